@@ -1,0 +1,20 @@
+//! The handle API in the shape that uniffi turns into Swift and Kotlin. What it generates is private glue: each package
+//! puts an idiomatic layer over it.
+//!
+//! No call here blocks on the network, and only `changed` suspends. A `try_` call that would have to wait says so and
+//! has taken nothing. To wait, a package reads `version`, makes the call, awaits `changed(version)` and starts again.
+//! Cancelling that loop at any point loses nothing.
+#![allow(missing_docs, reason = "each item is the one of the same name in `hushwire-bindings`, and documented there")]
+
+mod connection;
+mod keys;
+mod listener;
+mod options;
+mod values;
+
+uniffi::setup_scaffolding!("hushwire");
+
+#[uniffi::export]
+fn library_version() -> String {
+    hushwire_bindings::VERSION.to_owned()
+}

@@ -1,0 +1,78 @@
+//! A listener's decisions, for an event loop that owns the sockets.
+
+use std::{sync::Mutex, time::Duration};
+
+use hushwire::driver::{self, Config, Process, now, panicked};
+
+use crate::{Error, ErrorKind, Event, Identity, ListenerStats, Options, Progress, Result, Session, Trust, guard};
+
+/// Caps and reports a listener's handshakes, and holds its `memory_budget`.
+pub struct Gate {
+    gate: Mutex<driver::Gate>,
+    process: Process,
+}
+
+/// A new client's place in the gate.
+pub struct Admission {
+    /// Names the handshake in later calls.
+    pub ticket: u64,
+    /// The session to drive on the client's socket.
+    pub session: Session,
+    /// The ticket of a handshake that gave way. The driver drops its socket.
+    pub evicted: Option<u64>,
+}
+
+impl Gate {
+    /// A gate for a listener with these settings.
+    pub fn new(identity: &Identity, trust: &Trust, options: &Options) -> Result<Self> {
+        let gate = guard(|| driver::Gate::new(Config { driven: true, ..options.config(Some(identity), trust)? }))?;
+        Ok(Self { gate: Mutex::new(gate), process: Process::current() })
+    }
+
+    /// Takes in a client that came from the URL `address`. `None` means that the driver drops the socket.
+    pub fn admit(&self, address: &str) -> Result<Option<Admission>> {
+        let admission = self.with(|gate| gate.admit(now(), address.to_owned()))?;
+        Ok(admission.map(|new| Admission {
+            ticket: new.ticket,
+            session: Session::new(new.session),
+            evicted: new.evicted,
+        }))
+    }
+
+    /// Looks at a handshake. Call it each time the session has been driven, after taking its `outgoing` bytes and before
+    /// writing them, for as long as it gives `Handshaking`.
+    pub fn update(&self, ticket: u64, session: &Session) -> Result<Progress> {
+        session.drive(|session| self.with(|gate| gate.update(ticket, session)))?
+    }
+
+    /// Notes that an accepted connection was handed to the application.
+    pub fn taken(&self) -> Result<()> {
+        self.with(driver::Gate::taken)
+    }
+
+    /// Notes that the operating system's `accept` failed. Gives the ticket of a handshake to drop, if there is one, and
+    /// how long to wait before accepting again.
+    pub fn accept_failed(&self, message: &str) -> Result<(Option<u64>, Duration)> {
+        self.with(|gate| gate.accept_failed(Error::new(ErrorKind::Io, message)))
+    }
+
+    /// The oldest unread event, if there is one.
+    pub fn next_event(&self) -> Result<Option<Event>> {
+        self.with(driver::Gate::next_event)
+    }
+
+    /// A snapshot of the counters.
+    pub fn stats(&self) -> Result<ListenerStats> {
+        self.with(|gate| gate.stats())
+    }
+
+    /// Forgets every handshake and waiting connection. The driver drops the first and closes the second with code 1.
+    pub fn close(&self) -> Result<()> {
+        self.with(driver::Gate::close)
+    }
+
+    fn with<T>(&self, call: impl FnOnce(&mut driver::Gate) -> T) -> Result<T> {
+        self.process.check()?;
+        guard(|| Ok(call(&mut *self.gate.lock().map_err(|_| panicked())?)))
+    }
+}

@@ -1,0 +1,46 @@
+//! The one handle API that every language package wraps. It is internal, and changes with the packages.
+//!
+//! Every handle is `Send + Sync` and takes `&self`. A panic inside a call comes out as an `internal` error.
+//!
+//! A call that may have to wait takes a [`Wait`] and gives `Result<Poll<T>>`. `Poll::Pending` comes only with
+//! [`Wait::No`], or from a [`Session`], which never waits. It means that nothing was taken or sent, so the call can be
+//! made again or forgotten. That is what makes cancellation safe in every language.
+//!
+//! | Language | Driver | Handles |
+//! | --- | --- | --- |
+//! | blocking Python, C | Rust's, on the calling thread | [`connect`], [`listen`], with [`Wait::For`] or [`Wait::Forever`] |
+//! | Swift, Kotlin | Rust's, in the background | [`dial`], [`listen`], with [`Wait::No`] and `changed` |
+//! | asyncio, Node | their own event loop | [`Session::dialling`], [`Gate`], [`Address`] |
+
+mod channel;
+mod connection;
+mod endpoint;
+mod gate;
+#[cfg(feature = "sockets")]
+mod listener;
+mod options;
+mod session;
+
+pub use channel::Channel;
+pub use connection::Connection;
+#[cfg(feature = "sockets")]
+pub use connection::{connect, dial};
+pub use endpoint::{Wait, guard};
+pub use gate::{Admission, Gate};
+#[cfg(feature = "sockets")]
+pub use hushwire::driver::{close_all, interruptible, off_thread};
+pub use hushwire::{
+    Error, ErrorKind, Event, EventKind, Identity, ListenerStats, PublicKey, Result, State, Stats, Trust, TrustedKey,
+    VERSION,
+    driver::{Address, Place, Progress, SocketFile, timed_out, would_block},
+};
+#[cfg(feature = "sockets")]
+pub use listener::{Listener, listen};
+pub use options::Options;
+pub use session::Session;
+pub use zeroize::Zeroizing;
+
+/// The error for an argument that a language's own checks turn down.
+pub fn invalid_argument(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::InvalidArgument, message)
+}

@@ -1,0 +1,95 @@
+//! A connection whose bytes the caller moves.
+
+use std::{ops::Deref, sync::Mutex, time::Duration};
+
+use hushwire::driver::{self, Config, Process, drain, now};
+
+use crate::{
+    Address, Connection, Error, ErrorKind, Identity, Options, Result, Trust,
+    endpoint::{Endpoint, Sending},
+    guard,
+};
+
+/// A [`Connection`] with no I/O. None of its calls waits.
+///
+/// Its driver gives it what arrives, writes what `outgoing` gives after calls of any kind, and calls `tick` after
+/// `timeout`. Pending calls are worth making again after each of `receive`, `receive_end`, `outgoing` and `tick`.
+pub struct Session(Connection);
+
+impl Session {
+    /// The end that speaks first, for an application that brings its own carrier.
+    pub fn client(identity: Option<&Identity>, trust: &Trust, options: &Options) -> Result<Self> {
+        guard(|| driver::Session::client(options.config(identity, trust)?, now()).map(Self::new))
+    }
+
+    /// The end that answers, for an application that brings its own carrier.
+    pub fn server(identity: &Identity, trust: &Trust, options: &Options) -> Result<Self> {
+        guard(|| driver::Session::server(options.config(Some(identity), trust)?, now()).map(Self::new))
+    }
+
+    /// A client for an event loop's `connect`. Make it before opening the socket: its timer covers that too.
+    pub fn dialling(address: &Address, identity: Option<&Identity>, trust: &Trust, options: &Options) -> Result<Self> {
+        guard(|| {
+            let config = Config { host: Some(address.known_name()), driven: true, ..options.config(identity, trust)? };
+            driver::Session::client(config, now()).map(Self::new)
+        })
+    }
+
+    pub(crate) fn new(session: driver::Session) -> Self {
+        Self(Connection::new(Endpoint::Bare(Box::new(Mutex::new(session)), Process::current())))
+    }
+
+    /// Another handle to the same connection, without the I/O methods.
+    pub fn connection(&self) -> Connection {
+        Connection { endpoint: self.endpoint.clone() }
+    }
+
+    /// Takes bytes from the carrier, in pieces of any size. If they end the session, the other calls say why.
+    pub fn receive(&self, bytes: &[u8]) -> Result<()> {
+        self.drive(|session| session.receive(now(), bytes))
+    }
+
+    /// Notes that the carrier has ended or been reset. Unless the peer had closed, that is a `truncated` error.
+    pub fn receive_end(&self) -> Result<()> {
+        self.drive(|session| session.link_ended(None))
+    }
+
+    /// Notes that the carrier failed or could not be opened, which is an `io` error with this message.
+    pub fn link_failed(&self, message: &str) -> Result<()> {
+        self.drive(|session| session.link_ended(Some(Error::new(ErrorKind::Io, message))))
+    }
+
+    /// Hands `write` up to `limit` of the bytes that should be written now, and gives how many.
+    ///
+    /// `write` runs under the connection's lock, so it must not call back or wait for another thread.
+    pub fn outgoing(&self, limit: usize, write: impl FnMut(&[u8])) -> Result<usize> {
+        self.drive(|session| drain(session, limit, write))
+    }
+
+    /// How long until `tick` is due. Any call can change it.
+    pub fn timeout(&self) -> Result<Option<Duration>> {
+        self.look(|session| session.deadline().map(|deadline| deadline.saturating_duration_since(now())))
+    }
+
+    /// Does whatever time has made due. Calling it early is harmless.
+    pub fn tick(&self) -> Result<()> {
+        self.drive(|session| session.tick(now()))
+    }
+
+    /// Whether an event loop should now close the socket, once it has written what it was given.
+    pub fn is_finished(&self) -> bool {
+        self.look(driver::Session::is_finished).unwrap_or(true)
+    }
+
+    pub(crate) fn drive<T>(&self, call: impl FnOnce(&mut driver::Session) -> T) -> Result<T> {
+        self.endpoint.call(Sending::Nothing, |session| Ok(call(session)))
+    }
+}
+
+impl Deref for Session {
+    type Target = Connection;
+
+    fn deref(&self) -> &Connection {
+        &self.0
+    }
+}

@@ -1,0 +1,25 @@
+# What every Makefile shares.
+
+ROOT := $(abspath $(dir $(lastword $(MAKEFILE_LIST)))/..)
+DIST := $(ROOT)/dist
+TARGET := $(or $(CARGO_TARGET_DIR),$(ROOT)/target)
+VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' $(ROOT)/Cargo.toml)
+
+# Build products and small tools. Toolchains, which several checkouts can share, go in TOOLCHAINS.
+CACHE := $(ROOT)/.cache
+TOOLCHAINS := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/hushwire
+
+# Python's tools, pinned in ci/requirements.txt. A rule that runs one depends on $(TOOLS).
+VENV := $(CACHE)/venv
+TOOLS := $(VENV)/installed
+
+SHELL := bash
+.SHELLFLAGS := -euo pipefail -c
+.DELETE_ON_ERROR:
+
+$(TOOLS): $(ROOT)/ci/requirements.txt
+	python3 -m venv $(VENV)
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check --requirement $<
+	touch $@
+
+.DEFAULT_GOAL := build

@@ -1,0 +1,107 @@
+//! Addresses: `tcp://host:port`, `host:port` and `unix:path`.
+
+use std::{
+    fmt,
+    net::{Ipv6Addr, SocketAddr},
+};
+
+use crate::{Error, ErrorKind, Result};
+
+/// Where to connect or listen.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Address {
+    /// A TCP port.
+    Tcp(Place),
+    /// The path of a Unix socket.
+    Unix(String),
+}
+
+/// A host and a port.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Place {
+    /// A name or an IP address, with no brackets.
+    pub host: String,
+    /// The port.
+    pub port: u16,
+}
+
+impl Address {
+    /// Reads an address.
+    pub fn parse(text: &str) -> Result<Self> {
+        let invalid = |why: &str| {
+            let message = format!("{text:?} is not an address: {why}; write tcp://HOST:PORT or unix:PATH");
+            Error::new(ErrorKind::InvalidArgument, message)
+        };
+        let trimmed = text.trim();
+        if let Some(path) = trimmed.strip_prefix("unix:") {
+            let path = path.strip_prefix("//").unwrap_or(path);
+            return match path {
+                "" => Err(invalid("it has no path")),
+                _ if path.contains('\0') => Err(invalid("its path has a zero byte")),
+                _ => Ok(Self::Unix(path.to_owned())),
+            };
+        }
+        match trimmed.split_once("://").unwrap_or(("tcp", trimmed)) {
+            (scheme, rest) if scheme.eq_ignore_ascii_case("tcp") => Place::parse(rest).map(Self::Tcp).map_err(invalid),
+            _ => Err(invalid("its scheme is not supported")),
+        }
+    }
+
+    /// The name under which the key found at this address is remembered in a known_hosts file.
+    pub fn known_name(&self) -> String {
+        match self {
+            Self::Tcp(Place { host, port: 22 }) => host.to_lowercase(),
+            Self::Tcp(Place { host, port }) => format!("[{}]:{port}", host.to_lowercase()),
+            // Names there are compared without case and can't hold spaces, commas or wildcards.
+            Self::Unix(path) => path.bytes().fold("unix:".to_owned(), |name, byte| match byte {
+                b'a'..=b'z' | b'0'..=b'9' | b'/' | b'.' | b'_' | b'-' => format!("{name}{}", byte as char),
+                _ => format!("{name}%{byte:02x}"),
+            }),
+        }
+    }
+}
+
+impl Place {
+    fn parse(text: &str) -> Result<Self, &'static str> {
+        let text = text.strip_suffix('/').unwrap_or(text);
+        let (host, port) = text.rsplit_once(':').filter(|_| !text.ends_with(']')).ok_or("it has no port")?;
+        let port = port.parse().map_err(|_| "its port is not a number from 0 to 65535")?;
+        let is_name = |name: &str| name.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '.' | '-' | '_'));
+        let host = match host.strip_prefix('[').and_then(|host| host.strip_suffix(']')) {
+            Some(inner) => {
+                let (ip, zone) = inner.split_once('%').unwrap_or((inner, ""));
+                if ip.parse::<Ipv6Addr>().is_err() || !is_name(zone) {
+                    return Err("only an IPv6 address goes in brackets");
+                }
+                inner
+            }
+            None if host.is_empty() => return Err("it has no host (0.0.0.0 listens on every interface)"),
+            None if host.contains(':') => return Err("an IPv6 address goes in brackets, as in [::1]:7411"),
+            None if !is_name(host) => return Err("its host is not a name or an IP address"),
+            None => host,
+        };
+        Ok(Self { host: host.to_owned(), port })
+    }
+}
+
+impl From<SocketAddr> for Place {
+    fn from(address: SocketAddr) -> Self {
+        Self { host: address.ip().to_canonical().to_string(), port: address.port() }
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Tcp(place) => write!(f, "tcp://{place}"),
+            Self::Unix(path) => write!(f, "unix:{path}"),
+        }
+    }
+}
+
+impl fmt::Display for Place {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { host, port } = self;
+        if host.contains(':') { write!(f, "[{host}]:{port}") } else { write!(f, "{host}:{port}") }
+    }
+}

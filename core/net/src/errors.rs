@@ -1,0 +1,34 @@
+//! The errors that every driver gives in the same words.
+
+use std::{fmt, io};
+
+use crate::{Error, ErrorKind};
+
+/// The error for a call that may not wait and would have to.
+pub fn would_block() -> Error {
+    Error::new(
+        ErrorKind::WouldBlock,
+        "the peer has yet to take what was sent before; move bytes both ways and try again",
+    )
+}
+
+/// The error for a wait whose time ran out.
+pub fn timed_out() -> Error {
+    Error::new(ErrorKind::Timeout, "the call's timeout ran out; nothing is lost, and it can be made again")
+}
+
+/// The error for a caught panic.
+pub fn panicked() -> Error {
+    Error::new(ErrorKind::Internal, "Hushwire hit a bug; please report it")
+}
+
+/// The error for `error` having happened while `doing` something, which is worded as "can't …".
+pub fn io_error(doing: impl fmt::Display, error: &io::Error) -> Error {
+    let (kind, remedy) = match error.kind() {
+        io::ErrorKind::TimedOut => (ErrorKind::Timeout, "; check the address and the network"),
+        io::ErrorKind::ConnectionRefused => (ErrorKind::Io, "; check that the listener is running at that address"),
+        io::ErrorKind::AddrInUse => (ErrorKind::Io, "; stop the program that has it, or choose another address"),
+        _ => (ErrorKind::Io, ""),
+    };
+    Error::new(kind, format!("{doing}: {error}{remedy}"))
+}

@@ -1,0 +1,67 @@
+//! Talk securely over a socket, with SSH keys and no TLS.
+//!
+//! | To | Use |
+//! | --- | --- |
+//! | reach a peer, or wait for peers | [`connect`] and [`listen`], or the same in [`aio`] |
+//! | use a blocking stream that you already have | [`Stream`] |
+//! | use any other carrier | [`Session`], which does no I/O |
+//!
+//! Each takes an [`Identity`], which is who you are, and a [`Trust`], which is whom you talk to.
+#![cfg_attr(all(doctest, feature = "files", feature = "sockets"), doc = include_str!("../../../docs/rust.md"))]
+
+mod address;
+#[cfg(feature = "sockets")]
+pub mod aio;
+#[cfg(feature = "sockets")]
+mod connection;
+mod errors;
+#[cfg(feature = "files")]
+mod files;
+mod fork;
+mod identity;
+#[cfg(feature = "files")]
+mod identity_file;
+#[cfg(feature = "sockets")]
+mod listener;
+mod session;
+mod socket_file;
+#[cfg(feature = "sockets")]
+mod sockets;
+mod stream;
+mod system;
+mod trust;
+
+#[cfg(feature = "sockets")]
+pub use connection::{Blocking, Channel, Connection, connect, connect_with};
+pub use hushwire_proto::{
+    ChannelId, ChannelOptions, Confirm, Error, ErrorKind, Event, EventKind, ListenerStats, Options, PublicKey, Result,
+    State, Stats,
+};
+pub use identity::Identity;
+#[cfg(feature = "sockets")]
+pub use listener::{Listener, listen, listen_with};
+pub use session::{Session, SessionChannel};
+pub use stream::Stream;
+pub use trust::{Trust, TrustedKey};
+
+/// This library's version.
+pub const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+/// What the language packages and the command are built on. It changes without notice.
+#[doc(hidden)]
+pub mod driver {
+    pub use hushwire_proto::{Admission, Config, Gate, Progress, Session, key_text};
+
+    #[cfg(feature = "files")]
+    pub use crate::identity_file::public_key_in;
+    #[cfg(feature = "sockets")]
+    pub use crate::sockets::{Acceptor, Link, Queue, Sending, close_all, dial, interruptible, off_thread};
+    pub use crate::{
+        address::{Address, Place},
+        errors::{io_error, panicked, timed_out, would_block},
+        fork::Process,
+        session::drain,
+        socket_file::SocketFile,
+        system::{config, now},
+    };
+}

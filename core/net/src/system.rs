@@ -1,0 +1,53 @@
+//! What the protocol takes from the operating system: time and randomness.
+
+use std::{sync::Arc, time::Instant};
+
+use hushwire_proto::{Config, Entropy};
+
+use crate::{Error, ErrorKind, Identity, Options, Result, Trust};
+
+pub(crate) struct SystemEntropy;
+
+impl Entropy for SystemEntropy {
+    fn fill(&self, bytes: &mut [u8]) -> Result<()> {
+        getrandom::fill(bytes).map_err(|error| {
+            let message = format!("the system gave no random bytes ({error}); check that it allows `getrandom`");
+            Error::new(ErrorKind::NoRandom, message)
+        })
+    }
+}
+
+/// The time, on a clock that keeps running while the machine sleeps. Compare it only with itself.
+#[cfg(any(target_os = "linux", target_os = "android", target_vendor = "apple"))]
+pub fn now() -> Instant {
+    use std::{sync::OnceLock, time::Duration};
+
+    use rustix::time::{ClockId, clock_gettime};
+
+    #[cfg(target_vendor = "apple")]
+    const CLOCK: ClockId = ClockId::Monotonic;
+    #[cfg(not(target_vendor = "apple"))]
+    const CLOCK: ClockId = ClockId::Boottime;
+    static ORIGIN: OnceLock<Instant> = OnceLock::new();
+
+    let since_boot = clock_gettime(CLOCK);
+    *ORIGIN.get_or_init(Instant::now) + Duration::new(since_boot.tv_sec as u64, since_boot.tv_nsec as u32)
+}
+
+/// The time.
+#[cfg(not(any(target_os = "linux", target_os = "android", target_vendor = "apple")))]
+pub fn now() -> Instant {
+    Instant::now()
+}
+
+/// The makings of a session that its owner drives, with no address.
+pub fn config(identity: &Identity, trust: &Trust, options: &Options) -> Config {
+    Config {
+        identity: identity.secret().clone(),
+        policy: trust.policy(),
+        entropy: Arc::new(SystemEntropy),
+        options: options.clone(),
+        host: None,
+        driven: false,
+    }
+}

@@ -1,0 +1,265 @@
+//! The receiving half of a channel: it finds whole messages in the stream, hands them over and acknowledges them.
+
+use std::time::Instant;
+
+use super::window::Window;
+use crate::{
+    Error, Result,
+    budget::Account,
+    frame::{Ending, Frame, Room},
+    queue::ByteQueue,
+    wire::{MAX_VARINT, Reader},
+};
+
+pub(crate) struct Inbound {
+    queue: ByteQueue,
+    window: Window,
+    /// The stream offset after the last whole message.
+    scanned: u64,
+    /// The length and the end of the incomplete message there, once its length has come.
+    partial: Option<(u64, u64)>,
+    /// Counts of messages, each at most the one before: whole, handed over, confirmed, acknowledged.
+    complete: u64,
+    pub taken: u64,
+    confirmed: u64,
+    acked: u64,
+    /// The count that the peer wants to hear of at once.
+    asked: u64,
+    end: Option<End>,
+    /// The peer has yet to be told that we take no more.
+    stop: Option<Ending>,
+    /// The application found nothing the last time it looked.
+    waiting: bool,
+    /// A large message has left a large buffer that the budget no longer covers.
+    oversized: bool,
+}
+
+/// What follows the last message.
+#[derive(Clone)]
+pub(crate) enum End {
+    Finished,
+    /// The peer is closing the connection, and its close says whether all is well.
+    Closing,
+    Failed(Error),
+}
+
+impl Inbound {
+    pub fn new(account: Option<Account>, now: Instant) -> Self {
+        Self {
+            queue: ByteQueue::default(),
+            window: Window::new(account, now),
+            scanned: 0,
+            partial: None,
+            complete: 0,
+            taken: 0,
+            confirmed: 0,
+            acked: 0,
+            asked: 0,
+            end: None,
+            stop: None,
+            waiting: false,
+            oversized: false,
+        }
+    }
+
+    pub fn on_data(&mut self, bytes: &[u8], max_message: usize) -> Result<()> {
+        match self.end {
+            None => {}
+            // It was on its way when we stopped.
+            Some(End::Failed(_)) => return Ok(()),
+            Some(_) => return Err(Error::protocol("data after the end of a channel")),
+        }
+        if self.received() + bytes.len() as u64 > self.window.credit {
+            return Err(Error::protocol("more data than it had credit for"));
+        }
+        self.queue.tail().extend_from_slice(bytes);
+
+        let mut rest = &self.queue.as_slice()[(self.scanned - self.window.taken()) as usize..];
+        self.partial = loop {
+            let mut reader = Reader(rest);
+            let Some(len) = reader.varint() else {
+                if rest.len() >= MAX_VARINT {
+                    return Err(Error::protocol("a malformed message length"));
+                }
+                break None;
+            };
+            if len > max_message as u64 {
+                return Err(Error::protocol("a message over max_message"));
+            }
+            let end = self.scanned + (rest.len() - reader.0.len()) as u64 + len;
+            let Some(after) = reader.0.get(len as usize..) else { break Some((len, end)) };
+            (rest, self.scanned) = (after, end);
+            self.complete += 1;
+        };
+        Ok(())
+    }
+
+    pub fn on_ask(&mut self, count: u64) {
+        self.asked = self.asked.max(count);
+    }
+
+    pub fn on_finish(&mut self, count: u64, end: End) -> Result<()> {
+        if self.end.is_none() && (count != self.complete || self.scanned != self.received()) {
+            return Err(Error::protocol("a channel finished with messages missing"));
+        }
+        self.end(end);
+        Ok(())
+    }
+
+    /// Nothing more will come. Whole messages can still be taken.
+    pub fn end(&mut self, end: End) {
+        if self.end.is_none() {
+            self.end = Some(end);
+            self.asked = self.complete;
+            self.queue.truncate((self.scanned - self.window.taken()) as usize);
+            self.partial = None;
+            self.release_if_drained();
+        }
+    }
+
+    /// Drops the messages that the application has not taken, which stay unconfirmed. With `stop`, the peer is told.
+    pub fn discard(&mut self, error: Error, stop: Option<Ending>) {
+        if self.end.is_none() || self.confirmed < self.complete {
+            self.stop = stop;
+        }
+        self.queue = ByteQueue::default();
+        self.scanned = self.window.taken();
+        self.partial = None;
+        // The peer takes this acknowledgement as the last, so a later `confirm` must not move it.
+        (self.complete, self.asked) = (self.confirmed, self.confirmed);
+        self.end = Some(End::Failed(error));
+        self.window.release();
+    }
+
+    #[inline]
+    pub fn has_message(&self) -> bool {
+        self.taken < self.complete
+    }
+
+    /// The length of the next message, which must exist.
+    #[inline]
+    pub fn next_len(&self) -> usize {
+        self.front().1
+    }
+
+    /// Hands over the next message, which must exist.
+    #[inline]
+    pub fn take(&mut self, confirm: bool) -> &[u8] {
+        let (header, len) = self.front();
+        self.taken += 1;
+        if confirm {
+            self.confirmed = self.taken;
+        }
+        self.waiting = false;
+        self.oversized |= self.window.take((header + len) as u64);
+        &self.queue.take(header + len)[header..]
+    }
+
+    /// Notes that the application found no message, and gives the reason if none will come.
+    pub fn wait(&mut self) -> Option<End> {
+        self.waiting = true;
+        self.window.starve();
+        self.release_if_drained();
+        self.end.clone()
+    }
+
+    pub fn confirm(&mut self) {
+        self.confirmed = self.taken.min(self.complete);
+    }
+
+    pub fn has_ended(&self) -> bool {
+        self.end.is_some()
+    }
+
+    /// Whether everything has come and has been confirmed.
+    pub fn is_drained(&self) -> bool {
+        self.has_ended() && self.confirmed == self.complete
+    }
+
+    pub fn is_settled(&self) -> bool {
+        self.is_drained() && !self.has_control()
+    }
+
+    /// Gets a permit for a large message at the front. A budget gives one only while the application waits for the
+    /// message, because one that nobody reads would hold its permit for ever.
+    #[inline]
+    pub fn prepare(&mut self, now: Instant) {
+        if let Some((len, end)) = self.awaited()
+            && (self.waiting || !self.window.is_budgeted())
+            && self.window.admit(end, len, self.received(), now)
+        {
+            self.queue.reserve_total((self.window.target() - self.window.taken()) as usize);
+            self.oversized = false;
+        }
+        if self.oversized && !self.has_message() {
+            self.queue.trim();
+            self.oversized = false;
+        }
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        self.awaited().and_then(|_| self.window.deadline())
+    }
+
+    pub fn is_stalled(&mut self, now: Instant) -> bool {
+        self.awaited().is_some() && self.window.is_stalled(self.received(), now)
+    }
+
+    /// Whether there is something that the peer should hear now, rather than with the next record.
+    #[inline]
+    pub fn has_control(&self) -> bool {
+        self.stop.is_some() || (self.acked < self.asked && self.asked <= self.confirmed) || self.owes_credit()
+    }
+
+    pub fn write_ack(&mut self, channel: u64, room: &mut Room<'_>, now: Instant) {
+        if self.acked < self.confirmed || self.owes_credit() {
+            let credit = if self.has_ended() { self.window.credit } else { self.window.announce(now) };
+            room.put(Frame::Ack { channel, confirmed: self.confirmed, credit });
+            self.acked = self.confirmed;
+        }
+    }
+
+    pub fn write_control(&mut self, channel: u64, room: &mut Room<'_>, now: Instant) {
+        self.write_ack(channel, room, now);
+        if let Some(ending) = self.stop.take() {
+            room.put(Frame::Stop { channel, ending });
+        }
+    }
+
+    pub fn trim(&mut self) {
+        if self.queue.is_empty() {
+            self.queue.trim();
+        }
+    }
+
+    #[inline]
+    fn owes_credit(&self) -> bool {
+        !self.has_ended() && self.window.is_due(self.awaited().map_or(0, |(_, end)| end))
+    }
+
+    /// The incomplete message, if it is the next one.
+    #[inline]
+    fn awaited(&self) -> Option<(u64, u64)> {
+        self.partial.filter(|_| !self.has_message())
+    }
+
+    #[inline]
+    fn received(&self) -> u64 {
+        self.window.taken() + self.queue.len() as u64
+    }
+
+    /// The lengths of the next message's header and body.
+    #[inline]
+    fn front(&self) -> (usize, usize) {
+        let mut reader = Reader(self.queue.as_slice());
+        let len = reader.varint().expect("`on_data` has read this length before");
+        (self.queue.len() - reader.0.len(), len as usize)
+    }
+
+    fn release_if_drained(&mut self) {
+        if self.has_ended() && !self.has_message() {
+            self.queue = ByteQueue::default();
+            self.window.release();
+        }
+    }
+}

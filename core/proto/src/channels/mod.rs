@@ -1,0 +1,434 @@
+//! A connection's channels: opening, limiting, scheduling and retiring them.
+//!
+//! Channel 0 is the main one. The client opens 1, 3, 5… and the server 2, 4, 6…, each in order.
+
+mod inbound;
+mod outbound;
+mod window;
+
+use std::{
+    cmp::Reverse,
+    collections::{BTreeMap, VecDeque},
+    task::Poll,
+    time::Instant,
+};
+
+pub(crate) use inbound::End;
+use inbound::Inbound;
+use outbound::{DATA_OVERHEAD, Outbound};
+
+use crate::{
+    Error, ErrorKind, Result, Role,
+    budget::Budget,
+    earliest,
+    frame::{Ending, Frame, MAX_LABEL, Room},
+};
+
+/// How many channels each end may have open, beside the main one.
+pub(crate) const MAX_OPEN: u64 = 64;
+
+/// Names a channel within its session.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct ChannelId(u64);
+
+impl ChannelId {
+    /// The channel that every connection has.
+    pub const MAIN: Self = Self(0);
+}
+
+/// Optional settings for a new channel.
+#[derive(Clone, Copy, Debug, Default)]
+#[must_use]
+pub struct ChannelOptions {
+    one_way: bool,
+    priority: i32,
+}
+
+impl ChannelOptions {
+    /// Two-way, at priority 0.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether only the end that opens the channel sends on it.
+    pub fn one_way(self, one_way: bool) -> Self {
+        Self { one_way, ..self }
+    }
+
+    /// Channels with a higher priority send first, in both directions. Equals take turns. The main channel has 0.
+    pub fn priority(self, priority: i32) -> Self {
+        Self { priority, ..self }
+    }
+}
+
+pub(crate) struct Channel {
+    id: u64,
+    pub label: Box<str>,
+    options: ChannelOptions,
+    pub outbound: Outbound,
+    pub inbound: Inbound,
+    /// The peer knows of it.
+    announced: bool,
+    /// The application knows of it, and then has let go of it.
+    accepted: bool,
+    released: bool,
+    /// When it last sent, for taking turns.
+    turn: u64,
+}
+
+impl Channel {
+    /// Ends both directions at once, and tells the peer.
+    pub fn abort(&mut self, error: Error, ending: Ending) {
+        self.outbound.kill(error.clone(), Some(ending.clone()));
+        self.inbound.discard(error, Some(ending));
+    }
+
+    fn close(&mut self, error: &Error) {
+        self.outbound.finish(true);
+        self.inbound.discard(error.clone(), None);
+    }
+
+    fn is_retired(&self) -> bool {
+        self.id != 0 && self.announced && self.accepted && self.outbound.is_settled() && self.inbound.is_settled()
+    }
+}
+
+pub(crate) struct Channels {
+    role: Role,
+    budget: Option<Budget>,
+    /// In the order that they were opened, so the main channel is first.
+    active: Vec<Channel>,
+    /// Finished with on the wire, while the application still holds them.
+    retired: BTreeMap<u64, Channel>,
+    unaccepted: VecDeque<u64>,
+    /// How many we have opened, and how many the peer allows.
+    ours: u64,
+    allowed: u64,
+    /// How many the peer has opened, how many it may, and how many it has been told that it may.
+    theirs: u64,
+    allowance: u64,
+    allowance_told: u64,
+    /// The unconfirmed messages of forgotten channels.
+    lost: u64,
+    turn: u64,
+    /// Set once this end is closing.
+    closed: Option<Error>,
+}
+
+impl Channels {
+    pub fn new(role: Role, budget: Option<Budget>, now: Instant) -> Self {
+        let mut channels = Self {
+            role,
+            budget,
+            active: Vec::with_capacity(1),
+            retired: BTreeMap::new(),
+            unaccepted: VecDeque::new(),
+            ours: 0,
+            allowed: MAX_OPEN,
+            theirs: 0,
+            allowance: MAX_OPEN,
+            allowance_told: MAX_OPEN,
+            lost: 0,
+            turn: 0,
+            closed: None,
+        };
+        let main = channels.insert(0, "", ChannelOptions::new(), now);
+        (main.announced, main.accepted) = (true, true);
+        channels
+    }
+
+    #[inline]
+    pub fn get(&mut self, ChannelId(id): ChannelId) -> Result<&mut Channel> {
+        let active = self.active.iter_mut().find(|channel| channel.id == id);
+        active
+            .or_else(|| self.retired.get_mut(&id))
+            .ok_or_else(|| Error::new(ErrorKind::Closed, "the channel is closed"))
+    }
+
+    /// Opens a channel. At the limit this waits if a place is about to come free, and otherwise fails.
+    pub fn open(&mut self, label: &str, options: ChannelOptions, now: Instant) -> Poll<Result<ChannelId>> {
+        if label.len() > MAX_LABEL {
+            return Poll::Ready(Err(Error::argument(format!("a label has at most {MAX_LABEL} bytes"))));
+        }
+        self.retire();
+        let ours = || self.active.iter().filter(|channel| opener(channel.id) == Some(self.role));
+        if ours().count() as u64 >= MAX_OPEN {
+            if ours().any(|channel| !channel.outbound.is_open() && channel.inbound.is_drained()) {
+                return Poll::Pending;
+            }
+            let message = format!("{MAX_OPEN} channels are open, which is the limit; finish with one first");
+            return Poll::Ready(Err(Error::new(ErrorKind::TooLarge, message)));
+        }
+        let id = nth_id(self.role, self.ours);
+        self.ours += 1;
+        let channel = self.insert(id, label, options, now);
+        channel.accepted = true;
+        if options.one_way {
+            channel.inbound.end(End::Finished);
+        }
+        Poll::Ready(Ok(ChannelId(id)))
+    }
+
+    pub fn accept(&mut self) -> Option<ChannelId> {
+        let id = ChannelId(self.unaccepted.pop_front()?);
+        self.get(id).ok()?.accepted = true;
+        Some(id)
+    }
+
+    /// The application has let go of a channel. What it sent still goes out; the peer learns that nobody reads.
+    pub fn release(&mut self, id: ChannelId) {
+        if let Some(channel) = self.retired.remove(&id.0) {
+            self.lost += channel.outbound.owed();
+        } else if let Ok(channel) = self.get(id) {
+            let error = Error::new(ErrorKind::Closed, "the channel is closed");
+            channel.released = true;
+            channel.outbound.finish(false);
+            channel.inbound.discard(error, Some(Ending::because(Ending::APPLICATION)));
+        }
+    }
+
+    /// This end is closing: it finishes what it sends and takes nothing more.
+    pub fn close(&mut self, error: Error) {
+        self.active.iter_mut().for_each(|channel| channel.close(&error));
+        self.unaccepted.clear();
+        self.closed = Some(error);
+    }
+
+    /// The peer is closing, so it will never hear of the channels that we have not announced.
+    pub fn on_close(&mut self, error: &Error) {
+        for channel in &mut self.active {
+            channel.outbound.kill(error.clone(), None);
+            if !channel.announced {
+                channel.announced = true;
+                channel.inbound.end(End::Closing);
+            }
+        }
+    }
+
+    /// The connection is over. Whole messages can still be taken, unless they are to be distrusted.
+    pub fn end(&mut self, error: &Error, distrust: bool) {
+        for channel in &mut self.active {
+            channel.outbound.kill(error.clone(), None);
+            channel.inbound.end(End::Failed(error.clone()));
+            if distrust {
+                channel.inbound.discard(error.clone(), None);
+            }
+        }
+        if distrust {
+            self.unaccepted.clear();
+        }
+    }
+
+    /// Handles a frame that concerns channels.
+    #[inline]
+    pub fn on_frame(&mut self, frame: Frame<'_>, max_message: usize, now: Instant) -> Result<()> {
+        match frame {
+            Frame::Data { channel, bytes } => self.with(channel, |c| c.inbound.on_data(bytes, max_message)),
+            Frame::Ack { channel, confirmed, credit } => self.with(channel, |c| c.outbound.on_ack(confirmed, credit)),
+            Frame::Finish { channel, count, closing } => {
+                self.with(channel, |c| c.inbound.on_finish(count, if closing { End::Closing } else { End::Finished }))
+            }
+            Frame::Ask { channel, count } => self.update(channel, |c| c.inbound.on_ask(count)),
+            Frame::Stop { channel, ending } => {
+                self.update(channel, |c| c.outbound.kill(ending.to_error("channel"), None))
+            }
+            Frame::Reset { channel, ending } => {
+                self.update(channel, |c| c.inbound.end(End::Failed(ending.to_error("channel"))))
+            }
+            Frame::Open { channel, one_way, priority, label } => {
+                self.on_open(channel, label, ChannelOptions { one_way, priority }, now)
+            }
+            Frame::Allow { total } => {
+                self.allowed = self.allowed.max(total);
+                Ok(())
+            }
+            _ => Err(Error::protocol("a handshake frame after the handshake")),
+        }
+    }
+
+    /// Does what is due before writing, and gives whether anything should be written now.
+    #[inline]
+    pub fn prepare(&mut self, now: Instant) -> bool {
+        self.retire();
+        let mut ready = self.owes_allowance();
+        for channel in &mut self.active {
+            if channel.accepted {
+                channel.inbound.prepare(now);
+            }
+            ready |= if channel.announced {
+                channel.outbound.has_data() || channel.outbound.has_control() || channel.inbound.has_control()
+            } else {
+                ordinal(channel.id) < self.allowed
+            };
+        }
+        ready
+    }
+
+    /// Writes every control frame that is pending, urgent or not. Gives false if they don't all fit.
+    pub fn write_control(&mut self, room: &mut Room<'_>, now: Instant) -> bool {
+        if self.owes_allowance() && room.fits_control() {
+            self.allowance_told = self.allowance;
+            room.put(Frame::Allow { total: self.allowance });
+        }
+        for channel in &mut self.active {
+            if !room.fits_control() {
+                return false;
+            }
+            let Channel { id, options: ChannelOptions { one_way, priority }, ref label, .. } = *channel;
+            if !channel.announced && ordinal(id) < self.allowed {
+                room.put(Frame::Open { channel: id, one_way, priority, label });
+                channel.announced = true;
+            }
+            if channel.announced {
+                channel.inbound.write_control(id, room, now);
+                channel.outbound.write_control(id, room);
+            }
+        }
+        room.fits_control()
+    }
+
+    /// Writes the last acknowledgements of a connection that is ending.
+    pub fn write_acks(&mut self, room: &mut Room<'_>, now: Instant) {
+        for channel in self.active.iter_mut().filter(|channel| channel.announced) {
+            channel.inbound.write_ack(channel.id, room, now);
+        }
+    }
+
+    /// Fills the room with data, by priority and then by turn.
+    pub fn write_data(&mut self, room: &mut Room<'_>) {
+        while room.left() > DATA_OVERHEAD {
+            let ready = self.active.iter_mut().filter(|channel| channel.announced && channel.outbound.has_data());
+            let Some(channel) = ready.min_by_key(|channel| (Reverse(channel.options.priority), channel.turn)) else {
+                return;
+            };
+            self.turn += 1;
+            channel.turn = self.turn;
+            channel.outbound.write_data(channel.id, room);
+            if room.fits_control() {
+                channel.outbound.write_control(channel.id, room);
+            }
+        }
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        earliest(self.active.iter().map(|channel| channel.inbound.deadline()))
+    }
+
+    pub fn tick(&mut self, now: Instant) {
+        for channel in &mut self.active {
+            if channel.inbound.is_stalled(now) {
+                let message = "a large message stalled while others waited for memory, so its channel was ended";
+                channel.abort(Error::new(ErrorKind::Timeout, message), Ending::because(Ending::TIMEOUT));
+            } else if channel.accepted {
+                channel.inbound.prepare(now);
+            }
+        }
+    }
+
+    pub fn trim(&mut self) {
+        for channel in &mut self.active {
+            channel.outbound.trim();
+            channel.inbound.trim();
+        }
+    }
+
+    pub fn all(&self, test: impl Fn(&Channel) -> bool) -> bool {
+        self.active.iter().all(test)
+    }
+
+    pub fn all_announced(&self) -> bool {
+        self.all(|channel| channel.announced)
+    }
+
+    pub fn sum(&self, count: impl Fn(&Channel) -> u64) -> u64 {
+        self.active.iter().map(count).sum()
+    }
+
+    /// The unconfirmed messages that `close` has to answer for. The main channel's are never excused by an error
+    /// that the application may have swallowed.
+    pub fn owed(&self) -> u64 {
+        let others = self.active[1..].iter().chain(self.retired.values()).map(|channel| channel.outbound.owed());
+        self.lost + self.active[0].outbound.unconfirmed() + others.sum::<u64>()
+    }
+
+    fn on_open(&mut self, id: u64, label: &str, options: ChannelOptions, now: Instant) -> Result<()> {
+        if id != nth_id(self.role.peer(), self.theirs) || self.theirs >= self.allowance_told {
+            return Err(Error::protocol("a channel opened out of order or over the limit"));
+        }
+        self.theirs += 1;
+        let closed = self.closed.clone();
+        let channel = self.insert(id, label, options, now);
+        channel.announced = true;
+        if options.one_way {
+            channel.outbound.kill(Error::argument("this channel is one-way: only the end that opened it sends"), None);
+        }
+        match closed {
+            Some(error) => channel.close(&error),
+            None => self.unaccepted.push_back(id),
+        }
+        Ok(())
+    }
+
+    /// Runs `handle` on the channel that a frame names. Frames for a retired channel were on their way, and are moot.
+    #[inline]
+    fn with(&mut self, id: u64, handle: impl FnOnce(&mut Channel) -> Result<()>) -> Result<()> {
+        let opened = if opener(id) == Some(self.role) { self.ours } else { self.theirs };
+        match self.active.iter_mut().find(|channel| channel.id == id) {
+            Some(channel) if channel.announced => handle(channel),
+            None if ordinal(id) < opened => Ok(()),
+            _ => Err(Error::protocol("a frame for a channel that was never opened")),
+        }
+    }
+
+    fn update(&mut self, id: u64, change: impl FnOnce(&mut Channel)) -> Result<()> {
+        self.with(id, |channel| {
+            change(channel);
+            Ok(())
+        })
+    }
+
+    fn insert(&mut self, id: u64, label: &str, options: ChannelOptions, now: Instant) -> &mut Channel {
+        let index = self.active.len();
+        self.active.push(Channel {
+            id,
+            label: label.into(),
+            options,
+            outbound: Outbound::new(),
+            inbound: Inbound::new(self.budget.as_ref().map(Budget::account), now),
+            announced: false,
+            accepted: false,
+            released: false,
+            turn: 0,
+        });
+        &mut self.active[index]
+    }
+
+    #[inline]
+    fn retire(&mut self) {
+        for channel in self.active.extract_if(1.., |channel| channel.is_retired()) {
+            self.allowance += u64::from(opener(channel.id) != Some(self.role));
+            if channel.released {
+                self.lost += channel.outbound.owed();
+            } else {
+                self.retired.insert(channel.id, channel);
+            }
+        }
+    }
+
+    fn owes_allowance(&self) -> bool {
+        self.allowance > self.allowance_told && self.allowance_told - self.theirs < MAX_OPEN / 2
+    }
+}
+
+fn nth_id(opener: Role, count: u64) -> u64 {
+    2 * count + if opener == Role::Client { 1 } else { 2 }
+}
+
+/// How many channels its opener opened before this one, which isn't the main one.
+fn ordinal(id: u64) -> u64 {
+    id.saturating_sub(1) / 2
+}
+
+fn opener(id: u64) -> Option<Role> {
+    (id != 0).then_some(if id % 2 == 1 { Role::Client } else { Role::Server })
+}

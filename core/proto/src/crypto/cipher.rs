@@ -1,0 +1,123 @@
+//! The record ciphers, from `aws-lc-rs` with the `fast` feature and from RustCrypto without it.
+
+use zeroize::Zeroizing;
+
+use super::schedule::TrafficSecret;
+
+pub(crate) const TAG: usize = 16;
+
+/// A record cipher. Its value is its bit in a cipher offer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Cipher {
+    ChaCha20Poly1305 = 1,
+    Aes256Gcm = 2,
+}
+
+impl Cipher {
+    /// The set of ciphers that this build and processor run quickly and in constant time.
+    pub fn available() -> u64 {
+        Self::ChaCha20Poly1305 as u64 | if backend::has_aes() { Self::Aes256Gcm as u64 } else { 0 }
+    }
+
+    /// The best cipher that is both available and in `set`.
+    pub fn choose(set: u64) -> Option<Self> {
+        [Self::Aes256Gcm, Self::ChaCha20Poly1305].into_iter().find(|&c| set & Self::available() & c as u64 != 0)
+    }
+}
+
+/// The key for one direction in one epoch. The caller never seals twice with one `number`.
+pub(crate) struct Key {
+    aead: backend::Aead,
+    mask: Zeroizing<[u8; 12]>,
+}
+
+impl Key {
+    pub fn new(cipher: Cipher, secret: &TrafficSecret) -> Self {
+        let key = secret.first_chunk().expect("a traffic secret starts with a key");
+        let mask = secret.last_chunk().expect("and ends with a mask");
+        Self { aead: backend::Aead::new(cipher, key), mask: Zeroizing::new(*mask) }
+    }
+
+    pub fn seal(&self, number: u64, header: &[u8], text: &mut [u8]) -> [u8; TAG] {
+        self.aead.seal(self.nonce(number), header, text)
+    }
+
+    /// Decrypts `text` into `plain`, which has the same length. `plain` means nothing if this gives false.
+    #[must_use]
+    pub fn open(&self, number: u64, header: &[u8], text: &[u8], tag: &[u8; TAG], plain: &mut [u8]) -> bool {
+        self.aead.open(self.nonce(number), header, text, tag, plain)
+    }
+
+    fn nonce(&self, number: u64) -> [u8; 12] {
+        let mut nonce = *self.mask;
+        nonce[4..].iter_mut().zip(number.to_be_bytes()).for_each(|(byte, count)| *byte ^= count);
+        nonce
+    }
+}
+
+#[cfg(feature = "fast")]
+mod backend {
+    use aws_lc_rs::aead::{AES_256_GCM, Aad, CHACHA20_POLY1305, LessSafeKey, Nonce, UnboundKey};
+
+    use super::{Cipher, TAG};
+
+    pub fn has_aes() -> bool {
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        return std::is_x86_feature_detected!("aes") && std::is_x86_feature_detected!("pclmulqdq");
+        #[cfg(target_arch = "aarch64")]
+        return std::arch::is_aarch64_feature_detected!("aes");
+        #[cfg(not(any(target_arch = "x86", target_arch = "x86_64", target_arch = "aarch64")))]
+        false
+    }
+
+    pub struct Aead(LessSafeKey);
+
+    impl Aead {
+        pub fn new(cipher: Cipher, key: &[u8; 32]) -> Self {
+            let algorithm = match cipher {
+                Cipher::ChaCha20Poly1305 => &CHACHA20_POLY1305,
+                Cipher::Aes256Gcm => &AES_256_GCM,
+            };
+            Self(LessSafeKey::new(UnboundKey::new(algorithm, key).expect("both ciphers take 32-byte keys")))
+        }
+
+        pub fn seal(&self, nonce: [u8; 12], header: &[u8], text: &mut [u8]) -> [u8; TAG] {
+            let tag = self.0.seal_in_place_separate_tag(Nonce::assume_unique_for_key(nonce), Aad::from(header), text);
+            tag.expect("records are short").as_ref().try_into().expect("both ciphers give 16-byte tags")
+        }
+
+        pub fn open(&self, nonce: [u8; 12], header: &[u8], text: &[u8], tag: &[u8; TAG], plain: &mut [u8]) -> bool {
+            let nonce = Nonce::assume_unique_for_key(nonce);
+            self.0.open_separate_gather(nonce, Aad::from(header), text, tag, plain).is_ok()
+        }
+    }
+}
+
+#[cfg(not(feature = "fast"))]
+mod backend {
+    use chacha20poly1305::{AeadInOut, ChaCha20Poly1305, KeyInit, aead::inout::InOutBuf};
+
+    use super::{Cipher, TAG};
+
+    pub fn has_aes() -> bool {
+        false
+    }
+
+    pub struct Aead(Box<ChaCha20Poly1305>);
+
+    impl Aead {
+        pub fn new(cipher: Cipher, key: &[u8; 32]) -> Self {
+            assert_eq!(cipher, Cipher::ChaCha20Poly1305, "only an available cipher is ever chosen");
+            Self(Box::new(ChaCha20Poly1305::new(key.into())))
+        }
+
+        pub fn seal(&self, nonce: [u8; 12], header: &[u8], text: &mut [u8]) -> [u8; TAG] {
+            self.0.encrypt_inout_detached(&nonce.into(), header, text.into()).expect("records are short").into()
+        }
+
+        pub fn open(&self, nonce: [u8; 12], header: &[u8], text: &[u8], tag: &[u8; TAG], plain: &mut [u8]) -> bool {
+            InOutBuf::new(text, plain)
+                .is_ok_and(|buffer| self.0.decrypt_inout_detached(&nonce.into(), header, buffer, tag.into()).is_ok())
+        }
+    }
+}

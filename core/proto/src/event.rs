@@ -1,0 +1,80 @@
+//! Things that happen to a connection or a listener, apart from messages.
+
+use std::collections::VecDeque;
+
+use crate::{Error, PublicKey};
+
+/// How many unread events are kept. After that the oldest gives way.
+const KEPT: usize = 256;
+
+/// What an [`Event`] reports.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum EventKind {
+    /// The handshake succeeded.
+    Connected,
+    /// With `ask`, the handshake is paused until the key is trusted or the session is closed.
+    UnknownPeer,
+    /// Both directions use new traffic keys.
+    Rekeyed,
+    /// The connection ended. The event has an error unless the end was clean.
+    Closed,
+    /// A client did not get in. The event's error says why.
+    Refused,
+    /// The operating system could not give the listener a connection. The listener carries on.
+    AcceptFailed,
+}
+
+impl EventKind {
+    /// The kind's name, such as `unknown_peer`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Connected => "connected",
+            Self::UnknownPeer => "unknown_peer",
+            Self::Rekeyed => "rekeyed",
+            Self::Closed => "closed",
+            Self::Refused => "refused",
+            Self::AcceptFailed => "accept_failed",
+        }
+    }
+}
+
+/// Something that happened to a connection or a listener.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Event {
+    /// What happened.
+    pub kind: EventKind,
+    /// The peer's key, once it has proved one.
+    pub peer: Option<PublicKey>,
+    /// For a listener's events, where the client came from.
+    pub address: Option<String>,
+    /// What went wrong, if anything did.
+    pub error: Option<Error>,
+}
+
+impl Event {
+    pub(crate) fn new(kind: EventKind, peer: Option<PublicKey>) -> Self {
+        Self { kind, peer, address: None, error: None }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Events(VecDeque<Event>);
+
+impl Events {
+    pub fn push(&mut self, event: Event) {
+        if self.0.len() == KEPT {
+            self.0.pop_front();
+        }
+        self.0.push_back(event);
+    }
+
+    pub fn pop(&mut self) -> Option<Event> {
+        self.0.pop_front()
+    }
+
+    pub fn pop_if(&mut self, test: impl FnOnce(&Event) -> bool) -> Option<Event> {
+        if self.0.front().is_some_and(test) { self.pop() } else { None }
+    }
+}

@@ -1,0 +1,320 @@
+//! The frames inside a record. Each is a type, a length and a body.
+//!
+//! Version 1 can grow in two ways: types from [`FIRST_OPTIONAL`] on are skipped by a peer that doesn't know them, and
+//! bytes after the last known field of a body are ignored.
+
+use crate::{
+    Error, ErrorKind, Result,
+    crypto::exchange::{KEM_CIPHERTEXT, KEM_KEY},
+    keys::SIGNATURE,
+    wire::{Put, Reader, varint},
+};
+
+const DATA: u64 = 0;
+const ACK: u64 = 1;
+const ASK: u64 = 2;
+const FINISH: u64 = 3;
+const OPEN: u64 = 4;
+const STOP: u64 = 5;
+const RESET: u64 = 6;
+const ALLOW: u64 = 7;
+const DATAGRAM: u64 = 8;
+const PING: u64 = 9;
+const PONG: u64 = 10;
+const CLOSE: u64 = 11;
+const PROOF: u64 = 12;
+const SETTINGS: u64 = 13;
+const ACCEPT: u64 = 14;
+const REKEY_OFFER: u64 = 15;
+const REKEY_REPLY: u64 = 16;
+const REKEY_DONE: u64 = 17;
+pub(crate) const FIRST_OPTIONAL: u64 = 64;
+
+const SETTING_MAX_MESSAGE: u64 = 1;
+const SETTING_PROMPT: u64 = 2;
+
+pub(crate) const MAX_LABEL: usize = 255;
+pub(crate) const MAX_REASON: usize = 1024;
+
+pub(crate) enum Frame<'a> {
+    /// More of a channel's stream of counted messages.
+    Data {
+        channel: u64,
+        bytes: &'a [u8],
+    },
+    /// `confirmed` messages have reached the application, and the stream may run up to offset `credit`.
+    Ack {
+        channel: u64,
+        confirmed: u64,
+        credit: u64,
+    },
+    /// Acknowledge without delay once `count` messages are confirmed.
+    Ask {
+        channel: u64,
+        count: u64,
+    },
+    /// The stream ends after `count` messages, because of a `finish` or because the connection is `closing`.
+    Finish {
+        channel: u64,
+        count: u64,
+        closing: bool,
+    },
+    Open {
+        channel: u64,
+        one_way: bool,
+        priority: i32,
+        label: &'a str,
+    },
+    /// The sender of this frame takes nothing more from the channel.
+    Stop {
+        channel: u64,
+        ending: Ending,
+    },
+    /// The sender of this frame abandons its stream on the channel.
+    Reset {
+        channel: u64,
+        ending: Ending,
+    },
+    /// The receiver may open `total` channels over the connection's life.
+    Allow {
+        total: u64,
+    },
+    Datagram(&'a [u8]),
+    Ping(u64),
+    Pong(u64),
+    Close(Ending),
+    Proof(Proof<'a>),
+    Settings(Settings),
+    Accept,
+    RekeyOffer(Exchange<'a, KEM_KEY>),
+    RekeyReply(Exchange<'a, KEM_CIPHERTEXT>),
+    RekeyDone,
+    /// An optional frame of a later release.
+    Skipped,
+}
+
+pub(crate) struct Proof<'a> {
+    pub key: &'a [u8; 32],
+    pub signature: &'a [u8; SIGNATURE],
+}
+
+/// One end's signed half of a rekey.
+pub(crate) struct Exchange<'a, const KEM: usize> {
+    pub epoch: u64,
+    pub share: &'a [u8; 32],
+    pub kem: &'a [u8; KEM],
+    pub signature: &'a [u8; SIGNATURE],
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Settings {
+    pub max_message: u64,
+    /// This end answers pings promptly, so its silence means that it is gone.
+    pub prompt: bool,
+}
+
+/// Why a connection or a channel ends.
+#[derive(Clone)]
+pub(crate) struct Ending {
+    pub cause: u64,
+    pub code: u32,
+    pub reason: String,
+}
+
+impl Ending {
+    /// The application asked for it.
+    pub const APPLICATION: u64 = 0;
+    /// We don't trust the peer's key.
+    pub const UNTRUSTED: u64 = 1;
+    pub const REVOKED: u64 = 2;
+    pub const TAMPERED: u64 = 3;
+    pub const PROTOCOL: u64 = 4;
+    pub const TIMEOUT: u64 = 5;
+    pub const DENIED: u64 = 6;
+    /// Trouble at this end that is no fault of the peer.
+    pub const LOCAL: u64 = 7;
+
+    pub fn by_application(code: u32, reason: &str) -> Result<Self> {
+        if reason.len() > MAX_REASON {
+            return Err(Error::argument(format!("a reason has at most {MAX_REASON} bytes")));
+        }
+        Ok(Self { cause: Self::APPLICATION, code, reason: reason.to_owned() })
+    }
+
+    pub fn because(cause: u64) -> Self {
+        Self { cause, code: 0, reason: String::new() }
+    }
+
+    /// What the peer is told of our failure. The details stay here: they can name files and other keys.
+    pub fn of_failure(error: &Error) -> Self {
+        Self::because(match error.kind() {
+            ErrorKind::UntrustedPeer | ErrorKind::KeyChanged => Self::UNTRUSTED,
+            ErrorKind::Revoked => Self::REVOKED,
+            ErrorKind::Tampered | ErrorKind::HandshakeFailed => Self::TAMPERED,
+            ErrorKind::Protocol => Self::PROTOCOL,
+            ErrorKind::Timeout => Self::TIMEOUT,
+            ErrorKind::Denied => Self::DENIED,
+            _ => Self::LOCAL,
+        })
+    }
+
+    /// The error for the peer having ended `what`, a connection or a channel, in this way.
+    pub fn to_error(&self, what: &str) -> Error {
+        let (kind, why) = match self.cause {
+            Self::UNTRUSTED => (ErrorKind::Refused, "it doesn't trust our key; add the key to its trusted keys"),
+            Self::REVOKED => (ErrorKind::Revoked, "it no longer trusts our key"),
+            Self::TAMPERED => (ErrorKind::Tampered, "what we sent was damaged or altered on its way; connect again"),
+            Self::PROTOCOL => (ErrorKind::Protocol, "it says that we broke the protocol"),
+            Self::TIMEOUT => (ErrorKind::Timeout, "it gave up waiting for us; connect again"),
+            Self::DENIED => (ErrorKind::Denied, "its policy forbids it"),
+            Self::LOCAL => (ErrorKind::Io, "it ran into trouble of its own; see its log"),
+            _ => {
+                let detail = match (self.code, self.reason.as_str()) {
+                    (0, "") => String::new(),
+                    (code, "") => format!(" with code {code}"),
+                    (code, reason) => format!(" with code {code}: {reason:?}"),
+                };
+                return Error::new(ErrorKind::ClosedByPeer, format!("the peer closed the {what}{detail}"))
+                    .with_close(self.code, &self.reason);
+            }
+        };
+        Error::new(kind, format!("the peer ended the {what}: {why}"))
+    }
+
+    fn read(body: &mut Reader<'_>) -> Option<Self> {
+        Some(Self { cause: body.varint()?, code: body.u32()?, reason: body.text(MAX_REASON)?.to_owned() })
+    }
+
+    fn write(&self, body: &mut Vec<u8>) {
+        body.put_varint(self.cause);
+        body.put_varint(self.code.into());
+        body.put_counted(self.reason.as_bytes());
+    }
+}
+
+impl<'a, const KEM: usize> Exchange<'a, KEM> {
+    fn read(body: &mut Reader<'a>) -> Option<Self> {
+        Some(Self { epoch: body.varint()?, share: body.array()?, kem: body.array()?, signature: body.array()? })
+    }
+
+    fn write(&self, body: &mut Vec<u8>) {
+        body.put_varint(self.epoch);
+        body.extend([&self.share[..], self.kem, self.signature].concat());
+    }
+}
+
+impl<'a> Frame<'a> {
+    #[inline]
+    pub fn read(reader: &mut Reader<'a>) -> Result<Self> {
+        let (kind, body) = reader.tagged().ok_or_else(|| Error::protocol("a frame overruns its record"))?;
+        Self::read_body(kind, body).ok_or_else(|| Error::protocol(format!("a malformed frame of type {kind}")))
+    }
+
+    #[inline]
+    fn read_body(kind: u64, mut body: Reader<'a>) -> Option<Self> {
+        let b = &mut body;
+        Some(match kind {
+            DATA => Self::Data { channel: b.varint()?, bytes: b.0 },
+            ACK => Self::Ack { channel: b.varint()?, confirmed: b.varint()?, credit: b.varint()? },
+            ASK => Self::Ask { channel: b.varint()?, count: b.varint()? },
+            FINISH => Self::Finish { channel: b.varint()?, count: b.varint()?, closing: b.varint()? & 1 != 0 },
+            OPEN => Self::Open {
+                channel: b.varint()?,
+                one_way: b.varint()? & 1 != 0,
+                priority: b.u32()? as i32,
+                label: b.text(MAX_LABEL)?,
+            },
+            STOP => Self::Stop { channel: b.varint()?, ending: Ending::read(b)? },
+            RESET => Self::Reset { channel: b.varint()?, ending: Ending::read(b)? },
+            ALLOW => Self::Allow { total: b.varint()? },
+            DATAGRAM => Self::Datagram(b.0),
+            PING => Self::Ping(b.varint()?),
+            PONG => Self::Pong(b.varint()?),
+            CLOSE => Self::Close(Ending::read(b)?),
+            PROOF => Self::Proof(Proof { key: b.array()?, signature: b.array()? }),
+            SETTINGS => {
+                let [max_message, prompt] = b.integers([SETTING_MAX_MESSAGE, SETTING_PROMPT])?;
+                Self::Settings(Settings { max_message: max_message?, prompt: prompt == Some(1) })
+            }
+            ACCEPT => Self::Accept,
+            REKEY_OFFER => Self::RekeyOffer(Exchange::read(b)?),
+            REKEY_REPLY => Self::RekeyReply(Exchange::read(b)?),
+            REKEY_DONE => Self::RekeyDone,
+            FIRST_OPTIONAL.. => Self::Skipped,
+            _ => return None,
+        })
+    }
+
+    pub fn write(&self, out: &mut Vec<u8>) {
+        let integers = |out: &mut Vec<u8>, kind, values: &[u64]| {
+            out.put_tagged(kind, |body| values.iter().for_each(|&value| body.put_varint(value)));
+        };
+        let ended = |out: &mut Vec<u8>, kind, channel, ending: &Ending| {
+            out.put_tagged(kind, |body| {
+                body.put_varint(channel);
+                ending.write(body);
+            });
+        };
+        match *self {
+            // Written out in full because `put_tagged` would move the bytes a second time.
+            Self::Data { channel, bytes } => {
+                out.put_varint(DATA);
+                out.put_varint((varint(channel).1 + bytes.len()) as u64);
+                out.put_varint(channel);
+                out.extend_from_slice(bytes);
+            }
+            Self::Ack { channel, confirmed, credit } => integers(out, ACK, &[channel, confirmed, credit]),
+            Self::Ask { channel, count } => integers(out, ASK, &[channel, count]),
+            Self::Finish { channel, count, closing } => integers(out, FINISH, &[channel, count, closing.into()]),
+            Self::Open { channel, one_way, priority, label } => out.put_tagged(OPEN, |body| {
+                body.put_varint(channel);
+                body.put_varint(one_way.into());
+                body.put_varint((priority as u32).into());
+                body.put_counted(label.as_bytes());
+            }),
+            Self::Stop { channel, ref ending } => ended(out, STOP, channel, ending),
+            Self::Reset { channel, ref ending } => ended(out, RESET, channel, ending),
+            Self::Allow { total } => integers(out, ALLOW, &[total]),
+            Self::Datagram(bytes) => out.put_tagged(DATAGRAM, |body| body.extend_from_slice(bytes)),
+            Self::Ping(number) => integers(out, PING, &[number]),
+            Self::Pong(number) => integers(out, PONG, &[number]),
+            Self::Close(ref ending) => out.put_tagged(CLOSE, |body| ending.write(body)),
+            Self::Proof(Proof { key, signature }) => {
+                out.put_tagged(PROOF, |body| body.extend(key.iter().chain(signature)));
+            }
+            Self::Settings(settings) => out.put_tagged(SETTINGS, |body| {
+                integers(body, SETTING_MAX_MESSAGE, &[settings.max_message]);
+                integers(body, SETTING_PROMPT, &[settings.prompt.into()]);
+            }),
+            Self::Accept => integers(out, ACCEPT, &[]),
+            Self::RekeyOffer(ref exchange) => out.put_tagged(REKEY_OFFER, |body| exchange.write(body)),
+            Self::RekeyReply(ref exchange) => out.put_tagged(REKEY_REPLY, |body| exchange.write(body)),
+            Self::RekeyDone => integers(out, REKEY_DONE, &[]),
+            Self::Skipped => integers(out, FIRST_OPTIONAL, &[]),
+        }
+    }
+}
+
+/// Room for frames at the end of a buffer.
+pub(crate) struct Room<'a> {
+    pub out: &'a mut Vec<u8>,
+    /// The length that `out` may grow to.
+    pub limit: usize,
+}
+
+impl Room<'_> {
+    /// More than all the frames that one channel, or the connection itself, writes in one go, data aside.
+    const CONTROL: usize = 4096;
+
+    pub fn left(&self) -> usize {
+        self.limit.saturating_sub(self.out.len())
+    }
+
+    pub fn fits_control(&self) -> bool {
+        self.left() >= Self::CONTROL
+    }
+
+    pub fn put(&mut self, frame: Frame<'_>) {
+        frame.write(self.out);
+    }
+}

@@ -1,0 +1,277 @@
+//! Closing and failing.
+//!
+//! `CLOSE` means "I take no more". It follows its sender's last acknowledgements, so the peer knows exactly which of
+//! its messages were confirmed, while the sender's own queued messages still follow it. The peer answers with a
+//! `CLOSE` of its own once it has nothing left to confirm.
+
+use std::{
+    task::Poll,
+    time::{Duration, Instant},
+};
+
+use super::{Phase, Session, State};
+use crate::{
+    Error, ErrorKind, Event, EventKind, Result, Role,
+    frame::{Ending, Frame, Room},
+    handshake,
+    queue::ByteQueue,
+};
+
+/// How long a close whose messages are all confirmed waits for the peer's answer, which shows that the peer has our
+/// last acknowledgements too.
+const ANSWER_WAIT: Duration = Duration::from_secs(2);
+
+/// How long a driver keeps the link after the end, so that our last record is written and the peer can read it.
+/// Dropping a TCP socket with unread bytes resets it, which can destroy that record.
+const LINGER: Duration = Duration::from_secs(1);
+
+pub(super) struct Closing {
+    ending: Ending,
+    pub told: bool,
+    pub deadline: Instant,
+}
+
+impl Closing {
+    pub fn write(&mut self, room: &mut Room<'_>) {
+        room.put(Frame::Close(self.ending.clone()));
+        self.told = true;
+    }
+}
+
+/// Until when a driver keeps the link after the end, and whether it waits for the peer to hang up.
+#[derive(Clone, Copy)]
+pub(super) struct Linger {
+    pub until: Instant,
+    for_peer: bool,
+}
+
+impl Session {
+    /// Starts to close. Messages that have been sent still go out; those that came and were not taken stay
+    /// unconfirmed. Later calls change nothing. The outcome comes from [`poll_closed`](Self::poll_closed).
+    pub fn close(&mut self, now: Instant, code: u32, reason: &str) -> Result<()> {
+        let ending = Ending::by_application(code, reason)?;
+        self.advance(now);
+        if self.closing.is_some() {
+            return Ok(());
+        }
+        let deadline = self.now + self.config.options.close_timeout;
+        self.closing = Some(Closing { ending, told: false, deadline });
+        self.channels.close(closed());
+        self.datagrams.discard_incoming();
+        if let Some(linger) = &mut self.timers.linger {
+            linger.until = linger.until.min(deadline);
+            linger.for_peer &= !matches!(self.phase, Phase::Ended { clean: true, .. });
+        }
+        match &self.phase {
+            Phase::Established | Phase::Ended { .. } => {}
+            Phase::Asking(unknown) => self.fail(unknown.clone()),
+            // The handshake goes on only for the sake of queued messages.
+            _ if self.channels.owed() == 0 => self.end(closed(), true, Some(Ending::because(Ending::APPLICATION))),
+            _ => {}
+        }
+        self.settle(Ok(()));
+        Ok(())
+    }
+
+    /// Ready once the connection has ended. It succeeds exactly when everything sent is confirmed.
+    pub fn poll_closed(&self) -> Poll<Result<()>> {
+        let Phase::Ended { error, .. } = &self.phase else { return Poll::Pending };
+        Poll::Ready(match self.channels.owed() {
+            0 => Ok(()),
+            count => Err(self.peer_close_error().unwrap_or_else(|| error.clone()).into_unconfirmed(count)),
+        })
+    }
+
+    /// Notes that the link has ended: at the end of its input, or with the given error.
+    pub fn link_ended(&mut self, error: Option<Error>) {
+        if self.state() != State::Ended {
+            match self.peer_close_error() {
+                Some(close) if self.channels.all(|channel| channel.inbound.has_ended()) => self.end(close, true, None),
+                _ if self.closing.is_some() && self.channels.owed() == 0 => self.end(closed(), true, None),
+                _ => self.end(error.unwrap_or_else(|| self.truncated()), false, None),
+            }
+        }
+        self.drop_link();
+    }
+
+    /// Ends the session at once, and tells the peer the kind of the cause.
+    pub fn fail(&mut self, error: Error) {
+        let ending = Ending::of_failure(&error);
+        self.end(error, false, Some(ending));
+    }
+
+    /// Whether the driver should now drop the link.
+    pub fn is_finished(&self) -> bool {
+        self.state() == State::Ended && self.output.is_empty() && !self.timers.linger.is_some_and(|l| l.for_peer)
+    }
+
+    /// What ended the session, unless it is still going or ended cleanly.
+    pub fn failure(&self) -> Option<&Error> {
+        match &self.phase {
+            Phase::Ended { error, clean: false } => Some(error),
+            _ => None,
+        }
+    }
+
+    pub(super) fn drop_link(&mut self) {
+        self.output = ByteQueue::default();
+        self.timers.linger = None;
+    }
+
+    pub(super) fn on_close(&mut self, ending: Ending) -> Result<()> {
+        let error = ending.to_error("connection");
+        if error.kind() != ErrorKind::ClosedByPeer {
+            self.end(error, false, None);
+        } else if self.peer_close.replace(ending).is_some() {
+            return Err(Error::protocol("a second close"));
+        } else {
+            self.channels.on_close(&error);
+        }
+        Ok(())
+    }
+
+    /// The peer gave up during the handshake. It may be anyone, so it can't claim that our trust was withdrawn or the
+    /// like, and its words are dropped.
+    pub(super) fn on_refusal(&mut self, ending: &Ending) {
+        let error = match (ending.cause, self.role) {
+            (Ending::UNTRUSTED, role) => {
+                let (peer, ours) =
+                    (if role == Role::Client { "server" } else { "client" }, self.config.identity.public_key());
+                let message = format!(
+                    "the {peer} doesn't trust our key {}; add `{ours}` to the keys that it trusts",
+                    ours.fingerprint()
+                );
+                Error::new(ErrorKind::Refused, message)
+            }
+            (Ending::TAMPERED, _) => handshake::failed(),
+            (Ending::TIMEOUT | Ending::PROTOCOL | Ending::LOCAL, _) => ending.to_error("handshake"),
+            _ => Error::new(ErrorKind::Truncated, "the peer closed the connection during the handshake; try again"),
+        };
+        self.end(error, false, None);
+    }
+
+    /// Fails with `result`'s error, or else ends the session if its close is complete.
+    #[inline]
+    pub(super) fn settle(&mut self, result: Result<()>) {
+        if let Err(error) = result {
+            self.fail(error);
+        } else if self.state() == State::Closing {
+            self.continue_closing();
+        }
+    }
+
+    fn continue_closing(&mut self) {
+        match (&mut self.closing, &self.peer_close) {
+            // Nothing more can be confirmed in either direction.
+            (Some(closing), Some(_)) => {
+                let unsaid = (!closing.told).then(|| closing.ending.clone());
+                self.end(closed(), true, unsaid);
+            }
+            (Some(closing), None) if closing.told && self.channels.all(|channel| channel.outbound.is_settled()) => {
+                closing.deadline = closing.deadline.min(self.now + ANSWER_WAIT);
+                if !self.liveness.peer_is_prompt {
+                    self.end(closed(), true, None);
+                }
+            }
+            (None, Some(theirs)) if self.channels.all(|channel| channel.inbound.is_drained()) => {
+                self.end(theirs.to_error("connection"), true, Some(Ending::because(Ending::APPLICATION)));
+            }
+            _ => {}
+        }
+    }
+
+    pub(super) fn close_timed_out(&mut self) {
+        let unsaid = self.closing.as_ref().filter(|closing| !closing.told).map(|closing| closing.ending.clone());
+        if self.channels.owed() == 0 {
+            self.end(closed(), true, unsaid);
+        } else {
+            let message =
+                "close_timeout ran out before the peer's application took them; they may or may not have arrived";
+            self.end(Error::new(ErrorKind::Timeout, message), false, unsaid);
+        }
+    }
+
+    /// Ends the session, with `last_word` to the peer if there are keys to say it with, and wipes those keys.
+    fn end(&mut self, error: Error, clean: bool, last_word: Option<Ending>) {
+        if self.state() == State::Ended {
+            return;
+        }
+        let mut spoke_last = false;
+        if let (Some(keys), Some(ending)) = (&mut self.keys, last_word) {
+            let sealed = keys.seal.seal(self.output.tail(), |room| {
+                if self.connected {
+                    self.channels.write_acks(room, self.now);
+                }
+                room.put(Frame::Close(ending));
+            });
+            spoke_last = sealed.is_ok();
+        }
+        self.keys = None;
+        self.buffers = Default::default();
+
+        let distrust = error.kind() == ErrorKind::Revoked && error.key().is_some();
+        self.channels.end(&error, distrust);
+        if distrust {
+            self.datagrams.discard_incoming();
+        }
+        if self.config.driven {
+            let peer_will_hang_up =
+                self.connected && self.liveness.peer_is_prompt && error.kind() != ErrorKind::Timeout;
+            let for_peer = spoke_last && peer_will_hang_up && self.closing.is_none();
+            let until =
+                self.closing.as_ref().map_or(self.now + LINGER, |closing| closing.deadline.min(self.now + LINGER));
+            self.timers.linger = Some(Linger { until, for_peer });
+        }
+
+        self.phase = Phase::Ended { error: error.clone(), clean };
+        let trouble = match self.poll_closed() {
+            _ if !clean => Some(error.with_unconfirmed(self.channels.owed())),
+            Poll::Ready(Err(loss)) => Some(loss),
+            _ => self.peer_close_error().filter(|close| close.code() != Some(0)),
+        };
+        self.events.push(Event { error: trouble, ..Event::new(EventKind::Closed, self.peer) });
+    }
+
+    fn truncated(&self) -> Error {
+        let message = if self.connected {
+            "the link ended without a close, so the peer's last messages may be missing"
+        } else {
+            "the link ended during the handshake; check that the peer is a Hushwire program, and try again"
+        };
+        Error::new(ErrorKind::Truncated, message)
+    }
+
+    fn peer_close_error(&self) -> Option<Error> {
+        self.peer_close.as_ref().map(|ending| ending.to_error("connection"))
+    }
+
+    /// Fails unless new things can still be sent.
+    pub(super) fn check_open(&self) -> Result<()> {
+        match &self.phase {
+            _ if self.closing.is_some() => Err(closed()),
+            Phase::Ended { error, .. } => Err(error.clone()),
+            _ => self.peer_close_error().map_or(Ok(()), Err),
+        }
+    }
+
+    /// Ready once the peer's close has come, which is clean if its code is 0, or never can.
+    pub(super) fn poll_peer_close(&self) -> Poll<Result<()>> {
+        match self.peer_close_error() {
+            Some(close) if close.code() == Some(0) => Poll::Ready(Ok(())),
+            Some(close) => Poll::Ready(Err(close)),
+            None => self.poll_until(false),
+        }
+    }
+
+    /// Ready once no more channels or datagrams will come.
+    pub(super) fn poll_end_of_input(&self) -> Poll<Result<()>> {
+        if self.closing.is_some() {
+            return Poll::Ready(Err(closed()));
+        }
+        self.poll_peer_close()
+    }
+}
+
+pub(super) fn closed() -> Error {
+    Error::new(ErrorKind::Closed, "the connection was closed at this end")
+}

@@ -1,0 +1,216 @@
+//! Bytes in and bytes out, on the ordered link.
+
+use std::{mem, time::Instant};
+
+use super::{Phase, Session, State};
+use crate::{
+    Error, ErrorKind, Event, EventKind, Result, Role,
+    frame::{Frame, Room},
+    handshake,
+    record::{self, Direction},
+    wire::Reader,
+};
+
+/// How much is sealed ahead of the link. An urgent message waits behind no more than this.
+const BATCH: usize = 192 << 10;
+
+/// Part of a record isn't authenticated, so it counts as a sign of life only in steps of this size. A slow link still
+/// shows that it is alive, and dripped bytes can't stand in for a dead peer for ever.
+const SIGN_OF_LIFE: usize = 1024;
+
+#[derive(Default)]
+pub(super) struct Buffers {
+    /// The start of a greeting or record whose end has yet to come.
+    partial: Vec<u8>,
+    /// Where records are decrypted.
+    plain: Vec<u8>,
+}
+
+impl Buffers {
+    pub fn trim(&mut self) {
+        self.partial.shrink_to_fit();
+        self.plain = Vec::new();
+    }
+}
+
+impl Session {
+    /// Takes bytes from the link, in pieces of any size. A failure ends the session and shows in the other calls.
+    pub fn receive(&mut self, now: Instant, bytes: &[u8]) {
+        self.advance(now);
+        if bytes.is_empty() || self.state() == State::Ended {
+            return;
+        }
+        self.counts.bytes_received += bytes.len() as u64;
+        self.note_traffic();
+        let mut buffers = mem::take(&mut self.buffers);
+        let result = self.split(bytes, &mut buffers);
+        if self.state() != State::Ended {
+            self.buffers = buffers;
+        }
+        self.settle(result);
+    }
+
+    /// The bytes to write next, if any. Say how many were written with [`transmitted`](Self::transmitted).
+    pub fn transmit(&mut self, now: Instant) -> &[u8] {
+        self.advance(now);
+        if self.output.is_empty() && matches!(self.phase, Phase::Established) {
+            let result = self.seal_batch();
+            self.settle(result);
+        }
+        self.output.as_slice()
+    }
+
+    /// Notes that the first `count` bytes from `transmit` were written.
+    pub fn transmitted(&mut self, count: usize) {
+        let count = self.output.take(count).len();
+        if count > 0 {
+            self.counts.bytes_sent += count as u64;
+            self.liveness.spoke = self.now;
+            self.note_traffic();
+        }
+    }
+
+    fn split(&mut self, mut bytes: &[u8], Buffers { partial, plain }: &mut Buffers) -> Result<()> {
+        while !bytes.is_empty() && self.state() != State::Ended {
+            if partial.is_empty()
+                && let Some((unit, rest)) = bytes.split_at_checked(self.unit_len(bytes)?)
+            {
+                self.on_unit(unit, plain)?;
+                bytes = rest;
+                continue;
+            }
+            let had = partial.len();
+            let (more, rest) = bytes.split_at(bytes.len().min(self.unit_len(partial)? - had));
+            partial.extend_from_slice(more);
+            bytes = rest;
+            if partial.len() == self.unit_len(partial)? {
+                self.on_unit(partial, plain)?;
+                partial.clear();
+            } else if partial.len() / SIGN_OF_LIFE > had / SIGN_OF_LIFE {
+                self.liveness.heard = self.now;
+            }
+        }
+        Ok(())
+    }
+
+    /// How long the greeting or record that starts with `bytes` is, as far as they show.
+    fn unit_len(&mut self, bytes: &[u8]) -> Result<usize> {
+        if self.keys.is_none() {
+            return record::greeting_len(bytes).inspect_err(|error| {
+                if error.kind() == ErrorKind::WrongVersion && self.role == Role::Server {
+                    record::write_greeting(self.output.tail(), &[]);
+                }
+            });
+        }
+        match record::record_len(bytes) {
+            len if len > handshake::MAX_MESSAGE && !self.connected => Err(handshake::failed()),
+            len => Ok(len),
+        }
+    }
+
+    fn on_unit(&mut self, unit: &[u8], plain: &mut Vec<u8>) -> Result<()> {
+        let Some(keys) = &mut self.keys else { return self.on_greeting(record::greeting_message(unit)) };
+        let opened = keys.open.open(unit, plain);
+        let mut frames = Reader(opened.map_err(|error| if self.connected { error } else { handshake::failed() })?);
+        self.liveness.heard = self.now;
+        while !frames.0.is_empty() {
+            let frame = Frame::read(&mut frames)?;
+            match self.phase {
+                Phase::Ended { .. } => break,
+                Phase::Established if matches!(frame, Frame::RekeyDone) && !frames.0.is_empty() => {
+                    return Err(Error::protocol("frames under a key that it had just retired"));
+                }
+                Phase::Established => self.on_frame(frame)?,
+                _ => self.on_handshake_frame(frame)?,
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    fn on_frame(&mut self, frame: Frame<'_>) -> Result<()> {
+        let (Some(keys), Some(peer)) = (&mut self.keys, &self.peer) else { return Ok(()) };
+        match frame {
+            Frame::Datagram(_) if self.closing.is_some() => {}
+            Frame::Datagram(datagram) => self.datagrams.on_datagram(datagram)?,
+            Frame::Ping(number) => self.liveness.on_ping(number),
+            Frame::Pong(number) => self.liveness.on_pong(number, self.now)?,
+            Frame::RekeyOffer(offer) => keys.rekeyer.on_offer(&offer, &self.config, peer, self.now)?,
+            Frame::RekeyReply(reply) => keys.rekeyer.on_reply(&reply, peer)?,
+            Frame::RekeyDone => {
+                keys.open = Direction::new(keys.rekeyer.on_done()?);
+                self.complete_rekey();
+            }
+            Frame::Close(ending) => self.on_close(ending)?,
+            Frame::Skipped => {}
+            frame => self.channels.on_frame(frame, self.config.options.max_message, self.now)?,
+        }
+        Ok(())
+    }
+
+    fn seal_batch(&mut self) -> Result<()> {
+        while self.output.len() < BATCH && self.seal_record()? {}
+        Ok(())
+    }
+
+    /// Seals one record, if anything is due. Whatever else is pending rides along.
+    fn seal_record(&mut self) -> Result<bool> {
+        let Self { keys: Some(keys), channels, datagrams, liveness, closing, timers, now, .. } = self else {
+            return Ok(false);
+        };
+        let may_close = closing.as_ref().is_some_and(|closing| !closing.told) && channels.all_announced();
+        let due = channels.prepare(*now)
+            || may_close
+            || datagrams.has_output()
+            || liveness.has_output()
+            || keys.rekeyer.has_output()
+            || timers.ack.is_some_and(|ack| ack <= *now);
+        if !due {
+            return Ok(false);
+        }
+        keys.rekeyer.offer(&self.config, *now)?;
+
+        let mut next_key = None;
+        let sealed = keys.seal.seal(self.output.tail(), |room| {
+            liveness.write(room, *now);
+            next_key = keys.rekeyer.write(room);
+            if next_key.is_some() || !channels.write_control(room, *now) {
+                return;
+            }
+            timers.ack = None;
+            if may_close && let Some(closing) = closing {
+                closing.write(room);
+            }
+            while room.fits_control()
+                && let Some(datagram) = datagrams.next_outgoing()
+            {
+                room.put(Frame::Datagram(&datagram));
+            }
+            channels.write_data(room);
+        })?;
+        if let Some(key) = next_key {
+            keys.seal = Direction::new(key);
+            self.complete_rekey();
+        }
+        Ok(sealed)
+    }
+
+    /// Seals a record of exactly these frames.
+    pub(crate) fn seal_frames<'a>(&mut self, frames: impl IntoIterator<Item = Frame<'a>>) -> Result<()> {
+        self.seal_with(|room| frames.into_iter().for_each(|frame| room.put(frame)))
+    }
+
+    pub(crate) fn seal_with(&mut self, fill: impl FnOnce(&mut Room<'_>)) -> Result<()> {
+        let keys = self.keys.as_mut().ok_or_else(handshake::failed)?;
+        keys.seal.seal(self.output.tail(), fill).map(drop)
+    }
+
+    fn complete_rekey(&mut self) {
+        if let Some(keys) = &mut self.keys
+            && keys.rekeyer.complete(self.now)
+        {
+            self.counts.key_epoch = keys.rekeyer.number;
+            self.events.push(Event::new(EventKind::Rekeyed, self.peer));
+        }
+    }
+}

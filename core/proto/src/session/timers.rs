@@ -1,0 +1,169 @@
+//! Everything that happens because time passes.
+
+use std::time::{Duration, Instant};
+
+use super::{Phase, Session, ending::Linger};
+use crate::{Error, ErrorKind, Result, Role, earliest, rekey};
+
+/// How long an acknowledgement waits for a record to ride in.
+const ACK_DELAY: Duration = Duration::from_millis(10);
+
+/// How often the policy is asked about a live connection, and about a key that the application is deciding on.
+const TRUST_PERIOD: Duration = Duration::from_millis(750);
+const ASK_PERIOD: Duration = Duration::from_millis(50);
+
+/// The quiet after which buffers are given back.
+const TRIM_AFTER: Duration = Duration::from_secs(2);
+
+#[derive(Default)]
+pub(super) struct Timers {
+    handshake: Option<Instant>,
+    pub ack: Option<Instant>,
+    trust: Option<Instant>,
+    trim: Option<Instant>,
+    pub linger: Option<Linger>,
+}
+
+impl Session {
+    /// When [`tick`](Self::tick) is next needed. Any call can move this.
+    pub fn deadline(&self) -> Option<Instant> {
+        let closing = self.closing.as_ref().map(|closing| closing.deadline);
+        match self.phase {
+            Phase::Ended { .. } => self.timers.linger.filter(|_| !self.is_finished()).map(|linger| linger.until),
+            Phase::Established => earliest([
+                closing,
+                // While the link is full, the acknowledgement goes with whatever is sealed next.
+                self.timers.ack.filter(|_| self.output.is_empty()),
+                self.timers.trust,
+                self.timers.trim,
+                self.liveness.deadline(),
+                self.rekey_deadline(),
+                self.channels.deadline(),
+            ]),
+            Phase::Asking(_) => earliest([self.handshake_deadline(), Some(self.now + ASK_PERIOD)]),
+            _ => earliest([closing, self.handshake_deadline()]),
+        }
+    }
+
+    /// Does what is due. Calling it early is harmless.
+    pub fn tick(&mut self, now: Instant) {
+        self.advance(now);
+        let now = self.now;
+        let due = |deadline: Option<Instant>| deadline.is_some_and(|deadline| deadline <= now);
+        match &self.phase {
+            Phase::Ended { .. } if due(self.timers.linger.map(|linger| linger.until)) => self.drop_link(),
+            Phase::Ended { .. } => {}
+            _ if due(self.closing.as_ref().map(|closing| closing.deadline)) => self.close_timed_out(),
+            Phase::Established => {
+                self.channels.tick(now);
+                if due(self.timers.trim) {
+                    self.trim();
+                }
+                let result = self.liveness.tick(now).and_then(|()| self.check_rekey_patience());
+                self.settle(result);
+            }
+            Phase::Asking(unknown) if due(self.handshake_deadline()) => self.fail(unknown.clone()),
+            _ if due(self.handshake_deadline()) => {
+                let seconds = self.config.options.connect_timeout.as_secs_f32();
+                let advice = match self.role {
+                    Role::Client => "check the address and the network, or raise connect_timeout",
+                    Role::Server => "the client was silent or too slow",
+                };
+                self.fail(Error::new(ErrorKind::Timeout, format!("no connection within {seconds} s; {advice}")));
+            }
+            _ => {}
+        }
+    }
+
+    /// Makes a waiting acknowledgement due now, for a driver that has no timer.
+    pub fn hurry(&mut self) {
+        self.timers.ack = self.timers.ack.map(|_| self.now);
+    }
+
+    /// Takes the time from a caller. Trust and key age are checked here, so that they hold even with no `tick`.
+    #[inline]
+    pub(super) fn advance(&mut self, now: Instant) {
+        if now > self.now {
+            if self.connected {
+                self.liveness.skip(self.now, now);
+            }
+            self.now = now;
+        }
+        let result = match self.phase {
+            Phase::Established => self.check_trust_and_keys(),
+            Phase::Asking(_) => self.judge(),
+            _ => return,
+        };
+        if let Err(error) = result {
+            self.fail(error);
+        }
+    }
+
+    pub(super) fn start_handshake_timer(&mut self) {
+        self.timers.handshake = Some(self.now + self.config.options.connect_timeout);
+    }
+
+    pub(super) fn start_trust_timer(&mut self) {
+        self.timers.trust = Some(self.now + TRUST_PERIOD);
+    }
+
+    #[inline]
+    pub(super) fn schedule_ack(&mut self) {
+        if self.timers.ack.is_none() {
+            self.timers.ack = Some(self.now + ACK_DELAY);
+        }
+    }
+
+    #[inline]
+    pub(super) fn note_traffic(&mut self) {
+        if self.timers.handshake.is_none() {
+            self.start_handshake_timer();
+        }
+        self.timers.trim = Some(self.now + TRIM_AFTER);
+    }
+
+    /// A person may take their time over an unknown key, unless that holds one of a listener's places.
+    fn handshake_deadline(&self) -> Option<Instant> {
+        self.timers.handshake.filter(|_| self.config.driven || !matches!(self.phase, Phase::Asking(_)))
+    }
+
+    fn check_trust_and_keys(&mut self) -> Result<()> {
+        let (Some(keys), Some(peer)) = (&mut self.keys, self.peer) else { return Ok(()) };
+        if keys.rekeyer.is_idle()
+            && (keys.seal.is_worn() || self.now >= keys.rekeyer.since + self.config.options.rekey_after)
+        {
+            keys.rekeyer.request();
+        }
+        if self.timers.trust.is_some_and(|deadline| deadline <= self.now) {
+            self.start_trust_timer();
+            if !self.config.policy.retains(&peer, self.config.host.as_deref()) {
+                let message = format!("the peer's key {} is no longer trusted here", peer.fingerprint());
+                return Err(Error::new(ErrorKind::Revoked, message).with_key(peer));
+            }
+        }
+        Ok(())
+    }
+
+    fn rekey_deadline(&self) -> Option<Instant> {
+        let rekeyer = &self.keys.as_ref()?.rekeyer;
+        if !rekeyer.is_idle() {
+            return self.liveness.peer_is_prompt.then(|| rekeyer.since + rekey::PATIENCE);
+        }
+        (!rekeyer.has_output()).then(|| rekeyer.since + self.config.options.rekey_after)
+    }
+
+    fn check_rekey_patience(&self) -> Result<()> {
+        let unfinished = self.keys.as_ref().is_some_and(|keys| !keys.rekeyer.is_idle());
+        if unfinished && self.rekey_deadline().is_some_and(|deadline| deadline <= self.now) {
+            return Err(Error::new(ErrorKind::Timeout, "the peer left a rekey unfinished; connect again"));
+        }
+        Ok(())
+    }
+
+    fn trim(&mut self) {
+        self.timers.trim = None;
+        self.channels.trim();
+        self.buffers.trim();
+        self.output.trim();
+    }
+}

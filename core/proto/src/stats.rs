@@ -1,0 +1,71 @@
+//! Counters. Every language shows them under these names.
+
+macro_rules! counters {
+    ($(#[$about:meta])* $name:ident { $($(#[$doc:meta])* $field:ident,)* }) => {
+        $(#[$about])*
+        #[derive(Clone, Debug, Default, PartialEq, Eq)]
+        #[non_exhaustive]
+        pub struct $name {
+            $($(#[$doc])* pub $field: u64,)*
+        }
+
+        impl $name {
+            /// Each counter with its name.
+            pub fn fields(&self) -> impl Iterator<Item = (&'static str, u64)> + use<> {
+                [$((stringify!($field), self.$field)),*].into_iter()
+            }
+        }
+    };
+}
+
+counters! {
+    /// A snapshot of one connection.
+    Stats {
+        /// Bytes put on the link, overhead included.
+        bytes_sent,
+        /// Bytes taken from the link, overhead included.
+        bytes_received,
+        /// Messages that `send` accepted.
+        messages_sent,
+        /// Messages that `recv` handed over.
+        messages_received,
+        /// Messages sent and not confirmed.
+        messages_unconfirmed,
+        /// Bytes that `send` accepted and that have not left yet.
+        bytes_queued,
+        /// Datagrams put on the link.
+        datagrams_sent,
+        /// Datagrams taken from the link.
+        datagrams_received,
+        /// Datagrams dropped here, in either direction, because a queue was full.
+        datagrams_dropped,
+        /// Channels open, the main one included.
+        channels_open,
+        /// How many times the traffic keys have been replaced.
+        key_epoch,
+        /// The latest round-trip time, in microseconds.
+        round_trip_us,
+        /// Milliseconds since the peer was last heard.
+        idle_ms,
+    }
+}
+
+counters! {
+    /// A snapshot of one listener.
+    ListenerStats {
+        /// Clients that were authenticated.
+        accepted,
+        /// Clients that did not get in, for any reason. Each gave a `refused` event.
+        refused,
+        /// The refused clients that were too slow, or gave way to newer ones.
+        timed_out,
+        /// Handshakes in progress.
+        handshaking,
+        /// Authenticated connections that `accept` has yet to hand out.
+        waiting,
+        /// Failures of the operating system's `accept`.
+        accept_failures,
+        /// Bytes of `memory_budget` that are promised to peers.
+        memory_used,
+    }
+}
