@@ -1,1 +1,87 @@
-fn main() {}
+//! The `hushwire` command.
+
+mod args;
+mod collect;
+mod pipe;
+mod report;
+mod setup;
+
+use std::{
+    io::{self, Write},
+    path::Path,
+    process::ExitCode,
+    sync::Arc,
+    thread,
+};
+
+use args::{Arguments, Command};
+use clap::Parser;
+use hushwire::{
+    Error, ErrorKind, Identity, Result,
+    driver::{io_error, key_text::Format, public_key_in},
+};
+
+fn main() -> ExitCode {
+    match refuse_secrets().and_then(|()| run(Arguments::parse().command)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            report::line(format_args!("hushwire: {}: {error}", error.kind()));
+            ExitCode::FAILURE
+        }
+    }
+}
+
+/// The argument parser's own errors repeat the argument.
+fn refuse_secrets() -> Result<()> {
+    match std::env::args_os().find_map(|argument| Format::of(&argument.to_string_lossy()).filter(|f| f.private)) {
+        Some(format) => {
+            let message = format!("an argument is {}; give the name of its file, or a public key", format.name);
+            Err(Error::new(ErrorKind::InvalidKey, message))
+        }
+        None => Ok(()),
+    }
+}
+
+fn run(command: Command) -> Result<()> {
+    match command {
+        Command::Keygen { file } => {
+            Identity::generate()?.save(&file)?;
+            report::line(format_args!("wrote {0}, which stays secret, and {0}.pub, which peers get", file.display()));
+            show_key(&file)
+        }
+        Command::Key { file } => show_key(&file),
+        Command::Listen { server, piping } => {
+            let (identity, trust, options) = setup::load(Some(&server.key), &server.link)?;
+            let listener = Arc::new(hushwire::listen_with(&server.address, &identity, &trust, &options)?);
+            report::listening(listener.address());
+            let watched = listener.clone();
+            let refusals = thread::spawn(move || {
+                while let Ok(Some(event)) = watched.next_event(None) {
+                    report::event(&event, &trust);
+                }
+            });
+            let connection = listener.accept()?;
+            listener.close();
+            let _ = refusals.join();
+            report::line(format_args!("connected to {}", report::peer(&connection)));
+            pipe::run(connection, None, &piping, server.link.close_timeout)
+        }
+        Command::Connect { address, key, link, label, piping } => {
+            let (identity, trust, options) = setup::load(key.as_deref(), &link)?;
+            let connection = hushwire::connect_with(&address, &identity, trust, &options)?;
+            pipe::run(connection, label.as_deref(), &piping, link.close_timeout)
+        }
+        Command::Collect { server } => collect::run(&server),
+    }
+}
+
+fn show_key(file: &Path) -> Result<()> {
+    let key = public_key_in(file)?;
+    write_out(format!("{key}\n{}\n", key.fingerprint()).as_bytes())
+}
+
+/// Once this succeeds, the bytes are with the operating system.
+fn write_out(bytes: &[u8]) -> Result<()> {
+    let mut out = io::stdout().lock();
+    out.write_all(bytes).and_then(|()| out.flush()).map_err(|error| io_error("can't write to standard output", &error))
+}

@@ -1,0 +1,120 @@
+//! The command line, and its help.
+
+use std::{path::PathBuf, time::Duration};
+
+use clap::{Args, Parser, Subcommand};
+
+const EXAMPLE: &str = "\
+Example:
+  hushwire keygen logger.key
+  hushwire keygen sensor.key
+  hushwire listen tcp://0.0.0.0:7411 --key logger.key --trust sensor.key.pub > copy.bin
+  hushwire connect tcp://logger:7411 --key sensor.key --trust logger.key.pub < data.bin
+
+Exit status 0 means that everything was delivered, 1 that something failed, and 2 that the
+command line is wrong. An encrypted key's passphrase is read from HUSHWIRE_PASSPHRASE.";
+
+/// Talk securely over a socket, with SSH keys and no TLS.
+#[derive(Parser)]
+#[command(name = "hushwire", version, after_help = EXAMPLE)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Make a private key in FILE and its public key in FILE.pub; never overwrites
+    Keygen {
+        /// Where the private key goes
+        file: PathBuf,
+    },
+    /// Print a key file's public key and fingerprint
+    Key {
+        /// A private or a public key
+        file: PathBuf,
+    },
+    /// Wait for one peer, then join it to standard input and output
+    Listen {
+        #[command(flatten)]
+        server: Server,
+        #[command(flatten)]
+        piping: Piping,
+    },
+    /// Connect to a peer, and join it to standard input and output
+    Connect {
+        /// tcp://HOST:PORT, HOST:PORT or unix:PATH
+        address: String,
+        /// Your private key [default: a throwaway one]
+        #[arg(long, value_name = "FILE")]
+        key: Option<PathBuf>,
+        /// Send on a channel with this label
+        #[arg(long)]
+        label: Option<String>,
+        #[command(flatten)]
+        piping: Piping,
+        #[command(flatten)]
+        link: Link,
+    },
+    /// Take messages from many peers, and print each as a line of JSON
+    Collect {
+        #[command(flatten)]
+        server: Server,
+    },
+}
+
+#[derive(Args)]
+pub struct Server {
+    /// tcp://HOST:PORT, HOST:PORT or unix:PATH; host 0.0.0.0 is every interface, and port 0 is any free port
+    pub address: String,
+    /// Your private key
+    #[arg(long, value_name = "FILE")]
+    pub key: PathBuf,
+    #[command(flatten)]
+    pub link: Link,
+}
+
+#[derive(Args)]
+pub struct Piping {
+    /// Send each line as one message, and print each message as one line
+    #[arg(long)]
+    pub lines: bool,
+    /// Once your input is delivered, how long to wait for a silent peer to start replying
+    #[arg(long, value_name = "SECONDS", default_value = "2", value_parser = seconds)]
+    pub wait: Duration,
+}
+
+#[derive(Args)]
+pub struct Link {
+    /// A file with a pre-shared key that the peer also has: exactly 32 random bytes
+    #[arg(long, value_name = "FILE")]
+    pub psk_file: Option<PathBuf>,
+    /// The time allowed for connecting and authenticating
+    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
+    pub connect_timeout: Duration,
+    /// At the end of your input, how long the peer may go without taking any of it
+    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
+    pub close_timeout: Duration,
+    #[command(flatten)]
+    pub trust: Trusting,
+}
+
+#[derive(Args)]
+#[group(required = true, multiple = false)]
+#[command(next_help_heading = "Whom to trust (give one)")]
+pub struct Trusting {
+    /// One public key, or a file of them that is followed as it changes
+    #[arg(long, value_name = "KEY-OR-FILE")]
+    pub trust: Option<PathBuf>,
+    /// The first key seen at each address, remembered in a known_hosts file
+    #[arg(long, value_name = "FILE")]
+    pub first_use: Option<PathBuf>,
+    /// Every key: the link is encrypted, but anyone may be at the other end
+    #[arg(long)]
+    pub anyone: bool,
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    seconds.ok_or("give a number of seconds, such as 2.5")
+}

@@ -1,0 +1,92 @@
+//! `hushwire collect`: many peers, and one line of JSON for each message.
+
+use std::{fmt::Write, sync::Arc, time::SystemTime};
+
+use base64ct::{Base64, Encoding};
+use hushwire::{
+    Result,
+    aio::{self, Channel, Connection},
+    driver::io_error,
+};
+use serde_json::json;
+
+use crate::{args::Server, report, setup, write_out};
+
+pub fn run(server: &Server) -> Result<()> {
+    let (identity, trust, options) = setup::load(Some(&server.key), &server.link)?;
+    let runtime =
+        tokio::runtime::Builder::new_current_thread().build().map_err(|error| io_error("can't start", &error))?;
+    runtime.block_on(async {
+        let listener = Arc::new(aio::listen_with(&server.address, &identity, &trust, &options).await?);
+        report::listening(listener.address());
+        let (watched, noticed) = (listener.clone(), trust.clone());
+        tokio::spawn(async move {
+            while let Ok(Some(event)) = watched.next_event().await {
+                report::event(&event, &noticed);
+            }
+        });
+        loop {
+            tokio::spawn(serve(Arc::new(listener.accept().await?)));
+            report::notices(&trust);
+        }
+    })
+}
+
+/// The connection closes when the last of these tasks lets go of it.
+async fn serve(connection: Arc<Connection>) {
+    let (for_main, for_datagrams) = (connection.clone(), connection.clone());
+    tokio::spawn(async move { print_all(&for_main, &for_main).await });
+    tokio::spawn(async move {
+        while let Ok(Some(datagram)) = for_datagrams.recv_datagram().await {
+            print(&for_datagrams, None, &datagram);
+        }
+    });
+    loop {
+        match connection.accept_channel().await {
+            Ok(Some(channel)) => {
+                let connection = connection.clone();
+                tokio::spawn(async move { print_all(&connection, &channel).await });
+            }
+            Ok(None) => return,
+            Err(error) => {
+                return report::line(format_args!("lost {}: {}: {error}", report::peer(&connection), error.kind()));
+            }
+        }
+    }
+}
+
+async fn print_all(connection: &Connection, channel: &Channel) {
+    // A peer that waits for replies learns that there will be none.
+    let _ = channel.finish();
+    while let Ok(Some(message)) = channel.recv().await {
+        print(connection, Some(channel.label()), &message);
+        let _ = channel.confirm();
+        // One busy peer must not keep the others waiting.
+        tokio::task::coop::consume_budget().await;
+    }
+}
+
+/// If the line can't be written the program ends, with the message unconfirmed.
+fn print(connection: &Connection, label: Option<&str>, message: &[u8]) {
+    let time = humantime::format_rfc3339_millis(SystemTime::now().max(SystemTime::UNIX_EPOCH));
+    let (peer, name, label) = (connection.peer().fingerprint(), json!(connection.peer_name()), json!(label));
+    let (field, body) = match str::from_utf8(message) {
+        Ok(text) => ("text", json!(text)),
+        Err(_) => ("base64", json!(Base64::encode_string(message))),
+    };
+    let json = format!(r#"{{"time":"{time}","peer":"{peer}","name":{name},"label":{label},"{field}":{body}}}"#);
+    // JSON allows some characters unescaped that a terminal would act on.
+    let mut line = String::with_capacity(json.len() + 1);
+    for c in json.chars() {
+        if report::is_active(c) {
+            let _ = write!(line, "\\u{:04x}", c as u32);
+        } else {
+            line.push(c);
+        }
+    }
+    line.push('\n');
+    if let Err(error) = write_out(line.as_bytes()) {
+        report::line(format_args!("hushwire: {}: {error}", error.kind()));
+        std::process::exit(1);
+    }
+}

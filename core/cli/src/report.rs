@@ -1,0 +1,52 @@
+//! What goes to standard error, and keeping a peer's text from acting on a terminal.
+
+use std::{
+    fmt::Display,
+    io::{self, Write},
+};
+
+use hushwire::{Connection, Event, Trust};
+
+/// Whether a terminal or a log viewer would act on `c` rather than show it.
+pub fn is_active(c: char) -> bool {
+    c.is_control()
+        || matches!(c, '\u{61c}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
+}
+
+/// `text` with every active character spelt out, apart from those in `allowed`.
+pub fn inert(text: &str, allowed: &[char]) -> String {
+    text.chars().fold(String::with_capacity(text.len()), |mut shown, c| {
+        if is_active(c) && !allowed.contains(&c) {
+            shown.extend(c.escape_default());
+        } else {
+            shown.push(c);
+        }
+        shown
+    })
+}
+
+/// One write for the whole line, so that threads don't interleave. A closed standard error is no reason to stop.
+pub fn line(text: impl Display) {
+    let _ = io::stderr().write_all((inert(&text.to_string(), &[]) + "\n").as_bytes());
+}
+
+pub fn listening(address: &str) {
+    line(format_args!("listening on {address}"));
+}
+
+pub fn notices(trust: &Trust) {
+    trust.notices().iter().for_each(|notice| line(format_args!("hushwire: {notice}")));
+}
+
+/// A skipped line of the trust file may be why a client was refused, so those are shown first.
+pub fn event(event: &Event, trust: &Trust) {
+    notices(trust);
+    let from = event.address.as_ref().map_or_else(String::new, |address| format!(" {address}"));
+    let why = event.error.as_ref().map_or_else(String::new, |error| format!(": {}: {error}", error.kind()));
+    line(format_args!("{}{from}{why}", event.kind.name()));
+}
+
+pub fn peer<Mode>(connection: &Connection<Mode>) -> String {
+    let fingerprint = connection.peer().fingerprint();
+    connection.peer_name().map_or_else(|| fingerprint.clone(), |name| format!("{name} ({fingerprint})"))
+}
