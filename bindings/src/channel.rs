@@ -2,14 +2,17 @@
 
 use std::{sync::Arc, task::Poll};
 
-use hushwire::ChannelId;
+use hushwire::{ChannelId, driver::Session};
 
 use crate::{
     Error, Result, Wait,
     endpoint::{Endpoint, Sending},
 };
 
-/// One channel. It keeps its connection alive, and dropping it is [`release`](Self::release).
+/// One channel. It keeps its connection alive.
+///
+/// Dropping it is [`release`](Self::release), except that nobody has said that all was sent: unless it was finished,
+/// the peer gets what was sent and then an error with code 1.
 pub struct Channel {
     pub(crate) endpoint: Arc<Endpoint>,
     pub(crate) id: ChannelId,
@@ -32,6 +35,14 @@ impl Channel {
     #[inline]
     pub fn send_many(&self, messages: &[impl AsRef<[u8]>], wait: Wait) -> Result<Poll<()>> {
         self.endpoint.wait(Sending::Message, wait, |session| session.send_many(self.id, messages))
+    }
+
+    /// Queues the messages however full `send_buffer` is. It is for sends that the application has already made and
+    /// that wait in the language's own memory, so that a `finish`, `flush` or `close` after them covers them.
+    pub fn send_regardless(&self, messages: &[impl AsRef<[u8]>]) -> Result<()> {
+        self.endpoint.call(Sending::Message, |session| {
+            session.send_within(self.id, messages, usize::MAX)?.is_ready().then_some(()).ok_or_else(crate::would_block)
+        })
     }
 
     /// Takes the next message, and gives what `convert` makes of it. `None` is a clean end.
@@ -103,9 +114,13 @@ impl Channel {
     /// Lets go of the channel and frees its place. What was sent still goes out and `close` answers for it; the peer
     /// learns that nobody reads. It does nothing to the main channel.
     pub fn release(&self) {
+        self.let_go(Session::release);
+    }
+
+    fn let_go(&self, how: fn(&mut Session, ChannelId)) {
         if self.id != ChannelId::MAIN {
             let _ = self.endpoint.call(Sending::Control, |session| {
-                session.release(self.id);
+                how(session, self.id);
                 Ok(())
             });
         }
@@ -114,6 +129,6 @@ impl Channel {
 
 impl Drop for Channel {
     fn drop(&mut self) {
-        self.release();
+        self.let_go(Session::abandon);
     }
 }

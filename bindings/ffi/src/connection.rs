@@ -117,6 +117,10 @@ impl RawConnection {
         self.0.changed(version).await;
     }
 
+    fn watch(&self, version: u64, token: i64) -> bool {
+        crate::wakeups::watch(self.0.changed(version), token)
+    }
+
     fn wake(&self) {
         self.0.wake();
     }
@@ -133,6 +137,11 @@ impl RawChannel {
 
     fn try_send(&self, message: Vec<u8>) -> Result<bool> {
         Ok(self.0.send(&message, Wait::No)?.is_ready())
+    }
+
+    /// For a language that can lend its bytes with no copy.
+    fn try_send_borrowed(&self, message: &[u8]) -> Result<bool> {
+        Ok(self.0.send(message, Wait::No)?.is_ready())
     }
 
     fn try_send_many(&self, messages: Vec<Vec<u8>>) -> Result<bool> {
@@ -198,6 +207,10 @@ impl RawSession {
 
     fn receive(&self, bytes: Vec<u8>) -> Result<()> {
         Ok(self.0.receive(&bytes)?)
+    }
+
+    fn receive_borrowed(&self, bytes: &[u8]) -> Result<()> {
+        Ok(self.0.receive(bytes)?)
     }
 
     fn receive_end(&self) -> Result<()> {

@@ -131,11 +131,11 @@ impl RawTrust {
     }
 
     fn list(&self) -> Vec<RawTrustedKey> {
-        let entries = self.0.list().into_iter();
+        let entries = core::guard(|| Ok(self.0.list())).unwrap_or_default().into_iter();
         entries.map(|entry| RawTrustedKey { key: RawPublicKey::wrap(entry.key), name: entry.name }).collect()
     }
 
     fn notices(&self) -> Vec<String> {
-        self.0.notices()
+        core::guard(|| Ok(self.0.notices())).unwrap_or_default()
     }
 }

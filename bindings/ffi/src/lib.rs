@@ -11,6 +11,7 @@ mod keys;
 mod listener;
 mod options;
 mod values;
+mod wakeups;
 
 uniffi::setup_scaffolding!("hushwire");
 

@@ -50,6 +50,10 @@ impl RawListener {
         self.0.changed(version).await;
     }
 
+    fn watch(&self, version: u64, token: i64) -> bool {
+        crate::wakeups::watch(self.0.changed(version), token)
+    }
+
     fn wake(&self) {
         self.0.wake();
     }

@@ -9,9 +9,10 @@ use std::{
 };
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use hushwire_proto::key_text::Format;
 use zeroize::Zeroizing;
 
-use crate::{Error, Result, errors::io_error};
+use crate::{Error, ErrorKind, Result, errors::io_error};
 
 /// The most that is read of a key file: room for about half a million keys.
 const MAX_FILE: u64 = 64 << 20;
@@ -20,6 +21,9 @@ const MAX_FILE: u64 = 64 << 20;
 const LOCK_WAIT: Duration = Duration::from_secs(5);
 
 pub(crate) fn file_error(verb: &str, path: &Path, error: &io::Error) -> Error {
+    if let Some(format) = Format::of(&path.to_string_lossy()).filter(|format| format.private) {
+        return Error::new(ErrorKind::InvalidKey, format!("this is {}, where the path of a file belongs", format.name));
+    }
     io_error(format_args!("can't {verb} {}", path.display()), error).permanent()
 }
 

@@ -53,11 +53,11 @@ pub(crate) enum Frame<'a> {
         channel: u64,
         count: u64,
     },
-    /// The stream ends after `count` messages, because of a `finish` or because the connection is `closing`.
+    /// The stream ends after `count` messages.
     Finish {
         channel: u64,
         count: u64,
-        closing: bool,
+        how: Finish,
     },
     Open {
         channel: u64,
@@ -91,6 +91,27 @@ pub(crate) enum Frame<'a> {
     RekeyDone,
     /// An optional frame of a later release.
     Skipped,
+}
+
+/// Why a stream ends.
+#[derive(Clone, Copy)]
+pub(crate) enum Finish {
+    /// The application has sent all that it meant to.
+    Complete = 0,
+    /// The connection is closing, and its `CLOSE` says whether all is well.
+    Closing = 1,
+    /// The application let go of the channel without saying so.
+    Abandoned = 2,
+}
+
+impl Finish {
+    fn read(body: &mut Reader<'_>) -> Option<Self> {
+        Some(match body.varint()? {
+            0 => Self::Complete,
+            1 => Self::Closing,
+            _ => Self::Abandoned,
+        })
+    }
 }
 
 pub(crate) struct Proof<'a> {
@@ -217,7 +238,7 @@ impl<'a> Frame<'a> {
             DATA => Self::Data { channel: b.varint()?, bytes: b.0 },
             ACK => Self::Ack { channel: b.varint()?, confirmed: b.varint()?, credit: b.varint()? },
             ASK => Self::Ask { channel: b.varint()?, count: b.varint()? },
-            FINISH => Self::Finish { channel: b.varint()?, count: b.varint()?, closing: b.varint()? & 1 != 0 },
+            FINISH => Self::Finish { channel: b.varint()?, count: b.varint()?, how: Finish::read(b)? },
             OPEN => Self::Open {
                 channel: b.varint()?,
                 one_way: b.varint()? & 1 != 0,
@@ -265,7 +286,7 @@ impl<'a> Frame<'a> {
             }
             Self::Ack { channel, confirmed, credit } => integers(out, ACK, &[channel, confirmed, credit]),
             Self::Ask { channel, count } => integers(out, ASK, &[channel, count]),
-            Self::Finish { channel, count, closing } => integers(out, FINISH, &[channel, count, closing.into()]),
+            Self::Finish { channel, count, how } => integers(out, FINISH, &[channel, count, how as u64]),
             Self::Open { channel, one_way, priority, label } => out.put_tagged(OPEN, |body| {
                 body.put_varint(channel);
                 body.put_varint(one_way.into());

@@ -100,9 +100,7 @@ impl Window {
 
     /// The credit to announce.
     pub fn announce(&mut self, now: Instant) -> u64 {
-        if matches!(self.permit, Permit::None) {
-            self.resize(now);
-        }
+        self.resize(now);
         self.credit = self.credit.max(self.target());
         self.credit
     }

@@ -22,7 +22,7 @@ use crate::{
     crypto::schedule::Exporter,
     datagrams::{Datagrams, MAX_DATAGRAM},
     event::Events,
-    frame::{Ending, Settings},
+    frame::{Ending, Finish, Settings},
     handshake::{self, AwaitingReply},
     liveness::Liveness,
     queue::ByteQueue,
@@ -202,12 +202,23 @@ impl Session {
     /// Queues all the messages or none of them.
     #[inline]
     pub fn send_many(&mut self, channel: ChannelId, messages: &[impl AsRef<[u8]>]) -> Poll<Result<()>> {
+        self.send_within(channel, messages, self.config.options.send_buffer)
+    }
+
+    /// [`send_many`](Self::send_many), with `buffer` in place of `send_buffer`.
+    #[inline]
+    pub fn send_within(
+        &mut self,
+        channel: ChannelId,
+        messages: &[impl AsRef<[u8]>],
+        buffer: usize,
+    ) -> Poll<Result<()>> {
         let longest = messages.iter().map(|message| message.as_ref().len()).max().unwrap_or(0);
         self.check_message(longest)?;
         if self.closing.is_some() {
             return Poll::Ready(Err(ending::closed()));
         }
-        ready!(self.channels.get(channel)?.outbound.send(messages, self.config.options.send_buffer))?;
+        ready!(self.channels.get(channel)?.outbound.send(messages, buffer))?;
         self.counts.messages_sent += messages.len() as u64;
         if !self.connected {
             self.longest_early = self.longest_early.max(longest);
@@ -283,7 +294,7 @@ impl Session {
 
     /// Ends our direction of the channel after what is queued. The other direction goes on.
     pub fn finish(&mut self, channel: ChannelId) -> Result<()> {
-        self.channels.get(channel)?.outbound.finish(false);
+        self.channels.get(channel)?.outbound.finish(Finish::Complete);
         Ok(())
     }
 
@@ -318,6 +329,18 @@ impl Session {
         if channel != ChannelId::MAIN {
             self.channels.release(channel);
         }
+    }
+
+    /// [`release`](Self::release), for a channel that may have been left half way: unless it was finished or never
+    /// used, the peer gets an error after the last message.
+    pub fn abandon(&mut self, channel: ChannelId) {
+        if let Ok(found) = self.channels.get(channel)
+            && channel != ChannelId::MAIN
+            && found.outbound.sent > 0
+        {
+            found.outbound.finish(Finish::Abandoned);
+        }
+        self.release(channel);
     }
 
     /// The most bytes in a datagram.
