@@ -274,10 +274,7 @@ impl<Mode> Drop for Channel<Mode> {
     fn drop(&mut self) {
         let _ = self.link.call(Sending::Control, |session| {
             // A clean end would pass half of the work off as all of it.
-            if std::thread::panicking() && self.id != ChannelId::MAIN {
-                let _ = session.abort(self.id, 1, "the program failed");
-            }
-            session.release(self.id);
+            if std::thread::panicking() { session.abandon(self.id) } else { session.release(self.id) }
         });
     }
 }

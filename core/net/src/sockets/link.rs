@@ -453,6 +453,9 @@ impl Locked<'_> {
             if let Some(watched) = self.socket.take() {
                 let _ = watched.socket.shutdown(Shutdown::Write);
             }
+            if matches!(self.session.poll_closed(), Poll::Ready(Err(_))) {
+                self.link.reactor.note_loss(self.link.key);
+            }
             self.link.reactor.remove(self.link.key);
             self.changed();
         }

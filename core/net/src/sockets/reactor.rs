@@ -5,7 +5,7 @@ use std::{
     io,
     panic::{AssertUnwindSafe, catch_unwind},
     sync::{
-        Arc, Mutex,
+        Arc, Mutex, Weak,
         atomic::{AtomicUsize, Ordering},
     },
     thread,
@@ -46,6 +46,8 @@ struct Table {
     /// Each source, kept alive until it removes itself, and its one timer.
     sources: HashMap<usize, (Arc<dyn Source>, Option<Instant>)>,
     timers: BTreeSet<(Instant, usize)>,
+    /// Links that finished with messages unconfirmed, which an exit must still report.
+    losses: Vec<Weak<Link>>,
     /// The thread is waiting, until this time if there is one.
     asleep: Option<Option<Instant>>,
 }
@@ -92,8 +94,18 @@ impl Reactor {
         let _source = lock(&self.table).sources.remove(&key);
     }
 
+    /// Keeps the link at `key` among [`links`](Self::links) for as long as the application holds it.
+    pub fn note_loss(&self, key: usize) {
+        let mut table = lock(&self.table);
+        let link = table.sources.get(&key).and_then(|(source, _)| source.clone().as_link());
+        table.losses.retain(|link| link.strong_count() > 0);
+        table.losses.extend(link.as_ref().map(Arc::downgrade));
+    }
+
     pub fn links(&self) -> Vec<Arc<Link>> {
-        lock(&self.table).sources.values().filter_map(|(source, _)| source.clone().as_link()).collect()
+        let table = lock(&self.table);
+        let live = table.sources.values().filter_map(|(source, _)| source.clone().as_link());
+        live.chain(table.losses.iter().filter_map(Weak::upgrade)).collect()
     }
 
     pub fn set_timer(&self, key: usize, at: Option<Instant>) {

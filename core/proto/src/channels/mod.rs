@@ -21,7 +21,7 @@ use crate::{
     Error, ErrorKind, Result, Role,
     budget::Budget,
     earliest,
-    frame::{Ending, Frame, MAX_LABEL, Room},
+    frame::{Ending, Finish, Frame, MAX_LABEL, Room},
 };
 
 /// How many channels each end may have open, beside the main one.
@@ -84,7 +84,7 @@ impl Channel {
     }
 
     fn close(&mut self, error: &Error) {
-        self.outbound.finish(true);
+        self.outbound.finish(Finish::Closing);
         self.inbound.discard(error.clone(), None);
     }
 
@@ -182,7 +182,7 @@ impl Channels {
         } else if let Ok(channel) = self.get(id) {
             let error = Error::new(ErrorKind::Closed, "the channel is closed");
             channel.released = true;
-            channel.outbound.finish(false);
+            channel.outbound.finish(Finish::Complete);
             channel.inbound.discard(error, Some(Ending::because(Ending::APPLICATION)));
         }
     }
@@ -225,8 +225,15 @@ impl Channels {
         match frame {
             Frame::Data { channel, bytes } => self.with(channel, |c| c.inbound.on_data(bytes, max_message)),
             Frame::Ack { channel, confirmed, credit } => self.with(channel, |c| c.outbound.on_ack(confirmed, credit)),
-            Frame::Finish { channel, count, closing } => {
-                self.with(channel, |c| c.inbound.on_finish(count, if closing { End::Closing } else { End::Finished }))
+            Frame::Finish { channel, count, how } => {
+                let end = match how {
+                    Finish::Complete => End::Finished,
+                    Finish::Closing => End::Closing,
+                    Finish::Abandoned => {
+                        End::Failed(Ending::by_application(1, "it was dropped unfinished")?.to_error("channel"))
+                    }
+                };
+                self.with(channel, |c| c.inbound.on_finish(count, end))
             }
             Frame::Ask { channel, count } => self.update(channel, |c| c.inbound.on_ask(count)),
             Frame::Stop { channel, ending } => {

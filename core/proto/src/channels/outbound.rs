@@ -5,7 +5,7 @@ use std::task::Poll;
 use super::window::BASE_WINDOW;
 use crate::{
     Error, ErrorKind, Result,
-    frame::{Ending, Frame, Room},
+    frame::{Ending, Finish, Frame, Room},
     queue::ByteQueue,
     wire::{MAX_VARINT, Put},
 };
@@ -31,9 +31,7 @@ pub(crate) struct Outbound {
 
 enum State {
     Open,
-    Finishing {
-        closing: bool,
-    },
+    Finishing(Finish),
     Finished,
     /// Nothing more will be sent or confirmed. The peer has yet to be told if there is a `reset`.
     Dead {
@@ -124,9 +122,9 @@ impl Outbound {
         }
     }
 
-    pub fn finish(&mut self, closing: bool) {
+    pub fn finish(&mut self, how: Finish) {
         if self.is_open() {
-            self.state = State::Finishing { closing };
+            self.state = State::Finishing(how);
         }
     }
 
@@ -157,7 +155,7 @@ impl Outbound {
     pub fn has_control(&self) -> bool {
         match &self.state {
             State::Dead { reset, .. } => reset.is_some(),
-            State::Finishing { .. } if self.queue.is_empty() => true,
+            State::Finishing(_) if self.queue.is_empty() => true,
             _ => self.ask > self.asked.max(self.confirmed),
         }
     }
@@ -169,8 +167,8 @@ impl Outbound {
                     room.put(Frame::Reset { channel, ending });
                 }
             }
-            &mut State::Finishing { closing } if self.queue.is_empty() => {
-                room.put(Frame::Finish { channel, count: self.sent, closing });
+            &mut State::Finishing(how) if self.queue.is_empty() => {
+                room.put(Frame::Finish { channel, count: self.sent, how });
                 self.state = State::Finished;
                 self.asked = self.sent;
             }
