@@ -1,1 +1,13 @@
-//! The native half of the package.
+//! The addon inside the npm package. It is private to that package, whose `js/native.ts` declares it and checks every
+//! argument's type before a call.
+//!
+//! A call that would have to wait gives `undefined`, and a clean end is `null`.
+
+#![allow(missing_docs, reason = "each call is documented in `hushwire-bindings`, and again in TypeScript")]
+
+pub mod channel;
+pub mod gate;
+pub mod keys;
+pub mod options;
+pub mod session;
+pub mod values;

@@ -1,0 +1,39 @@
+# The Node package. Its manifest is ../package.json, because npm ignores a sub-folder in a git URL.
+
+include ../ci/common.mk
+
+PROFILE ?= release
+
+NPM := npm --no-audit --no-fund --loglevel=error
+BIN := $(ROOT)/node_modules/.bin
+MODULES := $(ROOT)/node_modules/.package-lock.json
+TARBALL := $(DIST)/hushwire-$(VERSION).tgz
+BIOME := cd $(ROOT) && $(BIN)/biome
+STYLED := --config-path=node/biome.json node examples/node
+
+.PHONY: build lint format test dist test-install
+
+$(MODULES): $(ROOT)/package.json $(ROOT)/package-lock.json
+	cd $(ROOT) && $(NPM) ci --ignore-scripts
+	touch $@
+
+build: $(MODULES)
+	scripts/build $(PROFILE)
+
+lint: $(MODULES)
+	$(BIOME) ci --error-on-warnings $(STYLED)
+	$(BIN)/tsc --project . --noEmit
+	scripts/check-manifest $(VERSION)
+
+format: $(MODULES)
+	$(BIOME) check --write $(STYLED)
+
+dist: build
+	scripts/main-package --with-addon $(DIST)
+
+test: dist
+	$(ROOT)/ci/apt openssh-client
+	scripts/test $(TARBALL)
+
+test-install: dist
+	CARGO_TARGET_DIR=$(TARGET) HUSHWIRE_PROFILE=$(PROFILE) scripts/test-install $(TARBALL)

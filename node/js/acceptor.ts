@@ -1,0 +1,81 @@
+// A listener's handshakes, and the authenticated connections that wait for `accept`.
+
+import { errorFrom } from "./errors.js";
+import { type Carrier, Link } from "./link.js";
+import type * as native from "./native.js";
+import type { Arrivals } from "./stream-sockets.js";
+import { Waiters } from "./waiting.js";
+
+export class Acceptor implements Arrivals {
+  readonly gate: native.Gate;
+  readonly waiters = new Waiters(() => {});
+  readonly #handshakes = new Map<number, Link>();
+  readonly #ready: Link[] = [];
+  #isClosed = false;
+
+  constructor(gate: native.Gate) {
+    this.gate = gate;
+  }
+
+  admit(from: string, carry: (link: Link) => Carrier): boolean {
+    const admission = this.#isClosed ? null : this.gate.admit(from);
+    if (admission) {
+      const { ticket, session, evicted } = admission;
+      const link = new Link(session, carry);
+      link.observer = () => this.#review(ticket, link);
+      this.#handshakes.set(ticket, link);
+      if (evicted !== undefined) this.#evict(evicted);
+    }
+    this.waiters.settle();
+    return admission !== null;
+  }
+
+  acceptFailed(message: string): void {
+    const evicted = this.gate.acceptFailed(message);
+    if (evicted !== null) this.#evict(evicted);
+    this.waiters.settle();
+  }
+
+  /** The next authenticated link, if there is one yet. */
+  take(): Link | undefined {
+    if (this.#isClosed) throw errorFrom({ kind: "closed", message: "the listener is closed" });
+    const link = this.#ready.shift();
+    if (link) this.gate.taken();
+    return link;
+  }
+
+  /** The oldest unread event. `null` once the listener is closed and all are read. */
+  takeEvent(): native.Event | null | undefined {
+    return this.gate.nextEvent() ?? (this.#isClosed ? null : undefined);
+  }
+
+  /** Drops the clients that have not been handed out. */
+  close(): void {
+    this.#isClosed = true;
+    this.gate.close();
+    for (const ticket of this.#handshakes.keys()) this.#evict(ticket);
+    for (const link of this.#ready.splice(0)) {
+      link.startClose(1, "the listener closed");
+      link.drive();
+    }
+    this.waiters.settle();
+  }
+
+  #review(ticket: number, link: Link): void {
+    const progress = this.gate.update(ticket, link.session);
+    if (progress !== "handshaking") this.#forget(ticket);
+    if (progress === "accepted") this.#ready.push(link);
+    this.waiters.settle();
+  }
+
+  #evict(ticket: number): void {
+    this.#forget(ticket)?.carrier.drop();
+  }
+
+  #forget(ticket: number): Link | undefined {
+    const link = this.#handshakes.get(ticket);
+    this.#handshakes.delete(ticket);
+    if (link) link.observer = undefined;
+    return link;
+  }
+}

@@ -1,0 +1,198 @@
+import type { Duplex } from "node:stream";
+import * as check from "./arguments.js";
+import { ChannelStream, CLOSE_AFTER_FAILURE } from "./duplex.js";
+import { cancelled } from "./errors.js";
+import type * as native from "./native.js";
+import { type WaitOptions, waitOptions } from "./options.js";
+import { rest } from "./pace.js";
+import { Port } from "./port.js";
+import type { Lease } from "./unattended.js";
+import { iterationStep, iterator, Line } from "./waiting.js";
+
+const RESOLVED = Promise.resolve();
+
+/** Whole messages, in order, in both directions: what a {@link Channel} and a connection have in common. */
+export abstract class Messages implements AsyncIterable<Buffer> {
+  readonly #lease: Lease;
+  readonly #port: Port;
+  readonly #senders = new Line();
+  readonly #receivers = new Line();
+  readonly #take = (): Buffer | null | undefined => this.#port.recv();
+
+  /** The label that the channel was opened with. The main channel's is empty. */
+  readonly label: string;
+
+  /** @internal */
+  constructor(lease: Lease, handle: native.Channel) {
+    this.#lease = lease;
+    this.#port = new Port(handle);
+    this.label = handle.label();
+  }
+
+  /**
+   * Queues a message, which is copied before this returns. It waits only while `sendBuffer` is full. Messages keep
+   * the order of the calls, awaited or not.
+   */
+  send(message: check.Message, options?: WaitOptions): Promise<void> {
+    try {
+      const limits = start(options);
+      if (this.#senders.waiters.size > 0 || !this.#port.send(message)) {
+        return this.#sendLater([check.message("a message", message)], limits);
+      }
+      this.#lease.link.sent(typeof message === "string" ? message.length : message.byteLength);
+      return rest() ?? RESOLVED;
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  /** Sends all the messages or, if it fails, none of them. */
+  async sendMany(messages: Iterable<check.Message>, options?: WaitOptions): Promise<void> {
+    const limits = start(options);
+    const list = check.messages(messages);
+    if (this.#senders.waiters.size > 0 || !this.#port.handle.sendMany(list, false)) {
+      return this.#sendLater(list, limits);
+    }
+    this.#lease.link.sent(list.reduce((size, message) => size + message.byteLength, 0));
+    return rest();
+  }
+
+  /** Waits for the next message. `null` is a clean end. */
+  recv(options?: WaitOptions): Promise<Buffer | null> {
+    return this.#receive(this.#take, options);
+  }
+
+  /** The messages up to a clean end, or until this end closes. The options apply to the wait for each. */
+  messages(options?: WaitOptions): AsyncIterableIterator<Buffer> {
+    const step = iterationStep(this.#take);
+    return iterator(() => this.#receive(step, options));
+  }
+
+  [Symbol.asyncIterator](): AsyncIterableIterator<Buffer> {
+    return this.messages();
+  }
+
+  /** Confirms every message received so far. It is needed only with `confirm: "manual"`. */
+  confirm(): void {
+    this.#port.handle.confirm();
+    this.#lease.link.schedule();
+  }
+
+  /** Waits until everything sent on this channel is confirmed. Otherwise the error says how many messages are not. */
+  async flush(options?: WaitOptions): Promise<void> {
+    const { handle } = this.#port;
+    const lastSend = this.#senders.joined;
+    let mark: number | undefined;
+    const step = (): true | undefined => {
+      if (!this.#senders.hasServed(lastSend)) return undefined;
+      mark ??= handle.startFlush();
+      return handle.flushed(mark) || undefined;
+    };
+    await this.#lease.link.waiters.wait(step, waitOptions(options), { timedOut: () => handle.flushTimedOut() });
+  }
+
+  /** Ends your direction after what has been sent. The other direction goes on. */
+  finish(): void {
+    this.#lease.link.waiters.settleLine(this.#senders, true);
+    this.#port.handle.finish();
+    this.#lease.link.changed();
+  }
+
+  /** Ends both directions of this channel alone, at once, dropping what is queued. */
+  abort(code = 0, reason = ""): void {
+    this.#port.handle.abort(check.uint32("code", code), check.text("reason", reason));
+    this.#lease.link.changed();
+  }
+
+  /** A stream of bytes over the messages, for `pipeline` and the like. Destroying it closes this. */
+  toDuplex(): Duplex {
+    return new ChannelStream(this);
+  }
+
+  /**
+   * Runs `body`, and closes. If `body` throws, the peer gets code 1 in place of a clean end and the exception goes
+   * on. `await using` can't do that, because it is not told how its block was left.
+   */
+  async use<T>(body: (self: this) => T | Promise<T>): Promise<T> {
+    let result: T;
+    try {
+      result = await body(this);
+    } catch (error) {
+      await this[CLOSE_AFTER_FAILURE]();
+      throw error;
+    }
+    await this.close();
+    return result;
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    await this.close();
+  }
+
+  abstract close(): void | Promise<void>;
+
+  /** @internal */
+  abstract [CLOSE_AFTER_FAILURE](): void | Promise<void>;
+
+  #receive<T>(step: () => T | undefined, options: unknown): Promise<T> {
+    try {
+      const limits = start(options);
+      const { link } = this.#lease;
+      // The rest comes first: a message is confirmed as it is taken, so it must then go straight to the application.
+      const after = rest();
+      const value = after || this.#receivers.waiters.size > 0 ? undefined : step();
+      if (value === undefined) return link.waiters.wait(step, limits, { line: this.#receivers, after });
+      link.schedule();
+      return Promise.resolve(value);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  }
+
+  async #sendLater(messages: native.Bytes[], limits: WaitOptions): Promise<void> {
+    const copies = messages.map(({ buffer, byteOffset, byteLength }) =>
+      Buffer.from(new Uint8Array(buffer, byteOffset, byteLength)),
+    );
+    const step = (lastChance: boolean): true | undefined => this.#port.handle.sendMany(copies, lastChance) || undefined;
+    await this.#lease.link.waiters.wait(step, limits, { line: this.#senders });
+  }
+}
+
+/** A labelled channel of a connection. */
+export class Channel extends Messages {
+  readonly #lease: Lease;
+  readonly #handle: native.Channel;
+  #isClosed = false;
+
+  /** @internal */
+  constructor(lease: Lease, handle: native.Channel) {
+    super(lease, handle);
+    this.#lease = lease;
+    this.#handle = handle;
+  }
+
+  /**
+   * Lets go of the channel and frees its place. What was sent still goes out, and the connection's `close` answers for
+   * it. The peer learns that nobody reads.
+   */
+  close(): void {
+    if (this.#isClosed) return;
+    this.finish();
+    this.#isClosed = true;
+    this.#handle.release();
+    this.#lease.link.changed();
+  }
+
+  /** @internal */
+  [CLOSE_AFTER_FAILURE](): void {
+    if (!this.#isClosed) this.abort(1, "the program failed");
+    this.close();
+  }
+}
+
+/** Checks the options of a call that may need no wait, and so would not otherwise look at its signal. */
+function start(options: unknown): WaitOptions {
+  const limits = waitOptions(options);
+  if (limits.signal?.aborted) throw cancelled(limits.signal);
+  return limits;
+}

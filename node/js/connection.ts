@@ -1,0 +1,175 @@
+import * as check from "./arguments.js";
+import { Channel, Messages } from "./channel.js";
+import { CLOSE_AFTER_FAILURE } from "./duplex.js";
+import { cancelled, type HushwireError } from "./errors.js";
+import { Link } from "./link.js";
+import type * as native from "./native.js";
+import { addon } from "./native.js";
+import {
+  type ChannelOptions,
+  type ClientOptions,
+  channelSettings,
+  clientSettings,
+  limits,
+  type SignalOptions,
+  WAIT_NAMES,
+  type WaitOptions,
+  waitOptions,
+} from "./options.js";
+import { type PublicKey, publicKeyFrom } from "./public-key.js";
+import { eventFrom, type HushwireEvent, type State, type Stats, statsFrom } from "./reports.js";
+import { dial } from "./stream-sockets.js";
+import { awaitClose, closeUnattended, Lease } from "./unattended.js";
+import { iterationStep, iterator } from "./waiting.js";
+
+/**
+ * Connects to `address`, such as `tcp://logger:7411` or `unix:/run/logger.sock`. It succeeds only once each end has
+ * accepted the other's key.
+ */
+export async function connect(address: string, options: ClientOptions & SignalOptions): Promise<Connection> {
+  const place = addon.parseAddress(check.text("address", address));
+  const settings = clientSettings(options, "signal");
+  const { signal } = limits(options);
+  if (signal?.aborted) throw cancelled(signal);
+  const link = new Link(addon.Session.dialling(address, ...settings), (link) => dial(place, link));
+  try {
+    await link.waiters.wait(() => link.session.connected() || undefined, { signal });
+  } catch (error) {
+    // The server hears why it was turned down even if the application exits at once.
+    if ((error as HushwireError).kind === "cancelled") link.carrier.drop();
+    else link.drive();
+    throw error;
+  }
+  return new Connection(new Lease(link));
+}
+
+/** An authenticated, encrypted connection. It has the methods of its main channel. */
+export class Connection extends Messages {
+  readonly #lease: Lease;
+
+  /** The peer's key. */
+  readonly peer: PublicKey;
+  /** The name that your trust has for the peer, such as the comment after its key in a file. */
+  readonly peerName: string | null;
+
+  /** @internal */
+  constructor(lease: Lease) {
+    const { session } = lease.link;
+    super(lease, session.main());
+    this.#lease = lease;
+    this.peer = publicKeyFrom(session.peer() as native.Key);
+    this.peerName = session.peerName();
+  }
+
+  /** How far along its life the connection is. */
+  get state(): State {
+    return this.#session.state();
+  }
+
+  /** The most bytes in a datagram. */
+  get maxDatagramSize(): number {
+    return this.#session.maxDatagramSize();
+  }
+
+  /** Opens a labelled channel, with no round trip. It waits only at the limit, for a place that is coming free. */
+  async openChannel(label: string, options: ChannelOptions & WaitOptions = {}): Promise<Channel> {
+    const settings = channelSettings(label, options, ...WAIT_NAMES);
+    const handle = await this.#wait(() => this.#session.openChannel(...settings), limits(options));
+    return new Channel(this.#lease, handle);
+  }
+
+  /** Waits for the peer to open a channel. `null` is a clean end. */
+  async acceptChannel(options?: WaitOptions): Promise<Channel | null> {
+    const handle = await this.#wait(() => this.#session.acceptChannel(), options);
+    return handle && new Channel(this.#lease, handle);
+  }
+
+  /** Sends a short message that may be dropped and is never confirmed. It never waits. */
+  sendDatagram(datagram: check.Message): void {
+    const bytes = check.message("a datagram", datagram);
+    this.#session.sendDatagram(bytes);
+    this.#lease.link.sent(bytes.byteLength);
+  }
+
+  /** Waits for a datagram. `null` is a clean end. */
+  async recvDatagram(options?: WaitOptions): Promise<Buffer | null> {
+    return this.#wait(() => this.#session.recvDatagram(), options);
+  }
+
+  /** Measures the round-trip time, in milliseconds. */
+  async ping(options?: WaitOptions): Promise<number> {
+    let mark: number | undefined;
+    return this.#wait(() => {
+      mark ??= this.#session.startPing();
+      return this.#session.pinged(mark);
+    }, options);
+  }
+
+  /** Replaces the traffic keys now, and waits until both directions use the new ones. */
+  async rekey(options?: WaitOptions): Promise<void> {
+    let mark: number | undefined;
+    await this.#wait(() => {
+      mark ??= this.#session.startRekey();
+      return this.#session.rekeyed(mark) || undefined;
+    }, options);
+  }
+
+  /** Derives a secret of `length` bytes that only the two ends of this connection can. */
+  exportKey(label: string, context: check.Message, length: number): Buffer {
+    const bytes = check.message("context", context);
+    return this.#session.exportKey(check.text("label", label), bytes, check.uint32("length", length));
+  }
+
+  /** The oldest unread event, if there is one. It never waits. */
+  nextEvent(): HushwireEvent | null {
+    return this.#takeEvent() ?? null;
+  }
+
+  /** The events as they happen, until the connection has ended. The options apply to the wait for each. */
+  events(options?: WaitOptions): AsyncIterableIterator<HushwireEvent> {
+    const step = iterationStep(() => this.#takeEvent());
+    return iterator(async () => this.#wait(step, options));
+  }
+
+  /** A snapshot of the counters. */
+  stats(): Stats {
+    return statsFrom(this.#session.stats());
+  }
+
+  /**
+   * Delivers what has been sent on every channel, and closes. It succeeds only if all of it is confirmed within
+   * `closeTimeout`. A code other than 0 reaches the peer as a `closed_by_peer` error. The signal cancels only the wait.
+   */
+  async close(code = 0, reason = "", options?: SignalOptions): Promise<void> {
+    const { link } = this.#lease;
+    const wait = waitOptions(options, ["signal"]);
+    link.startClose(check.uint32("code", code), check.text("reason", reason));
+    try {
+      await awaitClose(link, wait);
+    } catch (error) {
+      if ((error as HushwireError).kind === "cancelled") closeUnattended(link, code, reason);
+      throw error;
+    }
+  }
+
+  /** @internal */
+  async [CLOSE_AFTER_FAILURE](): Promise<void> {
+    const { link } = this.#lease;
+    closeUnattended(link, 1, "the program failed");
+    await link.waiters.wait(() => link.carrier.isDropped || undefined, {});
+  }
+
+  get #session(): native.Session {
+    return this.#lease.link.session;
+  }
+
+  /** A step must mention `this`, which keeps the connection from counting as dropped while the call waits. */
+  #wait<T>(step: () => T | undefined, options: unknown): Promise<T> {
+    return this.#lease.link.waiters.wait(step, waitOptions(options));
+  }
+
+  #takeEvent(): HushwireEvent | null | undefined {
+    const event = this.#session.nextEvent();
+    return event && eventFrom(event);
+  }
+}

@@ -1,0 +1,101 @@
+import { addon, type Failure } from "./native.js";
+import { type PublicKey, publicKeyFrom } from "./public-key.js";
+
+/** What went wrong. These names never change, but later releases may add more. */
+export type ErrorKind =
+  | "untrusted_peer"
+  | "key_changed"
+  | "refused"
+  | "revoked"
+  | "denied"
+  | "handshake_failed"
+  | "wrong_version"
+  | "not_hushwire"
+  | "tampered"
+  | "protocol"
+  | "io"
+  | "timeout"
+  | "truncated"
+  | "unconfirmed"
+  | "closed"
+  | "closed_by_peer"
+  | "cancelled"
+  | "would_block"
+  | "invalid_key"
+  | "invalid_argument"
+  | "too_large"
+  | "no_random"
+  | "internal"
+  | (string & {});
+
+/** The options that the core's messages name, in the core's spelling. */
+const OPTION_NAMES = /\b(?:(?:connect|close|idle)_timeout|max_message|send_buffer|memory_budget|rekey_after)\b/g;
+
+export function camelCase(name: string): string {
+  return name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
+}
+
+/** @internal */
+export let errorFrom: (failure: Failure, options?: ErrorOptions) => HushwireError;
+
+/** Every failure. Its message names the cause and the remedy, and is safe to print. */
+export class HushwireError extends Error {
+  /** What went wrong. */
+  readonly kind: ErrorKind;
+  /** Whether the same attempt may succeed later with nothing changed by a person. */
+  readonly retryable: boolean;
+  /** The key that the peer presented, when the error is about trust. */
+  readonly key: PublicKey | null;
+  /** The code that the peer closed or aborted with. */
+  readonly code: number | null;
+  /** The reason that the peer closed or aborted with, exactly as it was sent. Escape it before printing. */
+  readonly reason: string | null;
+  /** How many sent messages are not known to have reached the peer's application. */
+  readonly unconfirmed: number;
+
+  private constructor(failure: Failure, options?: ErrorOptions) {
+    super(failure.message.replace(OPTION_NAMES, camelCase), options);
+    this.kind = failure.kind;
+    this.retryable = failure.retryable ?? false;
+    this.key = failure.key ? publicKeyFrom(failure.key) : null;
+    this.code = failure.code ?? null;
+    this.reason = failure.reason ?? null;
+    this.unconfirmed = failure.unconfirmed ?? 0;
+  }
+
+  /** `AbortError` for a cancelled call, as everywhere in Node. */
+  override get name(): string {
+    return this.kind === "cancelled" ? "AbortError" : "HushwireError";
+  }
+
+  override set name(value: string) {
+    Object.defineProperty(this, "name", { value, writable: true, configurable: true });
+  }
+
+  static {
+    errorFrom = (failure, options) => new HushwireError(failure, options);
+  }
+}
+
+addon.setErrorMaker(errorFrom);
+
+export function invalidArgument(message: string): HushwireError {
+  return errorFrom({ kind: "invalid_argument", message });
+}
+
+export function cancelled(signal: AbortSignal): HushwireError {
+  return errorFrom({ kind: "cancelled", message: "the call was cancelled by its signal" }, { cause: signal.reason });
+}
+
+/** Whether `error` says only that this end closed the connection, the channel or the listener. */
+export function isClosed(error: unknown): boolean {
+  return error instanceof HushwireError && error.kind === "closed";
+}
+
+export function warn(message: string, code: string, cause?: unknown): void {
+  process.emitWarning(warning(message, code, cause));
+}
+
+export function warning(message: string, code: string, cause?: unknown): Error {
+  return Object.assign(new Error(message, cause === undefined ? {} : { cause }), { name: "HushwireWarning", code });
+}

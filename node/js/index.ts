@@ -1,0 +1,13 @@
+// All that the package exports. `index.mts` gives ES modules these same objects.
+
+export type { BytesLike, Message } from "./arguments.js";
+export type { Channel } from "./channel.js";
+export { type Connection, connect } from "./connection.js";
+export { type ErrorKind, HushwireError } from "./errors.js";
+export { Identity } from "./identity.js";
+export { type Listener, listen, type ServeOptions } from "./listener.js";
+export type { ChannelOptions, ClientOptions, ServerOptions, SignalOptions, WaitOptions } from "./options.js";
+export { PublicKey } from "./public-key.js";
+export type { EventKind, HushwireEvent, ListenerStats, State, Stats } from "./reports.js";
+export { Session, type SessionChannel } from "./session.js";
+export { type KeyLike, Trust, type TrustedKey } from "./trust.js";

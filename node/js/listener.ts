@@ -1,0 +1,140 @@
+import { inspect } from "node:util";
+import { Acceptor } from "./acceptor.js";
+import * as check from "./arguments.js";
+import { Connection } from "./connection.js";
+import { cancelled, warn } from "./errors.js";
+import { addon } from "./native.js";
+import {
+  limits,
+  type ServerOptions,
+  type SignalOptions,
+  serverSettings,
+  type WaitOptions,
+  waitOptions,
+} from "./options.js";
+import { eventFrom, type HushwireEvent, type ListenerStats, statsFrom } from "./reports.js";
+import { type Binding, bind } from "./stream-sockets.js";
+import { atExit, Lease } from "./unattended.js";
+import { iterationStep, iterator } from "./waiting.js";
+
+export interface ServeOptions extends SignalOptions {
+  /** Is given what a handler throws, and the failure of a close. Default: `process.emitWarning`. */
+  onError?: ((error: unknown, connection: Connection) => unknown) | undefined;
+}
+
+/** Listens at `address`, such as `tcp://0.0.0.0:7411` or `unix:/run/logger.sock`. Port 0 picks a free port. */
+export async function listen(address: string, options: ServerOptions & SignalOptions): Promise<Listener> {
+  const place = addon.parseAddress(check.text("address", address));
+  const acceptor = new Acceptor(new addon.Gate(...serverSettings(options, "signal")));
+  const { signal } = limits(options);
+  if (signal?.aborted) throw cancelled(signal);
+  const listener = new Listener(acceptor, await bind(place, acceptor.gate, acceptor));
+  if (!signal?.aborted) return listener;
+  await listener.close();
+  throw cancelled(signal);
+}
+
+/** Hands out authenticated connections. It keeps the process alive until it is closed. */
+export class Listener implements AsyncIterable<Connection> {
+  readonly #acceptor: Acceptor;
+  readonly #binding: Binding;
+  readonly #cancelCleanUp: () => void;
+
+  /** Where it listens, as a URL with the real port. */
+  readonly address: string;
+
+  /** @internal */
+  constructor(acceptor: Acceptor, binding: Binding) {
+    this.#acceptor = acceptor;
+    this.#binding = binding;
+    this.#cancelCleanUp = atExit(() => acceptor.close());
+    this.address = binding.url;
+  }
+
+  /** Waits for the next connection. */
+  async accept(options?: WaitOptions): Promise<Connection> {
+    return this.#acceptor.waiters.wait(() => this.#take(), waitOptions(options));
+  }
+
+  /** The connections as they come, until the listener is closed. The options apply to the wait for each. */
+  connections(options?: WaitOptions): AsyncIterableIterator<Connection> {
+    return this.#iterate(() => this.#take(), options);
+  }
+
+  [Symbol.asyncIterator](): AsyncIterableIterator<Connection> {
+    return this.connections();
+  }
+
+  /**
+   * Runs `handler` for each connection, side by side, and closes the connection afterwards: with code 1 if the handler
+   * threw. A failure is reported, and harms neither the process nor the other connections.
+   *
+   * It resolves once the listener is closed and every handler is done. The signal stops it at once, and leaves the
+   * listener open and the handlers running.
+   */
+  async serve(handler: (connection: Connection) => unknown, options: ServeOptions = {}): Promise<void> {
+    const { signal } = waitOptions(options, ["onError", "signal"]);
+    const { onError = warnOfFailure } = options;
+    if (typeof handler !== "function") throw check.wrongType("handler", "a function", handler);
+    if (typeof onError !== "function") throw check.wrongType("onError", "a function", onError);
+    const { waiters } = this.#acceptor;
+    let running = 0;
+    for await (const connection of this.connections({ signal })) {
+      running++;
+      void connection
+        .use(handler)
+        .catch((error) => onError(error, connection))
+        .catch((error) => warnOfFailure(error, connection))
+        .finally(() => {
+          if (--running === 0) waiters.settle();
+        });
+    }
+    await waiters.wait(() => running === 0 || undefined, { signal });
+  }
+
+  /** The oldest unread event, such as a refusal with its reason, if there is one. It never waits. */
+  nextEvent(): HushwireEvent | null {
+    return this.#takeEvent() ?? null;
+  }
+
+  /** The events as they happen, until the listener is closed. The options apply to the wait for each. */
+  events(options?: WaitOptions): AsyncIterableIterator<HushwireEvent> {
+    return this.#iterate(() => this.#takeEvent(), options);
+  }
+
+  /** A snapshot of the counters. */
+  stats(): ListenerStats {
+    return statsFrom(this.#acceptor.gate.stats());
+  }
+
+  /** Stops listening, and drops the clients that have not been handed out. The others go on. */
+  async close(): Promise<void> {
+    this.#cancelCleanUp();
+    this.#binding.close();
+    this.#acceptor.close();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  #take(): Connection | undefined {
+    const link = this.#acceptor.take();
+    return link && new Connection(new Lease(link));
+  }
+
+  #takeEvent(): HushwireEvent | null | undefined {
+    const event = this.#acceptor.takeEvent();
+    return event && eventFrom(event);
+  }
+
+  #iterate<T>(take: () => T | null | undefined, options: unknown): AsyncIterableIterator<T> {
+    const step = iterationStep(take);
+    return iterator(async () => this.#acceptor.waiters.wait(step, waitOptions(options)));
+  }
+}
+
+function warnOfFailure(error: unknown, { peer, peerName }: Connection): void {
+  const what = error instanceof Error ? error.message : inspect(error);
+  warn(`serving ${peerName ?? peer.fingerprint} failed: ${what}`, "HUSHWIRE_HANDLER", error);
+}

@@ -1,0 +1,159 @@
+// The addon: where it is, and what `src/*.rs` gives. A call that would have to wait gives `undefined` or false, and a
+// clean end is `null`. Arguments are checked before they get here.
+
+import { existsSync } from "node:fs";
+import { join } from "node:path";
+import { platformName } from "./platform.js";
+
+export type Bytes = ArrayBufferView;
+
+export interface Key {
+  text: string;
+  fingerprint: string;
+}
+
+export interface Failure {
+  kind: string;
+  message: string;
+  retryable?: boolean;
+  key?: Key;
+  code?: number;
+  reason?: string;
+  unconfirmed?: number;
+}
+
+export interface Event {
+  kind: string;
+  peer?: Key;
+  address?: string;
+  error?: Failure;
+}
+
+export type Counters = { name: string; value: number }[];
+
+export type Address = { url: string } & (
+  | { scheme: "tcp"; host: string; port: number }
+  | { scheme: "unix"; path: string }
+);
+
+export interface Identity {
+  save(path: string): void;
+  exportSeed(): Buffer;
+  publicKey(): Key;
+}
+
+export interface Trust {
+  add(key: string, name?: string): void;
+  remove(key: string): boolean;
+  list(): { key: Key; name?: string }[];
+  notices(): string[];
+}
+
+export interface Options {
+  setNumber(name: string, value: number): void;
+  setConfirm(value: string): void;
+  setPsk(value: Bytes): void;
+  setAsk(value: boolean): void;
+}
+
+export interface Channel {
+  /** Names the channel to `send`, `sendText` and `recvInto` for as long as this object lives. */
+  readonly slot: number;
+  label(): string;
+  sendMany(messages: Bytes[], regardless: boolean): boolean;
+  atEnd(): boolean;
+  confirm(): void;
+  startFlush(): number;
+  flushed(mark: number): boolean;
+  flushTimedOut(): Failure;
+  finish(): void;
+  abort(code: number, reason: string): void;
+  release(): void;
+}
+
+export interface Session {
+  receive(bytes: Bytes): void;
+  receiveEnd(): void;
+  linkFailed(message: string): void;
+  outgoingInto(buffer: Buffer): number;
+  timeout(): number | null;
+  tick(): void;
+  isFinished(): boolean;
+  main(): Channel;
+  connected(): boolean;
+  state(): "handshaking" | "open" | "closing" | "ended";
+  peer(): Key | null;
+  peerName(): string | null;
+  openChannel(label: string, oneWay: boolean, priority: number): Channel | undefined;
+  acceptChannel(): Channel | null | undefined;
+  maxDatagramSize(): number;
+  sendDatagram(datagram: Bytes): void;
+  recvDatagram(): Buffer | null | undefined;
+  startPing(): number;
+  pinged(mark: number): number | undefined;
+  startRekey(): number;
+  rekeyed(mark: number): boolean;
+  exportKey(label: string, context: Bytes, length: number): Buffer;
+  nextEvent(): Event | null | undefined;
+  stats(): Counters;
+  startClose(code: number, reason: string): void;
+  closed(): boolean;
+}
+
+export interface Gate {
+  ownSocketFile(path: string): void;
+  admit(address: string): { ticket: number; session: Session; evicted?: number } | null;
+  update(ticket: number, session: Session): "handshaking" | "accepted" | "refused";
+  taken(): void;
+  acceptFailed(message: string): number | null;
+  nextEvent(): Event | null;
+  stats(): Counters;
+  close(): void;
+}
+
+interface Addon {
+  setErrorMaker(make: (failure: Failure) => Error): void;
+  timedOut(): Failure;
+  wouldBlock(): Failure;
+  parseKey(text: string): Key;
+  keyFromBytes(bytes: Bytes): Key;
+  keyToBytes(text: string): Buffer;
+  parseAddress(text: string): Address;
+  clearStaleSocket(path: string): void;
+  send(slot: number, message: Bytes): boolean;
+  sendText(slot: number, message: string): boolean;
+  recvInto(slot: number, buffer: Buffer, offset: number): number;
+  Identity: {
+    generate(): Identity;
+    fromSeed(seed: Bytes): Identity;
+    load(path: string, passphrase?: Bytes): Identity;
+    parse(text: string, passphrase?: Bytes): Identity;
+    loadOrCreate(path: string): Identity;
+  };
+  Trust: {
+    keys(keys: string[]): Trust;
+    file(path: string): Trust;
+    firstUse(path?: string): Trust;
+    anyone(): Trust;
+  };
+  Options: new () => Options;
+  Session: {
+    client(identity: Identity | undefined, trust: Trust, options: Options): Session;
+    server(identity: Identity, trust: Trust, options: Options): Session;
+    dialling(address: string, identity: Identity | undefined, trust: Trust, options: Options): Session;
+  };
+  Gate: new (identity: Identity, trust: Trust, options: Options) => Gate;
+}
+
+function load(): Addon {
+  const platform = platformName();
+  const inside = join(__dirname, `hushwire.${platform}.node`);
+  try {
+    return require(existsSync(inside) ? inside : `hushwire-${platform}`);
+  } catch (cause) {
+    const remedy = `install the package hushwire-${platform}, or install Hushwire from its git URL to build one`;
+    throw new Error(`Hushwire has no addon that loads on ${platform}; ${remedy}`, { cause });
+  }
+}
+
+export const addon: Addon = load();

@@ -1,0 +1,72 @@
+// Events, states and counters.
+
+import { camelCase, errorFrom, type HushwireError } from "./errors.js";
+import type * as native from "./native.js";
+import { type PublicKey, publicKeyFrom } from "./public-key.js";
+
+/** How far along its life a connection is. Later releases may add more. */
+export type State = "handshaking" | "open" | "closing" | "ended" | (string & {});
+
+/** What an event reports. Later releases may add more. */
+export type EventKind =
+  | "connected"
+  | "unknown_peer"
+  | "rekeyed"
+  | "closed"
+  | "refused"
+  | "accept_failed"
+  | (string & {});
+
+/** Something that happened to a connection or a listener. */
+export interface HushwireEvent {
+  readonly kind: EventKind;
+  /** The peer's key, once it has proved one. */
+  readonly peer: PublicKey | null;
+  /** For a listener's events, where the client came from. */
+  readonly address: string | null;
+  /** What went wrong, if anything did. */
+  readonly error: HushwireError | null;
+}
+
+/** A snapshot of one connection. Later releases may add counters. */
+export interface Stats {
+  readonly bytesSent: number;
+  readonly bytesReceived: number;
+  readonly messagesSent: number;
+  readonly messagesReceived: number;
+  readonly messagesUnconfirmed: number;
+  readonly bytesQueued: number;
+  readonly datagramsSent: number;
+  readonly datagramsReceived: number;
+  readonly datagramsDropped: number;
+  readonly channelsOpen: number;
+  readonly keyEpoch: number;
+  readonly roundTripUs: number;
+  readonly idleMs: number;
+  readonly [counter: string]: number;
+}
+
+/** A snapshot of one listener. Later releases may add counters. */
+export interface ListenerStats {
+  readonly accepted: number;
+  readonly refused: number;
+  readonly timedOut: number;
+  readonly handshaking: number;
+  readonly waiting: number;
+  readonly acceptFailures: number;
+  readonly memoryUsed: number;
+  readonly [counter: string]: number;
+}
+
+export function eventFrom({ kind, peer, address, error }: native.Event): HushwireEvent {
+  return {
+    kind,
+    peer: peer ? publicKeyFrom(peer) : null,
+    address: address ?? null,
+    error: error ? errorFrom(error) : null,
+  };
+}
+
+export function statsFrom<T extends Stats | ListenerStats = Stats>(counters: native.Counters): T {
+  return Object.fromEntries(counters.map(({ name, value }) => [camelCase(name), value])) as T;
+}

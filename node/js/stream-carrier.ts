@@ -1,0 +1,167 @@
+// Moves a session's bytes over a TCP or Unix socket.
+
+import { readSync, writeSync } from "node:fs";
+import type { Socket } from "node:net";
+import { clearTimeout, setTimeout } from "node:timers";
+import type { Carrier, Link } from "./link.js";
+
+const CHUNK = 256 << 10;
+
+/** How long the last write of a finished session gets. */
+const LAST_WRITE_MS = 1000;
+
+/** Most writes complete at once, so all sockets share one buffer. A socket that has to keep it leaves a new one. */
+let scratch = Buffer.allocUnsafeSlow(CHUNK);
+
+/** Node's own socket object. It is not public, so everything that uses it also copes without. */
+interface Handle {
+  fd?: number;
+  writeQueueSize?: number;
+}
+
+export class StreamCarrier implements Carrier {
+  isDropped = false;
+
+  readonly #link: Link;
+  readonly #socket: Socket;
+  readonly #describe: (error: Error) => string;
+  #connected: boolean;
+  #alive = true;
+  /** The write that the socket has yet to complete. No more is sealed meanwhile, so `send` feels the pressure. */
+  #writing: Buffer | undefined;
+  #lastWrite: NodeJS.Timeout | undefined;
+  /** What remains to be written by hand, once the process is exiting. */
+  #unwritten: Buffer | undefined;
+
+  /** `describe` words the error of a socket that never connects. */
+  constructor(link: Link, socket: Socket, describe: (error: Error) => string = String) {
+    this.#link = link;
+    this.#socket = socket;
+    this.#describe = describe;
+    this.#connected = !socket.pending;
+    socket.setNoDelay(true);
+    socket.once("connect", () => {
+      this.#connected = true;
+      link.changed();
+    });
+    socket.on("data", (bytes) => {
+      link.session.receive(bytes);
+      link.changed();
+    });
+    socket.on("error", (error) => this.#fail(error));
+    socket.on("end", () => this.drop());
+    socket.on("close", () => this.drop());
+  }
+
+  transmit(): void {
+    const { session } = this.#link;
+    if (!this.#connected) {
+      if (session.state() === "ended") this.drop();
+      return;
+    }
+    let count = CHUNK;
+    while (count === CHUNK && !this.#writing && !this.isDropped) {
+      count = session.outgoingInto(scratch);
+      if (count > 0) this.#write(scratch.subarray(0, count));
+    }
+  }
+
+  end(): void {
+    if (this.#writing && !this.isDropped) this.#lastWrite ??= setTimeout(() => this.drop(), LAST_WRITE_MS).unref();
+    else this.drop();
+  }
+
+  drop(): void {
+    if (this.isDropped) return;
+    this.isDropped = true;
+    clearTimeout(this.#lastWrite);
+    this.#socket.destroy();
+    this.#link.session.receiveEnd();
+    this.#link.changed();
+  }
+
+  keepAlive(alive: boolean): void {
+    if (alive === this.#alive || this.isDropped || !this.#connected) return;
+    this.#alive = alive;
+    if (alive) this.#socket.ref();
+    else this.#socket.unref();
+  }
+
+  moveWhileExiting(): boolean {
+    const { session } = this.#link;
+    const { fd = -1, writeQueueSize } = this.#handle();
+    if (fd < 0 || writeQueueSize === undefined) {
+      this.transmit();
+      session.linkFailed("the process exited before the peer could answer; await `close` first");
+      return true;
+    }
+    this.#unwritten ??= this.#writing?.subarray(this.#writing.length - writeQueueSize) ?? Buffer.alloc(0);
+    this.#readByHand();
+    try {
+      while (!this.isDropped) {
+        if (this.#unwritten.length === 0) {
+          this.#unwritten = Buffer.from(scratch.subarray(0, session.outgoingInto(scratch)));
+          if (this.#unwritten.length === 0) break;
+        }
+        this.#unwritten = this.#unwritten.subarray(writeSync(fd, this.#unwritten));
+      }
+    } catch (error) {
+      if (codeOf(error) === "EAGAIN") return false;
+      this.#failWriting(error as Error);
+    }
+    return true;
+  }
+
+  #write(bytes: Buffer): void {
+    this.#socket.write(bytes, (error) => {
+      if (error) {
+        this.#failWriting(error);
+      } else if (this.#writing === bytes) {
+        this.#writing = undefined;
+        this.#link.changed();
+      }
+    });
+    if (this.#socket.writableLength > 0 || this.#socket.errored) {
+      this.#writing = bytes;
+      scratch = Buffer.allocUnsafeSlow(CHUNK);
+    }
+  }
+
+  /** Node discards a socket whose write fails, and with it the peer's last record, which may say why it hung up. */
+  #failWriting(error: Error): void {
+    this.#readByHand();
+    this.#fail(error);
+  }
+
+  #fail(error: Error): void {
+    if (this.isDropped) return;
+    // A reset is how a link ends when the peer dies with bytes unread, so it is the same trouble as any other end.
+    const isReset = ["ECONNRESET", "ECONNABORTED", "EPIPE"].includes(codeOf(error));
+    if (!this.#connected) this.#link.session.linkFailed(this.#describe(error));
+    else if (!isReset) this.#link.session.linkFailed(`the link failed: ${error.message}`);
+    this.drop();
+  }
+
+  /** Gives the session what the operating system holds for it. The descriptor never blocks. */
+  #readByHand(): void {
+    const { fd = -1 } = this.#handle();
+    const { session } = this.#link;
+    try {
+      while (fd >= 0 && !this.isDropped && session.state() !== "ended") {
+        const count = readSync(fd, scratch);
+        if (count === 0) this.drop();
+        else session.receive(scratch.subarray(0, count));
+      }
+    } catch (error) {
+      if (codeOf(error) !== "EAGAIN") this.#fail(error as Error);
+    }
+  }
+
+  #handle(): Handle {
+    return (this.#socket as { _handle?: Handle | null })._handle ?? {};
+  }
+}
+
+function codeOf(error: unknown): string {
+  return (error as NodeJS.ErrnoException).code ?? "";
+}

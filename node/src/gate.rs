@@ -1,0 +1,110 @@
+//! Addresses, and a listener's decisions.
+
+use hushwire_bindings::{self as hw, Progress, SocketFile};
+use napi::bindgen_prelude::*;
+use napi_derive::napi;
+
+use crate::{
+    keys::{Identity, Trust},
+    options::Options,
+    session::Session,
+    values::{Counter, Event, counters, run},
+};
+
+#[napi(object, object_from_js = false)]
+pub struct Address {
+    pub scheme: &'static str,
+    pub url: String,
+    pub host: Option<String>,
+    pub port: Option<u16>,
+    pub path: Option<String>,
+}
+
+#[napi(catch_unwind)]
+pub fn parse_address(env: &Env, text: String) -> Result<Address> {
+    let address = run(env, || hw::Address::parse(&text))?;
+    let url = address.to_string();
+    Ok(match address {
+        hw::Address::Tcp(hw::Place { host, port }) => {
+            Address { scheme: "tcp", url, host: Some(host), port: Some(port), path: None }
+        }
+        hw::Address::Unix(path) => Address { scheme: "unix", url, host: None, port: None, path: Some(path) },
+    })
+}
+
+#[napi(catch_unwind)]
+pub fn clear_stale_socket(path: String) {
+    SocketFile::clear_stale(&path);
+}
+
+#[napi]
+pub struct Gate {
+    gate: hw::Gate,
+    file: Option<SocketFile>,
+}
+
+#[napi(object, object_from_js = false)]
+pub struct Admission {
+    pub ticket: f64,
+    pub session: Session,
+    pub evicted: Option<f64>,
+}
+
+#[napi]
+impl Gate {
+    #[napi(constructor, catch_unwind)]
+    pub fn new(env: &Env, identity: &Identity, trust: &Trust, options: &Options) -> Result<Self> {
+        run(env, || Ok(Self { gate: hw::Gate::new(&identity.0, &trust.0, &options.0)?, file: None }))
+    }
+
+    /// Takes charge of the Unix socket that was just bound at `path`, which `close` then removes.
+    #[napi(catch_unwind)]
+    pub fn own_socket_file(&mut self, path: String) {
+        self.file = Some(SocketFile::own(&path));
+    }
+
+    #[napi(catch_unwind)]
+    pub fn admit(&self, env: &Env, address: String) -> Result<Option<Admission>> {
+        Ok(run(env, || self.gate.admit(&address))?.map(|new| Admission {
+            ticket: new.ticket as f64,
+            session: Session(new.session),
+            evicted: new.evicted.map(|ticket| ticket as f64),
+        }))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn update(&self, env: &Env, ticket: f64, session: &Session) -> Result<&'static str> {
+        Ok(match run(env, || self.gate.update(ticket as u64, &session.0))? {
+            Progress::Handshaking => "handshaking",
+            Progress::Accepted => "accepted",
+            Progress::Refused => "refused",
+        })
+    }
+
+    #[napi(catch_unwind)]
+    pub fn taken(&self, env: &Env) -> Result<()> {
+        run(env, || self.gate.taken())
+    }
+
+    /// Gives the ticket of a handshake to drop. When to accept again is up to Node.
+    #[napi(catch_unwind)]
+    pub fn accept_failed(&self, env: &Env, message: String) -> Result<Option<f64>> {
+        run(env, || Ok(self.gate.accept_failed(&message)?.0.map(|ticket| ticket as f64)))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn next_event(&self, env: &Env) -> Result<Option<Event>> {
+        run(env, || Ok(self.gate.next_event()?.map(Event::from)))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn stats(&self, env: &Env) -> Result<Vec<Counter>> {
+        run(env, || Ok(counters(self.gate.stats()?.fields())))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn close(&mut self, env: &Env) -> Result<()> {
+        self.file = None;
+        run(env, || self.gate.close())
+    }
+}

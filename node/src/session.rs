@@ -1,0 +1,192 @@
+//! One end of one connection, whose bytes JavaScript moves.
+
+use std::{task::Poll, time::Duration};
+
+use hushwire_bindings::{self as hw, Wait};
+use napi::bindgen_prelude::*;
+use napi_derive::napi;
+
+use crate::{
+    channel::Channel,
+    keys::{Identity, Trust},
+    options::Options,
+    values::{Counter, Event, Key, Polled, counters, polled, run},
+};
+
+#[napi]
+pub struct Session(pub(crate) hw::Session);
+
+#[napi]
+impl Session {
+    #[napi(catch_unwind)]
+    pub fn client(env: &Env, identity: Option<&Identity>, trust: &Trust, options: &Options) -> Result<Self> {
+        run(env, || hw::Session::client(identity.map(|identity| &identity.0), &trust.0, &options.0)).map(Self)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn server(env: &Env, identity: &Identity, trust: &Trust, options: &Options) -> Result<Self> {
+        run(env, || hw::Session::server(&identity.0, &trust.0, &options.0)).map(Self)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn dialling(
+        env: &Env,
+        address: String,
+        identity: Option<&Identity>,
+        trust: &Trust,
+        options: &Options,
+    ) -> Result<Self> {
+        let identity = identity.map(|identity| &identity.0);
+        run(env, || hw::Session::dialling(&hw::Address::parse(&address)?, identity, &trust.0, &options.0)).map(Self)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn receive(&self, env: &Env, bytes: BufferSlice) -> Result<()> {
+        run(env, || self.0.receive(&bytes))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn receive_end(&self, env: &Env) -> Result<()> {
+        run(env, || self.0.receive_end())
+    }
+
+    #[napi(catch_unwind)]
+    pub fn link_failed(&self, env: &Env, message: String) -> Result<()> {
+        run(env, || self.0.link_failed(&message))
+    }
+
+    /// Fills `buffer` with bytes to write, and gives how many.
+    #[napi(catch_unwind)]
+    pub fn outgoing_into(&self, env: &Env, mut buffer: BufferSlice) -> Result<u32> {
+        let mut room = &mut *buffer;
+        let count = run(env, || {
+            self.0.outgoing(room.len(), |chunk| {
+                room.split_off_mut(..chunk.len()).unwrap_or_default().copy_from_slice(chunk);
+            })
+        })?;
+        Ok(count as u32)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn timeout(&self, env: &Env) -> Result<Option<f64>> {
+        run(env, || Ok(self.0.timeout()?.map(milliseconds)))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn tick(&self, env: &Env) -> Result<()> {
+        run(env, || self.0.tick())
+    }
+
+    #[napi(catch_unwind)]
+    pub fn is_finished(&self) -> bool {
+        self.0.is_finished()
+    }
+
+    #[napi(catch_unwind)]
+    pub fn main(&self) -> Channel {
+        self.0.main().into()
+    }
+
+    #[napi(catch_unwind)]
+    pub fn connected(&self, env: &Env) -> Result<bool> {
+        run(env, || Ok(self.0.connected(Wait::No)?.is_ready()))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn state(&self) -> &'static str {
+        self.0.state().name()
+    }
+
+    #[napi(catch_unwind)]
+    pub fn peer(&self, env: &Env) -> Result<Option<Key>> {
+        run(env, || Ok(self.0.peer()?.map(Key::from)))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn peer_name(&self, env: &Env) -> Result<Option<String>> {
+        run(env, || self.0.peer_name())
+    }
+
+    #[napi(catch_unwind)]
+    pub fn open_channel(&self, env: &Env, label: String, one_way: bool, priority: i32) -> Result<Polled<Channel>> {
+        run(env, || Ok(polled(self.0.open_channel(&label, one_way, priority, Wait::No)?.map(Channel::from))))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn accept_channel(&self, env: &Env) -> Result<Polled<Option<Channel>>> {
+        run(env, || Ok(polled(self.0.accept_channel(Wait::No)?.map(|channel| channel.map(Channel::from)))))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn max_datagram_size(&self, env: &Env) -> Result<u32> {
+        run(env, || Ok(self.0.max_datagram_size()? as u32))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn send_datagram(&self, env: &Env, datagram: BufferSlice) -> Result<()> {
+        run(env, || self.0.send_datagram(&datagram))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn recv_datagram<'env>(&self, env: &'env Env) -> Result<Polled<Option<BufferSlice<'env>>>> {
+        Ok(polled(match run(env, || self.0.recv_datagram(Wait::No))? {
+            Poll::Ready(datagram) => Poll::Ready(datagram.map(|bytes| BufferSlice::copy_from(env, bytes)).transpose()?),
+            Poll::Pending => Poll::Pending,
+        }))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn start_ping(&self, env: &Env) -> Result<f64> {
+        run(env, || Ok(self.0.start_ping()? as f64))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn pinged(&self, env: &Env, mark: f64) -> Result<Polled<f64>> {
+        run(env, || Ok(polled(self.0.pinged(mark as u64, Wait::No)?.map(milliseconds))))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn start_rekey(&self, env: &Env) -> Result<f64> {
+        run(env, || Ok(self.0.start_rekey()? as f64))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn rekeyed(&self, env: &Env, mark: f64) -> Result<bool> {
+        run(env, || Ok(self.0.rekeyed(mark as u64, Wait::No)?.is_ready()))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn export_key<'env>(
+        &self,
+        env: &'env Env,
+        label: String,
+        context: BufferSlice,
+        length: u32,
+    ) -> Result<BufferSlice<'env>> {
+        BufferSlice::copy_from(env, run(env, || self.0.export_key(&label, &context, length as usize))?)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn next_event(&self, env: &Env) -> Result<Polled<Option<Event>>> {
+        run(env, || Ok(polled(self.0.next_event(Wait::No)?.map(|event| event.map(Event::from)))))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn stats(&self, env: &Env) -> Result<Vec<Counter>> {
+        run(env, || Ok(counters(self.0.stats()?.fields())))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn start_close(&self, env: &Env, code: u32, reason: String) -> Result<()> {
+        run(env, || self.0.start_close(code, &reason))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn closed(&self, env: &Env) -> Result<bool> {
+        run(env, || Ok(self.0.closed(Wait::No)?.is_ready()))
+    }
+}
+
+fn milliseconds(duration: Duration) -> f64 {
+    duration.as_secs_f64() * 1000.0
+}

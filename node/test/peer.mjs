@@ -1,0 +1,79 @@
+// The Node peer of the cross-language tests. ci/interop/README.md has its commands.
+
+import { createInterface } from "node:readline";
+import { connect, HushwireError, Identity, listen, Trust } from "hushwire";
+
+let listener;
+let connection;
+let channel;
+/** A channel that is no longer current stays open, whenever the garbage collector runs. */
+const held = [];
+
+const fromHex = (word) => Buffer.from(word === "-" ? "" : word, "hex");
+const toHex = (bytes) => Buffer.from(bytes).toString("hex") || "-";
+const hexOrEnd = (bytes) => (bytes === null ? "end" : toHex(bytes));
+const settings = (key, trust) => ({ identity: Identity.load(key), trust: Trust.file(trust) });
+
+function adopt(newConnection) {
+  connection = newConnection;
+  channel = newConnection;
+  return `${connection.peer.fingerprint} ${connection.peerName ?? "-"}`;
+}
+
+const commands = {
+  async listen(address, key, trust) {
+    await listener?.close();
+    listener = await listen(address, settings(key, trust));
+    return listener.address;
+  },
+  connect: async (address, key, trust) => adopt(await connect(address, settings(key, trust))),
+  accept: async () => adopt(await listener.accept()),
+  async event() {
+    const { kind, error, peer } = (await listener.events().next()).value;
+    return `${kind} ${error?.kind ?? "-"} ${(peer ?? error?.key)?.fingerprint ?? "-"}`;
+  },
+  send: (hex) => channel.send(fromHex(hex)),
+  text: (hex) => channel.send(fromHex(hex).toString()),
+  recv: async () => hexOrEnd(await channel.recv()),
+  flush: () => channel.flush(),
+  finish: () => channel.finish(),
+  abort: (code, hex) => channel.abort(Number(code), fromHex(hex).toString()),
+  async open(label, way, priority) {
+    channel = await connection.openChannel(label, { oneWay: way === "one-way", priority: Number(priority) });
+    held.push(channel);
+  },
+  async "accept-channel"() {
+    const accepted = await connection.acceptChannel();
+    if (accepted === null) return "end";
+    channel = accepted;
+    held.push(channel);
+    return channel.label || "-";
+  },
+  main() {
+    channel = connection;
+  },
+  "send-datagram": (hex) => connection.sendDatagram(fromHex(hex)),
+  "recv-datagram": async () => hexOrEnd(await connection.recvDatagram()),
+  async ping() {
+    await connection.ping();
+  },
+  async rekey() {
+    await connection.rekey();
+    return connection.stats().keyEpoch;
+  },
+  export: (label, hex, length) => toHex(connection.exportKey(label, fromHex(hex), Number(length))),
+  close: (code, hex) => connection.close(Number(code), fromHex(hex).toString()),
+};
+
+for await (const line of createInterface({ input: process.stdin })) {
+  const [name, ...words] = line.split(" ");
+  try {
+    const answer = await commands[name](...words);
+    console.log(answer === undefined ? "ok" : `ok ${answer}`);
+  } catch (error) {
+    if (!(error instanceof HushwireError)) throw error;
+    const { kind, code, reason, key } = error;
+    console.log(`error ${kind} ${code ?? "-"} ${toHex(reason ?? "")} ${key?.fingerprint ?? "-"}`);
+  }
+}
+await listener?.close();
