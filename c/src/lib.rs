@@ -1,1 +1,52 @@
-//! The native half of the package.
+//! The C library. Documentation comments on exported items become the header, so they are written for C.
+//!
+//! Every exported function has the same safety contract: the rules for pointers at the top of the header, which are in
+//! `cbindgen.toml`. Its only unsafe operations are calls to `pointer`, which checks what can be checked.
+#![allow(unsafe_code, unsafe_op_in_unsafe_fn, reason = "this crate is the boundary with C; see above")]
+#![allow(non_camel_case_types, reason = "types have the names that C sees")]
+
+// The header follows this order.
+mod result;
+
+mod error;
+
+mod public_key;
+
+mod identity;
+
+mod trust;
+
+mod lists;
+
+mod options;
+
+#[cfg(feature = "full")]
+mod cancel;
+
+#[cfg(feature = "full")]
+mod listener;
+
+#[cfg(feature = "full")]
+mod connection;
+
+mod channel;
+
+mod session;
+
+mod message;
+
+mod event;
+
+mod stats;
+
+mod call;
+mod endpoint;
+mod pointer;
+mod text;
+mod waiting;
+
+/// The version of the library, such as "1.2.3". The string is static.
+#[unsafe(no_mangle)]
+pub extern "C" fn hushwire_version() -> *const std::ffi::c_char {
+    const { text::literal(concat!(env!("CARGO_PKG_VERSION"), "\0")) }.as_ptr()
+}

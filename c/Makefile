@@ -1,0 +1,70 @@
+include ../ci/common.mk
+
+export PROFILE ?= release
+export CARGO_TARGET_DIR := $(TARGET)
+
+OUT := $(CACHE)/c
+SOURCES := $(wildcard tests/*.[ch] tests/install/*.c* interop/*.c ../examples/c/*.c)
+WARNINGS := -Wall -Wextra -Werror -Wpedantic -Wshadow -Wconversion
+COMPILE := $(CC) -std=c99 -D_XOPEN_SOURCE=700 $(WARNINGS) -O1 -g -pthread -Iinclude -L$(OUT)/lib -Wl,-rpath,$(OUT)/lib
+FORMAT := clang-format --style=file:.clang-format
+# A forked child has lost the threads that held its parent's memory, so only definite leaks count.
+VALGRIND := valgrind --quiet --fair-sched=yes --error-exitcode=99 --leak-check=full \
+	--show-leak-kinds=definite --errors-for-leak-kinds=definite
+
+EXAMPLES := $(OUT)/client $(OUT)/server $(OUT)/poll
+BOTH := tests/main.c tests/support.c tests/keys.c tests/sessions.c tests/misuse.c
+
+.PHONY: build full small header lint format test dist test-install
+
+build: $(OUT)/peer
+
+full small:
+	./build-library $@ $(OUT)/lib
+
+$(OUT)/peer: interop/peer.c full
+	$(COMPILE) -o $@ $< -lhushwire
+
+$(OUT)/client $(OUT)/server: $(OUT)/%: ../examples/c/%.c full
+	$(COMPILE) -o $@ $< -lhushwire
+
+$(OUT)/poll: ../examples/c/poll.c small
+	$(COMPILE) -DHUSHWIRE_SMALL -o $@ $< -lhushwire-small
+
+$(OUT)/tests: $(wildcard tests/*.[ch]) full
+	$(COMPILE) -o $@ $(filter %.c,$^) -lhushwire
+
+$(OUT)/tests-small: $(BOTH) tests/support.h small
+	$(COMPILE) -DHUSHWIRE_SMALL -o $@ $(BOTH) -lhushwire-small
+
+header:
+	HUSHWIRE_HEADER=$(CURDIR)/include/hushwire.h cargo check --features header
+
+lint:
+	../ci/apt clang-format g++ shellcheck
+	$(FORMAT) --dry-run --Werror $(SOURCES)
+	shellcheck build-library package tests/install/run ../ci/interop/peers/c
+	mkdir -p $(OUT)
+	HUSHWIRE_HEADER=$(OUT)/fresh.h cargo check --features header
+	diff -u include/hushwire.h $(OUT)/fresh.h || { echo "The header is stale: run make -C c header" >&2; exit 1; }
+	cargo clippy --no-default-features -- -D warnings
+	for define in -DHUSHWIRE_SMALL -UHUSHWIRE_SMALL; do \
+		$(CC) -std=c99 $(WARNINGS) $$define -fsyntax-only -x c include/hushwire.h; \
+		$(CXX) -std=c++11 $(WARNINGS) $$define -fsyntax-only -x c++ include/hushwire.h; \
+	done
+
+format:
+	$(FORMAT) -i $(SOURCES)
+
+test: $(OUT)/tests $(OUT)/tests-small $(EXAMPLES) $(TOOLS)
+	../ci/apt valgrind openssh-client
+	$(VALGRIND) $(OUT)/tests
+	$(VALGRIND) $(OUT)/tests-small
+	HUSHWIRE_BUILT=$(OUT) $(VENV)/bin/pytest -q -p no:cacheprovider --timeout=300 tests
+
+dist:
+	./package
+
+test-install: dist
+	../ci/apt pkg-config g++ git
+	tests/install/run $(DIST)/hushwire-c-$(VERSION)-$$(rustc -vV | sed -n 's/^host: //p').tar.gz

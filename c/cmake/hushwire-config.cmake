@@ -1,0 +1,6 @@
+if(NOT TARGET hushwire::hushwire)
+  include("${CMAKE_CURRENT_LIST_DIR}/hushwire-targets.cmake")
+  get_filename_component(_hushwire_prefix "${CMAKE_CURRENT_LIST_DIR}/../../.." ABSOLUTE)
+  _hushwire_import_all("${_hushwire_prefix}/include" "${_hushwire_prefix}/lib")
+  unset(_hushwire_prefix)
+endif()

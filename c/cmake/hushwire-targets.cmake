@@ -1,0 +1,20 @@
+# Defines the four hushwire:: targets, for an unpacked archive or for a build from source.
+
+function(_hushwire_import target type file include_dir)
+  add_library(${target} ${type} IMPORTED ${ARGN})
+  set_target_properties(${target} PROPERTIES IMPORTED_LOCATION "${file}" INTERFACE_INCLUDE_DIRECTORIES "${include_dir}")
+  if(type STREQUAL "STATIC")
+    set_property(TARGET ${target} PROPERTY INTERFACE_LINK_LIBRARIES pthread dl m)
+  else()
+    get_filename_component(soname "${file}" NAME)
+    set_property(TARGET ${target} PROPERTY IMPORTED_SONAME "${soname}")
+  endif()
+endfunction()
+
+function(_hushwire_import_all include_dir lib_dir)
+  _hushwire_import(hushwire::hushwire SHARED "${lib_dir}/libhushwire.so.0" "${include_dir}" ${ARGN})
+  _hushwire_import(hushwire::static STATIC "${lib_dir}/libhushwire.a" "${include_dir}" ${ARGN})
+  _hushwire_import(hushwire::small SHARED "${lib_dir}/libhushwire-small.so.0" "${include_dir}" ${ARGN})
+  _hushwire_import(hushwire::small_static STATIC "${lib_dir}/libhushwire-small.a" "${include_dir}" ${ARGN})
+  set_property(TARGET hushwire::small hushwire::small_static PROPERTY INTERFACE_COMPILE_DEFINITIONS HUSHWIRE_SMALL)
+endfunction()

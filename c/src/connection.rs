@@ -1,0 +1,294 @@
+//! A connection on a socket.
+
+use std::{
+    ffi::{c_char, c_void},
+    ptr,
+};
+
+use hushwire_bindings::connect;
+
+use crate::{
+    call::{answer, call, make, ready},
+    channel::hushwire_channel,
+    endpoint::{Endpoint, HUSHWIRE_STATE_ENDED, hushwire_state},
+    event::hushwire_event,
+    identity::hushwire_identity,
+    message::{hushwire_bytes, hushwire_message, slices},
+    options::{Settings, hushwire_options, settings},
+    pointer::{self, bytes, free, get, handle, offer, optional, optional_text},
+    public_key::hushwire_public_key,
+    result::hushwire_result,
+    stats::hushwire_stats,
+    trust::hushwire_trust,
+    waiting::HUSHWIRE_FOREVER,
+};
+
+/// An authenticated connection on a socket. A background thread keeps it alive between your calls.
+pub struct hushwire_connection(pub(crate) Endpoint);
+
+/// Connects to "tcp://host:port", "host:port" or "unix:path", and waits until both ends have accepted each other.
+/// `identity` may be NULL, for a throwaway one, and so may `options`.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connect(
+    address: *const c_char,
+    identity: *const hushwire_identity,
+    trust: *const hushwire_trust,
+    options: *const hushwire_options,
+    connection: *mut *mut hushwire_connection,
+) -> hushwire_result {
+    make(connection, || {
+        let (address, trust) = (pointer::text("address", address)?, &handle(trust)?.0);
+        let identity = optional(identity).map(|identity| &identity.identity);
+        let Settings { options, waiting } = settings(options);
+        let connection = waiting.run(HUSHWIRE_FOREVER, |_| connect(address, identity, trust, &options))?;
+        Ok(hushwire_connection(Endpoint::new(connection, waiting)))
+    })
+}
+
+/// hushwire_channel_send() on the main channel.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_send(
+    connection: *mut hushwire_connection,
+    data: *const c_void,
+    len: usize,
+    timeout_ms: i64,
+) -> hushwire_result {
+    call(|| handle(connection)?.0.main.send(&[bytes("data", data, len)?], timeout_ms))
+}
+
+/// hushwire_channel_send_text() on the main channel.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_send_text(
+    connection: *mut hushwire_connection,
+    text: *const c_char,
+    timeout_ms: i64,
+) -> hushwire_result {
+    call(|| handle(connection)?.0.main.send(&[pointer::text("text", text)?.as_bytes()], timeout_ms))
+}
+
+/// hushwire_channel_send_many() on the main channel.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_send_many(
+    connection: *mut hushwire_connection,
+    messages: *const hushwire_bytes,
+    count: usize,
+    timeout_ms: i64,
+) -> hushwire_result {
+    call(|| handle(connection)?.0.main.send(&slices(messages, count)?, timeout_ms))
+}
+
+/// hushwire_channel_recv() on the main channel.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_recv(
+    connection: *mut hushwire_connection,
+    timeout_ms: i64,
+    message: *mut *mut hushwire_message,
+) -> hushwire_result {
+    make(message, || handle(connection)?.0.main.recv(timeout_ms))
+}
+
+/// hushwire_channel_recv_into() on the main channel.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_recv_into(
+    connection: *mut hushwire_connection,
+    timeout_ms: i64,
+    buffer: *mut c_void,
+    capacity: usize,
+    len: *mut usize,
+) -> hushwire_result {
+    answer(len, || handle(connection)?.0.main.recv_into(pointer::buffer(buffer, capacity)?, timeout_ms))
+}
+
+/// hushwire_channel_peek() on the main channel.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_peek(
+    connection: *mut hushwire_connection,
+    timeout_ms: i64,
+    len: *mut usize,
+) -> hushwire_result {
+    answer(len, || handle(connection)?.0.main.peek(timeout_ms))
+}
+
+/// hushwire_channel_confirm() on the main channel.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_confirm(connection: *mut hushwire_connection) -> hushwire_result {
+    call(|| Ok(handle(connection)?.0.main.channel.confirm()?))
+}
+
+/// hushwire_channel_flush() on the main channel.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_flush(
+    connection: *mut hushwire_connection,
+    timeout_ms: i64,
+) -> hushwire_result {
+    call(|| handle(connection)?.0.main.flush(timeout_ms))
+}
+
+/// hushwire_channel_finish() on the main channel.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_finish(connection: *mut hushwire_connection) -> hushwire_result {
+    call(|| Ok(handle(connection)?.0.main.channel.finish()?))
+}
+
+/// hushwire_channel_abort() on the main channel.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_abort(
+    connection: *mut hushwire_connection,
+    code: u32,
+    reason: *const c_char,
+) -> hushwire_result {
+    call(|| Ok(handle(connection)?.0.main.channel.abort(code, optional_text("reason", reason)?.unwrap_or_default())?))
+}
+
+/// The peer's key.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_peer(
+    connection: *const hushwire_connection,
+) -> *const hushwire_public_key {
+    get(connection, ptr::null(), |connection| connection.0.peer())
+}
+
+/// The name that your trust has for the peer, or NULL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_peer_name(connection: *const hushwire_connection) -> *const c_char {
+    get(connection, ptr::null(), |connection| connection.0.peer_name())
+}
+
+/// How far along its life the connection is. NULL counts as ended.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_state(connection: *const hushwire_connection) -> hushwire_state {
+    get(connection, HUSHWIRE_STATE_ENDED, |connection| connection.0.state())
+}
+
+/// Opens a channel, with no round trip. Higher priorities go first; the usual one is 0.
+/// It waits only at the limit on open channels, when a place is about to come free.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_open_channel(
+    connection: *mut hushwire_connection,
+    label: *const c_char,
+    one_way: bool,
+    priority: i32,
+    timeout_ms: i64,
+    channel: *mut *mut hushwire_channel,
+) -> hushwire_result {
+    make(channel, || handle(connection)?.0.open_channel(pointer::text("label", label)?, one_way, priority, timeout_ms))
+}
+
+/// The next channel that the peer opened. A clean end is HUSHWIRE_END.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_accept_channel(
+    connection: *mut hushwire_connection,
+    timeout_ms: i64,
+    channel: *mut *mut hushwire_channel,
+) -> hushwire_result {
+    make(channel, || handle(connection)?.0.accept_channel(timeout_ms))
+}
+
+/// The most bytes in a datagram.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_max_datagram_size(connection: *const hushwire_connection) -> usize {
+    get(connection, 0, |connection| connection.0.connection.max_datagram_size().unwrap_or(0))
+}
+
+/// Sends a short message that may be dropped and is never confirmed. It never waits.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_send_datagram(
+    connection: *mut hushwire_connection,
+    data: *const c_void,
+    len: usize,
+) -> hushwire_result {
+    call(|| Ok(handle(connection)?.0.connection.send_datagram(bytes("data", data, len)?)?))
+}
+
+/// Takes the next datagram. A clean end is HUSHWIRE_END.
+/// One that doesn't fit is dropped, with HUSHWIRE_ERROR_TOO_LARGE.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_recv_datagram(
+    connection: *mut hushwire_connection,
+    timeout_ms: i64,
+    buffer: *mut c_void,
+    capacity: usize,
+    len: *mut usize,
+) -> hushwire_result {
+    answer(len, || handle(connection)?.0.recv_datagram(pointer::buffer(buffer, capacity)?, timeout_ms))
+}
+
+/// Waits for the peer to answer a ping. `round_trip_us`, in microseconds, may be NULL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_ping(
+    connection: *mut hushwire_connection,
+    timeout_ms: i64,
+    round_trip_us: *mut u64,
+) -> hushwire_result {
+    call(|| {
+        let Endpoint { connection, main, .. } = &handle(connection)?.0;
+        let time = ready(main.waiting.run(timeout_ms, |wait| connection.pinged(connection.start_ping()?, wait))?)?;
+        offer(round_trip_us, time.as_micros().try_into().unwrap_or(u64::MAX));
+        Ok(())
+    })
+}
+
+/// Replaces the traffic keys, and waits until both directions use the new ones.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_rekey(
+    connection: *mut hushwire_connection,
+    timeout_ms: i64,
+) -> hushwire_result {
+    call(|| {
+        let Endpoint { connection, main, .. } = &handle(connection)?.0;
+        ready(main.waiting.run(timeout_ms, |wait| connection.rekeyed(connection.start_rekey()?, wait))?)
+    })
+}
+
+/// Fills `key` with a secret that only the two ends can derive. Wipe it after use.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_export_key(
+    connection: *const hushwire_connection,
+    label: *const c_char,
+    context: *const c_void,
+    context_len: usize,
+    key: *mut c_void,
+    key_len: usize,
+) -> hushwire_result {
+    call(|| {
+        let (label, context) = (pointer::text("label", label)?, bytes("context", context, context_len)?);
+        handle(connection)?.0.export_key(label, context, pointer::buffer(key, key_len)?)
+    })
+}
+
+/// The oldest unread event. HUSHWIRE_AGAIN if none comes in time, and HUSHWIRE_END after the last.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_next_event(
+    connection: *mut hushwire_connection,
+    timeout_ms: i64,
+    event: *mut *mut hushwire_event,
+) -> hushwire_result {
+    make(event, || handle(connection)?.0.next_event(timeout_ms))
+}
+
+/// A snapshot of the counters.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_stats(
+    connection: *const hushwire_connection,
+    stats: *mut *mut hushwire_stats,
+) -> hushwire_result {
+    make(stats, || Ok(handle(connection)?.0.connection.stats()?.fields().collect()))
+}
+
+/// Closes, which ends other threads' waits, and succeeds exactly when all that was sent is confirmed. It takes at most
+/// close_timeout, and ignores a hushwire_cancel. Code 0 is a clean end, and `reason` may be NULL. The handle stays valid.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_close(
+    connection: *mut hushwire_connection,
+    code: u32,
+    reason: *const c_char,
+) -> hushwire_result {
+    call(|| handle(connection)?.0.close(code, optional_text("reason", reason)?.unwrap_or_default()))
+}
+
+/// Frees a connection, without waiting. If it was not closed, then once its channels are freed too it closes in the
+/// background with code 1, and reports any loss on standard error. So does a connection that is open at exit.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_free(connection: *mut hushwire_connection) {
+    free(connection);
+}

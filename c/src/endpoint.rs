@@ -1,0 +1,112 @@
+//! What connections and sessions share.
+
+use std::{
+    ffi::{CString, c_char, c_int},
+    ptr,
+    sync::OnceLock,
+};
+
+use hushwire_bindings::{Connection, Error, ErrorKind, State, Wait};
+
+use crate::{
+    call::{Outcome, next, queued, ready},
+    channel::hushwire_channel,
+    event::hushwire_event,
+    pointer::lend,
+    public_key::hushwire_public_key,
+    text::{c_string, or_null},
+    waiting::Waiting,
+};
+
+/// One of the HUSHWIRE_STATE_ values.
+pub type hushwire_state = c_int;
+
+/// The peer is not yet authenticated. Messages that are sent now wait.
+pub const HUSHWIRE_STATE_HANDSHAKING: hushwire_state = 1;
+/// Messages flow.
+pub const HUSHWIRE_STATE_OPEN: hushwire_state = 2;
+/// One end has closed, and the last messages are being delivered.
+pub const HUSHWIRE_STATE_CLOSING: hushwire_state = 3;
+/// Nothing more will be exchanged. Messages that had come can still be taken.
+pub const HUSHWIRE_STATE_ENDED: hushwire_state = 4;
+
+pub(crate) struct Endpoint {
+    pub connection: Connection,
+    pub main: hushwire_channel,
+    /// The peer's key and name, kept for C to borrow.
+    peer: OnceLock<(hushwire_public_key, Option<CString>)>,
+}
+
+impl Endpoint {
+    pub fn new(connection: Connection, waiting: Waiting) -> Self {
+        Self { main: hushwire_channel::new(connection.main(), waiting), connection, peer: OnceLock::new() }
+    }
+
+    pub fn peer(&self) -> *const hushwire_public_key {
+        lend(self.known_peer().map(|(key, _)| key))
+    }
+
+    pub fn peer_name(&self) -> *const c_char {
+        self.known_peer().map_or(ptr::null(), |(_, name)| or_null(name))
+    }
+
+    pub fn state(&self) -> hushwire_state {
+        match self.connection.state() {
+            State::Handshaking => HUSHWIRE_STATE_HANDSHAKING,
+            State::Open => HUSHWIRE_STATE_OPEN,
+            State::Closing => HUSHWIRE_STATE_CLOSING,
+            State::Ended => HUSHWIRE_STATE_ENDED,
+            _ => 0,
+        }
+    }
+
+    pub fn open_channel(
+        &self,
+        label: &str,
+        one_way: bool,
+        priority: i32,
+        timeout_ms: i64,
+    ) -> Outcome<hushwire_channel> {
+        let open = |wait| self.connection.open_channel(label, one_way, priority, wait);
+        let channel = queued(self.main.waiting.run(timeout_ms, open)?)?;
+        Ok(hushwire_channel::new(channel, self.main.waiting.clone()))
+    }
+
+    pub fn accept_channel(&self, timeout_ms: i64) -> Outcome<hushwire_channel> {
+        let channel = next(self.main.waiting.run(timeout_ms, |wait| self.connection.accept_channel(wait))?)?;
+        Ok(hushwire_channel::new(channel, self.main.waiting.clone()))
+    }
+
+    pub fn recv_datagram(&self, buffer: &mut [u8], timeout_ms: i64) -> Outcome<usize> {
+        let datagram = next(self.main.waiting.run(timeout_ms, |wait| self.connection.recv_datagram(wait))?)?;
+        let len = datagram.len();
+        let Some(room) = buffer.get_mut(..len) else {
+            let message = format!("a datagram of {len} bytes didn't fit; use a buffer of max_datagram_size");
+            return Err(Error::new(ErrorKind::TooLarge, message).into());
+        };
+        room.copy_from_slice(&datagram);
+        Ok(len)
+    }
+
+    pub fn export_key(&self, label: &str, context: &[u8], key: &mut [u8]) -> Outcome {
+        key.copy_from_slice(&self.connection.export_key(label, context, key.len())?);
+        Ok(())
+    }
+
+    pub fn next_event(&self, timeout_ms: i64) -> Outcome<hushwire_event> {
+        Ok(next(self.main.waiting.run(timeout_ms, |wait| self.connection.next_event(wait))?)?.into())
+    }
+
+    /// It can't be cancelled, because closing is what a program does after a cancellation.
+    pub fn close(&self, code: u32, reason: &str) -> Outcome {
+        self.connection.start_close(code, reason)?;
+        ready(self.connection.closed(Wait::Forever)?)
+    }
+
+    fn known_peer(&self) -> Option<&(hushwire_public_key, Option<CString>)> {
+        self.peer.get().or_else(|| {
+            let (key, name) = (self.connection.peer().ok()??, self.connection.peer_name().ok()?);
+            Some(self.peer.get_or_init(|| (key.into(), name.as_deref().map(c_string))))
+        })
+    }
+}

@@ -1,0 +1,82 @@
+//! What every call returns.
+#![allow(dead_code, reason = "the error numbers are for the header; a test compares them with `ErrorKind`")]
+
+use std::{
+    ffi::{CString, c_char, c_int},
+    sync::OnceLock,
+};
+
+use hushwire_bindings::ErrorKind;
+
+use crate::text::c_string;
+
+/// HUSHWIRE_OK, HUSHWIRE_END, HUSHWIRE_AGAIN, or a positive HUSHWIRE_ERROR_ value. The numbers never change.
+pub type hushwire_result = c_int;
+
+/// Success. For a receive, there is a message, which may be empty.
+pub const HUSHWIRE_OK: hushwire_result = 0;
+/// Not a failure: a clean end. There is nothing to take, and there never will be.
+pub const HUSHWIRE_END: hushwire_result = -1;
+/// Not a failure: not yet, so call again later. Only sessions, their channels and next_event give it.
+pub const HUSHWIRE_AGAIN: hushwire_result = -2;
+
+/// We don't trust the key that the peer presented.
+pub const HUSHWIRE_ERROR_UNTRUSTED_PEER: hushwire_result = 1;
+/// The peer's key differs from the remembered one.
+pub const HUSHWIRE_ERROR_KEY_CHANGED: hushwire_result = 2;
+/// The peer doesn't trust our key.
+pub const HUSHWIRE_ERROR_REFUSED: hushwire_result = 3;
+/// One end withdrew its trust during the connection.
+pub const HUSHWIRE_ERROR_REVOKED: hushwire_result = 4;
+/// Policy forbids this channel.
+pub const HUSHWIRE_ERROR_DENIED: hushwire_result = 5;
+/// The pre-shared keys differ, or the handshake was altered on its way.
+pub const HUSHWIRE_ERROR_HANDSHAKE_FAILED: hushwire_result = 6;
+/// The two ends have no protocol version in common.
+pub const HUSHWIRE_ERROR_WRONG_VERSION: hushwire_result = 7;
+/// The other end speaks some other protocol.
+pub const HUSHWIRE_ERROR_NOT_HUSHWIRE: hushwire_result = 8;
+/// A record failed to authenticate.
+pub const HUSHWIRE_ERROR_TAMPERED: hushwire_result = 9;
+/// An authenticated peer broke the protocol's rules.
+pub const HUSHWIRE_ERROR_PROTOCOL: hushwire_result = 10;
+/// The operating system reported an error on a socket or a file.
+pub const HUSHWIRE_ERROR_IO: hushwire_result = 11;
+/// A deadline passed.
+pub const HUSHWIRE_ERROR_TIMEOUT: hushwire_result = 12;
+/// The link ended without a close.
+pub const HUSHWIRE_ERROR_TRUNCATED: hushwire_result = 13;
+/// Some messages are not known to have reached the peer's application.
+pub const HUSHWIRE_ERROR_UNCONFIRMED: hushwire_result = 14;
+/// This end closed the connection, the channel or the listener.
+pub const HUSHWIRE_ERROR_CLOSED: hushwire_result = 15;
+/// The peer closed the connection or the channel.
+pub const HUSHWIRE_ERROR_CLOSED_BY_PEER: hushwire_result = 16;
+/// A hushwire_cancel was set.
+pub const HUSHWIRE_ERROR_CANCELLED: hushwire_result = 17;
+/// The call would have had to wait.
+pub const HUSHWIRE_ERROR_WOULD_BLOCK: hushwire_result = 18;
+/// A key, or a file of keys, can't be used.
+pub const HUSHWIRE_ERROR_INVALID_KEY: hushwire_result = 19;
+/// An argument or an option can't be used.
+pub const HUSHWIRE_ERROR_INVALID_ARGUMENT: hushwire_result = 20;
+/// A message or the number of channels is over its limit, or a message doesn't fit your buffer.
+pub const HUSHWIRE_ERROR_TOO_LARGE: hushwire_result = 21;
+/// The operating system gave no random bytes.
+pub const HUSHWIRE_ERROR_NO_RANDOM: hushwire_result = 22;
+/// A bug in Hushwire.
+pub const HUSHWIRE_ERROR_INTERNAL: hushwire_result = 23;
+
+/// The name of a result: "ok", "end", "again", a kind such as "untrusted_peer", or "unknown". The string is static.
+#[unsafe(no_mangle)]
+pub extern "C" fn hushwire_result_name(result: hushwire_result) -> *const c_char {
+    static NAMES: OnceLock<Vec<(hushwire_result, CString)>> = OnceLock::new();
+    let names = || ErrorKind::ALL.iter().map(|&kind| (kind as hushwire_result, c_string(kind.name()))).collect();
+    let name = match result {
+        HUSHWIRE_OK => c"ok",
+        HUSHWIRE_END => c"end",
+        HUSHWIRE_AGAIN => c"again",
+        _ => NAMES.get_or_init(names).iter().find(|(number, _)| *number == result).map_or(c"unknown", |(_, name)| name),
+    };
+    name.as_ptr()
+}
