@@ -1,0 +1,140 @@
+// The Swift peer of the cross-language tests. ci/interop/README.md has its commands.
+
+import Foundation
+import Hushwire
+
+struct BadCommand: Error {}
+
+func need<T>(_ value: T?) throws -> T {
+    guard let value else { throw BadCommand() }
+    return value
+}
+
+func hex(_ bytes: Data) -> String {
+    if bytes.isEmpty { return "-" }
+    let digits = Array("0123456789abcdef".utf8)
+    return String(unsafeUninitializedCapacity: 2 * bytes.count) { text in
+        var at = 0
+        for byte in [UInt8](bytes) {
+            (text[at], text[at + 1]) = (digits[Int(byte >> 4)], digits[Int(byte & 15)])
+            at += 2
+        }
+        return at
+    }
+}
+
+func bytes(_ hex: String) -> Data {
+    // A letter's low four bits are nine less than its value, and only letters have bit six.
+    func value(_ digit: UInt8) -> UInt8 { digit & 15 + 9 * (digit >> 6) }
+    let digits = Array(hex.utf8)
+    var bytes = [UInt8](repeating: 0, count: digits.count / 2)
+    var at = 0
+    while at < bytes.count {
+        bytes[at] = value(digits[2 * at]) << 4 | value(digits[2 * at + 1])
+        at += 1
+    }
+    return Data(bytes)
+}
+
+func text(_ hex: String) -> String { String(decoding: bytes(hex), as: UTF8.self) }
+
+func line(_ words: String?...) -> String { words.map { $0 ?? "-" }.joined(separator: " ") }
+
+/// What a connection and a channel have in common.
+protocol Messages: Sendable {
+    func send(_ message: Data) async throws
+    func send(_ text: String) async throws
+    func recv(timeout: Duration?) async throws -> Data?
+    func flush(timeout: Duration?) async throws
+    func finish() throws
+    func abort(code: UInt32, reason: String) throws
+}
+
+extension Connection: Messages {}
+extension Channel: Messages {}
+
+@MainActor
+final class Peer {
+    private var listener: Listener?
+    private var connection: Connection?
+    private var current: (any Messages)?
+    /// Keeps channels that are no longer current from being closed.
+    private var channels: [Channel] = []
+
+    /// Gives the words that follow `ok`.
+    func run(_ words: [String]) async throws -> String? {
+        switch words[0] {
+        case "listen":
+            listener?.close()
+            listener = try listen(words[1], identity: .load(words[2]), trust: .file(words[3]))
+            return listener?.address
+        case "connect":
+            return adopt(try await connect(words[1], identity: .load(words[2]), trust: .file(words[3])))
+        case "accept":
+            return adopt(try await need(listener).accept())
+        case "event":
+            let event = try need(await need(listener).events.makeAsyncIterator().next())
+            return line(event.kind.rawValue, event.error?.kind.rawValue, event.peer?.fingerprint)
+        case "send":
+            try await need(current).send(bytes(words[1]))
+        case "text":
+            try await need(current).send(text(words[1]))
+        case "recv":
+            return try await need(current).recv(timeout: nil).map(hex) ?? "end"
+        case "flush":
+            try await need(current).flush(timeout: nil)
+        case "finish":
+            try need(current).finish()
+        case "abort":
+            try need(current).abort(code: need(UInt32(words[1])), reason: text(words[2]))
+        case "open":
+            let priority = try need(Int32(words[3]))
+            adopt(try await need(connection).openChannel(words[1], oneWay: words[2] == "one-way", priority: priority))
+        case "accept-channel":
+            guard let channel = try await need(connection).acceptChannel() else { return "end" }
+            adopt(channel)
+            return channel.label
+        case "main":
+            current = connection
+        case "send-datagram":
+            try need(connection).sendDatagram(bytes(words[1]))
+        case "recv-datagram":
+            return try await need(connection).recvDatagram().map(hex) ?? "end"
+        case "ping":
+            try await need(connection).ping()
+        case "rekey":
+            try await need(connection).rekey()
+            return String(try need(connection?.stats()["key_epoch"]))
+        case "export":
+            let length = try need(Int(words[3]))
+            return hex(try need(connection).exportKey(label: words[1], context: bytes(words[2]), length: length))
+        case "close":
+            try await need(connection).close(code: need(UInt32(words[1])), reason: text(words[2]))
+        default:
+            throw BadCommand()
+        }
+        return nil
+    }
+
+    private func adopt(_ new: Connection) -> String {
+        (connection, current, channels) = (new, new, [])
+        return line(new.peer.fingerprint, new.peerName)
+    }
+
+    private func adopt(_ new: Channel) {
+        current = new
+        channels.append(new)
+    }
+}
+
+let peer = Peer()
+while let command = readLine() {
+    let answer: String
+    do {
+        answer = try await peer.run(command.components(separatedBy: " ")).map { "ok \($0)" } ?? "ok"
+    } catch let error as HushwireError {
+        let reason = error.reason.map { hex(Data($0.utf8)) }
+        answer = line("error", error.kind.rawValue, error.code.map(String.init), reason, error.key?.fingerprint)
+    }
+    try FileHandle.standardOutput.write(contentsOf: Data("\(answer)\n".utf8))
+}

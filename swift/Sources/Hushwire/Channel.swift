@@ -1,0 +1,94 @@
+import Foundation
+
+/// Whole messages, in order. Iterating gives each until a clean end.
+///
+/// A channel keeps its connection alive. If the last reference goes after a `send` and before `finish` or `close`, the
+/// peer gets the messages and then code 1.
+public final class Channel: Sendable {
+    private let raw: RawChannel
+    private let connection: RawConnection
+
+    init(_ raw: RawChannel, of connection: RawConnection) {
+        self.raw = raw
+        self.connection = connection
+    }
+
+    /// The label that the channel was opened with.
+    public var label: String { raw.label() }
+
+    /// Queues a message. It waits only while `sendBuffer` is full, and a cancelled call has sent nothing.
+    public func send(_ message: Data) async throws {
+        try await connection.wait { try raw.send(message) }
+    }
+
+    /// Queues text, as UTF-8.
+    public func send(_ text: String) async throws {
+        try await send(Data(text.utf8))
+    }
+
+    /// Queues all the messages or none of them.
+    public func sendMany(_ messages: [Data]) async throws {
+        try await connection.wait { try raw.send(messages) }
+    }
+
+    /// Queues all the texts, as UTF-8, or none of them.
+    @_disfavoredOverload
+    public func sendMany(_ texts: [String]) async throws {
+        try await sendMany(texts.map { Data($0.utf8) })
+    }
+
+    /// The next message, or `nil` at a clean end. A call that times out or is cancelled has taken nothing.
+    public func recv(timeout: Duration? = nil) async throws -> Data? {
+        try await connection.wait(timeout: timeout) { try raw.tryRecv().attempt }
+    }
+
+    /// Confirms every message received so far. It is needed only with `confirm: .manual`.
+    public func confirm() throws {
+        try call(raw.confirm)
+    }
+
+    /// Waits until everything sent so far is confirmed. Its errors, a timeout too, count the messages that are not.
+    public func flush(timeout: Duration? = nil) async throws {
+        let mark = try call(raw.startFlush)
+        try await connection.wait(
+            timeout: timeout,
+            expired: { throw HushwireError(raw.flushTimedOut()) },
+            for: { Attempt(done: try raw.tryFlushed(mark: mark)) })
+    }
+
+    /// Ends our direction after what has been sent. The other direction goes on.
+    public func finish() throws {
+        try call(raw.finish)
+    }
+
+    /// Ends both directions of this channel alone, at once, dropping what is queued.
+    public func abort(code: UInt32, reason: String = "") throws {
+        try call { try raw.abort(code: Int64(code), reason: bounded(reason)) }
+    }
+
+    /// Lets go of the channel and frees its place. What was sent still goes out, and the connection's `close` answers
+    /// for it.
+    public func close() { raw.letGo() }
+}
+
+extension Channel: AsyncSequence {
+    public struct AsyncIterator: AsyncIteratorProtocol, Sendable {
+        let channel: Channel
+
+        public func next() async throws -> Data? {
+            try await untilClosed { try await channel.recv() }
+        }
+    }
+
+    public func makeAsyncIterator() -> AsyncIterator { AsyncIterator(channel: self) }
+}
+
+extension RawChannel {
+    func send(_ message: Data) throws -> Attempt<Void> {
+        Attempt(done: try trySendBorrowed(message: bounded(message)))
+    }
+
+    func send(_ messages: [Data]) throws -> Attempt<Void> {
+        Attempt(done: try trySendMany(messages: bounded(messages)))
+    }
+}

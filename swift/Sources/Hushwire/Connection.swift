@@ -1,0 +1,174 @@
+import Foundation
+
+/// Connects, and gives the connection once each end has accepted the other. With no identity it uses a throwaway one.
+///
+/// `address` is `tcp://host:port`, `host:port` or `unix:path`. Cancelling the task abandons the attempt.
+public func connect(
+    _ address: String, identity: Identity? = nil, trust: some TrustConvertible, options: Options = Options()
+) async throws -> Connection {
+    try Task.checkCancellation()
+    let trust = try trust.hushwireTrust()
+    let raw = try call {
+        try RawConnection.dial(
+            address: bounded(address), identity: identity?.raw, trust: trust.raw, options: options.raw())
+    }
+    try await raw.wait { Attempt(done: try raw.tryConnected()) }
+    return try Connection(raw)
+}
+
+/// One end of an authenticated connection. Iterating gives the main channel's messages until a clean end.
+///
+/// When the last reference to an unclosed connection and to its channels goes, it closes with code 1 in the background.
+public final class Connection: Sendable {
+    /// How far along its life a connection is. Later releases may add states.
+    public struct State: RawRepresentable, Hashable, Sendable, CustomStringConvertible {
+        /// The name that the state has in every language.
+        public let rawValue: String
+
+        public init(rawValue: String) { self.rawValue = rawValue }
+
+        public var description: String { rawValue }
+
+        /// The peer is not yet authenticated. Only a ``Session`` is seen in this state.
+        public static let handshaking = Self(rawValue: "handshaking")
+        /// Messages flow.
+        public static let open = Self(rawValue: "open")
+        /// One end has closed, and the last messages are being delivered.
+        public static let closing = Self(rawValue: "closing")
+        /// Nothing more will be exchanged. Messages that had come can still be taken.
+        public static let ended = Self(rawValue: "ended")
+    }
+
+    private let raw: RawConnection
+    private let main: Channel
+
+    /// The key that the peer proved.
+    public let peer: PublicKey
+
+    init(_ raw: RawConnection) throws {
+        guard let peer = try call(raw.peer) else {
+            throw HushwireError(.internal, "Hushwire gave a connection with no peer; please report it")
+        }
+        self.raw = raw
+        self.peer = PublicKey(peer)
+        main = Channel(raw.mainChannel(), of: raw)
+    }
+
+    /// The name that the trust has for the peer.
+    public var peerName: String? { try? raw.peerName() }
+
+    /// How far along its life the connection is.
+    public var state: State { State(rawValue: raw.state()) }
+
+    /// Opens a channel, with no round trip. A higher `priority` is sent first.
+    public func openChannel(_ label: String, oneWay: Bool = false, priority: Int32 = 0) async throws -> Channel {
+        let channel = try await raw.wait {
+            Attempt(try raw.tryOpenChannel(label: bounded(label), oneWay: oneWay, priority: priority))
+        }
+        return Channel(channel, of: raw)
+    }
+
+    /// The next channel that the peer opened, or `nil` at a clean end.
+    public func acceptChannel(timeout: Duration? = nil) async throws -> Channel? {
+        try await raw.wait(timeout: timeout) { try raw.tryAcceptChannel().attempt }.map { Channel($0, of: raw) }
+    }
+
+    /// The most bytes in a datagram.
+    public var maxDatagramSize: Int { Int((try? raw.maxDatagramSize()) ?? 0) }
+
+    /// Sends a short message that may be dropped and is never confirmed. It never waits.
+    public func sendDatagram(_ datagram: Data) throws {
+        try call { try raw.sendDatagram(datagram: bounded(datagram)) }
+    }
+
+    /// Sends text, as UTF-8, in a datagram.
+    public func sendDatagram(_ text: String) throws {
+        try sendDatagram(Data(text.utf8))
+    }
+
+    /// The next datagram, or `nil` at a clean end.
+    public func recvDatagram(timeout: Duration? = nil) async throws -> Data? {
+        try await raw.wait(timeout: timeout) { try raw.tryRecvDatagram().attempt }
+    }
+
+    /// Waits for the peer to answer, and gives the round-trip time.
+    @discardableResult
+    public func ping() async throws -> Duration {
+        let mark = try call(raw.startPing)
+        return .seconds(try await raw.wait { Attempt(try raw.tryPinged(mark: mark)) })
+    }
+
+    /// Replaces the traffic keys now, and waits until both directions use the new ones.
+    public func rekey() async throws {
+        let mark = try call(raw.startRekey)
+        try await raw.wait { Attempt(done: try raw.tryRekeyed(mark: mark)) }
+    }
+
+    /// Derives a secret of `length` bytes that only the two ends of this connection can.
+    public func exportKey(label: String, context: Data = Data(), length: Int = 32) throws -> Data {
+        try call { try raw.exportKey(label: bounded(label), context: bounded(context), length: Int64(length)) }
+    }
+
+    /// The oldest unread event, if there is one. It doesn't wait.
+    public func nextEvent() throws -> Event? {
+        try call(raw.tryNextEvent).attempt.orNil()
+    }
+
+    /// Waits for an event. Gives `nil` if the timeout passes, or once the connection has ended and all are read.
+    public func nextEvent(timeout: Duration) async throws -> Event? {
+        try await raw.nextEvent(timeout: timeout)
+    }
+
+    /// The events, as they happen.
+    public var events: Events { Events(source: raw) }
+
+    /// A snapshot of the counters, by name. Later releases may add counters.
+    public func stats() throws -> [String: UInt64] {
+        try call(raw.stats)
+    }
+
+    /// Closes, and waits at most `closeTimeout`. It succeeds exactly when everything sent is confirmed.
+    ///
+    /// In a cancelled task it starts the close, which goes on in the background, and throws `CancellationError`.
+    /// Calling it again gives the outcome.
+    public func close(code: UInt32 = 0, reason: String = "") async throws {
+        try call { try raw.startClose(code: Int64(code), reason: bounded(reason)) }
+        try await raw.wait { Attempt(done: try raw.tryClosed()) }
+    }
+}
+
+// The main channel.
+extension Connection: AsyncSequence {
+    /// The main channel's label, which is empty.
+    public var label: String { main.label }
+
+    /// Queues a message. It waits only while `sendBuffer` is full, and a cancelled call has sent nothing.
+    public func send(_ message: Data) async throws { try await main.send(message) }
+
+    /// Queues text, as UTF-8.
+    public func send(_ text: String) async throws { try await main.send(text) }
+
+    /// Queues all the messages or none of them.
+    public func sendMany(_ messages: [Data]) async throws { try await main.sendMany(messages) }
+
+    /// Queues all the texts, as UTF-8, or none of them.
+    @_disfavoredOverload
+    public func sendMany(_ texts: [String]) async throws { try await main.sendMany(texts) }
+
+    /// The next message, or `nil` at a clean end. A call that times out or is cancelled has taken nothing.
+    public func recv(timeout: Duration? = nil) async throws -> Data? { try await main.recv(timeout: timeout) }
+
+    /// Confirms every message received so far. It is needed only with `confirm: .manual`.
+    public func confirm() throws { try main.confirm() }
+
+    /// Waits until everything sent so far on the main channel is confirmed.
+    public func flush(timeout: Duration? = nil) async throws { try await main.flush(timeout: timeout) }
+
+    /// Ends our direction of the main channel after what has been sent.
+    public func finish() throws { try main.finish() }
+
+    /// Ends both directions of the main channel alone, at once, dropping what is queued.
+    public func abort(code: UInt32, reason: String = "") throws { try main.abort(code: code, reason: reason) }
+
+    public func makeAsyncIterator() -> Channel.AsyncIterator { main.makeAsyncIterator() }
+}

@@ -1,0 +1,168 @@
+import Foundation
+
+/// A connection with no I/O, for any carrier that keeps bytes in order. None of its calls waits, and any order is safe.
+///
+/// Give ``receive(_:)`` what arrives, write what ``outgoing()`` gives after calls of any kind, and call ``tick()``
+/// after ``timeout()``.
+public final class Session: Sendable {
+    private let raw: RawSession
+    private let connection: RawConnection
+    private let main: Channel
+
+    private init(_ raw: RawSession) {
+        self.raw = raw
+        connection = raw.connection()
+        main = Channel(connection.mainChannel())
+    }
+
+    /// The end that speaks first. With no identity it uses a throwaway one.
+    public static func client(
+        identity: Identity? = nil, trust: some TrustConvertible, options: Options = Options()
+    ) throws -> Session {
+        let trust = try trust.hushwireTrust()
+        return try call { Session(try .client(identity: identity?.raw, trust: trust.raw, options: options.raw())) }
+    }
+
+    /// The end that answers.
+    public static func server(
+        identity: Identity, trust: some TrustConvertible, options: Options = Options()
+    ) throws -> Session {
+        let trust = try trust.hushwireTrust()
+        return try call { Session(try .server(identity: identity.raw, trust: trust.raw, options: options.raw())) }
+    }
+
+    /// Takes bytes from the carrier, in pieces of any size. If they end the session, the other calls say why.
+    public func receive(_ bytes: Data) throws {
+        try call { try raw.receiveBorrowed(bytes: bounded(bytes)) }
+    }
+
+    /// Notes that the carrier has ended. Unless the peer had closed, the other calls then fail with `truncated`.
+    public func receiveEnd() throws {
+        try call(raw.receiveEnd)
+    }
+
+    /// Takes the bytes that should be written to the carrier now. There may be none.
+    public func outgoing() throws -> Data {
+        try call(raw.outgoing)
+    }
+
+    /// How long until ``tick()`` is due, if it is. Any call can change it.
+    public func timeout() throws -> Duration? {
+        try call(raw.timeout).map { .seconds($0) }
+    }
+
+    /// Does whatever time has made due. Calling it early is harmless.
+    public func tick() throws {
+        try call(raw.tick)
+    }
+
+    /// The peer's key, once it is proved and trusted.
+    public var peer: PublicKey? { (try? connection.peer()).map(PublicKey.init) }
+
+    /// The name that the trust has for the peer.
+    public var peerName: String? { try? connection.peerName() }
+
+    /// How far along its life the session is.
+    public var state: Connection.State { Connection.State(rawValue: connection.state()) }
+
+    /// Opens a channel, with no round trip. A higher `priority` is sent first.
+    public func openChannel(_ label: String, oneWay: Bool = false, priority: Int32 = 0) throws -> Channel {
+        let channel = try call {
+            try connection.tryOpenChannel(label: bounded(label), oneWay: oneWay, priority: priority)
+        }
+        return Channel(try Attempt(channel).orWouldBlock())
+    }
+
+    /// The next channel that the peer opened, if there is one.
+    public func acceptChannel() throws -> Channel? {
+        try call(connection.tryAcceptChannel).attempt.orNil().map(Channel.init)
+    }
+
+    /// The most bytes in a datagram.
+    public var maxDatagramSize: Int { Int((try? connection.maxDatagramSize()) ?? 0) }
+
+    /// Queues a short message that may be dropped and is never confirmed.
+    public func sendDatagram(_ datagram: Data) throws {
+        try call { try connection.sendDatagram(datagram: bounded(datagram)) }
+    }
+
+    /// Queues text, as UTF-8, in a datagram.
+    public func sendDatagram(_ text: String) throws {
+        try sendDatagram(Data(text.utf8))
+    }
+
+    /// The next datagram, if there is one.
+    public func recvDatagram() throws -> Data? {
+        try call(connection.tryRecvDatagram).attempt.orNil()
+    }
+
+    /// Starts a ping. Its answer sets the `round_trip_us` counter.
+    public func ping() throws {
+        _ = try call(connection.startPing)
+    }
+
+    /// Starts to replace the traffic keys. A `rekeyed` event follows.
+    public func rekey() throws {
+        _ = try call(connection.startRekey)
+    }
+
+    /// Derives a secret of `length` bytes that only the two ends of this session can.
+    public func exportKey(label: String, context: Data = Data(), length: Int = 32) throws -> Data {
+        try call { try connection.exportKey(label: bounded(label), context: bounded(context), length: Int64(length)) }
+    }
+
+    /// The oldest unread event, if there is one.
+    public func nextEvent() throws -> Event? {
+        try call(connection.tryNextEvent).attempt.orNil()
+    }
+
+    /// A snapshot of the counters, by name. Later releases may add counters.
+    public func stats() throws -> [String: UInt64] {
+        try call(connection.stats)
+    }
+
+    /// Starts to close, and gives whether that is complete. Call it again to ask again. It throws if a message is lost.
+    public func close(code: UInt32 = 0, reason: String = "") throws -> Bool {
+        try call {
+            try connection.startClose(code: Int64(code), reason: bounded(reason))
+            return try connection.tryClosed()
+        }
+    }
+}
+
+// The main channel.
+extension Session {
+    /// The main channel's label, which is empty.
+    public var label: String { main.label }
+
+    /// Queues a message. It fails with `wouldBlock` while `sendBuffer` is full.
+    public func send(_ message: Data) throws { try main.send(message) }
+
+    /// Queues text, as UTF-8.
+    public func send(_ text: String) throws { try main.send(text) }
+
+    /// Queues all the messages or none of them.
+    public func sendMany(_ messages: [Data]) throws { try main.sendMany(messages) }
+
+    /// Queues all the texts, as UTF-8, or none of them.
+    @_disfavoredOverload
+    public func sendMany(_ texts: [String]) throws { try main.sendMany(texts) }
+
+    /// The next message, if there is one. ``atEnd`` tells a clean end from "not yet".
+    public func recv() throws -> Data? { try main.recv() }
+
+    /// Whether the peer has ended the main channel cleanly and every message has been taken.
+    public var atEnd: Bool { main.atEnd }
+
+    /// Confirms every message received so far. It is needed only with `confirm: .manual`.
+    public func confirm() throws { try main.confirm() }
+
+    /// Asks the peer to confirm, and gives whether everything sent on the main channel is confirmed.
+    public func flush() throws -> Bool { try main.flush() }
+
+    /// Ends our direction of the main channel after what has been sent.
+    public func finish() throws { try main.finish() }
+
+    /// Ends both directions of the main channel alone, at once, dropping what is queued.
+    public func abort(code: UInt32, reason: String = "") throws { try main.abort(code: code, reason: reason) }
+}

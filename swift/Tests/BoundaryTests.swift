@@ -1,0 +1,24 @@
+import XCTest
+
+@testable import Hushwire
+
+final class BoundaryTests: XCTestCase {
+    func testEveryErrorKindIsNamed() {
+        let named: [HushwireError.Kind] = [
+            .untrustedPeer, .keyChanged, .refused, .revoked, .denied, .handshakeFailed, .wrongVersion, .notHushwire,
+            .tampered, .protocol, .io, .timeout, .truncated, .unconfirmed, .closed, .closedByPeer, .cancelled,
+            .wouldBlock, .invalidKey, .invalidArgument, .tooLarge, .noRandom, .internal,
+        ]
+        expect(named.map(\.rawValue), errorKinds())
+    }
+
+    func testAnErrorFromTheGlueItselfIsInternal() async throws {
+        // A short buffer where a record belongs fails in the way that a caught panic does: with the glue's own error.
+        let short = FfiConverterTypeRawNextMessage_lower(.end)
+        try await fails(.internal) { try call { try FfiConverterTypeRawFailure_lift(short) } }
+    }
+
+    func testTheLibraryIsOfThisVersion() throws {
+        expect(try read(checkout + "Cargo.toml"), has: "\nversion = \"\(hushwireVersion)\"")
+    }
+}

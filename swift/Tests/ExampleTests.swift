@@ -1,0 +1,29 @@
+import Foundation
+import Hushwire
+import XCTest
+
+final class ExampleTests: XCTestCase {
+    func testThePageShowsExactlyTheExamples() throws {
+        let blocks = try read(checkout + "docs/swift.md").components(separatedBy: "```swift\n").dropFirst()
+            .map { $0.components(separatedBy: "```")[0] }
+            // swift/test-install builds with the manifest.
+            .filter { !$0.hasPrefix("// swift-tools-version") }
+        let examples = try FileManager.default.contentsOfDirectory(atPath: checkout + "examples/swift")
+        expect(Set(blocks), Set(try examples.map { try read(checkout + "examples/swift/\($0)/main.swift") }))
+    }
+
+    func testTheSensorAndTheLogger() async throws {
+        let folder = try folder()
+        try write("\(Identity.loadOrCreate(folder + "sensor.key").publicKey) sensor", to: folder + "sensors.keys")
+        let logger = try Program(Program.built("example-logger"), loopback, in: folder)
+        let address = try need(logger.line().components(separatedBy: " ").last)
+        try await Program(Program.built("example-sensor"), address, in: folder).finish()
+        expect(try logger.line(), #"sensor: {"celsius": 21.5}"#)
+    }
+
+    func testTheOthers() async throws {
+        expect(try await Program(Program.built("example-keys")).finish(), "not the server that we remember\n")
+        expect(try await Program(Program.built("example-channels")).finish(), "logs started\nlogs stopped\n")
+        expect(try await Program(Program.built("example-session")).finish(), "hello\n")
+    }
+}
