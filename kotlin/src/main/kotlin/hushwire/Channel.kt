@@ -1,0 +1,67 @@
+package hushwire
+
+import hushwire.glue.RawChannel
+import kotlinx.coroutines.flow.Flow
+import java.util.concurrent.atomic.AtomicInteger
+import kotlin.time.Duration
+
+/** Whole messages, in order, in both directions. Any thread or coroutine may use it. */
+public class Channel internal constructor(
+    private val raw: RawChannel,
+    private val changes: Changes,
+    keptCount: AtomicInteger,
+) : AutoCloseable {
+    private val inbox = Inbox(changes, keptCount) { raw.tryRecv().toNext() }
+
+    /** The label that the channel was opened with. */
+    public val label: String = native { raw.label() }
+
+    /** Queues a copy of [message]. It suspends only while the send buffer is full. */
+    public suspend fun send(message: ByteArray): Unit = changes.until { raw.trySend(message) }
+
+    /** Sends [text] as UTF-8. */
+    public suspend fun send(text: String): Unit = send(text.utf8())
+
+    /** Queues all the [messages] or none of them. For small messages it is much faster than a [send] for each. */
+    public suspend fun sendMany(messages: List<ByteArray>): Unit = changes.until { raw.trySendMany(messages) }
+
+    /** The next message, or null at a clean end. Fails with [ErrorKind.TIMEOUT], having taken nothing, if none comes. */
+    public suspend fun recv(timeout: Duration = Duration.INFINITE): ByteArray? = inbox.next(timeout)
+
+    /** The messages, until a clean end or a close at this end. Each is taken only when the collector is ready for it. */
+    public fun messages(): Flow<ByteArray> = inbox.asFlow()
+
+    /** Confirms every message taken so far. It is needed only with [Confirm.MANUAL]. */
+    public fun confirm() {
+        // A kept message has not reached the application. The confirmation that follows it covers the earlier ones.
+        if (!inbox.isKeeping) native { raw.confirm() }
+    }
+
+    /** Waits until everything sent so far is confirmed. Its errors count the messages that are not. */
+    public suspend fun flush(timeout: Duration = Duration.INFINITE) {
+        val mark = native { raw.startFlush() }
+        changes.await(timeout) { Unit.takeIf { raw.tryFlushed(mark) } }
+            ?: throw HushwireException(native { raw.flushTimedOut() })
+    }
+
+    /** Ends our direction after what has been sent. The other direction goes on. */
+    public fun finish(): Unit = native { raw.finish() }
+
+    /** Ends both directions of this channel alone, at once, dropping what is queued. */
+    public fun abort(code: Long, reason: String = ""): Unit = native { raw.abort(code, reason) }
+
+    /** Lets go of the channel without waiting. What was sent still goes out, and the connection's close answers for it. */
+    override fun close(): Unit = native { raw.letGo() }
+
+    /** Runs [block] and then closes. If it throws, the channel is aborted with code 1, so it doesn't look complete. */
+    public inline fun <R> use(block: (Channel) -> R): R = try {
+        block(this)
+    } catch (error: Throwable) {
+        runCatching { abort(1) }
+        throw error
+    } finally {
+        close()
+    }
+
+    override fun toString(): String = "Channel($label)"
+}

@@ -1,0 +1,157 @@
+package hushwire
+
+import hushwire.glue.RawConnection
+import kotlinx.coroutines.flow.Flow
+import kotlinx.coroutines.runBlocking
+import java.util.concurrent.atomic.AtomicInteger
+import kotlin.time.Duration
+import kotlin.time.Duration.Companion.seconds
+
+/** One end of an authenticated connection. Any thread or coroutine may use it. */
+public class Connection internal constructor(private val raw: RawConnection) : AutoCloseable {
+    private val changes = Changes(raw::version, raw::watch, raw::wake)
+    private val keptMessages = AtomicInteger()
+    private val main = Channel(native { raw.mainChannel() }, changes, keptMessages)
+    private val datagrams = Inbox(changes) { raw.tryRecvDatagram().toNext() }
+    private val events = Inbox(changes) { raw.tryNextEvent().toNext() }
+    private val channels = Inbox(changes) {
+        raw.tryAcceptChannel().toNext()?.let { next -> Next(next.item?.let { Channel(it, changes, keptMessages) }) }
+    }
+
+    /** The peer's key, which it has proved and we trust. */
+    public val peer: PublicKey = PublicKey(checkNotNull(native { raw.peer() }))
+
+    /** The name that the trust has for the peer. */
+    public val peerName: String? get() = native { raw.peerName() }
+
+    /** How far along its life the connection is. */
+    public val state: State get() = State(native { raw.state() })
+
+    /** The main channel's label, which is empty. */
+    public val label: String get() = main.label
+
+    /** The most bytes in a datagram. */
+    public val maxDatagramSize: Int get() = native { raw.maxDatagramSize() }.toInt()
+
+    /** [Channel.send] on the main channel. */
+    public suspend fun send(message: ByteArray): Unit = main.send(message)
+
+    /** [Channel.send] on the main channel. */
+    public suspend fun send(text: String): Unit = main.send(text)
+
+    /** [Channel.sendMany] on the main channel. */
+    public suspend fun sendMany(messages: List<ByteArray>): Unit = main.sendMany(messages)
+
+    /** [Channel.recv] on the main channel. */
+    public suspend fun recv(timeout: Duration = Duration.INFINITE): ByteArray? = main.recv(timeout)
+
+    /** [Channel.messages] on the main channel. */
+    public fun messages(): Flow<ByteArray> = main.messages()
+
+    /** [Channel.confirm] on the main channel. */
+    public fun confirm(): Unit = main.confirm()
+
+    /** [Channel.flush] on the main channel. */
+    public suspend fun flush(timeout: Duration = Duration.INFINITE): Unit = main.flush(timeout)
+
+    /** [Channel.finish] on the main channel. */
+    public fun finish(): Unit = main.finish()
+
+    /** [Channel.abort] on the main channel. */
+    public fun abort(code: Long, reason: String = ""): Unit = main.abort(code, reason)
+
+    /** Opens a channel, with no round trip. It suspends only at the limit, when a place is about to come free. */
+    public suspend fun openChannel(label: String, oneWay: Boolean = false, priority: Int = 0): Channel =
+        Channel(changes.result { raw.tryOpenChannel(label, oneWay, priority) }, changes, keptMessages)
+
+    /** The next channel that the peer opened, or null at a clean end. */
+    public suspend fun acceptChannel(timeout: Duration = Duration.INFINITE): Channel? = channels.next(timeout)
+
+    /** The channels that the peer opens, until a clean end or a close at this end. */
+    public fun channels(): Flow<Channel> = channels.asFlow()
+
+    /** Sends a short message that may be dropped and is never confirmed. */
+    public fun sendDatagram(datagram: ByteArray): Unit = native { raw.sendDatagram(datagram) }
+
+    /** The next datagram, or null at a clean end. */
+    public suspend fun recvDatagram(timeout: Duration = Duration.INFINITE): ByteArray? = datagrams.next(timeout)
+
+    /** The datagrams, until a clean end or a close at this end. */
+    public fun datagrams(): Flow<ByteArray> = datagrams.asFlow()
+
+    /** Measures the round trip to the peer. */
+    public suspend fun ping(): Duration {
+        val mark = native { raw.startPing() }
+        return changes.result { raw.tryPinged(mark) }.seconds
+    }
+
+    /** Replaces the traffic keys, and waits until both directions use the new ones. */
+    public suspend fun rekey() {
+        val mark = native { raw.startRekey() }
+        changes.until { raw.tryRekeyed(mark) }
+    }
+
+    /** Derives a secret of [length] bytes that only the two ends of this connection can. */
+    public fun exportKey(label: String, context: ByteArray, length: Int): ByteArray =
+        native { raw.exportKey(label, context, length.toLong()) }
+
+    /** The oldest unread event, or null if there is none. */
+    public fun nextEvent(): Event? = events.poll()
+
+    /** Waits for an event. Null if [timeout] passes, or once the connection has ended and all are read. */
+    public suspend fun nextEvent(timeout: Duration): Event? = events.await(timeout)?.item
+
+    /** The events, until the connection has ended and all are read. */
+    public fun events(): Flow<Event> = events.asFlow()
+
+    /** A snapshot of the counters, by name. */
+    public fun stats(): Map<String, Long> = native { raw.stats() }.toCounters()
+
+    /**
+     * Closes, and returns once everything sent is confirmed. Otherwise it fails within [Options.closeTimeout], and says
+     * how many messages were not. If the caller is cancelled the close goes on, and another call gives its outcome.
+     */
+    public suspend fun close(code: Long = 0, reason: String = "") {
+        native { raw.startClose(code, reason) }
+        changes.until(raw::tryClosed)
+        if (keptMessages.get() > 0) {
+            val message = "a message came just as `withTimeout` expired, and the peer may count it as delivered; " +
+                "`recv` still gives it"
+            throw failure(ErrorKind.CANCELLED, message)
+        }
+    }
+
+    /** The same close, blocking its thread, for whatever knows this only as an [AutoCloseable]. */
+    @Deprecated("Hidden, so that `close()` in Kotlin is the one that suspends.", level = DeprecationLevel.HIDDEN)
+    override fun close() {
+        // `runBlocking` runs nothing on a thread that has been interrupted.
+        native { raw.startClose(0, "") }
+        runBlocking { close(0) }
+    }
+
+    /**
+     * Runs [block] and then closes, failing if messages were lost. If the block throws or is cancelled, the peer gets
+     * code 1 and the block's exception goes on, with any loss attached as a suppressed exception.
+     */
+    public suspend inline fun <R> use(block: (Connection) -> R): R {
+        var failure: Throwable? = null
+        try {
+            return block(this)
+        } catch (error: Throwable) {
+            failure = error
+            throw error
+        } finally {
+            leave(failure)
+        }
+    }
+
+    @PublishedApi
+    internal suspend fun leave(failure: Throwable?) {
+        if (failure == null) return close(0)
+        // The exception's text may hold secrets, so the peer isn't told it.
+        val outcome = runCatching { close(1) }.exceptionOrNull()
+        if (outcome is HushwireException) failure.addSuppressed(outcome)
+    }
+
+    override fun toString(): String = "Connection(${peer.fingerprint}, $state)"
+}

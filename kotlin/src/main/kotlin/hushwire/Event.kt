@@ -1,0 +1,53 @@
+package hushwire
+
+import hushwire.glue.RawEvent
+
+/** Something that happened to a connection or a listener, apart from a message. */
+public class Event internal constructor(raw: RawEvent) {
+    /** What happened. */
+    public val kind: EventKind = EventKind(raw.kind)
+
+    /** The peer's key, once it has proved one. */
+    public val peer: PublicKey? = raw.peer?.let(::PublicKey)
+
+    /** For a listener's events, where the client came from. */
+    public val address: String? = raw.address
+
+    /** What went wrong, if anything did. */
+    public val error: HushwireException? = raw.failure?.let(::HushwireException)
+
+    override fun toString(): String =
+        listOfNotNull(kind, peer?.fingerprint, address, error?.message).joinToString(prefix = "Event(", postfix = ")")
+}
+
+/** What an [Event] reports. It is not an enum, because later releases may add more: give a `when` an `else`. */
+public class EventKind internal constructor(
+    /** The name that every language uses, such as `unknown_peer`. */
+    public val name: String,
+) {
+    override fun equals(other: Any?): Boolean = other is EventKind && name == other.name
+
+    override fun hashCode(): Int = name.hashCode()
+
+    override fun toString(): String = name
+
+    public companion object {
+        /** The handshake succeeded. */
+        public val CONNECTED: EventKind = EventKind("connected")
+
+        /** With [Options.ask], the handshake is paused until the key is trusted or this end closes. */
+        public val UNKNOWN_PEER: EventKind = EventKind("unknown_peer")
+
+        /** Both directions use new traffic keys. */
+        public val REKEYED: EventKind = EventKind("rekeyed")
+
+        /** The connection ended. The event has an error unless the end was clean. */
+        public val CLOSED: EventKind = EventKind("closed")
+
+        /** A client did not get in. The event's error says why. */
+        public val REFUSED: EventKind = EventKind("refused")
+
+        /** The operating system could not give the listener a connection. The listener carries on. */
+        public val ACCEPT_FAILED: EventKind = EventKind("accept_failed")
+    }
+}

@@ -1,0 +1,81 @@
+package hushwire
+
+import hushwire.glue.RawConnection
+import hushwire.glue.RawListener
+
+/**
+ * Connects to [address], such as `tcp://host:7411` or `unix:/run/app.sock`, and returns once each end has accepted the
+ * other's key. A client with no [identity] gets a throwaway one.
+ */
+public suspend fun connect(
+    address: String,
+    identity: Identity? = null,
+    trust: Trust,
+    options: Options.() -> Unit = {},
+): Connection {
+    val raw = native { RawConnection.dial(address, identity?.raw, trust.raw, rawOptions(options)) }
+    try {
+        Changes(raw::version, raw::watch, raw::wake).until(raw::tryConnected)
+    } catch (error: Throwable) {
+        // Dropping the handle ends the attempt now, and not at some later garbage collection.
+        raw.destroy()
+        throw error
+    }
+    return Connection(raw)
+}
+
+/** [connect], trusting one key. */
+public suspend fun connect(
+    address: String,
+    identity: Identity? = null,
+    trust: PublicKey,
+    options: Options.() -> Unit = {},
+): Connection = connect(address, identity, Trust.keys(trust), options)
+
+/** [connect], trusting one key, given as `ssh-ed25519 AAAA…`. */
+public suspend fun connect(
+    address: String,
+    identity: Identity? = null,
+    trust: String,
+    options: Options.() -> Unit = {},
+): Connection = connect(address, identity, Trust.keys(listOf(trust)), options)
+
+/** [connect], trusting these keys. */
+public suspend fun connect(
+    address: String,
+    identity: Identity? = null,
+    trust: Iterable<PublicKey>,
+    options: Options.() -> Unit = {},
+): Connection = connect(address, identity, Trust.keys(trust), options)
+
+/** Starts to listen on [address]. Port 0 picks a free port, which [Listener.address] gives. */
+public fun listen(
+    address: String,
+    identity: Identity,
+    trust: Trust,
+    options: Options.() -> Unit = {},
+): Listener = Listener(native { RawListener.listen(address, identity.raw, trust.raw, rawOptions(options)) })
+
+/** [listen], trusting one key. */
+public fun listen(
+    address: String,
+    identity: Identity,
+    trust: PublicKey,
+    options: Options.() -> Unit = {},
+): Listener = listen(address, identity, Trust.keys(trust), options)
+
+/** [listen], trusting one key, given as `ssh-ed25519 AAAA…`. */
+public fun listen(
+    address: String,
+    identity: Identity,
+    trust: String,
+    options: Options.() -> Unit = {},
+): Listener = listen(address, identity, Trust.keys(listOf(trust)), options)
+
+/** [listen], trusting these keys. */
+public fun listen(
+    address: String,
+    identity: Identity,
+    trust: Iterable<PublicKey>,
+    options: Options.() -> Unit = {},
+): Listener = listen(address, identity, Trust.keys(trust), options)

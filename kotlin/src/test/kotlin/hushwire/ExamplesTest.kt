@@ -1,0 +1,83 @@
+package hushwire
+
+import carrier.deliver
+import kotlinx.coroutines.Dispatchers
+import kotlinx.coroutines.async
+import kotlinx.coroutines.flow.map
+import kotlinx.coroutines.flow.toList
+import kotlinx.coroutines.launch
+import org.junit.jupiter.api.io.TempDir
+import phone.report
+import java.io.File
+import kotlin.test.Test
+import kotlin.test.assertContains
+import kotlin.test.assertEquals
+import kotlin.test.assertTrue
+
+class ExamplesTest {
+    @TempDir
+    lateinit var folder: File
+
+    @Test
+    fun `the manual's code is the examples' code`() {
+        val page = File("../docs/kotlin.md").readText()
+        val blocks = Regex("```(?:kotlin|xml)\n(.*?)```", RegexOption.DOT_MATCHES_ALL).findAll(page).toList()
+        val examples = File("../examples/kotlin")
+        val sources = (examples.resolve("src").walk().drop(1) + examples.resolve("pom.xml")).map { it.readText() }
+        fun String.words() = trim().replace(Regex("\\s+"), " ")
+        assertEquals(sources.count(), blocks.size)
+        for (code in blocks.map { it.groupValues[1] }) assertTrue(sources.any { code.words() in it.words() }, code)
+    }
+
+    @Test
+    fun `the sensor reaches the logger, which outlives a client that fails`() = bounded(Dispatchers.IO) {
+        bob.save(folder.resolve("logger.key").path)
+        alice.save(folder.resolve("sensor.key").path)
+        folder.resolve("sensors.keys").writeText("${alice.publicKey} kitchen\n")
+        java("logger.LoggerKt", LOOPBACK).directory(folder).use { logger ->
+            val address = logger.inputReader().readLine().removePrefix("listening on ")
+            connect(address, alice, bob.publicKey, patient).close(9)
+            assertContains(logger.errorReader().readLine(), "kitchen")
+            java("sensor.SensorKt", address, "${bob.publicKey}").directory(folder).use { assertEquals(0, it.status()) }
+            assertEquals("""kitchen: {"celsius": 21.5}""", logger.inputReader().readLine())
+        }
+    }
+
+    @Test
+    fun `the phone keeps its identity and the server's key as bytes`() = bounded {
+        val vault = mutableMapOf<String, ByteArray>()
+        val address = "unix:${folder.resolve("socket")}"
+        listen(address, bob, Trust.anyone()).use { listener ->
+            val phones = List(2) {
+                val phone = async { listener.accept().use { it.peer to it.recv().text() } }
+                assertEquals("delivered", report(address, vault))
+                phone.await()
+            }
+            assertEquals(setOf(Identity.fromSeed(vault.getValue("seed")).publicKey to "battery: 80%"), phones.toSet())
+        }
+        assertEquals("try again later", report(address, vault))
+        listen(address, alice, Trust.anyone()).use {
+            assertContains(report(address, vault), alice.publicKey.fingerprint)
+        }
+    }
+
+    @Test
+    fun `a session on a plain socket talks to a listener`() = bounded {
+        listenAsBob { confirm = Confirm.MANUAL }.use { listener ->
+            val replies = mutableListOf<String?>()
+            val carrier = launch(Dispatchers.IO) {
+                val session = Session.client(alice, bob.publicKey, patient)
+                listener.plainClient().use { socket -> deliver(session, socket, "21.5") { replies += it.text() } }
+            }
+            listener.accept().use { server ->
+                assertEquals("21.5", server.recv().text())
+                server.send("thanks")
+                server.flush()
+                server.confirm()
+                assertEquals(emptyList(), server.messages().map { it.text() }.toList())
+            }
+            carrier.join()
+            assertEquals(listOf<String?>("thanks"), replies)
+        }
+    }
+}

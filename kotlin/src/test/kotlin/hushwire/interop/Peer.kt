@@ -1,0 +1,104 @@
+package hushwire.interop
+
+import hushwire.Channel
+import hushwire.Connection
+import hushwire.HushwireException
+import hushwire.Identity
+import hushwire.Listener
+import hushwire.Trust
+import hushwire.connect
+import hushwire.listen
+import kotlinx.coroutines.flow.first
+import kotlinx.coroutines.runBlocking
+
+/** Makes the calls that it is told to, as `ci/interop/README.md` describes. */
+private class Peer {
+    private var listener: Listener? = null
+    private lateinit var connection: Connection
+
+    /** Null for the main channel. */
+    private var channel: Channel? = null
+
+    suspend fun answer(words: List<String>): List<Any?> = try {
+        when (val result = obey(words[0], words.drop(1))) {
+            Unit -> listOf("ok")
+            is List<*> -> listOf("ok") + result
+            else -> listOf("ok", result)
+        }
+    } catch (error: HushwireException) {
+        listOf("error", error.kind, error.code, error.reason?.encodeToByteArray()?.let(::hex), error.key?.fingerprint)
+    }
+
+    private suspend fun obey(command: String, args: List<String>): Any = when (command) {
+        "listen" -> {
+            listener?.close()
+            listen(args[0], Identity.load(args[1]), Trust.file(args[2])).also { listener = it }.address
+        }
+
+        "connect" -> adopt(connect(args[0], Identity.load(args[1]), Trust.file(args[2])))
+
+        "accept" -> adopt(checkNotNull(listener).accept())
+
+        "event" -> checkNotNull(listener).events().first().run { listOf(kind, error?.kind, peer?.fingerprint) }
+
+        "send" -> channel?.send(bytes(args[0])) ?: connection.send(bytes(args[0]))
+
+        "text" -> channel?.send(text(args[0])) ?: connection.send(text(args[0]))
+
+        "recv" -> channel.let { if (it == null) connection.recv() else it.recv() }?.let(::hex) ?: "end"
+
+        "flush" -> channel?.flush() ?: connection.flush()
+
+        "finish" -> channel?.finish() ?: connection.finish()
+
+        "abort" -> channel?.abort(args[0].toLong(), text(args[1])) ?: connection.abort(args[0].toLong(), text(args[1]))
+
+        "open" -> switchTo(connection.openChannel(args[0], args[1] == "one-way", args[2].toInt()))
+
+        "accept-channel" -> connection.acceptChannel()?.also(::switchTo)?.label ?: "end"
+
+        "main" -> switchTo(null)
+
+        "send-datagram" -> connection.sendDatagram(bytes(args[0]))
+
+        "recv-datagram" -> connection.recvDatagram()?.let(::hex) ?: "end"
+
+        "ping" -> connection.ping().let { }
+
+        "rekey" -> connection.rekey().let { connection.stats().getValue("key_epoch") }
+
+        "export" -> hex(connection.exportKey(args[0], bytes(args[1]), args[2].toInt()))
+
+        "close" -> connection.close(args[0].toLong(), text(args[1]))
+
+        else -> error("unknown command: $command")
+    }
+
+    /** Earlier handles stay reachable, so that the garbage collector never closes one behind the scenario's back. */
+    private val earlier = mutableListOf<AutoCloseable?>()
+
+    private fun switchTo(next: Channel?) {
+        earlier += next
+        channel = next
+    }
+
+    private fun adopt(next: Connection): List<Any?> {
+        earlier += next
+        connection = next
+        channel = null
+        return listOf(next.peer.fingerprint, next.peerName)
+    }
+}
+
+private fun hex(bytes: ByteArray) = bytes.toHexString()
+
+private fun bytes(hex: String) = if (hex == "-") ByteArray(0) else hex.hexToByteArray()
+
+private fun text(hex: String) = bytes(hex).decodeToString()
+
+fun main() = runBlocking {
+    val peer = Peer()
+    for (line in generateSequence(::readlnOrNull)) {
+        println(peer.answer(line.split(" ")).joinToString(" ") { it?.toString().orEmpty().ifEmpty { "-" } })
+    }
+}
