@@ -9,7 +9,7 @@ public var hushwireVersion: String { libraryVersion() }
 func call<T>(_ body: () throws -> T) throws -> T {
     do {
         return try body()
-    } catch let RawError.Failed(failure) {
+    } catch RawError.Failed(let failure) {
         throw HushwireError(failure)
     } catch let error as HushwireError {
         throw error
