@@ -1,1 +1,37 @@
-//! The native half of the package.
+//! The native half of the package, `hushwire._native`. Its types are in `hushwire/_native.pyi`.
+//!
+//! Two rules keep it safe with threads.
+//!
+//! - A connection's lock may be taken with the GIL held, so nothing under that lock takes the GIL or runs Python code.
+//! - No call runs Python bytecode, apart from signal handlers on the main thread. Bytecode can give up the GIL, and a
+//!   daemon thread that asks for it again during shutdown is unwound by force, which aborts in a Rust frame. So paths
+//!   and iterables are converted before they get here, and exceptions have no constructor in Python.
+
+mod arguments;
+mod channel;
+mod connection;
+mod errors;
+mod keys;
+mod listener;
+mod options;
+mod results;
+mod session;
+mod waiting;
+
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    use crate::{
+        channel::{ChannelHandle, Messages},
+        connection::{ConnectionHandle, close_all, connect},
+        errors::{error_kinds, set_error_classes, timed_out, would_block},
+        keys::{IdentityHandle, PublicKey, TrustHandle},
+        listener::{GateHandle, ListenerHandle, SocketFile, listen},
+        options::Options,
+        session::{Address, SessionHandle},
+        waiting::{check_timeout, set_exiting_thread, set_main_thread},
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = hushwire_bindings::VERSION;
+}

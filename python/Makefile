@@ -1,0 +1,43 @@
+include ../ci/common.mk
+
+PROFILE ?= release
+
+# The wheel is installed here, for the tests, the examples and the cross-language peers.
+INSTALLED := $(CACHE)/python
+WHEELS := $(CACHE)/python-wheel
+PIP := $(VENV)/bin/pip --quiet --disable-pip-version-check
+SOURCES := . ../examples/python
+
+.PHONY: build lint test dist test-install
+
+build: $(INSTALLED)/pyvenv.cfg
+	rm -rf $(WHEELS)
+	cd $(ROOT) && $(VENV)/bin/maturin build --quiet --profile $(PROFILE) --interpreter $(VENV)/bin/python --out $(WHEELS)
+	$(PIP) --python $(INSTALLED)/bin/python install --force-reinstall --no-index $(WHEELS)/*.whl
+
+# It sees the tools' packages too, such as pytest and websockets.
+$(INSTALLED)/pyvenv.cfg: $(TOOLS)
+	$(VENV)/bin/python -m venv --clear --without-pip $(INSTALLED)
+	packages='import sysconfig; print(sysconfig.get_path("purelib"))'; \
+	$(VENV)/bin/python -c "$$packages" > "$$($(INSTALLED)/bin/python -c "$$packages")/tools.pth"
+
+lint: build
+	$(VENV)/bin/ruff format --check --no-cache $(SOURCES)
+	$(VENV)/bin/ruff check --no-cache $(SOURCES)
+	$(VENV)/bin/mypy --strict --cache-dir $(CACHE)/mypy hushwire interop ../examples/python
+	cd $(CACHE) && $(INSTALLED)/bin/python -m mypy.stubtest hushwire._native
+
+# From the tests' folder, `import hushwire` can find only the installed wheel.
+test: build
+	$(ROOT)/ci/apt openssh-client
+	cd tests && $(INSTALLED)/bin/python -m pytest
+
+dist: build
+	mkdir -p $(DIST)
+	rm -f $(DIST)/hushwire-*.whl
+	cp $(WHEELS)/*.whl $(DIST)
+	cd $(ROOT) && $(VENV)/bin/maturin sdist --out $(DIST)
+
+test-install: dist
+	$(ROOT)/ci/apt git
+	CARGO_TARGET_DIR=$(TARGET) PROFILE=$(PROFILE) tests/install $(VENV)/bin/python $(ROOT) $(DIST) $(VERSION)

@@ -1,0 +1,180 @@
+"""Connections and listeners whose calls block their thread. Rust moves the bytes."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Iterable
+from types import TracebackType
+from typing import TYPE_CHECKING, final
+
+from . import _native, _unattended
+from ._errors import Error
+from ._events import Event, to_event
+from ._handles import FAILED, Authenticated, ChannelCalls, Handle, LabelledChannel, is_closed_here, message_list
+from ._keys import Identity, Trusted, identity_handle, optional_identity_handle, trust_handle
+from ._types import Message, Options, public
+
+if TYPE_CHECKING:
+    from typing_extensions import Never, Self, Unpack
+
+
+@public
+def connect(
+    address: str, *, identity: Identity | None = None, trust: Trusted, **options: Unpack[Options]
+) -> Connection:
+    """Connects to `tcp://HOST:PORT` or `unix:PATH`. It returns only once each end has accepted the other's key.
+
+    A client with no identity gets a throwaway one.
+    """
+    handle = _native.connect(address, optional_identity_handle(identity), trust_handle(trust), _native.Options(options))
+    return Connection(handle.main(), handle)
+
+
+@public
+def listen(address: str, *, identity: Identity, trust: Trusted, **options: Unpack[Options]) -> Listener:
+    """Listens at `tcp://HOST:PORT` or `unix:PATH`. Port 0 takes any free port."""
+    return Listener(_native.listen(address, identity_handle(identity), trust_handle(trust), _native.Options(options)))
+
+
+class _Messages(_native.Messages, ChannelCalls):
+    def send_many(self, messages: Iterable[Message], timeout: float | None = None) -> None:
+        """Sends all the messages or, if it fails, none of them."""
+        self._channel.send_many(message_list(messages), timeout)
+
+    def flush(self, timeout: float | None = None) -> None:
+        """Waits until everything sent on this channel is confirmed. Otherwise the error says how much is not."""
+        self._channel.flushed(self._channel.start_flush(), timeout)
+
+
+@public
+@final
+class Channel(_Messages, LabelledChannel):
+    """Whole messages, in order, in both directions. It comes from `open_channel` or `accept_channel`."""
+
+    def __init__(self, channel: _native.ChannelHandle[Never], owner: Connection) -> None:
+        self._channel = channel
+        # Dropping the connection would close it.
+        self._owner = owner
+
+
+@public
+@final
+class Connection(_Messages, Authenticated):
+    """An authenticated, encrypted connection, with its main channel's methods. Threads can share it."""
+
+    _connection: _native.ConnectionHandle[Never]
+
+    def __init__(self, channel: _native.ChannelHandle[Never], owner: _native.ConnectionHandle[Never]) -> None:
+        self._channel, self._connection = channel, owner
+        _unattended.track(owner)
+
+    def open_channel(self, label: str, one_way: bool = False, priority: int = 0) -> Channel:
+        """Opens a labelled channel. It takes no round trip."""
+        return Channel(self._connection.open_channel(label, one_way, priority), self)
+
+    def accept_channel(self, timeout: float | None = None) -> Channel | None:
+        """Waits for the peer to open a channel. `None` is a clean end."""
+        channel = self._connection.accept_channel(timeout)
+        return None if channel is None else Channel(channel, self)
+
+    def recv_datagram(self, timeout: float | None = None) -> bytes | None:
+        """Waits for a datagram. `None` is a clean end."""
+        return self._connection.recv_datagram(timeout)
+
+    def ping(self, timeout: float | None = None) -> float:
+        """Measures the round trip, in seconds."""
+        return self._connection.pinged(self._connection.start_ping(), timeout)
+
+    def rekey(self, timeout: float | None = None) -> None:
+        """Replaces the traffic keys now, and waits until both directions use the new ones."""
+        self._connection.rekeyed(self._connection.start_rekey(), timeout)
+
+    def next_event(self, timeout: float | None = 0) -> Event | None:
+        """The oldest unread event, or `None`. It waits only if given a timeout, and for ever if that is `None`."""
+        return to_event(self._connection.next_event(timeout))
+
+    def close(self, code: int = 0, reason: str = "") -> None:
+        """Delivers what was sent on every channel, and closes. It raises unless all is confirmed in `close_timeout`."""
+        self._connection.start_close(code, reason)
+        try:
+            self._connection.closed()
+        except Error:
+            _unattended.forget(self._connection)
+            raise
+        _unattended.forget(self._connection)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        if error is None:
+            self.close()
+        elif isinstance(error, Exception):
+            with contextlib.suppress(Error):
+                self._connection.start_close(*FAILED)
+                _unattended.settle(self._connection)
+        else:
+            # Ctrl-C takes effect at once.
+            _unattended.close_in_background(self._connection, *FAILED)
+
+    def __del__(self) -> None:
+        # Late in shutdown this module's names may be gone, and everything has been closed already.
+        if _unattended is not None and hasattr(self, "_connection"):
+            _unattended.close_in_background(self._connection, 0, "")
+
+
+@public
+@final
+class Listener(Handle):
+    """Hands out authenticated connections. Handshakes run in the background, side by side."""
+
+    def __init__(self, handle: _native.ListenerHandle) -> None:
+        self._handle, self._process = handle, os.getpid()
+        _unattended.listeners.add(self)
+
+    @property
+    def address(self) -> str:
+        """Where it listens, as a URL with the real port."""
+        return self._handle.address()
+
+    def accept(self, timeout: float | None = None) -> Connection:
+        """Waits for the next authenticated connection."""
+        handle = self._handle.accept(timeout)
+        return Connection(handle.main(), handle)
+
+    def next_event(self, timeout: float | None = 0) -> Event | None:
+        """The oldest unread event, or `None`. It waits only if given a timeout, and for ever if that is `None`."""
+        return to_event(self._handle.next_event(timeout))
+
+    def stats(self) -> dict[str, int]:
+        """A snapshot of the counters. Later releases may add more."""
+        return self._handle.stats()
+
+    def close(self) -> None:
+        """Stops listening, and wakes every call that waits. Connections that were handed out go on."""
+        self._handle.close()
+
+    def __iter__(self) -> Self:
+        return self
+
+    def __next__(self) -> Connection:
+        try:
+            return self.accept()
+        except Error as error:
+            if is_closed_here(error, self._process):
+                raise StopIteration from None
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<hushwire.Listener {self.address}>"

@@ -1,0 +1,129 @@
+"""The calls that never wait, which are the same when blocking, in asyncio and in a session."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from collections.abc import Iterable
+from types import TracebackType
+from typing import TYPE_CHECKING, NoReturn
+
+from ._errors import Error
+from ._native import ChannelHandle, ConnectionHandle, PublicKey
+from ._types import Message, State
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
+
+# How a scope that an exception left is closed. The exception's text stays here, since it may hold secrets.
+FAILED = (1, "the program failed")
+
+
+class Handle:
+    """Something that belongs to the process that made it."""
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(f"a hushwire {type(self).__name__} can't be pickled or copied; make one where it is needed")
+
+
+class ChannelCalls(Handle):
+    _channel: ChannelHandle[object]
+
+    @property
+    def label(self) -> str:
+        """The label that the channel was opened with. The main channel's is empty."""
+        return self._channel.label()
+
+    def confirm(self) -> None:
+        """Confirms every message received so far. It is needed only with `confirm="manual"`."""
+        self._channel.confirm()
+        self._changed()
+
+    def finish(self) -> None:
+        """Ends your direction after what has been sent. The other direction goes on."""
+        self._channel.finish()
+        self._changed()
+
+    def abort(self, code: int = 1, reason: str = "") -> None:
+        """Ends both directions of this channel alone, at once, dropping what is queued."""
+        self._channel.abort(code, reason)
+        self._changed()
+
+    def _changed(self) -> None:
+        """Tells a driver that is written in Python that there may be bytes to write."""
+
+
+class LabelledChannel(ChannelCalls):
+    def close(self) -> None:
+        """Finishes the channel and stops reading it. The connection's `close` answers for what is still on its way."""
+        self._channel.release()
+        self._changed()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        if error is not None:
+            with contextlib.suppress(Error):
+                self.abort(*FAILED)
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__module__}.{type(self).__name__} {self.label!r}>"
+
+
+class ConnectionCalls(ChannelCalls):
+    _connection: ConnectionHandle[object]
+
+    @property
+    def peer_name(self) -> str | None:
+        """The name that your trust has for the peer, such as the comment after its key in a file."""
+        return self._connection.peer_name()
+
+    @property
+    def state(self) -> State:
+        """How far along its life the connection is."""
+        return self._connection.state()
+
+    @property
+    def max_datagram_size(self) -> int:
+        """The most bytes in a datagram."""
+        return self._connection.max_datagram_size()
+
+    def send_datagram(self, datagram: Message) -> None:
+        """Sends a short message that may be dropped and is never confirmed. It never waits."""
+        self._connection.send_datagram(datagram)
+        self._changed()
+
+    def export_key(self, label: str, context: Message = b"", length: int = 32) -> bytes:
+        """Derives a secret of `length` bytes that only the two ends of this connection can."""
+        return self._connection.export_key(label, context, length)
+
+    def stats(self) -> dict[str, int]:
+        """A snapshot of the counters. Later releases may add more."""
+        return self._connection.stats()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__module__}.{type(self).__name__} {self.state}>"
+
+
+class Authenticated(ConnectionCalls):
+    @property
+    def peer(self) -> PublicKey:
+        """The peer's key."""
+        peer = self._connection.peer()
+        assert peer is not None, "a connection is handed out only after its handshake"
+        return peer
+
+
+def message_list(messages: Iterable[Message]) -> list[Message]:
+    if isinstance(messages, (str, bytes, bytearray, memoryview)):
+        raise TypeError("send_many takes several messages; use send for one")
+    return list(messages)
+
+
+def is_closed_here(error: Error, process: int) -> bool:
+    """Whether `error` ends an iteration quietly. A handle inherited over a fork says `closed` too, and that doesn't."""
+    return error.kind == "closed" and process == os.getpid()

@@ -1,0 +1,176 @@
+"""Who you are, and whom you talk to."""
+
+from __future__ import annotations
+
+import builtins
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Union, final
+
+from ._handles import Handle
+from ._native import IdentityHandle, PublicKey, TrustHandle
+from ._types import Bytes, Message, Path, public
+
+Key = Union[PublicKey, str]
+
+
+@public
+@final
+class Identity(Handle):
+    """An Ed25519 private key. It never prints its secret."""
+
+    _handle: IdentityHandle
+
+    def __init__(self) -> None:
+        raise TypeError("use Identity.load_or_create(path), Identity.load(path) or Identity.generate()")
+
+    @staticmethod
+    def generate() -> Identity:
+        """Makes a new, random identity."""
+        return _identity(IdentityHandle.generate())
+
+    @staticmethod
+    def from_seed(seed: Bytes) -> Identity:
+        """The identity that 32 secret, random bytes stand for."""
+        return _identity(IdentityHandle.from_seed(seed))
+
+    @staticmethod
+    def load(path: Path, passphrase: Message | None = None) -> Identity:
+        """Reads an OpenSSH private key file."""
+        return _identity(IdentityHandle.load(os.fsdecode(path), passphrase))
+
+    @staticmethod
+    def parse(text: Message, passphrase: Message | None = None) -> Identity:
+        """Reads the text of an OpenSSH private key."""
+        return _identity(IdentityHandle.parse(text, passphrase))
+
+    @staticmethod
+    def load_or_create(path: Path) -> Identity:
+        """Reads the key at `path`, or makes and saves one if there is no file. Processes that race get the same key."""
+        return _identity(IdentityHandle.load_or_create(os.fsdecode(path)))
+
+    def save(self, path: Path) -> None:
+        """Writes the private key to `path` and the public key to `path` + `.pub`. It never overwrites either."""
+        self._handle.save(os.fsdecode(path))
+
+    def export_seed(self) -> bytes:
+        """The 32 secret bytes that `from_seed` restores this identity from."""
+        return self._handle.export_seed()
+
+    @property
+    def public_key(self) -> PublicKey:
+        """The half that you give to peers."""
+        return self._handle.public_key()
+
+    def __repr__(self) -> str:
+        return f"<hushwire.Identity {self.public_key.fingerprint}>"
+
+
+@public
+@dataclass(frozen=True)
+class TrustedKey:
+    """One entry of a `Trust`."""
+
+    key: PublicKey
+    name: str | None
+    """The peer's name or, with trust on first use, the hosts that the key is remembered for."""
+
+
+@public
+@final
+class Trust(Handle):
+    """The keys that you accept. Every change is live: a key that is removed loses its connections."""
+
+    _handle: TrustHandle
+    _notices: builtins.list[str]
+
+    def __init__(self) -> None:
+        raise TypeError("use Trust.keys(keys), Trust.file(path) or Trust.first_use(path)")
+
+    @staticmethod
+    def keys(keys: Key | Iterable[Key]) -> Trust:
+        """Trusts exactly these keys. In text, a comment after the key is the peer's name."""
+        listed = keys if isinstance(keys, Iterable) and not isinstance(keys, (str, bytes)) else [keys]
+        return _trust(TrustHandle.keys([str(_check_key(key)) for key in listed]))
+
+    @staticmethod
+    def file(path: Path) -> Trust:
+        """Trusts the keys in a file in the format of `authorized_keys`, and follows it as it changes."""
+        return _trust(TrustHandle.file(os.fsdecode(path)))
+
+    @staticmethod
+    def first_use(path: Path | None = None) -> Trust:
+        """Trusts the first key seen at each address. It is remembered in a `known_hosts` file, or else in memory."""
+        return _trust(TrustHandle.first_use_in_memory() if path is None else TrustHandle.first_use(os.fsdecode(path)))
+
+    @staticmethod
+    def anyone() -> Trust:
+        """Trusts every key that has not been removed. The link is encrypted, but anyone may be at the other end."""
+        return _trust(TrustHandle.anyone())
+
+    def add(self, key: Key, name: str | None = None) -> None:
+        """Trusts `key`, and writes that to the file if there is one. With first use, `name` is an address."""
+        self._handle.add(_public_key(key), name)
+
+    def remove(self, key: Key) -> bool:
+        """Stops trusting `key`, in the file too if there is one. Gives whether it was trusted."""
+        return self._handle.remove(_public_key(key))
+
+    def list(self) -> builtins.list[TrustedKey]:
+        """The keys that are trusted now."""
+        return [TrustedKey(*entry) for entry in self._handle.entries()]
+
+    def notices(self) -> builtins.list[str]:
+        """Takes the notices about lines of the file that were skipped, and why. Each is given once."""
+        first, self._notices = self._notices, []
+        return first + self._handle.notices()
+
+    def __repr__(self) -> str:
+        return "<hushwire.Trust>"
+
+
+Trusted = Union[Trust, Key, Iterable[Key]]
+
+
+def identity_handle(identity: Identity) -> IdentityHandle:
+    if not isinstance(identity, Identity):
+        raise TypeError(f"identity must be an Identity, such as Identity.load(path), not {type(identity).__name__}")
+    return identity._handle
+
+
+def optional_identity_handle(identity: Identity | None) -> IdentityHandle | None:
+    return None if identity is None else identity_handle(identity)
+
+
+def trust_handle(trust: Trusted) -> TrustHandle:
+    if trust is None or isinstance(trust, os.PathLike):
+        raise TypeError(f"trust must be a Trust, such as Trust.file(path), or public keys, not {type(trust).__name__}")
+    return (trust if isinstance(trust, Trust) else Trust.keys(trust))._handle
+
+
+def _identity(handle: IdentityHandle) -> Identity:
+    identity = object.__new__(Identity)
+    identity._handle = handle
+    return identity
+
+
+def _trust(handle: TrustHandle) -> Trust:
+    trust = object.__new__(Trust)
+    trust._handle, trust._notices = handle, handle.notices()
+    for notice in trust._notices:
+        warnings.warn(notice, RuntimeWarning, stacklevel=3)
+    return trust
+
+
+def _check_key(key: object) -> Key:
+    if isinstance(key, Identity):
+        raise TypeError("an Identity is a private key, where a public one belongs; give its public_key")
+    if not isinstance(key, (PublicKey, str)):
+        raise TypeError(f"a key must be a PublicKey or its text, not {type(key).__name__}")
+    return key
+
+
+def _public_key(key: Key) -> PublicKey:
+    return key if isinstance(key, PublicKey) else PublicKey.parse(str(_check_key(key)))

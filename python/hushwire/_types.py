@@ -1,0 +1,35 @@
+"""The types of arguments, and the mark of a public name."""
+
+from __future__ import annotations
+
+import os
+from typing import Any, Callable, Literal, TypedDict, TypeVar, Union
+
+Bytes = Union[bytes, bytearray, memoryview]
+Message = Union[Bytes, str]
+Path = Union[str, bytes, "os.PathLike[str]", "os.PathLike[bytes]"]
+State = Literal["handshaking", "open", "closing", "ended"]
+
+_Named = TypeVar("_Named", bound=Callable[..., Any])
+
+
+class Options(TypedDict, total=False):
+    """Times are in seconds and sizes in bytes. `None` stands for the default."""
+
+    connect_timeout: float | None
+    close_timeout: float | None
+    keepalive: float | None
+    idle_timeout: float | None
+    rekey_after: float | None
+    max_message: int | None
+    send_buffer: int | None
+    memory_budget: int | None
+    psk: Bytes | None
+    confirm: Literal["automatic", "manual"] | None
+    ask: bool | None
+
+
+def public(named: _Named) -> _Named:
+    """Makes tracebacks, `help` and pickles name the package rather than one of its private modules."""
+    named.__module__ = named.__module__.rpartition(".")[0]
+    return named

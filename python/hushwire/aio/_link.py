@@ -1,0 +1,185 @@
+"""Driving one session on an event loop: when to write, when to tick, and whom to wake.
+
+It knows nothing of sockets. A `Carrier` moves the bytes.
+"""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import math
+import os
+from time import monotonic
+from typing import Callable, Literal, Protocol, TypeVar
+
+from .. import _native, _process
+from .._errors import Error
+from ._waiters import Waiters
+
+_T = TypeVar("_T")
+
+# A task whose calls never have to wait gives the loop a turn this often, in seconds.
+TURN = 0.002
+
+
+class Carrier(Protocol):
+    """Moves one session's bytes. It calls `Link.changed` after giving the session anything, and at last `Link.lost`."""
+
+    def take(self) -> bytes:
+        """Takes from the session what can be written now."""
+
+    def write(self, data: bytes) -> None:
+        """Writes what `take` gave."""
+
+    def close(self) -> None:
+        """Lets the socket go, once what it was given is written."""
+
+    def move_without_loop(self) -> None:
+        """Reads and writes what it can, for a process that is exiting after its loop has stopped."""
+
+
+class Link:
+    def __init__(self, session: _native.SessionHandle) -> None:
+        self.session, self.connection = session, session.connection()
+        self.loop = asyncio.get_running_loop()
+        self.process = os.getpid()
+        self.carrier: Carrier | None = None
+        # A listener's look at the handshake. It comes before each write, so that a refusal is on record first.
+        self.report_handshake: Callable[[], None] | None = None
+        # When the calls made in this turn of the loop should give way, and whether one of them was a send.
+        self.turn_ends = math.inf
+        self._sent_this_turn = False
+        # The session is finished and its socket has gone.
+        self.is_over = False
+        self.when_settled: Callable[[Link], None] | None = None
+        # Whether the program has the outcome of the close, and whether it has given up waiting for it.
+        self.is_reported = False
+        self.is_abandoned = False
+        self._waiters = Waiters(self.loop)
+        self._timer: asyncio.TimerHandle | None = None
+        self._timer_due = math.inf
+
+    def sent(self, at_once: bool) -> None:
+        """The first send in a turn leaves at once, in case its task now blocks. The rest share a write at the end."""
+        if at_once or not self._sent_this_turn:
+            self._sent_this_turn = True
+            self.took()
+            self.pump()
+
+    def took(self) -> None:
+        """Notes a call that went through. What it made due is written at the end of this turn."""
+        if self.turn_ends == math.inf:
+            self.loop.call_soon(self._end_turn)
+            self.turn_ends = monotonic() + TURN
+
+    def changed(self) -> None:
+        """Does the driver's part after anything that may let a waiting call go on."""
+        if self.process == os.getpid() and not self.loop.is_closed():
+            self.pump()
+            self._waiters.wake()
+
+    def pump(self) -> bool:
+        """Writes what is due and sets the timer. Gives whether it wrote."""
+        wrote = False
+        while True:
+            carrier = self.carrier
+            data = b"" if carrier is None else carrier.take()
+            if self.report_handshake is not None:
+                self.report_handshake()
+            if carrier is None or not data:
+                break
+            carrier.write(data)
+            wrote = True
+        if carrier is not None and self.session.is_finished():
+            carrier.close()
+            self._waiters.wake()
+        elif wrote:
+            self._waiters.wake()
+        timeout = self.session.timeout()
+        # A timer that fires early is harmless, and cheaper than one that is always being moved.
+        if timeout is not None and (due := self.loop.time() + timeout) < self._timer_due - 0.001:
+            self._set_timer(due)
+        return wrote
+
+    def lost(self) -> None:
+        """Notes that there is no socket any more, or never will be. The session must have been told why."""
+        self.carrier, self.is_over = None, True
+        self.changed()
+        self._set_timer(math.inf)
+        self._settle()
+
+    async def poll(self, call: Callable[[], _T | Literal[False]], timeout: float | None) -> _T | Literal[False]:
+        """Makes `call` until it is not pending. `False` if the timeout passes first."""
+
+        def attempt() -> _T | Literal[False]:
+            while (result := call()) is False and self.pump():
+                pass
+            return result
+
+        if monotonic() > self.turn_ends:
+            await asyncio.sleep(0)
+        result = await self._waiters.until(attempt, timeout)
+        self.took()
+        return result
+
+    async def wait(self, call: Callable[[], _T | Literal[False]], timeout: float | None) -> _T:
+        """`poll`, with a timeout as an error."""
+        result = await self.poll(call, timeout)
+        if result is False:
+            raise _native.timed_out()
+        return result
+
+    async def wait_until_over(self) -> None:
+        await self._waiters.until(lambda: self.is_over, None)
+
+    async def close(self, code: int, reason: str) -> None:
+        self.connection.start_close(code, reason)
+        self.changed()
+        await self.wait_until_over()
+        self.is_reported = True
+        self._settle()
+        self.connection.closed()
+
+    def abandon(self, code: int, reason: str) -> None:
+        """Starts a close that nobody waits for, so that any loss is a warning."""
+        self.connection.start_close(code, reason)
+        self.is_abandoned = True
+        self.changed()
+        self._settle()
+
+    def soon(self, call: Callable[[], None]) -> None:
+        """For a finalizer, which may run on any thread and in the middle of any call."""
+        if self.process == os.getpid():
+            with contextlib.suppress(RuntimeError):
+                self.loop.call_soon_threadsafe(call)
+
+    def report_loss(self) -> None:
+        if not self.is_reported:
+            self.is_reported = True
+            try:
+                self.connection.closed()
+            except Error as loss:
+                _process.warn_of_loss(loss)
+
+    def _settle(self) -> None:
+        if self.is_over and self.is_abandoned:
+            self.report_loss()
+        if self.is_over and self.is_reported and self.when_settled is not None:
+            self.when_settled(self)
+
+    def _end_turn(self) -> None:
+        self.turn_ends, self._sent_this_turn = math.inf, False
+        if self.process == os.getpid():
+            self.pump()
+
+    def _set_timer(self, due: float) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+        self._timer = None if due == math.inf else self.loop.call_at(due, self._tick)
+        self._timer_due = due
+
+    def _tick(self) -> None:
+        self._timer, self._timer_due = None, math.inf
+        if self.process == os.getpid():
+            self.session.tick()
+            self.changed()

@@ -1,0 +1,86 @@
+"""`connect` and `listen`, for `await` or `async with`."""
+
+from __future__ import annotations
+
+from collections.abc import Coroutine, Generator
+from types import TracebackType
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from .. import _native
+from .._keys import Identity, Trusted, identity_handle, optional_identity_handle, trust_handle
+from .._types import Options, public
+from . import _streams, _unattended
+from ._connection import Connection
+from ._link import Link
+from ._listener import Acceptor, Listener
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+_Opened = TypeVar("_Opened", Connection, Listener)
+
+
+@public
+def connect(
+    address: str, *, identity: Identity | None = None, trust: Trusted, **options: Unpack[Options]
+) -> Opening[Connection]:
+    """Connects to `tcp://HOST:PORT` or `unix:PATH`. It completes only once each end has accepted the other's key.
+
+    Use it with `await` or `async with`. A client with no identity gets a throwaway one.
+    """
+
+    async def connect() -> Connection:
+        target = _native.Address(address)
+        settings = optional_identity_handle(identity), trust_handle(trust), _native.Options(options)
+        link = Link(_native.SessionHandle.dialling(target, *settings))
+        _unattended.tenants().track(link)
+        dialling = _streams.dial(link, target)
+        try:
+            await link.wait(link.connection.connected, None)
+        except BaseException:
+            if link.carrier is None:
+                dialling.cancel()
+            link.abandon(1, "the connect was cancelled")
+            raise
+        return Connection(link)
+
+    return Opening(connect())
+
+
+@public
+def listen(address: str, *, identity: Identity, trust: Trusted, **options: Unpack[Options]) -> Opening[Listener]:
+    """Listens at `tcp://HOST:PORT` or `unix:PATH`. Port 0 takes any free port. Use it with `await` or `async with`."""
+
+    async def listen() -> Listener:
+        gate = _native.GateHandle(identity_handle(identity), trust_handle(trust), _native.Options(options))
+        return Listener(Acceptor(gate, await _streams.Port.bind(_native.Address(address))))
+
+    return Opening(listen())
+
+
+class Opening(Coroutine[Any, Any, _Opened]):
+    """A coroutine, so that it can be a task, and also an async context manager."""
+
+    def __init__(self, opening: Coroutine[Any, Any, _Opened]) -> None:
+        self._opening: Coroutine[Any, Any, _Opened] = opening
+
+    def __await__(self) -> Generator[Any, None, _Opened]:
+        return self._opening.__await__()
+
+    def send(self, value: Any) -> Any:
+        return self._opening.send(value)
+
+    def throw(self, *error: Any) -> Any:
+        return self._opening.throw(*error)
+
+    def close(self) -> None:
+        self._opening.close()
+
+    async def __aenter__(self) -> _Opened:
+        self._opened: _Opened = await self._opening
+        return self._opened
+
+    async def __aexit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        await self._opened.__aexit__(kind, error, traceback)

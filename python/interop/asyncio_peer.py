@@ -1,0 +1,97 @@
+"""The asyncio peer of the cross-language tests."""
+
+from __future__ import annotations
+
+import asyncio
+import sys
+
+import hushwire
+import words
+from hushwire import aio
+
+
+class Peer:
+    listener: aio.Listener
+    connection: aio.Connection
+    channel: aio.Connection | aio.Channel
+
+    def __init__(self) -> None:
+        # A channel that is no longer current stays open.
+        self.channels: list[aio.Channel] = []
+
+    def adopt(self, connection: aio.Connection) -> str:
+        self.connection = self.channel = connection
+        self.channels.clear()
+        return f"{connection.peer.fingerprint} {connection.peer_name or '-'}"
+
+    def switch(self, channel: aio.Channel) -> None:
+        self.channel = channel
+        self.channels.append(channel)
+
+    async def run(self, command: str, *args: str) -> str | None:
+        if command == "listen":
+            if hasattr(self, "listener"):
+                self.listener.close()
+            identity, trust = hushwire.Identity.load(args[1]), hushwire.Trust.file(args[2])
+            self.listener = await aio.listen(args[0], identity=identity, trust=trust)
+            return self.listener.address
+        if command == "connect":
+            identity, trust = hushwire.Identity.load(args[1]), hushwire.Trust.file(args[2])
+            return self.adopt(await aio.connect(args[0], identity=identity, trust=trust))
+        if command == "accept":
+            return self.adopt(await self.listener.accept())
+        if command == "event":
+            return words.event(await self.listener.next_event(timeout=None))
+        if command == "recv":
+            return words.received(await self.channel.recv())
+        if command == "recv-datagram":
+            return words.received(await self.connection.recv_datagram())
+        if command == "accept-channel":
+            if (channel := await self.connection.accept_channel()) is None:
+                return "end"
+            self.switch(channel)
+            return channel.label
+        if command == "rekey":
+            await self.connection.rekey()
+            return str(self.connection.stats()["key_epoch"])
+        if command == "export":
+            return words.to_hex(self.connection.export_key(args[0], words.from_hex(args[1]), int(args[2])))
+
+        if command == "send":
+            await self.channel.send(words.from_hex(args[0]))
+        elif command == "text":
+            await self.channel.send(words.from_hex(args[0]).decode())
+        elif command == "flush":
+            await self.channel.flush()
+        elif command == "finish":
+            self.channel.finish()
+        elif command == "abort":
+            self.channel.abort(int(args[0]), words.from_hex(args[1]).decode())
+        elif command == "open":
+            self.switch(await self.connection.open_channel(args[0], args[1] == "one-way", int(args[2])))
+        elif command == "main":
+            self.channel = self.connection
+        elif command == "send-datagram":
+            self.connection.send_datagram(words.from_hex(args[0]))
+        elif command == "ping":
+            await self.connection.ping()
+        elif command == "close":
+            await self.connection.close(int(args[0]), words.from_hex(args[1]).decode())
+        else:
+            sys.exit(f"unknown command: {command}")
+        return None
+
+
+async def main() -> None:
+    peer = Peer()
+    # Standard input may be a file, which a loop can't watch.
+    while line := await asyncio.to_thread(sys.stdin.readline):
+        try:
+            answer = words.success(await peer.run(*line.rstrip("\n").split(" ")))
+        except hushwire.Error as error:
+            answer = words.failure(error)
+        print(answer, flush=True)
+
+
+if __name__ == "__main__":
+    asyncio.run(main())

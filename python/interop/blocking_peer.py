@@ -1,0 +1,94 @@
+"""The blocking peer of the cross-language tests."""
+
+from __future__ import annotations
+
+import sys
+
+import hushwire
+import words
+
+
+class Peer:
+    listener: hushwire.Listener
+    connection: hushwire.Connection
+    channel: hushwire.Connection | hushwire.Channel
+
+    def __init__(self) -> None:
+        # A channel that is no longer current stays open.
+        self.channels: list[hushwire.Channel] = []
+
+    def adopt(self, connection: hushwire.Connection) -> str:
+        self.connection = self.channel = connection
+        self.channels.clear()
+        return f"{connection.peer.fingerprint} {connection.peer_name or '-'}"
+
+    def switch(self, channel: hushwire.Channel) -> None:
+        self.channel = channel
+        self.channels.append(channel)
+
+    def run(self, command: str, *args: str) -> str | None:
+        if command == "listen":
+            if hasattr(self, "listener"):
+                self.listener.close()
+            identity, trust = hushwire.Identity.load(args[1]), hushwire.Trust.file(args[2])
+            self.listener = hushwire.listen(args[0], identity=identity, trust=trust)
+            return self.listener.address
+        if command == "connect":
+            identity, trust = hushwire.Identity.load(args[1]), hushwire.Trust.file(args[2])
+            return self.adopt(hushwire.connect(args[0], identity=identity, trust=trust))
+        if command == "accept":
+            return self.adopt(self.listener.accept())
+        if command == "event":
+            return words.event(self.listener.next_event(timeout=None))
+        if command == "recv":
+            return words.received(self.channel.recv())
+        if command == "recv-datagram":
+            return words.received(self.connection.recv_datagram())
+        if command == "accept-channel":
+            if (channel := self.connection.accept_channel()) is None:
+                return "end"
+            self.switch(channel)
+            return channel.label
+        if command == "rekey":
+            self.connection.rekey()
+            return str(self.connection.stats()["key_epoch"])
+        if command == "export":
+            return words.to_hex(self.connection.export_key(args[0], words.from_hex(args[1]), int(args[2])))
+
+        if command == "send":
+            self.channel.send(words.from_hex(args[0]))
+        elif command == "text":
+            self.channel.send(words.from_hex(args[0]).decode())
+        elif command == "flush":
+            self.channel.flush()
+        elif command == "finish":
+            self.channel.finish()
+        elif command == "abort":
+            self.channel.abort(int(args[0]), words.from_hex(args[1]).decode())
+        elif command == "open":
+            self.switch(self.connection.open_channel(args[0], args[1] == "one-way", int(args[2])))
+        elif command == "main":
+            self.channel = self.connection
+        elif command == "send-datagram":
+            self.connection.send_datagram(words.from_hex(args[0]))
+        elif command == "ping":
+            self.connection.ping()
+        elif command == "close":
+            self.connection.close(int(args[0]), words.from_hex(args[1]).decode())
+        else:
+            sys.exit(f"unknown command: {command}")
+        return None
+
+
+def main() -> None:
+    peer = Peer()
+    for line in sys.stdin:
+        try:
+            answer = words.success(peer.run(*line.rstrip("\n").split(" ")))
+        except hushwire.Error as error:
+            answer = words.failure(error)
+        print(answer, flush=True)
+
+
+if __name__ == "__main__":
+    main()

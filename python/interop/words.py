@@ -1,0 +1,35 @@
+"""The words of the cross-language tests' commands and answers. See ci/interop/README.md."""
+
+from __future__ import annotations
+
+import hushwire
+
+
+def from_hex(word: str) -> bytes:
+    return b"" if word == "-" else bytes.fromhex(word)
+
+
+def to_hex(data: bytes) -> str:
+    return data.hex() or "-"
+
+
+def received(message: bytes | None) -> str:
+    return "end" if message is None else to_hex(message)
+
+
+def fingerprint(key: hushwire.PublicKey | None) -> str:
+    return "-" if key is None else key.fingerprint
+
+
+def event(event: hushwire.Event | None) -> str:
+    assert event is not None
+    return f"{event.kind} {event.error.kind if event.error else '-'} {fingerprint(event.peer)}"
+
+
+def success(words: str | None) -> str:
+    return "ok" if words is None else f"ok {words}"
+
+
+def failure(error: hushwire.Error) -> str:
+    code = "-" if error.code is None else error.code
+    return f"error {error.kind} {code} {to_hex((error.reason or '').encode())} {fingerprint(error.key)}"

@@ -1,0 +1,167 @@
+//! Channels, and the calls that every message goes through.
+
+use std::{
+    task::Poll,
+    time::{Duration, Instant},
+};
+
+use hushwire_bindings::{Channel, ErrorKind, Wait};
+use pyo3::{prelude::*, types::PyBytes};
+
+use crate::{
+    arguments::{bytes_or_text, integer},
+    errors::{Failure, Outcome, exception},
+    results::{Object, polled},
+    waiting::{Mode, attempt, block, is_left_behind},
+};
+
+/// Copying and sealing this many bytes takes long enough for other threads to be let in.
+const LARGE: usize = 64 << 10;
+
+#[pyclass(frozen, module = "hushwire._native")]
+pub struct ChannelHandle {
+    channel: Channel,
+    mode: Mode,
+    process: u32,
+}
+
+#[pymethods]
+impl ChannelHandle {
+    fn label(&self) -> &str {
+        self.channel.label()
+    }
+
+    /// Gives whether the message was queued.
+    #[pyo3(signature = (message, timeout=None))]
+    fn send(&self, message: &Object<'_>, timeout: Option<f64>) -> Outcome<bool> {
+        self.queue(message.py(), &[bytes_or_text("a message", message)?.as_bytes()], timeout)
+    }
+
+    #[pyo3(signature = (messages, timeout=None))]
+    fn send_many(&self, py: Python<'_>, messages: Vec<Object<'_>>, timeout: Option<f64>) -> Outcome<bool> {
+        let messages = messages.iter().map(|each| bytes_or_text("a message", each)).collect::<PyResult<Vec<_>>>()?;
+        self.queue(py, &messages.iter().map(|message| message.as_bytes()).collect::<Vec<_>>(), timeout)
+    }
+
+    /// Never waits.
+    fn recv<'py>(&self, py: Python<'py>) -> Outcome<Object<'py>> {
+        polled(py, self.take(py)?)
+    }
+
+    fn at_end(&self) -> bool {
+        self.channel.at_end()
+    }
+
+    fn confirm(&self) -> Outcome<()> {
+        Ok(self.channel.confirm()?)
+    }
+
+    fn start_flush(&self) -> Outcome<u64> {
+        Ok(self.channel.start_flush()?)
+    }
+
+    #[pyo3(signature = (mark, timeout=None))]
+    fn flushed(&self, py: Python<'_>, mark: u64, timeout: Option<f64>) -> Outcome<bool> {
+        Ok(attempt(py, self.mode.wait(timeout)?, |wait| self.channel.flushed(mark, wait))?.is_ready())
+    }
+
+    fn flush_timed_out<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        exception(py, &self.channel.flush_timed_out())
+    }
+
+    fn finish(&self) -> Outcome<()> {
+        Ok(self.channel.finish()?)
+    }
+
+    fn abort(&self, code: &Object<'_>, reason: String) -> Outcome<()> {
+        Ok(self.channel.abort(integer("code", code)?, &reason)?)
+    }
+
+    fn release(&self) {
+        self.channel.release();
+    }
+}
+
+impl ChannelHandle {
+    pub fn new(channel: Channel, mode: Mode) -> Self {
+        Self { channel, mode, process: std::process::id() }
+    }
+
+    #[inline]
+    fn queue(&self, py: Python<'_>, messages: &[&[u8]], timeout: Option<f64>) -> Outcome<bool> {
+        let wait = self.mode.wait(timeout)?;
+        let poll = if wait != Wait::No && messages.iter().map(|message| message.len()).sum::<usize>() >= LARGE {
+            block(py, || self.channel.send_many(messages, wait))?
+        } else {
+            attempt(py, wait, |wait| self.channel.send_many(messages, wait))?
+        };
+        Ok(poll.is_ready())
+    }
+
+    /// Making `bytes` under the connection's lock is safe: it never starts the garbage collector or gives up the GIL.
+    #[inline]
+    fn take<'py>(&self, py: Python<'py>) -> Outcome<Poll<Option<Bound<'py, PyBytes>>>> {
+        Ok(self.channel.recv(Wait::No, |message| PyBytes::new(py, message))?)
+    }
+
+    /// Waits by peeking and takes with the GIL, so that a message is copied once. Another thread may get there first.
+    #[inline]
+    fn wait_and_take<'py>(&self, py: Python<'py>, mut wait: Wait) -> Outcome<Option<Bound<'py, PyBytes>>> {
+        loop {
+            if let Poll::Ready(message) = self.take(py)? {
+                return Ok(message);
+            }
+            let started = (wait != Wait::Forever).then(Instant::now);
+            let _ = block(py, || self.channel.peek(wait))?;
+            if let Wait::For(left) = &mut wait {
+                *left = left.saturating_sub(started.map_or(Duration::ZERO, |started| started.elapsed()));
+            }
+        }
+    }
+}
+
+/// The base of the blocking `Channel` and `Connection`, so that a message passes through no Python frame.
+#[pyclass(frozen, subclass, module = "hushwire._native")]
+pub struct Messages(Py<ChannelHandle>);
+
+#[pymethods]
+impl Messages {
+    /// `owner` is for the subclass's `__init__`.
+    #[new]
+    fn new(channel: Py<ChannelHandle>, owner: &Object<'_>) -> Self {
+        let _ = owner;
+        Self(channel)
+    }
+
+    /// Queues bytes, or text as UTF-8. It waits only while `send_buffer` is full.
+    #[pyo3(signature = (message, timeout=None))]
+    fn send(&self, message: &Object<'_>, timeout: Option<f64>) -> Outcome<()> {
+        self.0.get().send(message, timeout).map(drop)
+    }
+
+    /// Waits for the next message. `None` is a clean end.
+    #[pyo3(signature = (timeout=None))]
+    fn recv<'py>(&self, py: Python<'py>, timeout: Option<f64>) -> Outcome<Option<Bound<'py, PyBytes>>> {
+        self.0.get().wait_and_take(py, Wait::seconds(timeout)?)
+    }
+
+    fn __iter__(this: Bound<'_, Self>) -> Bound<'_, Self> {
+        this
+    }
+
+    fn __next__<'py>(&self, py: Python<'py>) -> Outcome<Option<Bound<'py, PyBytes>>> {
+        // A consumer written in C, such as `list`, never looks for Ctrl-C, and a busy channel never waits for long.
+        py.check_signals()?;
+        match self.0.get().wait_and_take(py, Wait::Forever) {
+            Err(Failure::Core(error)) if error.kind() == ErrorKind::Closed && self.was_closed_here(py) => Ok(None),
+            outcome => outcome,
+        }
+    }
+}
+
+impl Messages {
+    /// A handle inherited over a fork says `closed` too, and that is no quiet end.
+    fn was_closed_here(&self, py: Python<'_>) -> bool {
+        !is_left_behind(py) && self.0.get().process == std::process::id()
+    }
+}

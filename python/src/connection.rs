@@ -1,0 +1,129 @@
+//! Connections, whoever moves their bytes.
+
+use hushwire_bindings::{self as core, Connection};
+use pyo3::{prelude::*, types::PyBytes};
+
+use crate::{
+    arguments::{bytes_or_text, integer},
+    channel::ChannelHandle,
+    errors::{Outcome, exception},
+    keys::{IdentityHandle, PublicKey, TrustHandle},
+    options::Options,
+    results::{Object, counters, event, polled},
+    waiting::{Mode, attempt, block},
+};
+
+#[pyfunction]
+pub fn connect(
+    py: Python<'_>,
+    address: String,
+    identity: Option<&IdentityHandle>,
+    trust: &TrustHandle,
+    options: &Options,
+) -> Outcome<ConnectionHandle> {
+    let connection = block(py, || core::connect(&address, identity.map(|identity| &identity.0), &trust.0, &options.0))?;
+    Ok(ConnectionHandle { connection, mode: Mode::Blocking })
+}
+
+/// Closes every blocking connection, waits, and gives the losses that nobody has been told of.
+#[pyfunction]
+pub fn close_all(py: Python<'_>, code: u32, reason: String) -> Outcome<Vec<Object<'_>>> {
+    let losses = block(py, || core::guard(|| core::close_all(code, &reason)))?;
+    Ok(losses.iter().map(|loss| exception(py, loss)).collect::<PyResult<_>>()?)
+}
+
+#[pyclass(frozen, module = "hushwire._native")]
+pub struct ConnectionHandle {
+    pub connection: Connection,
+    pub mode: Mode,
+}
+
+#[pymethods]
+impl ConnectionHandle {
+    fn main(&self) -> ChannelHandle {
+        ChannelHandle::new(self.connection.main(), self.mode)
+    }
+
+    fn connected(&self) -> Outcome<bool> {
+        Ok(self.connection.connected(core::Wait::No)?.is_ready())
+    }
+
+    fn state(&self) -> &'static str {
+        self.connection.state().name()
+    }
+
+    fn peer(&self) -> Outcome<Option<PublicKey>> {
+        Ok(self.connection.peer()?.map(PublicKey))
+    }
+
+    fn peer_name(&self) -> Outcome<Option<String>> {
+        Ok(self.connection.peer_name()?)
+    }
+
+    fn open_channel<'py>(&self, label: String, one_way: bool, priority: &Object<'py>) -> Outcome<Object<'py>> {
+        let (py, priority) = (priority.py(), integer("priority", priority)?);
+        let open = |wait| self.connection.open_channel(&label, one_way, priority, wait);
+        polled(py, attempt(py, self.mode.wait(None)?, open)?.map(|channel| ChannelHandle::new(channel, self.mode)))
+    }
+
+    #[pyo3(signature = (timeout=None))]
+    fn accept_channel<'py>(&self, py: Python<'py>, timeout: Option<f64>) -> Outcome<Object<'py>> {
+        let poll = attempt(py, self.mode.wait(timeout)?, |wait| self.connection.accept_channel(wait))?;
+        polled(py, poll.map(|channel| channel.map(|channel| ChannelHandle::new(channel, self.mode))))
+    }
+
+    fn max_datagram_size(&self) -> Outcome<usize> {
+        Ok(self.connection.max_datagram_size()?)
+    }
+
+    fn send_datagram(&self, datagram: &Object<'_>) -> Outcome<()> {
+        Ok(self.connection.send_datagram(bytes_or_text("a datagram", datagram)?.as_bytes())?)
+    }
+
+    #[pyo3(signature = (timeout=None))]
+    fn recv_datagram<'py>(&self, py: Python<'py>, timeout: Option<f64>) -> Outcome<Object<'py>> {
+        polled(py, attempt(py, self.mode.wait(timeout)?, |wait| self.connection.recv_datagram(wait))?)
+    }
+
+    fn start_ping(&self) -> Outcome<u64> {
+        Ok(self.connection.start_ping()?)
+    }
+
+    #[pyo3(signature = (mark, timeout=None))]
+    fn pinged<'py>(&self, py: Python<'py>, mark: u64, timeout: Option<f64>) -> Outcome<Object<'py>> {
+        let poll = attempt(py, self.mode.wait(timeout)?, |wait| self.connection.pinged(mark, wait))?;
+        polled(py, poll.map(|round_trip| round_trip.as_secs_f64()))
+    }
+
+    fn start_rekey(&self) -> Outcome<u64> {
+        Ok(self.connection.start_rekey()?)
+    }
+
+    #[pyo3(signature = (mark, timeout=None))]
+    fn rekeyed(&self, py: Python<'_>, mark: u64, timeout: Option<f64>) -> Outcome<bool> {
+        Ok(attempt(py, self.mode.wait(timeout)?, |wait| self.connection.rekeyed(mark, wait))?.is_ready())
+    }
+
+    fn export_key<'py>(&self, label: String, context: &Object<'py>, length: &Object<'_>) -> Outcome<Object<'py>> {
+        let context = bytes_or_text("context", context)?;
+        let key = self.connection.export_key(&label, context.as_bytes(), integer("length", length)?)?;
+        Ok(PyBytes::new(context.py(), &key).into_any())
+    }
+
+    #[pyo3(signature = (timeout=None))]
+    fn next_event<'py>(&self, py: Python<'py>, timeout: Option<f64>) -> Outcome<Object<'py>> {
+        event(py, attempt(py, self.mode.wait(timeout)?, |wait| self.connection.next_event(wait))?)
+    }
+
+    fn stats<'py>(&self, py: Python<'py>) -> Outcome<Object<'py>> {
+        counters(py, self.connection.stats()?.fields())
+    }
+
+    fn start_close(&self, code: &Object<'_>, reason: String) -> Outcome<()> {
+        Ok(self.connection.start_close(integer("code", code)?, &reason)?)
+    }
+
+    fn closed(&self, py: Python<'_>) -> Outcome<bool> {
+        Ok(attempt(py, self.mode.wait(None)?, |wait| self.connection.closed(wait))?.is_ready())
+    }
+}

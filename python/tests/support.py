@@ -1,0 +1,137 @@
+"""What the tests share: two drivers behind one face, pairs of connections, and programs in their own processes."""
+
+import asyncio
+import contextlib
+import inspect
+import subprocess
+import sys
+import textwrap
+import threading
+import time
+from pathlib import Path
+
+import hushwire
+import pytest
+from hushwire import aio
+
+ROOT = Path(__file__).resolve().parents[2]
+LOCAL = "tcp://127.0.0.1:0"
+
+# Nothing should take this long, even on a machine that is very busy.
+PATIENCE = 60
+
+SERVER = hushwire.Identity.from_seed(b"s" * 32)
+CLIENT = hushwire.Identity.from_seed(b"c" * 32)
+STRANGER = hushwire.Identity.from_seed(b"x" * 32)
+AS_SERVER = {"identity": SERVER, "trust": f"{CLIENT.public_key} client", "connect_timeout": PATIENCE}
+AS_CLIENT = {"identity": CLIENT, "trust": f"{SERVER.public_key} server", "connect_timeout": PATIENCE}
+
+PRELUDE = f"""
+import asyncio, os, sys, threading, time
+import hushwire
+from hushwire import aio
+SERVER, CLIENT = hushwire.Identity.from_seed(b"s" * 32), hushwire.Identity.from_seed(b"c" * 32)
+AS_SERVER = dict(identity=SERVER, trust=CLIENT.public_key, connect_timeout={PATIENCE})
+AS_CLIENT = dict(identity=CLIENT, trust=SERVER.public_key, connect_timeout={PATIENCE})
+LOCAL, ADDRESS = {LOCAL!r}, sys.argv[-1]
+"""
+
+
+class OnLoop:
+    """Makes `hushwire.aio`, or one of its objects, look blocking, by running each call on another thread's loop."""
+
+    def __init__(self, loop, target):
+        self._loop, self._target = loop, target
+
+    def _call(self, function, *args, **keywords):
+        async def call():
+            result = function(*args, **keywords)
+            return await result if inspect.isawaitable(result) else result
+
+        result = asyncio.run_coroutine_threadsafe(call(), self._loop).result()
+        return OnLoop(self._loop, result) if isinstance(result, (aio.Connection, aio.Channel, aio.Listener)) else result
+
+    def __getattr__(self, name):
+        value = getattr(self._target, name)
+        return (lambda *args, **keywords: self._call(value, *args, **keywords)) if callable(value) else value
+
+    def __enter__(self):
+        return self.__aenter__()
+
+    def __exit__(self, *error):
+        return self.__aexit__(*error)
+
+    def __iter__(self):
+        with contextlib.suppress(StopAsyncIteration):
+            while True:
+                yield self.__anext__()
+
+
+@contextlib.contextmanager
+def running_loop():
+    loop, faults = asyncio.new_event_loop(), []
+    loop.set_exception_handler(lambda _, context: faults.append(context))
+    thread = threading.Thread(target=loop.run_forever, daemon=True)
+    thread.start()
+    yield loop
+    asyncio.run_coroutine_threadsafe(loop.shutdown_asyncgens(), loop).result()
+    loop.call_soon_threadsafe(loop.stop)
+    thread.join()
+    loop.close()
+    assert not faults
+
+
+@contextlib.contextmanager
+def connected(api, client=(), server=(), address=LOCAL):
+    """A client and a server, which are closed afterwards whatever they still hold."""
+    with api.listen(address, **{**AS_SERVER, **dict(server)}) as listener:
+        ends = api.connect(listener.address, **{**AS_CLIENT, **dict(client)}), listener.accept(PATIENCE)
+    try:
+        yield ends
+    finally:
+        for end in ends:
+            with contextlib.suppress(hushwire.Error):
+                end.abort()
+                end.close()
+
+
+@contextlib.contextmanager
+def fails(kind, match=None):
+    with pytest.raises(hushwire.Error, match=match) as caught:
+        yield caught
+    assert caught.value.kind == kind, caught.value
+
+
+def eventually(condition):
+    deadline = time.monotonic() + PATIENCE
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+@contextlib.contextmanager
+def process(*arguments, **keywords):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-X", "dev", *map(str, arguments)], **pipes, **keywords) as child:
+        try:
+            yield child
+        finally:
+            child.kill()
+
+
+def program(source, address=""):
+    return process("-c", PRELUDE + textwrap.dedent(source), address)
+
+
+def finish(child):
+    """The exit status, standard output and standard error."""
+    output, errors = child.communicate(timeout=PATIENCE)
+    return child.returncode, output, errors
+
+
+def run(source, address=""):
+    """The output of a program that must succeed with nothing to complain of."""
+    with program(source, address) as child:
+        status, output, errors = finish(child)
+    assert (status, errors) == (0, "")
+    return output
