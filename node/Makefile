@@ -8,8 +8,8 @@ NPM := npm --no-audit --no-fund --loglevel=error
 BIN := $(ROOT)/node_modules/.bin
 MODULES := $(ROOT)/node_modules/.package-lock.json
 TARBALL := $(DIST)/hushwire-$(VERSION).tgz
-BIOME := cd $(ROOT) && $(BIN)/biome
-STYLED := --config-path=node/biome.json node examples/node
+BIOME := $(BIN)/biome
+STYLED := . ../examples/node
 
 .PHONY: build lint format test dist test-install
 

@@ -54,7 +54,7 @@ export function messages(values: unknown): Bytes[] {
 }
 
 export function isIterable(value: unknown): value is Iterable<unknown> {
-  return typeof value === "object" && value !== null && Symbol.iterator in value;
+  return typeof value === "object" && value !== null && Symbol.iterator in value && !ArrayBuffer.isView(value);
 }
 
 export function integer(name: string, value: unknown, least: number, most: number): number {

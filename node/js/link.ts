@@ -59,7 +59,7 @@ export class Link {
   schedule(): void {
     if (this.#scheduled) return;
     this.#scheduled = true;
-    RESOLVED.then(this.#queueTick);
+    void RESOLVED.then(this.#queueTick);
   }
 
   /** Notes that a message of about `size` bytes was queued. */

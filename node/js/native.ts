@@ -120,9 +120,11 @@ interface Addon {
   keyToBytes(text: string): Buffer;
   parseAddress(text: string): Address;
   clearStaleSocket(path: string): void;
-  send(slot: number, message: Bytes): boolean;
-  sendText(slot: number, message: string): boolean;
-  recvInto(slot: number, buffer: Buffer, offset: number): number;
+  perMessageCalls(): {
+    send(slot: number, message: Bytes): boolean;
+    sendText(slot: number, message: string): boolean;
+    recvInto(slot: number, buffer: Buffer, offset: number): number;
+  };
   Identity: {
     generate(): Identity;
     fromSeed(seed: Bytes): Identity;

@@ -100,6 +100,7 @@ export function waitOptions(value: unknown, names = WAIT_NAMES): WaitOptions {
 
 /** The limits among options whose names have been checked. */
 export function limits({ timeout, signal }: { timeout?: unknown; signal?: unknown }): WaitOptions {
-  if (signal !== undefined && !(signal instanceof AbortSignal)) throw check.wrongType("signal", "an AbortSignal", signal);
+  if (signal !== undefined && !(signal instanceof AbortSignal))
+    throw check.wrongType("signal", "an AbortSignal", signal);
   return { timeout: timeout === undefined ? undefined : check.milliseconds("timeout", timeout), signal };
 }

@@ -5,7 +5,7 @@ import * as check from "./arguments.js";
 import type * as native from "./native.js";
 import { addon } from "./native.js";
 
-const { send, sendText, recvInto } = addon;
+const { send, sendText, recvInto } = addon.perMessageCalls();
 
 /** What `recvInto` gives in place of a length. */
 const PENDING = -1;

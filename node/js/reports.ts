@@ -9,13 +9,7 @@ export type State = "handshaking" | "open" | "closing" | "ended" | (string & {})
 
 /** What an event reports. Later releases may add more. */
 export type EventKind =
-  | "connected"
-  | "unknown_peer"
-  | "rekeyed"
-  | "closed"
-  | "refused"
-  | "accept_failed"
-  | (string & {});
+  "connected" | "unknown_peer" | "rekeyed" | "closed" | "refused" | "accept_failed" | (string & {});
 
 /** Something that happened to a connection or a listener. */
 export interface HushwireEvent {

@@ -108,5 +108,9 @@ function farewell(status: number): [code: number, reason: string] {
 }
 
 function lossWarning(loss: unknown): Error {
-  return warning(`a connection whose close was not awaited ended badly: ${(loss as Error).message}`, "HUSHWIRE_LOSS", loss);
+  return warning(
+    `a connection whose close was not awaited ended badly: ${(loss as Error).message}`,
+    "HUSHWIRE_LOSS",
+    loss,
+  );
 }

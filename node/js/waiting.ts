@@ -101,8 +101,8 @@ export class Waiters {
       const abortListener = signal && addAbortListener(signal, () => giveUp(cancelled(signal)));
       line.waiters.add(waiter);
       this.#lines.add(line);
-      if (after) after.then(begin);
-      else begin();
+      if (after === undefined) begin();
+      else void after.then(begin);
     });
   }
 

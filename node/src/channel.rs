@@ -1,19 +1,15 @@
 //! Channels.
 //!
 //! Unwrapping and checking a native object costs more than sending a small message. So the channels live in a table,
-//! and the calls that are made for every message are plain functions that take a place in it.
+//! and the calls in `per_message` take a place in it.
 
-use std::{cell::RefCell, task::Poll};
+use std::cell::RefCell;
 
 use hushwire_bindings::{self as hw, Wait};
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
 
 use crate::values::{Failure, run};
-
-/// What `recv_into` gives in place of a length.
-const PENDING: i32 = -1;
-const END: i32 = -2;
 
 #[derive(Default)]
 struct Table {
@@ -58,35 +54,11 @@ impl Drop for Channel {
 
 /// `call` must not enter JavaScript, where a collection could drop a channel while the table is borrowed.
 #[inline]
-fn with<T>(env: &Env, slot: u32, call: impl FnOnce(&hw::Channel) -> hw::Result<T>) -> Result<T> {
+pub(crate) fn with<T>(env: &Env, slot: u32, call: impl FnOnce(&hw::Channel) -> hw::Result<T>) -> Result<T> {
     run(env, || {
         TABLE.with_borrow(|table| match table.channels.get(slot as usize) {
             Some(Some(channel)) => call(channel),
             _ => Err(hw::invalid_argument("there is no such channel")),
-        })
-    })
-}
-
-#[napi(catch_unwind)]
-pub fn send(env: &Env, slot: u32, message: BufferSlice) -> Result<bool> {
-    with(env, slot, |channel| Ok(channel.send(&message, Wait::No)?.is_ready()))
-}
-
-#[napi(catch_unwind)]
-pub fn send_text(env: &Env, slot: u32, message: String) -> Result<bool> {
-    with(env, slot, |channel| Ok(channel.send(message.as_bytes(), Wait::No)?.is_ready()))
-}
-
-/// Gives the next message's length, and takes the message only if it fits in `buffer` after `offset`.
-#[napi(catch_unwind)]
-pub fn recv_into(env: &Env, slot: u32, mut buffer: BufferSlice, offset: u32) -> Result<i32> {
-    let room = buffer.get_mut(offset as usize..).unwrap_or_default();
-    with(env, slot, |channel| {
-        Ok(match channel.recv_into(room, Wait::No)? {
-            // A message has at most 1 GiB.
-            Poll::Ready(Some(len)) => len as i32,
-            Poll::Ready(None) => END,
-            Poll::Pending => PENDING,
         })
     })
 }

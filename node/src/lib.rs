@@ -9,5 +9,6 @@ pub mod channel;
 pub mod gate;
 pub mod keys;
 pub mod options;
+pub mod per_message;
 pub mod session;
 pub mod values;

@@ -1,0 +1,90 @@
+// The package as it is installed: its exports, its types and its manual.
+
+import assert from "node:assert/strict";
+import { copyFileSync, readFileSync, writeFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { join } from "node:path";
+import { test } from "node:test";
+import * as esm from "hushwire";
+import { folder, logger, node, pair, sensor } from "./support.mjs";
+
+const require = createRequire(import.meta.url);
+const inCheckout = (path) => join(process.env.HUSHWIRE_ROOT, path);
+const declarations = (name) => readFileSync(join(require.resolve("hushwire"), "..", `${name}.d.ts`), "utf8");
+
+test("import and require give the same objects, and nothing else can be reached", () => {
+  const names = ["HushwireError", "Identity", "PublicKey", "Session", "Trust", "connect", "listen"];
+  assert.deepEqual(Object.keys(esm), names);
+  assert.deepEqual(Object.keys(require("hushwire")).sort(), names);
+  for (const [name, value] of Object.entries(esm)) assert.equal(require("hushwire")[name], value);
+  assert.throws(() => require("hushwire/node/lib/native.js"), { code: "ERR_PACKAGE_PATH_NOT_EXPORTED" });
+});
+
+test("the types name every error kind and every counter", async (t) => {
+  const kinds = [...readFileSync(inCheckout("core/proto/src/error.rs"), "utf8").matchAll(/= \d+ ("\w+"),/g)];
+  assert.ok(kinds.length > 20);
+  for (const [, kind] of kinds) assert.ok(declarations("errors").includes(kind), kind);
+  const { client, listener } = await pair(t);
+  for (const name of Object.keys({ ...client.stats(), ...listener.stats() })) {
+    assert.ok(declarations("reports").includes(`readonly ${name}: number`), name);
+  }
+});
+
+test("a TypeScript program compiles and runs, as an ES module and as CommonJS", async (t) => {
+  const here = folder(t, process.cwd());
+  const sources = ["a.mts", "b.cts"].map((name) => join(here, name));
+  for (const source of sources) copyFileSync("test/typed.ts", source);
+  const flags = ["--strict", "--module", "node16", "--target", "es2022", "--types", "node"];
+  const tsc = await node(t, [inCheckout("node_modules/typescript/bin/tsc"), ...flags, ...sources]).done;
+  assert.deepEqual(tsc, { status: 0, stdout: "", stderr: "" });
+  for (const name of ["a.mjs", "b.cjs"]) {
+    assert.deepEqual(await node(t, [join(here, name)]).done, { status: 0, stdout: "typed\nnull\n", stderr: "" });
+  }
+});
+
+test("the WebSocket example delivers its message", async (t) => {
+  const stdout = 'sensor {"celsius": 21.5}\ndelivered: true\n';
+  assert.deepEqual(await node(t, ["examples/websocket.mjs"]).done, { status: 0, stdout, stderr: "" });
+});
+
+const examples = [...readFileSync(inCheckout("docs/node.md"), "utf8").matchAll(/^```\w*\n(.*?)^```/gms)].map(
+  (m) => m[1],
+);
+
+/** The same logger, with the loop written out. */
+const byHand = examples[0].replace(
+  /await listener\.serve.*/s,
+  `for await (const conn of listener) serve(conn);
+   async function serve(conn) { for await (const message of conn) console.log(conn.peerName, String(message)); }`,
+);
+
+for (const [name, loggerCode] of [
+  ["serve", examples[0]],
+  ["a loop over the listener", byHand],
+]) {
+  test(`the manual's examples run, against a logger that uses ${name}`, async (t) => {
+    const cwd = folder(t, process.cwd());
+    logger.save(join(cwd, "logger.key"));
+    sensor.save(join(cwd, "sensor.key"));
+    copyFileSync(join(cwd, "sensor.key.pub"), join(cwd, "sensors.keys"));
+    writeFileSync(join(cwd, "readings.csv"), "1,2");
+    const run = (code, address) =>
+      node(t, ["--input-type=module", "--eval", code.replace(/tcp:\/\/[\w.]+:7411/, address)], { cwd });
+
+    const announced = loggerCode.replace(/^const listener.*$/m, "$&\nconsole.log(listener.address);");
+    const { line } = run(announced, "tcp://127.0.0.1:0");
+    const address = await line();
+    const expected = [
+      { logged: ['{"celsius": 21.5}'] },
+      { logged: ["21.5", "21.6"] },
+      { logged: ["1,2"] },
+      { stdout: "refused false\n" },
+      { stdout: "hello\n" },
+    ];
+    assert.equal(examples.length, expected.length + 1);
+    for (const [index, { logged = [], stdout = "" }] of expected.entries()) {
+      assert.deepEqual(await run(examples[index + 1], address).done, { status: 0, stdout, stderr: "" });
+      for (const text of logged) assert.equal(await line(), `sensor ${text}`);
+    }
+  });
+}

@@ -1,0 +1,137 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import * as net from "node:net";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { createInterface } from "node:readline";
+import { setTimeout as sleep } from "node:timers/promises";
+import { connect, Identity, listen, Trust } from "hushwire";
+
+/** Time limits that a loaded machine doesn't reach. */
+export const PATIENT = { connectTimeout: 60_000, closeTimeout: 60_000 };
+
+export const logger = Identity.generate();
+export const sensor = Identity.generate();
+
+export function folder(t, parent = tmpdir()) {
+  const path = mkdtempSync(join(parent, "hushwire-"));
+  t.after(() => rmSync(path, { recursive: true }));
+  return path;
+}
+
+/** The logger's listener, which trusts the sensor. */
+export async function listening(t, options = {}, address = "127.0.0.1:0") {
+  const trust = `${sensor.publicKey} sensor`;
+  const listener = await listen(address, { identity: logger, trust, ...PATIENT, ...options });
+  t.after(() => listener.close());
+  return listener;
+}
+
+export function dial(address, options = {}) {
+  return connect(address, { identity: sensor, trust: logger.publicKey, ...PATIENT, ...options });
+}
+
+/** Both ends of a connection. `route` gives the address to dial, from the listener's. */
+export async function pair(t, { client: clientOptions, server: serverOptions, route = (address) => address } = {}) {
+  const listener = await listening(t, serverOptions);
+  const client = await dial(await route(listener.address), clientOptions);
+  const server = await listener.accept();
+  t.after(() => Promise.allSettled([client.close(), server.close()]));
+  return { client, server, listener };
+}
+
+export const portOf = (address) => Number(new URL(address).port);
+
+/** A plain TCP server on loopback. Gives its URL. */
+export async function tcpServer(t, onSocket) {
+  const server = net.createServer((socket) => {
+    socket.on("error", () => {});
+    t.after(() => socket.destroy());
+    onSocket(socket);
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  t.after(() => server.close());
+  return `tcp://127.0.0.1:${server.address().port}`;
+}
+
+/** A relay that a test can cut, stall or meddle with. `toServer` writes what the client sent. */
+export function relay(t) {
+  const self = {
+    toServer: (bytes) => self.server.write(bytes),
+    cut: () => {
+      self.client.destroy();
+      self.server.destroy();
+    },
+    route: (address) =>
+      tcpServer(t, (client) => {
+        const server = net.connect({ host: "127.0.0.1", port: portOf(address), noDelay: true });
+        Object.assign(self, { client, server });
+        server.on("error", () => {}).pipe(client);
+        client.on("data", (bytes) => self.toServer(bytes)).on("close", () => server.end());
+      }),
+  };
+  return self;
+}
+
+export async function until(test) {
+  for (let tries = 0; !test(); tries++) {
+    if (tries === 6000) throw new Error(`never true: ${test}`);
+    await sleep(10);
+  }
+}
+
+export async function texts(iterable) {
+  const all = [];
+  for await (const item of iterable) all.push(String(item));
+  return all;
+}
+
+/** Collects this process's warnings, in place of printing them. */
+export function warnings(t) {
+  const seen = [];
+  const printers = process.listeners("warning");
+  process.removeAllListeners("warning").on("warning", (warning) => seen.push(warning));
+  t.after(() => {
+    process.removeAllListeners("warning");
+    for (const printer of printers) process.on("warning", printer);
+  });
+  return seen;
+}
+
+/** Runs Node in another process. `done` gives its status and output. */
+export function node(t, args, options = {}) {
+  const child = spawn(process.execPath, args, { timeout: 120_000, ...options });
+  t.after(() => child.kill("SIGKILL"));
+  const output = { stdout: "", stderr: "" };
+  for (const name of ["stdout", "stderr"]) {
+    child[name].on("data", (text) => {
+      output[name] += text;
+    });
+  }
+  const lines = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
+  const done = once(child, "close").then(([status, signal]) => ({ status: status ?? signal, ...output }));
+  return { child, done, line: async () => (await lines.next()).value };
+}
+
+const PRELUDE = `import { connect, Identity, listen, Trust } from "hushwire";
+  const options = { identity: Identity.generate(), trust: Trust.anyone(), ...${JSON.stringify(PATIENT)} };`;
+
+/** Runs `code` as a module that has the package's names, and `options` that trust anyone. */
+export function script(t, code, ...flags) {
+  return node(t, [...flags, "--input-type=module", "--eval", `${PRELUDE}\n${code}`]);
+}
+
+/** Runs `code` with `conn` connected to this process, and gives our end as `server`. */
+export async function clientScript(t, code, { options = "", flags = [] } = {}) {
+  const listener = await listening(t, { trust: Trust.anyone() });
+  const start = `let conn = await connect("${listener.address}", { ...options, ${options} });`;
+  const running = script(t, `${start}\n${code}`, ...flags);
+  const failed = running.done.then(async ({ stderr }) => {
+    await sleep(1000, undefined, { ref: false });
+    throw new Error(`the script never connected: ${stderr}`);
+  });
+  const server = await Promise.race([listener.accept(), failed]);
+  t.after(() => server.close().catch(() => {}));
+  return { ...running, server };
+}

@@ -1,0 +1,29 @@
+// Compiled against the installed types, and then run.
+
+import { type Connection, connect, Identity, listen, Trust } from "hushwire";
+
+async function main(): Promise<void> {
+  const identity = Identity.generate();
+  await using listener = await listen("127.0.0.1:0", { identity, trust: Trust.anyone() });
+  const sending = (async () => {
+    await using conn = await connect(listener.address, { trust: identity.publicKey });
+    await conn.send("typed");
+  })();
+  await using conn: Connection = await listener.accept({ timeout: 60_000 });
+  for await (const message of conn) console.log(message.toString("utf8"));
+  console.log(await conn.recv());
+  await sending;
+}
+
+export async function mistakes(conn: Connection): Promise<void> {
+  // @ts-expect-error: trust is required
+  await connect("127.0.0.1:1", {});
+  // @ts-expect-error: a listener needs an identity
+  await listen("127.0.0.1:0", { trust: Trust.anyone() });
+  // @ts-expect-error: a message is bytes or text
+  await conn.send(21.5);
+  // @ts-expect-error: there may be no message
+  (await conn.recv()).toString();
+}
+
+void main();
