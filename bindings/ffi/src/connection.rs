@@ -152,6 +152,11 @@ impl RawChannel {
         Ok(self.0.recv(Wait::No, <[u8]>::to_vec)?.into())
     }
 
+    /// Gives the next message's length, and takes the message only if it fits. -1 is pending and -2 a clean end.
+    fn try_recv_into(&self, buffer: &mut [u8]) -> Result<i64> {
+        Ok(ready(self.0.recv_into(buffer, Wait::No)?).map_or(-1, |len| len.map_or(-2, |len| len as i64)))
+    }
+
     fn at_end(&self) -> bool {
         self.0.at_end()
     }
