@@ -17,6 +17,9 @@ from ._handles import FAILED
 # Each driver's way to close all that is left, given a code and a reason. The last to be imported runs first.
 closers: list[Callable[[int, str], None]] = []
 
+# `os.getpid()` without the system call.
+pid = os.getpid()
+
 _watching_worker = False
 
 
@@ -69,8 +72,8 @@ def _close_everything(code: int, reason: str) -> None:
 
 
 def _after_fork() -> None:
-    global _watching_worker
-    _watching_worker = False
+    global pid, _watching_worker
+    pid, _watching_worker = os.getpid(), False
     _native.set_main_thread(_thread.get_ident(), _thread.get_ident)
     _native.set_exiting_thread(0)
 

@@ -48,6 +48,11 @@ impl ChannelHandle {
         polled(py, self.take(py)?)
     }
 
+    /// Whether `recv` would give anything but "pending".
+    fn is_readable(&self) -> bool {
+        !matches!(self.channel.peek(Wait::No), Ok(Poll::Pending))
+    }
+
     fn at_end(&self) -> bool {
         self.channel.at_end()
     }

@@ -1,7 +1,7 @@
 //! Sessions, whose bytes Python moves, and the addresses that asyncio opens for them.
 
 use hushwire_bindings::{self as core, Place, Session, guard};
-use pyo3::{prelude::*, types::PyBytes};
+use pyo3::{IntoPyObjectExt, prelude::*, types::PyBytes};
 
 use crate::{
     arguments::bytes,
@@ -92,7 +92,6 @@ impl Address {
 
     /// What Python's sockets take: a host and a port, or a path.
     fn target<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
-        use pyo3::IntoPyObjectExt;
         match &self.0 {
             core::Address::Tcp(place) => (&place.host, place.port).into_bound_py_any(py),
             core::Address::Unix(path) => path.into_bound_py_any(py),

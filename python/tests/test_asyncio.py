@@ -126,7 +126,9 @@ def test_a_sender_that_never_waits_gives_the_loop_turns():
             for _ in itertools.takewhile(lambda _: not receiving.done(), range(10_000_000)):
                 await client.send(b"")
             assert receiving.done()
-            client.abort()
+            client.finish()
+            async for _ in server:
+                pass
 
     asyncio.run(main())
 
@@ -160,6 +162,26 @@ def test_a_full_socket_holds_the_sender_back(tmp_path):
         child.stdout.readline()
         sent = asyncio.run(main(child, tmp_path / "socket"))
         assert finish(child) == (0, f"{sent}\n", "")
+
+
+def test_many_channels_wait_side_by_side():
+    async def echo(channel):
+        async with channel:
+            async for message in channel:
+                await channel.send(message)
+
+    async def ask(client, number):
+        async with await client.open_channel(str(number)) as channel:
+            for size in (1, 100_000, 1_000_000):
+                await channel.send(message := bytes([number]) * size)
+                assert await channel.recv() == message
+
+    async def main():
+        async with connected() as (client, server):
+            asking = asyncio.gather(*(ask(client, number) for number in range(20)))
+            await asyncio.gather(asking, *[asyncio.create_task(echo(await server.accept_channel())) for _ in range(20)])
+
+    asyncio.run(main())
 
 
 def test_there_is_no_extra_thread():

@@ -48,7 +48,7 @@ class _Messages(ChannelCalls):
         if timeout is None and monotonic() <= link.turn_ends and (message := self._channel.recv()) is not False:
             link.took()
             return message
-        return await link.wait(self._channel.recv, timeout)
+        return await link.wait(self._channel.recv, timeout, self._channel.is_readable)
 
     async def flush(self, timeout: float | None = None) -> None:
         """Waits until everything sent on this channel is confirmed. Otherwise the error says how much is not."""

@@ -8,13 +8,12 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import math
-import os
 from time import monotonic
 from typing import Callable, Literal, Protocol, TypeVar
 
 from .. import _native, _process
 from .._errors import Error
-from ._waiters import Waiters
+from ._waiters import Check, Waiters
 
 _T = TypeVar("_T")
 
@@ -42,7 +41,7 @@ class Link:
     def __init__(self, session: _native.SessionHandle) -> None:
         self.session, self.connection = session, session.connection()
         self.loop = asyncio.get_running_loop()
-        self.process = os.getpid()
+        self.process = _process.pid
         self.carrier: Carrier | None = None
         # A listener's look at the handshake. It comes before each write, so that a refusal is on record first.
         self.report_handshake: Callable[[], None] | None = None
@@ -74,7 +73,7 @@ class Link:
 
     def changed(self) -> None:
         """Does the driver's part after anything that may let a waiting call go on."""
-        if self.process == os.getpid() and not self.loop.is_closed():
+        if self.process == _process.pid and not self.loop.is_closed():
             self.pump()
             self._waiters.wake()
 
@@ -108,7 +107,9 @@ class Link:
         self._set_timer(math.inf)
         self._settle()
 
-    async def poll(self, call: Callable[[], _T | Literal[False]], timeout: float | None) -> _T | Literal[False]:
+    async def poll(
+        self, call: Callable[[], _T | Literal[False]], timeout: float | None, is_due: Check | None = None
+    ) -> _T | Literal[False]:
         """Makes `call` until it is not pending. `False` if the timeout passes first."""
 
         def attempt() -> _T | Literal[False]:
@@ -118,13 +119,15 @@ class Link:
 
         if monotonic() > self.turn_ends:
             await asyncio.sleep(0)
-        result = await self._waiters.until(attempt, timeout)
+        result = await self._waiters.until(attempt, timeout, is_due)
         self.took()
         return result
 
-    async def wait(self, call: Callable[[], _T | Literal[False]], timeout: float | None) -> _T:
+    async def wait(
+        self, call: Callable[[], _T | Literal[False]], timeout: float | None, is_due: Check | None = None
+    ) -> _T:
         """`poll`, with a timeout as an error."""
-        result = await self.poll(call, timeout)
+        result = await self.poll(call, timeout, is_due)
         if result is False:
             raise _native.timed_out()
         return result
@@ -149,7 +152,7 @@ class Link:
 
     def soon(self, call: Callable[[], None]) -> None:
         """For a finalizer, which may run on any thread and in the middle of any call."""
-        if self.process == os.getpid():
+        if self.process == _process.pid:
             with contextlib.suppress(RuntimeError):
                 self.loop.call_soon_threadsafe(call)
 
@@ -169,7 +172,7 @@ class Link:
 
     def _end_turn(self) -> None:
         self.turn_ends, self._sent_this_turn = math.inf, False
-        if self.process == os.getpid():
+        if self.process == _process.pid:
             self.pump()
 
     def _set_timer(self, due: float) -> None:
@@ -180,6 +183,6 @@ class Link:
 
     def _tick(self) -> None:
         self._timer, self._timer_due = None, math.inf
-        if self.process == os.getpid():
+        if self.process == _process.pid:
             self.session.tick()
             self.changed()
