@@ -8,7 +8,7 @@ SOURCES := $(wildcard tests/*.[ch] tests/install/*.c* interop/*.c ../examples/c/
 WARNINGS := -Wall -Wextra -Werror -Wpedantic -Wshadow -Wconversion
 COMPILE := $(CC) -std=c99 -D_XOPEN_SOURCE=700 $(WARNINGS) -O1 -g -pthread -Iinclude -L$(OUT)/lib -Wl,-rpath,$(OUT)/lib
 FORMAT := clang-format --style=file:.clang-format
-# A forked child has lost the threads that held its parent's memory, so only definite leaks count.
+# The background thread lives until exit, which valgrind calls a possible leak.
 VALGRIND := valgrind --quiet --fair-sched=yes --error-exitcode=99 --leak-check=full \
 	--show-leak-kinds=definite --errors-for-leak-kinds=definite
 
@@ -40,10 +40,12 @@ $(OUT)/tests-small: $(BOTH) tests/support.h small
 header:
 	HUSHWIRE_HEADER=$(CURDIR)/include/hushwire.h cargo check --features header
 
-lint:
+lint: $(TOOLS)
 	../ci/apt clang-format g++ shellcheck
 	$(FORMAT) --dry-run --Werror $(SOURCES)
 	shellcheck build-library package tests/install/run ../ci/interop/peers/c
+	$(VENV)/bin/ruff format --no-cache --check tests
+	$(VENV)/bin/ruff check --no-cache tests
 	mkdir -p $(OUT)
 	HUSHWIRE_HEADER=$(OUT)/fresh.h cargo check --features header
 	diff -u include/hushwire.h $(OUT)/fresh.h || { echo "The header is stale: run make -C c header" >&2; exit 1; }
@@ -53,14 +55,15 @@ lint:
 		$(CXX) -std=c++11 $(WARNINGS) $$define -fsyntax-only -x c++ include/hushwire.h; \
 	done
 
-format:
+format: $(TOOLS)
 	$(FORMAT) -i $(SOURCES)
+	$(VENV)/bin/ruff format --no-cache tests
 
 test: $(OUT)/tests $(OUT)/tests-small $(EXAMPLES) $(TOOLS)
 	../ci/apt valgrind openssh-client
 	$(VALGRIND) $(OUT)/tests
 	$(VALGRIND) $(OUT)/tests-small
-	HUSHWIRE_BUILT=$(OUT) $(VENV)/bin/pytest -q -p no:cacheprovider --timeout=300 tests
+	HUSHWIRE_BUILT=$(OUT) HUSHWIRE_VALGRIND="$(VALGRIND)" $(VENV)/bin/pytest -q -p no:cacheprovider --timeout=300 tests
 
 dist:
 	./package

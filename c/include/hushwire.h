@@ -13,7 +13,7 @@
 //
 // Pointers
 //   - NULL is HUSHWIRE_ERROR_INVALID_ARGUMENT, except where a comment allows it and for a buffer of length 0. Given a
-//     NULL handle, a _free function does nothing and a getter returns 0, false, NULL, or "" for text that is never NULL.
+//     NULL handle, a _free function does nothing and a getter returns 0, false or NULL ("" if it is never NULL).
 //   - Any other pointer must be a live handle, a NUL-terminated string, or memory of the stated length that no other
 //     argument overlaps.
 //   - Text is UTF-8, except that paths and passphrases are any bytes. A NUL in text from a peer comes out as U+FFFD.
@@ -26,8 +26,8 @@
 //   - In a forked child, inherited connections, listeners and sessions fail with HUSHWIRE_ERROR_CLOSED. New ones work.
 //
 // Time
-//   Times are in milliseconds. A timeout of 0 doesn't wait, HUSHWIRE_FOREVER has no limit, and other negative values are
-//   invalid. A call that times out or is cancelled has sent and taken no message.
+//   Times are in milliseconds. A timeout of 0 doesn't wait, HUSHWIRE_FOREVER has no limit, and other negative values
+//   are invalid. A call that times out or is cancelled has sent and taken no message.
 //
 // With HUSHWIRE_SMALL defined, this declares only what libhushwire-small has: no files and no sockets.
 // Later releases add results, event kinds, states and counters, so give each switch a default.
@@ -236,8 +236,8 @@ const char *hushwire_version(void);
 // The name of a result: "ok", "end", "again", a kind such as "untrusted_peer", or "unknown". The string is static.
 const char *hushwire_result_name(hushwire_result result);
 
-// The details of this thread's latest result other than HUSHWIRE_OK, or NULL if there has been none. They, and all that
-// is borrowed from them, are valid until this thread gets another such result or ends.
+// The details of this thread's latest result other than HUSHWIRE_OK, or NULL if there has been none. They, and all
+// that is borrowed from them, are valid until this thread gets another such result or ends.
 const hushwire_error *hushwire_last_error(void);
 
 // The result that the error stands for.
@@ -304,7 +304,7 @@ hushwire_result hushwire_identity_parse(const char *text, const char *passphrase
 // Reads the key file at `path`, first making it if there is none.
 hushwire_result hushwire_identity_load_or_create(const char *path, hushwire_identity **identity);
 
-// Writes an OpenSSH private key file that only its owner can read. It never overwrites one.
+// Writes an OpenSSH private key file that only its owner can read, and `path`.pub. It never overwrites either.
 hushwire_result hushwire_identity_save(const hushwire_identity *identity, const char *path);
 #endif
 
@@ -564,10 +564,9 @@ hushwire_result hushwire_connection_next_event(hushwire_connection *connection,
 hushwire_result hushwire_connection_stats(const hushwire_connection *connection, hushwire_stats **stats);
 
 // Closes, which ends other threads' waits, and succeeds exactly when all that was sent is confirmed. It takes at most
-// close_timeout, and ignores a hushwire_cancel. Code 0 is a clean end, and `reason` may be NULL. The handle stays valid.
-hushwire_result hushwire_connection_close(hushwire_connection *connection,
-                                          uint32_t code,
-                                          const char *reason);
+// close_timeout, and ignores a hushwire_cancel. Code 0 is a clean end, and `reason` may be NULL.
+// The handle stays valid.
+hushwire_result hushwire_connection_close(hushwire_connection *connection, uint32_t code, const char *reason);
 
 // Frees a connection, without waiting. If it was not closed, then once its channels are freed too it closes in the
 // background with code 1, and reports any loss on standard error. So does a connection that is open at exit.
@@ -619,11 +618,12 @@ hushwire_result hushwire_channel_finish(hushwire_channel *channel);
 // Ends both directions of this channel at once, dropping what is queued. `reason` may be NULL.
 hushwire_result hushwire_channel_abort(hushwire_channel *channel, uint32_t code, const char *reason);
 
-// Lets go of the channel, and ends other threads' waits on it. What was sent still goes out, and the connection's
-// close answers for it. The handle stays valid.
+// Ends the channel cleanly, and other threads' waits on it. What was sent still goes out, and the connection's close
+// answers for it. The handle stays valid.
 hushwire_result hushwire_channel_close(hushwire_channel *channel);
 
-// Closes the channel if it is open, and frees it.
+// Frees a channel. If you sent on it and neither finished nor closed it, the peer gets those messages and then
+// HUSHWIRE_ERROR_CLOSED_BY_PEER with code 1, so that half a file doesn't look whole.
 void hushwire_channel_free(hushwire_channel *channel);
 
 // The end that speaks first. `identity` may be NULL, for a throwaway one, and so may `options`.

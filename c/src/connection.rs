@@ -276,7 +276,8 @@ pub unsafe extern "C" fn hushwire_connection_stats(
 }
 
 /// Closes, which ends other threads' waits, and succeeds exactly when all that was sent is confirmed. It takes at most
-/// close_timeout, and ignores a hushwire_cancel. Code 0 is a clean end, and `reason` may be NULL. The handle stays valid.
+/// close_timeout, and ignores a hushwire_cancel. Code 0 is a clean end, and `reason` may be NULL.
+/// The handle stays valid.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_connection_close(
     connection: *mut hushwire_connection,

@@ -39,8 +39,8 @@ thread_local! {
     static CLEANUP: Cleanup = const { Cleanup };
 }
 
-/// The details of this thread's latest result other than HUSHWIRE_OK, or NULL if there has been none. They, and all that
-/// is borrowed from them, are valid until this thread gets another such result or ends.
+/// The details of this thread's latest result other than HUSHWIRE_OK, or NULL if there has been none. They, and all
+/// that is borrowed from them, are valid until this thread gets another such result or ends.
 #[unsafe(no_mangle)]
 pub extern "C" fn hushwire_last_error() -> *const hushwire_error {
     LAST.with(|last| lend(last.borrow().as_ref()))

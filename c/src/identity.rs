@@ -73,7 +73,7 @@ pub unsafe extern "C" fn hushwire_identity_load_or_create(
     make(identity, || Ok(Identity::load_or_create(pointer::path(path)?)?.into()))
 }
 
-/// Writes an OpenSSH private key file that only its owner can read. It never overwrites one.
+/// Writes an OpenSSH private key file that only its owner can read, and `path`.pub. It never overwrites either.
 #[cfg(feature = "full")]
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_identity_save(

@@ -1,0 +1,41 @@
+"""What the built libraries export and weigh."""
+
+import os
+import re
+
+import pytest
+from conftest import BUILT, ROOT, run
+
+BOTH = pytest.mark.parametrize("name", ["hushwire", "hushwire-small"])
+
+
+def symbols(*arguments) -> set[str]:
+    return set(re.findall(r"^\w* +\w (\w+)", run("nm", *arguments), re.MULTILINE))
+
+
+@BOTH
+def test_the_exports_are_exactly_the_headers_functions(name):
+    define = "-DHUSHWIRE_SMALL" if name.endswith("small") else "-UHUSHWIRE_SMALL"
+    declared = set(re.findall(r"\b(hushwire_\w+)\(", run("cc", "-E", define, ROOT / "c/include/hushwire.h")))
+    assert "hushwire_session_client" in declared
+    assert symbols("--dynamic", "--defined-only", BUILT / f"lib/lib{name}.so") == declared
+    assert symbols("--extern-only", "--defined-only", BUILT / f"lib/lib{name}.a") == declared
+
+
+@BOTH
+def test_the_shared_library_has_a_soname_and_is_never_unloaded(name):
+    dynamic = run("readelf", "--dynamic", BUILT / f"lib/lib{name}.so")
+    assert f"[lib{name}.so.0]" in dynamic
+    assert "NODELETE" in dynamic
+
+
+@pytest.mark.parametrize(("name", "limit"), [("hushwire", 5_000_000), ("hushwire-small", 700_000)])
+def test_the_stripped_size_is_within_its_limit(name, limit, tmp_path):
+    run("strip", "-o", tmp_path / "stripped", BUILT / f"lib/lib{name}.so")
+    assert os.path.getsize(tmp_path / "stripped") <= limit
+
+
+def test_the_small_library_has_no_sockets_threads_or_c():
+    assert not symbols("--dynamic", BUILT / "lib/libhushwire-small.so") & {"socket", "connect", "pthread_create"}
+    tree = run("cargo", "tree", "--no-default-features", "--edges=normal,build", "--prefix=none", cwd=ROOT / "c")
+    assert not {line.split()[0] for line in tree.splitlines()} & {"aws-lc-rs", "cc", "socket2", "ssh-key"}

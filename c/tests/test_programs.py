@@ -1,0 +1,106 @@
+"""The examples and other whole programs, as separate processes."""
+
+import re
+import signal
+import subprocess
+from types import SimpleNamespace
+
+import pytest
+from conftest import BUILT, ROOT, VALGRIND, run
+
+# The first test vector of RFC 8032.
+SEED = bytes.fromhex("9d61b19deffd5a60ba844af492ec2cc44449c5697b326919703bac031cae7f60")
+SEED_KEY = "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAINdamAGCsQq31Uv+08lkBzoO4XLz2qYjJa8CGmj3B1Ea"
+
+NEVER_CLOSES = """
+#include <hushwire.h>
+int main(int argc, char **argv) {
+    const char *key = argv[2];
+    hushwire_identity *me;
+    hushwire_trust *trust;
+    hushwire_connection *connection;
+    if (hushwire_identity_load("client.key", NULL, &me) || hushwire_trust_keys(&key, 1, &trust)) return 1;
+    if (hushwire_connect(argv[1], me, trust, NULL, &connection)) return 1;
+    for (int i = 0; i < 500; i++)
+        if (hushwire_connection_send_text(connection, "unclosed", HUSHWIRE_FOREVER)) return 1;
+    if (argc > 3) hushwire_connection_free(connection);
+}
+"""
+
+FAILS_AT_EXIT = """
+#include <hushwire.h>
+#include <stdio.h>
+#include <stdlib.h>
+static void late(void) {
+    hushwire_session_tick(NULL);
+    puts(hushwire_error_message(hushwire_last_error()));
+}
+int main(void) {
+    hushwire_trust_anyone(NULL);
+    return atexit(late);
+}
+"""
+
+
+@pytest.fixture
+def server(tmp_path, monkeypatch):
+    """The example server, which trusts client.key and SEED. `stop` presses Ctrl-C, and gives what it printed."""
+    monkeypatch.chdir(tmp_path)
+    run("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-C", "sensor", "-f", "client.key")
+    (tmp_path / "seed").write_bytes(SEED)
+    (tmp_path / "clients.keys").write_text((tmp_path / "client.key.pub").read_text() + SEED_KEY + " small\n")
+    command = [*VALGRIND, BUILT / "server", "tcp://127.0.0.1:0", "server.key", "clients.keys"]
+    with open("out", "w") as out, subprocess.Popen(command, stdout=out, stderr=subprocess.PIPE, text=True) as process:
+
+        def stop() -> list[str]:
+            process.send_signal(signal.SIGINT)
+            assert process.wait() == 0, process.stderr.read()
+            return (tmp_path / "out").read_text().splitlines()
+
+        try:
+            line = process.stderr.readline()
+            listening = re.fullmatch(r"listening on (tcp://127\.0\.0\.1:\d+)\n", line)
+            assert listening, line
+            url = listening[1]
+            key = (tmp_path / "server.key.pub").read_text().strip()
+            yield SimpleNamespace(url=url, port=url.split(":")[-1], key=key, stop=stop, errors=process.stderr)
+        finally:
+            process.kill()
+
+
+def test_the_client_reaches_the_server_and_a_stranger_does_not(server):
+    run(*VALGRIND, BUILT / "client", server.url, "client.key", server.key, "21.5", "", "café")
+    stranger = subprocess.run([BUILT / "client", server.url, "new.key", server.key, "hi"], capture_output=True)
+    assert stranger.returncode == 1
+    assert b"doesn't trust our key" in stranger.stderr
+    assert server.stop() == ["sensor: 21.5", "sensor: ", "sensor: café"]
+
+
+def test_the_small_library_talks_to_the_full_one(server):
+    messages = ["first", "x" * 100_000, "y" * 100_000, "last"]
+    run(*VALGRIND, BUILT / "poll", "127.0.0.1", server.port, "seed", server.key, *messages)
+    wrong = subprocess.run([BUILT / "poll", "127.0.0.1", server.port, "seed", SEED_KEY, "hi"], capture_output=True)
+    assert wrong.returncode == 1
+    assert b"SHA256:" in wrong.stderr
+    assert server.stop() == [f"small: {message}" for message in messages]
+
+
+@pytest.mark.parametrize("library", ["libhushwire.so", "libhushwire.a"])
+@pytest.mark.parametrize("freed", [[], ["freed"]])
+def test_a_program_that_never_closes_still_delivers(server, compile_c, library, freed):
+    run(compile_c(NEVER_CLOSES, [f"-l:{library}", "-lpthread", "-ldl", "-lm"]), server.url, server.key, *freed)
+    assert "code 1" in server.errors.readline()
+    assert server.stop() == ["sensor: unclosed"] * 500
+
+
+def test_errors_have_details_in_an_exit_handler(compile_c):
+    assert run(*VALGRIND, compile_c(FAILS_AT_EXIT)) == "hushwire_session is NULL\n"
+
+
+def test_the_manuals_code_is_from_tested_files():
+    tested = [*(ROOT / "examples/c").iterdir(), *(ROOT / "c/tests/install").rglob("*")]
+    texts = [path.read_text() for path in tested if path.is_file()]
+    blocks = re.findall(r"^```\w+\n(.*?)^```", (ROOT / "docs/c.md").read_text(), re.MULTILINE | re.DOTALL)
+    assert blocks
+    for block in blocks:
+        assert any(block in text for text in texts), block
