@@ -3,6 +3,7 @@
 import { clearTimeout, setTimeout } from "node:timers";
 import type * as native from "./native.js";
 import { MAX_DELAY, Waiters } from "./waiting.js";
+import { Wire } from "./wire.js";
 
 /**
  * Moves a link's bytes. It gives the session what arrives, and calls the link's `changed` after that, when it can write
@@ -30,6 +31,7 @@ const RESOLVED = Promise.resolve();
 
 export class Link {
   readonly session: native.Session;
+  readonly wire: Wire;
   readonly carrier: Carrier;
   readonly waiters = new Waiters(() => this.schedule());
   /** Called each time that the session has been driven. */
@@ -42,6 +44,7 @@ export class Link {
 
   constructor(session: native.Session, carry: (link: Link) => Carrier) {
     this.session = session;
+    this.wire = new Wire(session);
     this.carrier = carry(this);
     this.schedule();
   }
@@ -84,11 +87,13 @@ export class Link {
     const { session, carrier } = this;
     this.#burst = 0;
     carrier.transmit();
-    if (session.isFinished()) carrier.end();
+    const delay = this.wire.timeout();
+    // A finished session has no timer, which saves asking the others.
+    if (delay === null && session.isFinished()) carrier.end();
     this.observer?.();
     this.waiters.settle();
     carrier.keepAlive(!this.waiters.isEmpty);
-    this.#setTimer(session.timeout());
+    this.#setTimer(delay);
   }
 
   readonly #queueTick = (): void => process.nextTick(this.#onTick);

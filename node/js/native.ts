@@ -57,7 +57,7 @@ export interface Options {
 }
 
 export interface Channel {
-  /** Names the channel to `send`, `sendText` and `recvInto` for as long as this object lives. */
+  /** Names the channel to the per-message calls for as long as this object lives. */
   readonly slot: number;
   label(): string;
   sendMany(messages: Bytes[], regardless: boolean): boolean;
@@ -72,11 +72,10 @@ export interface Channel {
 }
 
 export interface Session {
-  receive(bytes: Bytes): void;
+  /** Names the session to the per-message calls for as long as this object lives. */
+  readonly slot: number;
   receiveEnd(): void;
   linkFailed(message: string): void;
-  outgoingInto(buffer: Buffer): number;
-  timeout(): number | null;
   tick(): void;
   isFinished(): boolean;
   main(): Channel;
@@ -124,6 +123,9 @@ interface Addon {
     send(slot: number, message: Bytes): boolean;
     sendText(slot: number, message: string): boolean;
     recvInto(slot: number, buffer: Buffer, offset: number): number;
+    receive(slot: number, bytes: Bytes, count: number): void;
+    outgoingInto(slot: number, buffer: Buffer): number;
+    timeout(slot: number): number | null;
   };
   Identity: {
     generate(): Identity;

@@ -15,6 +15,10 @@ const END = -2;
 const MAX_POOLED = 4096;
 const MAX_POOL = 32 << 10;
 
+/** The constructor behind `subarray`. It takes half the time of `Buffer.from`, which first asks what it was given. */
+const BufferView: new (memory: ArrayBuffer, start: number, length: number) => Buffer =
+  Reflect.get(Buffer, Symbol.species) ?? Buffer;
+
 const NO_POOL = Buffer.alloc(0);
 
 export class Port {
@@ -54,7 +58,7 @@ export class Port {
     }
     const start = this.#used;
     this.#used = (start + length + 7) & ~7;
-    return Buffer.from(this.#memory, start, length);
+    return new BufferView(this.#memory, start, length);
   }
 
   /** The pool grows with use, so that a quiet channel holds little. */

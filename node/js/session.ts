@@ -16,6 +16,7 @@ import { Port } from "./port.js";
 import { type PublicKey, publicKeyFrom } from "./public-key.js";
 import { eventFrom, type HushwireEvent, type State, type Stats, statsFrom } from "./reports.js";
 import { iterationStep } from "./waiting.js";
+import { Wire } from "./wire.js";
 
 let scratch: Buffer | undefined;
 
@@ -103,11 +104,13 @@ export class SessionChannel extends SessionMessages {
  */
 export class Session extends SessionMessages {
   readonly #handle: native.Session;
+  readonly #wire: Wire;
 
   private constructor(token: symbol, handle: native.Session) {
     check.checkInternal(token, "Session.client or Session.server");
     super(handle.main());
     this.#handle = handle;
+    this.#wire = new Wire(handle);
   }
 
   /** The end that speaks first. */
@@ -143,7 +146,7 @@ export class Session extends SessionMessages {
 
   /** Takes bytes from the carrier, in pieces of any size. If they end the session, the other calls say why. */
   receive(bytes: check.BytesLike): void {
-    this.#handle.receive(check.bytes("what was received", bytes));
+    this.#wire.receive(check.bytes("what was received", bytes));
   }
 
   /** Notes that the carrier has ended. Unless the peer had closed, that is a `truncated` error. */
@@ -156,7 +159,7 @@ export class Session extends SessionMessages {
     scratch ??= Buffer.allocUnsafeSlow(256 << 10);
     const pieces: Buffer[] = [];
     for (;;) {
-      const piece = scratch.subarray(0, this.#handle.outgoingInto(scratch));
+      const piece = scratch.subarray(0, this.#wire.outgoingInto(scratch));
       if (piece.length < scratch.length) return Buffer.concat([...pieces, piece]);
       pieces.push(Buffer.from(piece));
     }
@@ -164,7 +167,7 @@ export class Session extends SessionMessages {
 
   /** Milliseconds until `tick` is due, or `null` if it isn't. Any call can change this. */
   timeout(): number | null {
-    return this.#handle.timeout();
+    return this.#wire.timeout();
   }
 
   /** Does whatever time has made due. Calling it early is harmless. */

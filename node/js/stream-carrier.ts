@@ -1,7 +1,7 @@
 // Moves a session's bytes over a TCP or Unix socket.
 
 import { readSync, writeSync } from "node:fs";
-import type { Socket } from "node:net";
+import type { OnReadOpts, Socket } from "node:net";
 import { clearTimeout, setTimeout } from "node:timers";
 import type { Carrier, Link } from "./link.js";
 
@@ -12,6 +12,9 @@ const LAST_WRITE_MS = 1000;
 
 /** Most writes complete at once, so all sockets share one buffer. A socket that has to keep it leaves a new one. */
 let scratch = Buffer.allocUnsafeSlow(CHUNK);
+
+/** The session copies what it is given, so all sockets read into one buffer too. */
+const inbox = Buffer.allocUnsafeSlow(CHUNK);
 
 /** Node's own socket object. It is not public, so everything that uses it also copes without. */
 interface Handle {
@@ -33,8 +36,14 @@ export class StreamCarrier implements Carrier {
   /** What remains to be written by hand, once the process is exiting. */
   #unwritten: Buffer | undefined;
 
-  /** `describe` words the error of a socket that never connects. */
-  constructor(link: Link, socket: Socket, describe: (error: Error) => string = String) {
+  /** `open` gives the socket, with the `onread` option if it can. `describe` words a failure to connect. */
+  constructor(link: Link, open: (onread: OnReadOpts) => Socket, describe: (error: Error) => string = String) {
+    const receive = (bytes: Buffer, count?: number): boolean => {
+      link.wire.receive(bytes, count);
+      link.changed();
+      return true;
+    };
+    const socket = open({ buffer: inbox, callback: (count) => receive(inbox, count) });
     this.#link = link;
     this.#socket = socket;
     this.#describe = describe;
@@ -44,24 +53,21 @@ export class StreamCarrier implements Carrier {
       this.#connected = true;
       link.changed();
     });
-    socket.on("data", (bytes) => {
-      link.session.receive(bytes);
-      link.changed();
-    });
+    socket.on("data", receive).resume();
     socket.on("error", (error) => this.#fail(error));
     socket.on("end", () => this.drop());
     socket.on("close", () => this.drop());
   }
 
   transmit(): void {
-    const { session } = this.#link;
+    const { session, wire } = this.#link;
     if (!this.#connected) {
       if (session.state() === "ended") this.drop();
       return;
     }
     let count = CHUNK;
     while (count === CHUNK && !this.#writing && !this.isDropped) {
-      count = session.outgoingInto(scratch);
+      count = wire.outgoingInto(scratch);
       if (count > 0) this.#write(scratch.subarray(0, count));
     }
   }
@@ -88,7 +94,7 @@ export class StreamCarrier implements Carrier {
   }
 
   moveWhileExiting(): boolean {
-    const { session } = this.#link;
+    const { session, wire } = this.#link;
     const { fd = -1, writeQueueSize } = this.#handle();
     if (fd < 0 || writeQueueSize === undefined) {
       this.transmit();
@@ -100,7 +106,7 @@ export class StreamCarrier implements Carrier {
     try {
       while (!this.isDropped) {
         if (this.#unwritten.length === 0) {
-          this.#unwritten = Buffer.from(scratch.subarray(0, session.outgoingInto(scratch)));
+          this.#unwritten = Buffer.from(scratch.subarray(0, wire.outgoingInto(scratch)));
           if (this.#unwritten.length === 0) break;
         }
         this.#unwritten = this.#unwritten.subarray(writeSync(fd, this.#unwritten));
@@ -145,12 +151,12 @@ export class StreamCarrier implements Carrier {
   /** Gives the session what the operating system holds for it. The descriptor never blocks. */
   #readByHand(): void {
     const { fd = -1 } = this.#handle();
-    const { session } = this.#link;
+    const { session, wire } = this.#link;
     try {
       while (fd >= 0 && !this.isDropped && session.state() !== "ended") {
         const count = readSync(fd, scratch);
         if (count === 0) this.drop();
-        else session.receive(scratch.subarray(0, count));
+        else wire.receive(scratch, count);
       }
     } catch (error) {
       if (codeOf(error) !== "EAGAIN") this.#fail(error as Error);

@@ -32,19 +32,21 @@ const REMEDIES: Record<string, string> = {
 
 export function dial(address: Address, link: Link): Carrier {
   // Node gives up on each of a name's addresses after 250 ms, which is too soon for a bad network.
-  const autoSelectFamilyAttemptTimeout = Math.ceil(Math.min(Math.max((link.session.timeout() ?? 0) / 4, 10), 60_000));
-  const socket =
+  const autoSelectFamilyAttemptTimeout = Math.ceil(Math.min(Math.max((link.wire.timeout() ?? 0) / 4, 10), 60_000));
+  const place =
     address.scheme === "unix"
-      ? net.connect({ path: socketPath(address.path) })
-      : net.connect({ host: address.host, port: address.port, autoSelectFamily: true, autoSelectFamilyAttemptTimeout });
-  return new StreamCarrier(link, socket, (error) => explain(`can't connect to ${address.url}`, error));
+      ? { path: socketPath(address.path) }
+      : { host: address.host, port: address.port, autoSelectFamily: true, autoSelectFamilyAttemptTimeout };
+  const open = (onread: net.OnReadOpts): net.Socket => net.connect({ ...place, onread });
+  return new StreamCarrier(link, open, (error) => explain(`can't connect to ${address.url}`, error));
 }
 
 export async function bind(address: Address, gate: Gate, arrivals: Arrivals): Promise<Binding> {
-  const server = net.createServer((socket) => {
+  const server = net.createServer({ pauseOnConnect: true }, (socket) => {
     const { remoteAddress, remotePort = 0 } = socket;
     const from = remoteAddress === undefined ? address.url : tcpUrl(remoteAddress, remotePort);
-    if (!arrivals.admit(from, (link) => new StreamCarrier(link, socket))) socket.destroy();
+    const carry = (link: Link): Carrier => new StreamCarrier(link, (onread) => withOnRead(socket, onread));
+    if (!arrivals.admit(from, carry)) socket.destroy();
   });
   if (address.scheme === "unix") addon.clearStaleSocket(socketPath(address.path));
   try {
@@ -62,6 +64,19 @@ export async function bind(address: Address, gate: Gate, arrivals: Arrivals): Pr
   const local = server.address();
   const url = typeof local === "object" && local !== null ? tcpUrl(local.address, local.port) : address.url;
   return { url, close: () => server.close() };
+}
+
+/**
+ * A server has no `onread` option, and without it Node allocates for every read. So the handle of a socket that has not
+ * read yet moves to a new one, the way that Node passes a socket between processes.
+ */
+function withOnRead(socket: net.Socket, onread: net.OnReadOpts): net.Socket {
+  const old = socket as { _handle?: unknown };
+  const options = { handle: old._handle, onread, allowHalfOpen: false };
+  if (!options.handle) return socket;
+  old._handle = null;
+  socket.destroy();
+  return new net.Socket(options);
 }
 
 /** A name such as `localhost` gets its IPv4 address, which every client tries. */

@@ -67,7 +67,7 @@ impl Gate {
     pub fn admit(&self, env: &Env, address: String) -> Result<Option<Admission>> {
         Ok(run(env, || self.gate.admit(&address))?.map(|new| Admission {
             ticket: new.ticket as f64,
-            session: Session(new.session),
+            session: new.session.into(),
             evicted: new.evicted.map(|ticket| ticket as f64),
         }))
     }

@@ -11,4 +11,5 @@ pub mod keys;
 pub mod options;
 pub mod per_message;
 pub mod session;
+mod table;
 pub mod values;

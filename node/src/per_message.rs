@@ -14,24 +14,27 @@ use napi::{
 };
 use napi_derive::napi;
 
-use crate::channel::with;
+use crate::{
+    table::{CHANNELS, SESSIONS, with},
+    values::milliseconds,
+};
 
 /// What `recv_into` gives in place of a length.
 const PENDING: i32 = -1;
 const END: i32 = -2;
 
 fn send(env: &Env, slot: u32, message: BufferSlice) -> Result<bool> {
-    with(env, slot, |channel| Ok(channel.send(&message, Wait::No)?.is_ready()))
+    with(env, &CHANNELS, slot, |channel| Ok(channel.send(&message, Wait::No)?.is_ready()))
 }
 
 fn send_text(env: &Env, slot: u32, message: String) -> Result<bool> {
-    with(env, slot, |channel| Ok(channel.send(message.as_bytes(), Wait::No)?.is_ready()))
+    with(env, &CHANNELS, slot, |channel| Ok(channel.send(message.as_bytes(), Wait::No)?.is_ready()))
 }
 
 /// Gives the next message's length, and takes the message only if it fits in `buffer` after `offset`.
 fn recv_into(env: &Env, slot: u32, mut buffer: BufferSlice, offset: u32) -> Result<i32> {
     let room = buffer.get_mut(offset as usize..).unwrap_or_default();
-    with(env, slot, |channel| {
+    with(env, &CHANNELS, slot, |channel| {
         Ok(match channel.recv_into(room, Wait::No)? {
             // A message has at most 1 GiB.
             Poll::Ready(Some(len)) => len as i32,
@@ -39,6 +42,25 @@ fn recv_into(env: &Env, slot: u32, mut buffer: BufferSlice, offset: u32) -> Resu
             Poll::Pending => PENDING,
         })
     })
+}
+
+fn receive(env: &Env, slot: u32, bytes: BufferSlice, count: f64) -> Result<()> {
+    with(env, &SESSIONS, slot, |session| session.receive(bytes.get(..count as usize).unwrap_or(&bytes)))
+}
+
+/// Fills `buffer` with bytes to write, and gives how many.
+fn outgoing_into(env: &Env, slot: u32, mut buffer: BufferSlice) -> Result<u32> {
+    let mut room = &mut *buffer;
+    let count = with(env, &SESSIONS, slot, |session| {
+        session.outgoing(room.len(), |chunk| {
+            room.split_off_mut(..chunk.len()).unwrap_or_default().copy_from_slice(chunk);
+        })
+    })?;
+    Ok(count as u32)
+}
+
+fn timeout(env: &Env, slot: u32) -> Result<Option<f64>> {
+    with(env, &SESSIONS, slot, |session| Ok(session.timeout()?.map(milliseconds)))
 }
 
 /// Makes `$function` into a JavaScript function, which throws its error or its panic.
@@ -85,5 +107,8 @@ pub fn per_message_calls(env: &Env) -> Result<Object<'_>> {
     calls.set("send", export!(env, send(slot, message)))?;
     calls.set("sendText", export!(env, send_text(slot, message)))?;
     calls.set("recvInto", export!(env, recv_into(slot, buffer, offset)))?;
+    calls.set("receive", export!(env, receive(slot, bytes, count)))?;
+    calls.set("outgoingInto", export!(env, outgoing_into(slot, buffer)))?;
+    calls.set("timeout", export!(env, timeout(slot)))?;
     Ok(calls)
 }

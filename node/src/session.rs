@@ -1,6 +1,6 @@
-//! One end of one connection, whose bytes JavaScript moves.
+//! One end of one connection, whose bytes JavaScript moves with the calls in `per_message`.
 
-use std::{task::Poll, time::Duration};
+use std::task::Poll;
 
 use hushwire_bindings::{self as hw, Wait};
 use napi::bindgen_prelude::*;
@@ -10,22 +10,29 @@ use crate::{
     channel::Channel,
     keys::{Identity, Trust},
     options::Options,
-    values::{Counter, Event, Key, Polled, counters, polled, run},
+    table::{SESSIONS, Slot},
+    values::{Counter, Event, Key, Polled, counters, milliseconds, polled, run},
 };
 
 #[napi]
-pub struct Session(pub(crate) hw::Session);
+pub struct Session(pub(crate) Slot<hw::Session>);
+
+impl From<hw::Session> for Session {
+    fn from(session: hw::Session) -> Self {
+        Self(Slot::new(&SESSIONS, session))
+    }
+}
 
 #[napi]
 impl Session {
     #[napi(catch_unwind)]
     pub fn client(env: &Env, identity: Option<&Identity>, trust: &Trust, options: &Options) -> Result<Self> {
-        run(env, || hw::Session::client(identity.map(|identity| &identity.0), &trust.0, &options.0)).map(Self)
+        run(env, || hw::Session::client(identity.map(|identity| &identity.0), &trust.0, &options.0)).map(Self::from)
     }
 
     #[napi(catch_unwind)]
     pub fn server(env: &Env, identity: &Identity, trust: &Trust, options: &Options) -> Result<Self> {
-        run(env, || hw::Session::server(&identity.0, &trust.0, &options.0)).map(Self)
+        run(env, || hw::Session::server(&identity.0, &trust.0, &options.0)).map(Self::from)
     }
 
     #[napi(catch_unwind)]
@@ -37,12 +44,13 @@ impl Session {
         options: &Options,
     ) -> Result<Self> {
         let identity = identity.map(|identity| &identity.0);
-        run(env, || hw::Session::dialling(&hw::Address::parse(&address)?, identity, &trust.0, &options.0)).map(Self)
+        run(env, || hw::Session::dialling(&hw::Address::parse(&address)?, identity, &trust.0, &options.0))
+            .map(Self::from)
     }
 
-    #[napi(catch_unwind)]
-    pub fn receive(&self, env: &Env, bytes: BufferSlice) -> Result<()> {
-        run(env, || self.0.receive(&bytes))
+    #[napi(getter, catch_unwind)]
+    pub fn slot(&self) -> u32 {
+        self.0.number
     }
 
     #[napi(catch_unwind)]
@@ -53,23 +61,6 @@ impl Session {
     #[napi(catch_unwind)]
     pub fn link_failed(&self, env: &Env, message: String) -> Result<()> {
         run(env, || self.0.link_failed(&message))
-    }
-
-    /// Fills `buffer` with bytes to write, and gives how many.
-    #[napi(catch_unwind)]
-    pub fn outgoing_into(&self, env: &Env, mut buffer: BufferSlice) -> Result<u32> {
-        let mut room = &mut *buffer;
-        let count = run(env, || {
-            self.0.outgoing(room.len(), |chunk| {
-                room.split_off_mut(..chunk.len()).unwrap_or_default().copy_from_slice(chunk);
-            })
-        })?;
-        Ok(count as u32)
-    }
-
-    #[napi(catch_unwind)]
-    pub fn timeout(&self, env: &Env) -> Result<Option<f64>> {
-        run(env, || Ok(self.0.timeout()?.map(milliseconds)))
     }
 
     #[napi(catch_unwind)]
@@ -185,8 +176,4 @@ impl Session {
     pub fn closed(&self, env: &Env) -> Result<bool> {
         run(env, || Ok(self.0.closed(Wait::No)?.is_ready()))
     }
-}
-
-fn milliseconds(duration: Duration) -> f64 {
-    duration.as_secs_f64() * 1000.0
 }

@@ -1,6 +1,6 @@
 //! Errors, events and other plain values, as JavaScript gets them.
 
-use std::task::Poll;
+use std::{task::Poll, time::Duration};
 
 use hushwire_bindings as hw;
 use napi::bindgen_prelude::*;
@@ -14,6 +14,10 @@ pub(crate) fn polled<T>(poll: Poll<T>) -> Polled<T> {
         Poll::Ready(value) => Either::A(value),
         Poll::Pending => Either::B(()),
     }
+}
+
+pub(crate) fn milliseconds(duration: Duration) -> f64 {
+    duration.as_secs_f64() * 1000.0
 }
 
 #[napi(object, object_from_js = false)]

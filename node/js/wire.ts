@@ -1,0 +1,31 @@
+// The calls that move a session's bytes, and are made for every read and write.
+
+import type * as native from "./native.js";
+import { addon } from "./native.js";
+
+const { receive, outgoingInto, timeout } = addon.perMessageCalls();
+
+export class Wire {
+  /** Holding it keeps the slot valid. */
+  readonly session: native.Session;
+  readonly #slot: number;
+
+  constructor(session: native.Session) {
+    this.session = session;
+    this.#slot = session.slot;
+  }
+
+  receive(bytes: native.Bytes, count = Infinity): void {
+    receive(this.#slot, bytes, count);
+  }
+
+  /** Fills `buffer` with bytes to write, and gives how many. */
+  outgoingInto(buffer: Buffer): number {
+    return outgoingInto(this.#slot, buffer);
+  }
+
+  /** Milliseconds until `tick` is due. */
+  timeout(): number | null {
+    return timeout(this.#slot);
+  }
+}
