@@ -157,7 +157,7 @@ test("a peer's last record is reported even when a write finds it gone", async (
   await client.send("go");
   await new Promise(process.nextTick);
   // The event loop stays still until the peer is a zombie, so that the write below comes before any read.
-  const isGone = () => /\) Z /.test(readFileSync(`/proc/${child.pid}/stat`, "utf8"));
+  const isGone = () => /State:\tZ.*Threads:\t1\n/s.test(readFileSync(`/proc/${child.pid}/status`, "utf8"));
   for (let tries = 0; tries < 6000 && !isGone(); tries++)
     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
   void client.send(Buffer.alloc(200_000));
