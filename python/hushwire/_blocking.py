@@ -123,7 +123,7 @@ class Connection(_Messages, Authenticated):
     def __del__(self) -> None:
         # Late in shutdown this module's names may be gone, and everything has been closed already.
         if _unattended is not None and hasattr(self, "_connection"):
-            _unattended.close_in_background(self._connection, 0, "")
+            _unattended.dropped(self._connection)
 
 
 @public

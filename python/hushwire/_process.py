@@ -8,6 +8,7 @@ import os
 import sys
 import threading
 import warnings
+from types import FrameType
 from typing import Callable
 
 from . import _native
@@ -19,6 +20,10 @@ closers: list[Callable[[int, str], None]] = []
 
 # `os.getpid()` without the system call.
 pid = os.getpid()
+
+# Held from deciding to report a loss until that is done, so that the exit can't cut it short. The garbage collector
+# may come back in on the same thread.
+reporting = threading.RLock()
 
 _watching_worker = False
 
@@ -37,20 +42,36 @@ def ending(error: BaseException | None) -> tuple[int, str]:
     return (0, "") if error is None or (isinstance(error, SystemExit) and not error.code) else FAILED
 
 
+def ending_on_drop() -> tuple[int, str]:
+    """The code and the reason for a connection that is being finalized.
+
+    A script's uncaught exception keeps its variables until the exit. A worker's doesn't, and `multiprocessing` keeps
+    its exit code only in a local variable.
+    """
+    frame: FrameType | None = sys._getframe() if _watching_worker else None
+    while frame is not None:
+        if (frame.f_globals.get("__name__"), frame.f_code.co_name) == ("multiprocessing.process", "_bootstrap"):
+            return FAILED if frame.f_locals.get("exitcode") else (0, "")
+        frame = frame.f_back
+    return 0, ""
+
+
 def watch_worker_exit() -> None:
-    """A `multiprocessing` worker leaves by `os._exit`, with no `atexit`, so it needs a hook of its own."""
+    """A `multiprocessing` worker leaves by `os._exit`, without our `atexit` handler, but it waits for its threads."""
     global _watching_worker
-    if not _watching_worker and "multiprocessing.util" in sys.modules:
-        import multiprocessing.util
+    multiprocessing = sys.modules.get("multiprocessing")
+    if not _watching_worker and multiprocessing is not None and multiprocessing.parent_process() is not None:
+        _watching_worker = True
+        try:
+            # `concurrent.futures` relies on this hook in the same way.
+            threading._register_atexit(_at_worker_exit, pid)  # type: ignore[attr-defined]
+        except RuntimeError:
+            _at_worker_exit(pid)
 
-        if multiprocessing.parent_process() is not None:
-            _watching_worker = True
-            multiprocessing.util.Finalize(None, _at_worker_exit, exitpriority=0)
 
-
-def _at_worker_exit() -> None:
-    """This runs before the worker waits for its threads, which may still be using their connections."""
-    code, reason = ending(sys.exc_info()[1])
+def _at_worker_exit(worker: int) -> None:
+    """Its other threads may still be using their connections, so the closing waits for them."""
+    code, reason = ending_on_drop()
 
     def close_last() -> None:
         ours = (threading.main_thread(), threading.current_thread())
@@ -58,7 +79,8 @@ def _at_worker_exit() -> None:
             others[0].join()
         _close_everything(code, reason)
 
-    threading.Thread(target=close_last, daemon=False).start()
+    if worker == pid:
+        threading.Thread(target=close_last, daemon=False).start()
 
 
 def _at_exit() -> None:
@@ -72,8 +94,8 @@ def _close_everything(code: int, reason: str) -> None:
 
 
 def _after_fork() -> None:
-    global pid, _watching_worker
-    pid, _watching_worker = os.getpid(), False
+    global pid, reporting, _watching_worker
+    pid, reporting, _watching_worker = os.getpid(), threading.RLock(), False
     _native.set_main_thread(_thread.get_ident(), _thread.get_ident)
     _native.set_exiting_thread(0)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import _thread
 import contextlib
 import os
-import threading
+import sys
 import weakref
 from typing import TYPE_CHECKING
 
@@ -23,9 +23,6 @@ listeners: weakref.WeakSet[Listener] = weakref.WeakSet()
 
 # The connections whose outcome the program has not been given.
 _unsettled: set[_Handle] = set()
-
-# Keeps the exit from cutting a report short. The garbage collector may come back in on the same thread.
-_reporting = threading.RLock()
 
 
 def track(connection: _Handle) -> None:
@@ -45,9 +42,24 @@ def close_in_background(connection: _Handle, code: int, reason: str) -> None:
     if not connection.stats()["messages_unconfirmed"]:
         forget(connection)
         return
+    if sys.is_finalizing():
+        return
     # `threading` takes locks that the code which this finalizer interrupted may hold.
+    started = _thread.allocate_lock()
+    started.acquire()
+
+    def watch() -> None:
+        started.release()
+        settle(connection)
+
     with contextlib.suppress(RuntimeError):
-        _thread.start_new_thread(settle, (connection,))
+        _thread.start_new_thread(watch, ())
+        # In older Pythons, a thread that first runs during shutdown crashes the interpreter.
+        started.acquire()
+
+
+def dropped(connection: _Handle) -> None:
+    close_in_background(connection, *_process.ending_on_drop())
 
 
 def settle(connection: _Handle) -> None:
@@ -55,7 +67,7 @@ def settle(connection: _Handle) -> None:
     try:
         connection.closed()
     except Error as loss:
-        with _reporting:
+        with _process.reporting:
             if connection in _unsettled:
                 forget(connection)
                 _process.warn_of_loss(loss)
@@ -71,17 +83,11 @@ def _close_all(code: int, reason: str) -> None:
         connection.start_close(code, reason)
     for connection in connections:
         settle(connection)
-    with _reporting:
+    with _process.reporting:
         for loss in _native.close_all(code, reason):
             _process.warn_of_loss(loss)
 
 
-def _after_fork() -> None:
-    global _reporting
-    _reporting = threading.RLock()
-    _unsettled.clear()
-
-
 _process.closers.append(_close_all)
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_after_fork)
+    os.register_at_fork(after_in_child=_unsettled.clear)

@@ -176,7 +176,7 @@ FORK = """
 """
 
 
-def test_a_forked_child_cannot_use_what_it_inherits(listener):
+def test_a_forked_child_cannot_use_what_it_inherits(listener, background):
     source = """
     conn, own = hushwire.connect(ADDRESS, **AS_CLIENT), hushwire.listen(LOCAL, **AS_SERVER)
     channel, session = conn.open_channel("a"), hushwire.Session.client(**AS_CLIENT)
@@ -193,10 +193,10 @@ def test_a_forked_child_cannot_use_what_it_inherits(listener):
     hushwire.connect(own.address, **AS_CLIENT).close()
     conn.send(b"after")
     """
-    check_fork(listener, source)
+    check_fork(listener, background, source)
 
 
-def test_a_forked_child_cannot_use_its_parents_loop(listener):
+def test_a_forked_child_cannot_use_its_parents_loop(listener, background):
     source = """
     def child(conn, own):
         assert all(refused(asyncio.run, call) for call in (conn.send(b"child"), conn.close(), own.accept()))
@@ -216,12 +216,12 @@ def test_a_forked_child_cannot_use_its_parents_loop(listener):
         await conn.send(b"after")
     asyncio.run(main())
     """
-    check_fork(listener, source)
+    check_fork(listener, background, source)
 
 
-def check_fork(listener, source):
+def check_fork(listener, background, source):
     with program(FORK + source, listener.address) as child:
-        parent = listener.accept(PATIENCE)
+        parent = background(list, listener.accept(PATIENCE))
         assert list(listener.accept(PATIENCE)) == [b"new"]
-        assert list(parent) == [b"before", b"after"]
         assert finish(child) == (0, "", "")
+        assert parent.result() == [b"before", b"after"]

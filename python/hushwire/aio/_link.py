@@ -157,7 +157,9 @@ class Link:
                 self.loop.call_soon_threadsafe(call)
 
     def report_loss(self) -> None:
-        if not self.is_reported:
+        with _process.reporting:
+            if self.is_reported:
+                return
             self.is_reported = True
             try:
                 self.connection.closed()
