@@ -118,6 +118,19 @@ impl Connection {
         self.endpoint.wait(Sending::Nothing, wait, |session| session.poll_rekey(mark))
     }
 
+    /// Moves a UDP client to a new socket, as after a change of network, and otherwise does nothing. For a session, the
+    /// caller changes the socket first.
+    pub fn rebind(&self) -> Result<()> {
+        #[cfg(feature = "sockets")]
+        if let Some(link) = self.endpoint.link() {
+            return guard(|| link.rebind());
+        }
+        self.endpoint.call(Sending::Control, |session| {
+            session.rebind();
+            Ok(())
+        })
+    }
+
     /// Derives a secret of `length` bytes that only the two ends of this connection can.
     pub fn export_key(&self, label: &str, context: &[u8], length: usize) -> Result<Zeroizing<Vec<u8>>> {
         self.look(|session| session.export_key(label, context, length))?

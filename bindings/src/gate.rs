@@ -18,25 +18,72 @@ pub struct Admission {
     pub ticket: u64,
     /// The session to drive on the client's socket.
     pub session: Session,
-    /// The ticket of a handshake that gave way. The driver drops its socket.
+    /// The ticket of a handshake that gave way. The driver calls `receive_end` on it and drops its socket.
     pub evicted: Option<u64>,
+}
+
+impl From<driver::Admission> for Admission {
+    fn from(driver::Admission { ticket, session, evicted }: driver::Admission) -> Self {
+        Self { ticket, session: Session::new(*session), evicted }
+    }
+}
+
+/// What a packet at a UDP listener turns out to be.
+#[cfg(feature = "udp")]
+pub enum Sorted {
+    /// It is for the session with this ticket, which keeps its ticket for life.
+    Known(u64, Packet),
+    /// It starts a connection, and the session has already taken it.
+    New(Admission),
+    /// The driver sends this back, and keeps nothing. The gate may have a new event.
+    Reply(Vec<u8>),
+    /// It is dropped.
+    Nothing,
+}
+
+/// A packet for one of a gate's sessions.
+#[cfg(feature = "udp")]
+pub struct Packet(driver::Packet);
+
+#[cfg(feature = "udp")]
+impl Packet {
+    /// Gives it to its session, in place of `receive`.
+    pub fn deliver(self, session: &Session) -> Result<()> {
+        session.drive(|session| session.deliver(now(), self.0))
+    }
 }
 
 impl Gate {
     /// A gate for a listener with these settings.
     pub fn new(identity: &Identity, trust: &Trust, options: &Options) -> Result<Self> {
-        let gate = guard(|| driver::Gate::new(Config { driven: true, ..options.config(Some(identity), trust)? }))?;
+        let gate = guard(|| {
+            let config = options.config(Some(identity), trust)?;
+            driver::Gate::new(Config { options: config.options.datagram(false), driven: true, ..config })
+        })?;
         Ok(Self { gate: Mutex::new(gate), process: Process::current() })
     }
 
     /// Takes in a client that came from the URL `address`. `None` means that the driver drops the socket.
     pub fn admit(&self, address: &str) -> Result<Option<Admission>> {
-        let admission = self.with(|gate| gate.admit(now(), address.to_owned()))?;
-        Ok(admission.map(|new| Admission {
-            ticket: new.ticket,
-            session: Session::new(new.session),
-            evicted: new.evicted,
-        }))
+        self.with(|gate| gate.admit(now(), address.to_owned()).map(Admission::from))
+    }
+
+    /// Makes this the gate of the UDP socket that is bound at `address`, with its real port.
+    #[cfg(feature = "udp")]
+    pub fn open_port(&self, address: &crate::Address) -> Result<()> {
+        self.with(|gate| gate.open_port(now(), &driver::place(address)))?
+    }
+
+    /// Sorts a packet that came to the UDP socket. It goes on working after `close`, and the driver keeps the socket
+    /// open until the connections that were handed out have finished.
+    #[cfg(feature = "udp")]
+    pub fn sort(&self, from: std::net::SocketAddr, packet: &[u8]) -> Result<Sorted> {
+        self.with(|gate| match gate.sort(now(), from, None, packet) {
+            driver::Sorted::Known(ticket, packet) => Sorted::Known(ticket, Packet(packet)),
+            driver::Sorted::New(admission) => Sorted::New(admission.into()),
+            driver::Sorted::Reply(reply) => Sorted::Reply(reply),
+            driver::Sorted::Nothing => Sorted::Nothing,
+        })
     }
 
     /// Looks at a handshake. Call it each time the session has been driven, after taking its `outgoing` bytes and before

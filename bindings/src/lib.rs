@@ -27,6 +27,8 @@ pub use connection::Connection;
 pub use connection::{connect, dial};
 pub use endpoint::{Wait, guard};
 pub use gate::{Admission, Gate};
+#[cfg(feature = "udp")]
+pub use gate::{Packet, Sorted};
 #[cfg(feature = "sockets")]
 pub use hushwire::driver::{close_all, interruptible, off_thread};
 pub use hushwire::{

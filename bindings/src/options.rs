@@ -27,7 +27,7 @@ impl Options {
     setters!(size(u64): set_max_message max_message, set_send_buffer send_buffer, set_memory_budget memory_budget);
     setters!(confirmation(&str): set_confirm confirm);
     setters!(as_given(&[u8]): set_psk psk);
-    setters!(as_given(bool): set_ask ask);
+    setters!(as_given(bool): set_ask ask, set_datagram datagram);
 
     /// A client with no identity gets a throwaway one.
     pub(crate) fn config(&self, identity: Option<&Identity>, trust: &Trust) -> Result<driver::Config> {

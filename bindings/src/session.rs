@@ -2,7 +2,7 @@
 
 use std::{ops::Deref, sync::Mutex, time::Duration};
 
-use hushwire::driver::{self, Config, Process, drain, now};
+use hushwire::driver::{self, Config, Process, drain, driven, now};
 
 use crate::{
     Address, Connection, Error, ErrorKind, Identity, Options, Result, Trust,
@@ -30,7 +30,8 @@ impl Session {
     /// A client for an event loop's `connect`. Make it before opening the socket: its timer covers that too.
     pub fn dialling(address: &Address, identity: Option<&Identity>, trust: &Trust, options: &Options) -> Result<Self> {
         guard(|| {
-            let config = Config { host: Some(address.known_name()), driven: true, ..options.config(identity, trust)? };
+            let config =
+                Config { host: Some(address.known_name()), ..driven(options.config(identity, trust)?, address) };
             driver::Session::client(config, now()).map(Self::new)
         })
     }
@@ -44,7 +45,7 @@ impl Session {
         Connection { endpoint: self.endpoint.clone() }
     }
 
-    /// Takes bytes from the carrier, in pieces of any size. If they end the session, the other calls say why.
+    /// Takes bytes from the carrier, in pieces of any size, or one packet. If they end the session, the other calls say why.
     pub fn receive(&self, bytes: &[u8]) -> Result<()> {
         self.drive(|session| session.receive(now(), bytes))
     }
@@ -59,11 +60,25 @@ impl Session {
         self.drive(|session| session.link_ended(Some(Error::new(ErrorKind::Io, message))))
     }
 
-    /// Hands `write` up to `limit` of the bytes that should be written now, and gives how many.
+    /// Hands `write` up to `limit` of the bytes that should be written now, and gives how many. On the
+    /// datagram link it is one packet, and `limit` must be at least 1,200.
     ///
     /// `write` runs under the connection's lock, so it must not call back or wait for another thread.
     pub fn outgoing(&self, limit: usize, write: impl FnMut(&[u8])) -> Result<usize> {
-        self.drive(|session| drain(session, limit, write))
+        self.drive(|session| match session.is_datagram() && limit < 1200 {
+            true => Err(crate::invalid_argument("a buffer for a packet needs 1,200 bytes")),
+            false => Ok(drain(session, limit, write)),
+        })?
+    }
+
+    /// For a session from a UDP [`Gate`](crate::Gate): the next packet, and where it goes.
+    #[cfg(feature = "udp")]
+    pub fn outgoing_to(&self) -> Result<Option<(Vec<u8>, std::net::SocketAddr)>> {
+        self.drive(|session| {
+            let mut packet = Vec::new();
+            drain(session, usize::MAX, |bytes| packet.extend_from_slice(bytes));
+            session.route().filter(|_| !packet.is_empty()).map(|route| (packet, route.to))
+        })
     }
 
     /// How long until `tick` is due. Any call can change it.

@@ -89,6 +89,10 @@ impl RawConnection {
         Ok(self.0.rekeyed(mark, Wait::No)?.is_ready())
     }
 
+    fn rebind(&self) -> Result<()> {
+        Ok(self.0.rebind()?)
+    }
+
     fn export_key(&self, label: &str, context: Vec<u8>, length: i64) -> Result<Vec<u8>> {
         Ok(self.0.export_key(label, &context, length.try_into().unwrap_or(0))?.to_vec())
     }

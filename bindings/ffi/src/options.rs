@@ -17,6 +17,8 @@ pub struct RawOptions {
     /// `automatic` or `manual`.
     pub confirm: Option<String>,
     pub ask: Option<bool>,
+    #[uniffi(default = None)]
+    pub datagram: Option<bool>,
 }
 
 impl RawOptions {
@@ -35,6 +37,7 @@ impl RawOptions {
         psk.map(|psk| options.set_psk(&psk)).transpose()?;
         self.confirm.map(|confirm| options.set_confirm(&confirm)).transpose()?;
         self.ask.map(|ask| options.set_ask(ask)).transpose()?;
+        self.datagram.map(|datagram| options.set_datagram(datagram)).transpose()?;
         Ok(options)
     }
 }

@@ -43,7 +43,7 @@ pub enum Command {
     },
     /// Connect to a peer, and join it to standard input and output
     Connect {
-        /// tcp://HOST:PORT, HOST:PORT or unix:PATH
+        /// tcp://HOST:PORT, udp://HOST:PORT or unix:PATH
         address: String,
         /// Your private key [default: a throwaway one]
         #[arg(long, value_name = "FILE")]
@@ -65,7 +65,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Server {
-    /// tcp://HOST:PORT, HOST:PORT or unix:PATH; host 0.0.0.0 is every interface, and port 0 is any free port
+    /// tcp://HOST:PORT, udp://HOST:PORT or unix:PATH; host 0.0.0.0 is every interface, and port 0 is any free port
     pub address: String,
     /// Your private key
     #[arg(long, value_name = "FILE")]

@@ -1,4 +1,4 @@
-//! Addresses: `tcp://host:port`, `host:port` and `unix:path`.
+//! Addresses: `tcp://host:port`, `host:port`, `udp://host:port` and `unix:path`.
 
 use std::{
     fmt,
@@ -12,6 +12,8 @@ use crate::{Error, ErrorKind, Result};
 pub enum Address {
     /// A TCP port.
     Tcp(Place),
+    /// A UDP port.
+    Udp(Place),
     /// The path of a Unix socket.
     Unix(String),
 }
@@ -29,7 +31,8 @@ impl Address {
     /// Reads an address.
     pub fn parse(text: &str) -> Result<Self> {
         let invalid = |why: &str| {
-            let message = format!("{text:?} is not an address: {why}; write tcp://HOST:PORT or unix:PATH");
+            let message =
+                format!("{text:?} is not an address: {why}; write tcp://HOST:PORT, udp://HOST:PORT or unix:PATH");
             Error::new(ErrorKind::InvalidArgument, message)
         };
         let trimmed = text.trim();
@@ -43,6 +46,7 @@ impl Address {
         }
         match trimmed.split_once("://").unwrap_or(("tcp", trimmed)) {
             (scheme, rest) if scheme.eq_ignore_ascii_case("tcp") => Place::parse(rest).map(Self::Tcp).map_err(invalid),
+            (scheme, rest) if scheme.eq_ignore_ascii_case("udp") => Place::parse(rest).map(Self::Udp).map_err(invalid),
             _ => Err(invalid("its scheme is not supported")),
         }
     }
@@ -50,8 +54,10 @@ impl Address {
     /// The name under which the key found at this address is remembered in a known_hosts file.
     pub fn known_name(&self) -> String {
         match self {
-            Self::Tcp(Place { host, port: 22 }) => host.to_lowercase(),
-            Self::Tcp(Place { host, port }) => format!("[{}]:{port}", host.to_lowercase()),
+            Self::Tcp(place) | Self::Udp(place) => match place.port {
+                22 => place.host.to_lowercase(),
+                port => format!("[{}]:{port}", place.host.to_lowercase()),
+            },
             // Names there are compared without case and can't hold spaces, commas or wildcards.
             Self::Unix(path) => path.bytes().fold("unix:".to_owned(), |name, byte| match byte {
                 b'a'..=b'z' | b'0'..=b'9' | b'/' | b'.' | b'_' | b'-' => format!("{name}{}", byte as char),
@@ -94,6 +100,7 @@ impl fmt::Display for Address {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Tcp(place) => write!(f, "tcp://{place}"),
+            Self::Udp(place) => write!(f, "udp://{place}"),
             Self::Unix(path) => write!(f, "unix:{path}"),
         }
     }

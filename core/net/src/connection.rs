@@ -19,7 +19,7 @@ use crate::{
     system::{config, now},
 };
 
-/// Connects to `address`, such as `tcp://logger:7411` or `unix:/run/logger.sock`. It succeeds only once each end has
+/// Connects to `address`, such as `tcp://logger:7411`, `udp://logger:7411` or `unix:/run/logger.sock`. It succeeds only once each end has
 /// accepted the other's key.
 pub fn connect(address: &str, identity: &Identity, trust: impl Into<Trust>) -> Result<Connection> {
     connect_with(address, identity, trust, &Options::new())
@@ -89,6 +89,11 @@ impl<Mode> Connection<Mode> {
     /// Sends a short message that may be dropped and is never confirmed. It never waits.
     pub fn send_datagram(&self, datagram: impl AsRef<[u8]>) -> Result<()> {
         self.link.call(Sending::Control, |session| session.send_datagram(datagram.as_ref()))?
+    }
+
+    /// Moves a UDP client to a new socket, as after a change of network. Otherwise it does nothing.
+    pub fn rebind(&self) -> Result<()> {
+        self.link.rebind()
     }
 
     /// Derives a secret of `length` bytes that only the two ends of this connection can.

@@ -62,6 +62,11 @@ pub mod driver {
         fork::Process,
         session::drain,
         socket_file::SocketFile,
-        system::{config, now},
+        system::{config, driven, now},
+    };
+    #[cfg(feature = "udp")]
+    pub use {
+        crate::system::place,
+        hushwire_proto::{Packet, Sorted},
     };
 }

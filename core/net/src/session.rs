@@ -12,7 +12,7 @@ use crate::{
     system::{config, now},
 };
 
-/// One end of a connection, over any carrier that delivers bytes in order.
+/// One end of a connection, over any carrier that delivers bytes in order or, with [`Options::datagram`], packets.
 ///
 /// Give it what arrives with [`receive`](Self::receive), take messages with [`recv`](Self::recv) until there are none,
 /// and after calls of any kind write what [`outgoing`](Self::outgoing) gives. No call waits, and any order is safe.
@@ -42,7 +42,7 @@ impl Session {
         Self { inner, process: Process::current() }
     }
 
-    /// Takes bytes from the carrier, in pieces of any size. If they end the session, the other calls say why.
+    /// Takes bytes from the carrier, in pieces of any size, or one packet. If they end the session, the other calls say why.
     pub fn receive(&mut self, bytes: &[u8]) {
         if let Ok(session) = self.inner() {
             session.receive(now(), bytes);
@@ -54,7 +54,7 @@ impl Session {
         self.inner.link_ended(None);
     }
 
-    /// Takes all the bytes that should be written to the carrier now.
+    /// Takes all the bytes that should be written to the carrier now, or the next packet. It is empty if there are none.
     pub fn outgoing(&mut self) -> Vec<u8> {
         let mut bytes = Vec::new();
         if let Ok(session) = self.inner() {
@@ -63,7 +63,8 @@ impl Session {
         bytes
     }
 
-    /// Fills `buffer` with bytes to write, and gives how many. Call it until that is 0.
+    /// Fills `buffer` with bytes to write, and gives how many. Call it until that is 0. For packets,
+    /// `buffer` needs 1,200 bytes.
     pub fn outgoing_into(&mut self, mut buffer: &mut [u8]) -> usize {
         let Ok(session) = self.inner() else { return 0 };
         drain(session, buffer.len(), |chunk| {
@@ -168,6 +169,11 @@ impl Session {
         self.inner()?.rekey().map(drop)
     }
 
+    /// Tells the server that this client's packets now come from another address. Otherwise it does nothing.
+    pub fn rebind(&mut self) {
+        self.inner.rebind();
+    }
+
     /// Derives a secret of `length` bytes that only the two ends of this connection can.
     pub fn export_key(&self, label: &str, context: &[u8], length: usize) -> Result<Zeroizing<Vec<u8>>> {
         self.process.check()?;
@@ -266,7 +272,8 @@ impl fmt::Debug for Session {
     }
 }
 
-/// Hands `write` up to `limit` of the bytes that `session` has for its link, and gives how many.
+/// Hands `write` up to `limit` of the bytes that `session` has for its link, or one packet, and gives how many.
+/// A packet that is over the limit is lost.
 pub fn drain(session: &mut proto::Session, limit: usize, mut write: impl FnMut(&[u8])) -> usize {
     let now = now();
     let mut total = 0;
@@ -279,6 +286,9 @@ pub fn drain(session: &mut proto::Session, limit: usize, mut write: impl FnMut(&
         write(&bytes[..count]);
         session.transmitted(count);
         total += count;
+        if session.is_datagram() {
+            return total;
+        }
     }
 }
 

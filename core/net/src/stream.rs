@@ -27,12 +27,12 @@ pub struct Stream<S> {
 impl<S: Read + Write> Stream<S> {
     /// Runs the handshake as the end that speaks first.
     pub fn client(io: S, identity: &Identity, trust: impl Into<Trust>, options: &Options) -> Result<Self> {
-        Self { io, session: Session::client(identity, trust, options)? }.handshake()
+        Self { io, session: Session::client(identity, trust, &options.clone().datagram(false))? }.handshake()
     }
 
     /// Runs the handshake as the end that answers.
     pub fn server(io: S, identity: &Identity, trust: impl Into<Trust>, options: &Options) -> Result<Self> {
-        Self { io, session: Session::server(identity, trust, options)? }.handshake()
+        Self { io, session: Session::server(identity, trust, &options.clone().datagram(false))? }.handshake()
     }
 
     fn handshake(mut self) -> Result<Self> {

@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Instant};
 
 use hushwire_proto::{Config, Entropy};
 
-use crate::{Error, ErrorKind, Identity, Options, Result, Trust};
+use crate::{Error, ErrorKind, Identity, Options, Result, Trust, address::Address};
 
 pub(crate) struct SystemEntropy;
 
@@ -49,5 +49,21 @@ pub fn config(identity: &Identity, trust: &Trust, options: &Options) -> Config {
         options: options.clone(),
         host: None,
         driven: false,
+        probe_mtu: false,
     }
+}
+
+/// `config`, for a session that a driver looks after on a socket at or to `address`.
+pub fn driven(config: Config, address: &Address) -> Config {
+    Config { options: config.options.datagram(matches!(address, Address::Udp(_))), driven: true, ..config }
+}
+
+/// Names a listener's port on this machine, in a way that outlasts a restart.
+#[cfg(feature = "udp")]
+pub fn place(address: &Address) -> String {
+    #[cfg(unix)]
+    let machine = rustix::system::uname().nodename().to_string_lossy().into_owned();
+    #[cfg(not(unix))]
+    let machine = std::env::var("COMPUTERNAME").unwrap_or_default();
+    format!("{machine} {address}")
 }

@@ -11,7 +11,7 @@ use support::*;
 fn messages_arrive_whole_on_every_kind_of_socket() {
     let folder = tempfile::tempdir().unwrap();
     let unix = format!("unix:{}/socket", folder.path().display());
-    for address in [LOOPBACK, "localhost:0", "tcp://[::1]:0", &unix] {
+    for address in [TCP, UDP, "localhost:0", "udp://localhost:0", "tcp://[::1]:0", "udp://[::1]:0", &unix] {
         let (client, server) = pair_at(address, &Options::new());
         let sizes = [0, 1, 127, 128, 65_500, 65_536, 200_000, 16 << 20, 5];
         thread::scope(|scope| {
@@ -26,9 +26,8 @@ fn messages_arrive_whole_on_every_kind_of_socket() {
     }
 }
 
-#[test]
-fn requests_get_replies() {
-    let (client, server) = pair();
+fn requests_get_replies(address: &str) {
+    let (client, server) = pair(address);
     thread::scope(|scope| {
         scope.spawn(|| server.messages().for_each(|message| server.send(message.unwrap()).unwrap()));
         for number in 0..2000u32 {
@@ -39,17 +38,14 @@ fn requests_get_replies() {
     });
 }
 
-#[test]
-fn the_end_of_a_burst_leaves_without_another_call() {
-    let (client, server) = pair();
+fn the_end_of_a_burst_leaves_without_another_call(address: &str) {
+    let (client, server) = pair(address);
     (0..100u8).for_each(|number| client.send([number]).unwrap());
     (0..100u8).for_each(|number| assert_eq!(server.recv_timeout(LONG).unwrap().unwrap(), [number]));
 }
 
-#[test]
-fn many_threads_send_and_receive_at_once_across_rekeys() {
-    let (client, server) =
-        pair_at(LOOPBACK, &Options::new().send_buffer(10_000).rekey_after(Duration::from_millis(10)));
+fn many_threads_send_and_receive_at_once_across_rekeys(address: &str) {
+    let (client, server) = pair_at(address, &Options::new().send_buffer(10_000).rekey_after(Duration::from_millis(10)));
     let (threads, each) = (4u8, 5000u32);
     thread::scope(|scope| {
         for (from, to) in [(&client, &server), (&server, &client)] {
@@ -74,9 +70,8 @@ fn many_threads_send_and_receive_at_once_across_rekeys() {
     server.flush(LONG).unwrap();
 }
 
-#[test]
-fn closing_wakes_the_other_threads() {
-    let (client, _server) = pair();
+fn closing_wakes_the_other_threads(address: &str) {
+    let (client, _server) = pair(address);
     thread::scope(|scope| {
         let waiters = [(); 3].map(|()| scope.spawn(|| kind(client.recv_timeout(LONG))));
         client.ping(LONG).unwrap();
@@ -85,10 +80,9 @@ fn closing_wakes_the_other_threads() {
     });
 }
 
-#[test]
-fn a_reader_that_stops_pushes_back_and_close_counts_the_loss() {
+fn a_reader_that_stops_pushes_back_and_close_counts_the_loss(address: &str) {
     let options = Options::new().send_buffer(100_000).close_timeout(Duration::from_millis(100));
-    let (client, _server) = pair_at(LOOPBACK, &options);
+    let (client, _server) = pair_at(address, &options);
     let sent = (0..10_000).take_while(|_| client.send_timeout([0; 1000], Duration::from_millis(300)).is_ok()).count();
     assert!((100..200).contains(&sent), "{sent} messages fitted");
     let error = client.flush(Duration::ZERO).unwrap_err();
@@ -97,9 +91,8 @@ fn a_reader_that_stops_pushes_back_and_close_counts_the_loss() {
     assert_eq!((error.kind(), error.unconfirmed()), (ErrorKind::Unconfirmed, sent as u64));
 }
 
-#[test]
-fn manual_confirmation_is_what_flush_waits_for() {
-    let (client, server) = pair_at(LOOPBACK, &Options::new().confirm(Confirm::Manual));
+fn manual_confirmation_is_what_flush_waits_for(address: &str) {
+    let (client, server) = pair_at(address, &Options::new().confirm(Confirm::Manual));
     client.send("reading").unwrap();
     server.recv().unwrap();
     assert_eq!(kind(client.flush(Duration::from_millis(50))), Some(ErrorKind::Unconfirmed));
@@ -107,18 +100,16 @@ fn manual_confirmation_is_what_flush_waits_for() {
     client.flush(LONG).unwrap();
 }
 
-#[test]
-fn a_timeout_or_an_oversized_message_leaves_the_connection_working() {
-    let (client, server) = pair_at(LOOPBACK, &Options::new().max_message(10));
+fn a_timeout_or_an_oversized_message_leaves_the_connection_working(address: &str) {
+    let (client, server) = pair_at(address, &Options::new().max_message(10));
     assert_eq!(kind(server.recv_timeout(Duration::ZERO)), Some(ErrorKind::Timeout));
     assert_eq!(kind(client.send_many(&[&[0; 10][..], &[0; 11]])), Some(ErrorKind::TooLarge));
     client.send("fine").unwrap();
     assert_eq!(server.recv().unwrap().unwrap(), b"fine");
 }
 
-#[test]
-fn a_close_carries_its_code_and_reason() {
-    let (client, server) = pair();
+fn a_close_carries_its_code_and_reason(address: &str) {
+    let (client, server) = pair(address);
     client.close_with(42, "moving\x1b[2J").unwrap();
     let error = server.recv().unwrap_err();
     assert_eq!(
@@ -130,10 +121,9 @@ fn a_close_carries_its_code_and_reason() {
     assert_eq!(events, [EventKind::Connected, EventKind::Closed]);
 }
 
-#[test]
-fn dropping_a_connection_delivers_what_was_sent_and_a_panic_is_no_clean_end() {
+fn dropping_a_connection_delivers_what_was_sent_and_a_panic_is_no_clean_end(address: &str) {
     for panics in [false, true] {
-        let (client, server) = pair();
+        let (client, server) = pair(address);
         let sender = thread::spawn(move || {
             client.send(pattern(1 << 20)).unwrap();
             assert!(!panics, "the sender fails on purpose");
@@ -144,9 +134,8 @@ fn dropping_a_connection_delivers_what_was_sent_and_a_panic_is_no_clean_end() {
     }
 }
 
-#[test]
-fn an_idle_connection_is_kept_alive_in_the_background() {
-    let (client, server) = pair_at(LOOPBACK, &Options::new().keepalive(Duration::from_millis(20)));
+fn an_idle_connection_is_kept_alive_in_the_background(address: &str) {
+    let (client, server) = pair_at(address, &Options::new().keepalive(Duration::from_millis(20)));
     let heard = || client.stats().unwrap().bytes_received;
     let before = heard();
     assert!((0..6000).any(|_| {
@@ -156,9 +145,8 @@ fn an_idle_connection_is_kept_alive_in_the_background() {
     assert_eq!(client.export_key("a", b"b", 32).unwrap(), server.export_key("a", b"b", 32).unwrap());
 }
 
-#[test]
-fn channels_and_datagrams_pass_a_channel_that_nobody_reads() {
-    let (client, server) = pair();
+fn channels_and_datagrams_pass_a_channel_that_nobody_reads(address: &str) {
+    let (client, server) = pair(address);
     client.send(pattern(4 << 20)).unwrap();
     let urgent = client.open_channel_with("urgent", ChannelOptions::new().priority(1).one_way(true)).unwrap();
     urgent.send("now").unwrap();
@@ -171,9 +159,8 @@ fn channels_and_datagrams_pass_a_channel_that_nobody_reads() {
     assert_eq!(server.recv().unwrap().unwrap().len(), 4 << 20);
 }
 
-#[test]
-fn short_lived_channels_never_run_out() {
-    let (client, server) = pair();
+fn short_lived_channels_never_run_out(address: &str) {
+    let (client, server) = pair(address);
     thread::scope(|scope| {
         scope.spawn(|| {
             (0..1000).for_each(|number| client.open_channel("job").unwrap().send(format!("{number}")).unwrap());
@@ -183,3 +170,32 @@ fn short_lived_channels_never_run_out() {
         assert!(jobs.eq((0..1000).map(|number| format!("{number}").into_bytes())));
     });
 }
+
+fn a_client_can_rebind_at_any_time(address: &str) {
+    let (client, server) = pair(address);
+    for round in 0..3u8 {
+        client.rebind().unwrap();
+        server.rebind().unwrap();
+        server.send([round]).unwrap();
+        assert_eq!(client.recv_timeout(LONG).unwrap().unwrap(), [round]);
+    }
+    client.close().unwrap();
+    let roamed = std::iter::from_fn(|| server.next_event(LONG).unwrap()).any(|event| event.kind == EventKind::Roamed);
+    assert_eq!(roamed, address == UDP);
+}
+
+on_both_links!(
+    requests_get_replies,
+    the_end_of_a_burst_leaves_without_another_call,
+    many_threads_send_and_receive_at_once_across_rekeys,
+    closing_wakes_the_other_threads,
+    a_reader_that_stops_pushes_back_and_close_counts_the_loss,
+    manual_confirmation_is_what_flush_waits_for,
+    a_timeout_or_an_oversized_message_leaves_the_connection_working,
+    a_close_carries_its_code_and_reason,
+    dropping_a_connection_delivers_what_was_sent_and_a_panic_is_no_clean_end,
+    an_idle_connection_is_kept_alive_in_the_background,
+    channels_and_datagrams_pass_a_channel_that_nobody_reads,
+    short_lived_channels_never_run_out,
+    a_client_can_rebind_at_any_time
+);

@@ -54,4 +54,13 @@ pub struct Config {
     pub host: Option<String>,
     /// A driver looks after the session even while the application is busy, so it answers pings promptly.
     pub driven: bool,
+    /// The driver's packets are never fragmented, so the datagram link may try sizes over 1,200 bytes.
+    pub probe_mtu: bool,
+}
+
+impl Config {
+    /// Whether something calls `tick` on time, which the datagram link can't do without.
+    pub(crate) fn is_ticked(&self) -> bool {
+        self.driven || self.options.datagram
+    }
 }

@@ -23,6 +23,8 @@ pub enum EventKind {
     Refused,
     /// The operating system could not give the listener a connection. The listener carries on.
     AcceptFailed,
+    /// On UDP, the client has moved to the event's address, and has shown that it can be reached there.
+    Roamed,
 }
 
 impl EventKind {
@@ -35,6 +37,7 @@ impl EventKind {
             Self::Closed => "closed",
             Self::Refused => "refused",
             Self::AcceptFailed => "accept_failed",
+            Self::Roamed => "roamed",
         }
     }
 }
@@ -47,7 +50,7 @@ pub struct Event {
     pub kind: EventKind,
     /// The peer's key, once it has proved one.
     pub peer: Option<PublicKey>,
-    /// For a listener's events, where the client came from.
+    /// For a listener's events and for `roamed`, where the client is.
     pub address: Option<String>,
     /// What went wrong, if anything did.
     pub error: Option<Error>,

@@ -254,7 +254,8 @@ impl<'a> Frame<'a> {
             CLOSE => Self::Close(Ending::read(b)?),
             PROOF => Self::Proof(Proof { key: b.array()?, signature: b.array()? }),
             SETTINGS => {
-                let [max_message, prompt] = b.integers([SETTING_MAX_MESSAGE, SETTING_PROMPT])?;
+                let [max_message, prompt] =
+                    b.entries([SETTING_MAX_MESSAGE, SETTING_PROMPT])?.map(|body| Reader(body?).varint());
                 Self::Settings(Settings { max_message: max_message?, prompt: prompt == Some(1) })
             }
             ACCEPT => Self::Accept,

@@ -2,6 +2,8 @@
 //!
 //! The driver owns the sockets and their sessions, and drives a handshake like any other connection.
 
+#[cfg(feature = "udp")]
+use std::net::{IpAddr, SocketAddr};
 use std::{
     collections::BTreeMap,
     task::Poll,
@@ -12,11 +14,22 @@ use crate::{
     Config, Error, ErrorKind, Event, EventKind, ListenerStats, Result, Session, budget::Budget, event::Events,
 };
 
+#[cfg(feature = "udp")]
+use crate::{
+    Packet,
+    quic::{Arrival, Port, Welcome},
+};
+
 /// How many handshakes run side by side. After that the oldest gives way.
 const MAX_HANDSHAKES: usize = 2048;
 
 /// How many authenticated connections may wait for `accept`. After that new clients are turned away.
 const MAX_WAITING: u64 = 4096;
+
+/// With this many handshakes under way, a UDP client must first show that its address is real. So forged addresses
+/// can never fill the listener.
+#[cfg(feature = "udp")]
+const BUSY: usize = 64;
 
 /// How long accepting pauses after a failure that making room didn't cure.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
@@ -30,6 +43,9 @@ pub struct Gate {
     next_ticket: u64,
     events: Events,
     counts: ListenerStats,
+    closed: bool,
+    #[cfg(feature = "udp")]
+    port: Option<Port>,
 }
 
 /// A new client's place in the gate.
@@ -37,9 +53,22 @@ pub struct Admission {
     /// Names the handshake in later calls.
     pub ticket: u64,
     /// The session to drive on the client's socket.
-    pub session: Session,
+    pub session: Box<Session>,
     /// The ticket of a handshake that gave way. The driver drops its socket.
     pub evicted: Option<u64>,
+}
+
+/// What a packet at a UDP listener turns out to be.
+#[cfg(feature = "udp")]
+pub enum Sorted {
+    /// It is for the session with this ticket, which keeps its ticket for life.
+    Known(u64, Packet),
+    /// It starts a connection.
+    New(Admission),
+    /// It gets this answer, and nothing is kept.
+    Reply(Vec<u8>),
+    /// It is dropped.
+    Nothing,
 }
 
 /// What became of a handshake.
@@ -59,21 +88,79 @@ impl Gate {
         config.options.check()?;
         let budget = Budget::new(config.options.budget(), config.options.max_message);
         let (events, counts) = Default::default();
-        Ok(Self { config, budget, handshakes: BTreeMap::new(), next_ticket: 0, events, counts })
+        Ok(Self {
+            config,
+            budget,
+            handshakes: BTreeMap::new(),
+            next_ticket: 0,
+            events,
+            counts,
+            closed: false,
+            #[cfg(feature = "udp")]
+            port: None,
+        })
     }
 
     /// Takes in a client from `address`. `None` means that the driver drops the socket.
     pub fn admit(&mut self, now: Instant, address: String) -> Option<Admission> {
-        let session = if self.counts.waiting >= MAX_WAITING {
+        let session = if self.is_full() {
             Err(Error::new(ErrorKind::WouldBlock, "too many connections wait for `accept`; call it more often"))
         } else {
             Session::for_listener(self.config.clone(), self.budget.clone(), now)
         };
+        self.enter(address, session)
+    }
+
+    /// Makes this the gate of a UDP port. `place` names the machine and the port: it is the same after a restart, and
+    /// differs from that of any other listener with the same identity.
+    #[cfg(feature = "udp")]
+    pub fn open_port(&mut self, now: Instant, place: &str) -> Result<()> {
+        self.config.options.datagram = true;
+        self.port = Some(Port::new(&self.config, Some(place.as_bytes()), now)?);
+        Ok(())
+    }
+
+    /// Sorts a packet that came `from` a client `to` one of our addresses. It goes on working after `close`, for the
+    /// connections that were handed out.
+    #[cfg(feature = "udp")]
+    pub fn sort(&mut self, now: Instant, from: SocketAddr, to: Option<IpAddr>, bytes: &[u8]) -> Sorted {
+        let welcome = match self.handshakes.len() {
+            _ if self.is_full() => Welcome::Nobody,
+            BUSY.. => Welcome::Validated,
+            _ => Welcome::Everyone,
+        };
+        let Some(port) = &self.port else { return Sorted::Nothing };
+        match port.sort(now, (from, to), bytes, welcome, self.next_ticket + 1) {
+            Arrival::Known(ticket, packet) => Sorted::Known(ticket, packet),
+            Arrival::New(line) => {
+                let session = Session::for_port(self.config.clone(), self.budget.clone(), line, now);
+                self.enter(udp_address(from), session).map_or(Sorted::Nothing, Sorted::New)
+            }
+            Arrival::Reply { packet, is_retry } => {
+                *(if is_retry { &mut self.counts.retries } else { &mut self.counts.packets_rejected }) += 1;
+                Sorted::Reply(packet)
+            }
+            Arrival::Failed(packet) => {
+                self.refuse(udp_address(from), None, crate::handshake::failed());
+                Sorted::Reply(packet)
+            }
+            Arrival::Rejected => {
+                self.counts.packets_rejected += 1;
+                Sorted::Nothing
+            }
+        }
+    }
+
+    fn is_full(&self) -> bool {
+        self.closed || self.counts.waiting >= MAX_WAITING
+    }
+
+    fn enter(&mut self, address: String, session: Result<Session>) -> Option<Admission> {
         let session = session.map_err(|error| self.refuse(address.clone(), None, error)).ok()?;
         let evicted = if self.handshakes.len() >= MAX_HANDSHAKES { self.evict() } else { None };
         self.next_ticket += 1;
         self.handshakes.insert(self.next_ticket, address);
-        Some(Admission { ticket: self.next_ticket, session, evicted })
+        Some(Admission { ticket: self.next_ticket, session: Box::new(session), evicted })
     }
 
     /// Looks at a handshake. The driver calls this after driving the session, for as long as it gives `Handshaking`.
@@ -125,6 +212,7 @@ impl Gate {
 
     /// Forgets every handshake and queued connection, because the listener is closing.
     pub fn close(&mut self) {
+        self.closed = true;
         self.handshakes.clear();
         self.counts.waiting = 0;
     }
@@ -141,4 +229,9 @@ impl Gate {
         self.counts.timed_out += u64::from(error.kind() == ErrorKind::Timeout);
         self.events.push(Event { address: Some(address), error: Some(error), ..Event::new(EventKind::Refused, peer) });
     }
+}
+
+#[cfg(feature = "udp")]
+pub(crate) fn udp_address(address: SocketAddr) -> String {
+    format!("udp://{}", SocketAddr::new(address.ip().to_canonical(), address.port()))
 }

@@ -23,19 +23,22 @@ use crate::{
 pub(crate) const MAGIC: &[u8; 4] = b"HUSH";
 pub(crate) const VERSION: u8 = 1;
 
-/// The magic, the version, and 0 for the ordered link.
-pub(crate) const PROLOGUE: &[u8] = b"HUSH\x01\x00";
-
 /// The longest hello or reply.
 pub(crate) const MAX_MESSAGE: usize = 4096;
 
 /// The tag of the cipher set in the offers, and of the one cipher in the choices.
-pub(crate) const CIPHERS: u64 = 1;
+const CIPHERS: u64 = 1;
+
+/// The tag of QUIC's transport parameters, in both, on the datagram link.
+const TRANSPORT: u64 = 2;
 
 /// What both ends know once keys are agreed.
 pub(crate) struct Agreed {
     pub cipher: Cipher,
     pub epoch: Epoch,
+    /// The peer's transport parameters.
+    #[cfg_attr(not(feature = "udp"), allow(dead_code))]
+    pub transport: Vec<u8>,
 }
 
 /// A client that has written its hello.
@@ -44,33 +47,27 @@ pub(crate) struct AwaitingReply {
     kem: Kem,
 }
 
-/// The client's first step.
-pub(crate) fn hello(config: &Config) -> Result<(AwaitingReply, Vec<u8>)> {
-    let mut noise = noise::start(Role::Client, PROLOGUE, Share::new(&*config.entropy)?).map_err(|_| failed())?;
+/// The client's first step. There are `transport` parameters on the datagram link alone.
+pub(crate) fn hello(config: &Config, transport: Option<&[u8]>) -> Result<(AwaitingReply, Vec<u8>)> {
+    let mut noise = start(Role::Client, config, transport)?;
     let kem = Kem::new(&*config.entropy)?;
-
-    let mut payload = kem.public().to_vec();
-    payload.put_tagged(CIPHERS, |body| body.put_varint(Cipher::available()));
-    let hello = write(&mut noise, &payload)?;
+    let hello = write(&mut noise, &[&kem.public()[..], &terms(Cipher::available(), transport)].concat())?;
     Ok((AwaitingReply { noise, kem }, hello))
 }
 
 /// The server's only step.
-pub(crate) fn reply(config: &Config, hello: &[u8]) -> Result<(Agreed, Vec<u8>)> {
-    let mut noise = noise::start(Role::Server, PROLOGUE, Share::new(&*config.entropy)?).map_err(|_| failed())?;
+pub(crate) fn reply(config: &Config, hello: &[u8], transport: Option<&[u8]>) -> Result<(Agreed, Vec<u8>)> {
+    let mut noise = start(Role::Server, config, transport)?;
     let payload = read(&mut noise, hello)?;
-    let mut payload = Reader(&payload);
-    let kem_key = payload.array::<KEM_KEY>().ok_or_else(failed)?;
-    let [offered] = payload.integers([CIPHERS]).ok_or_else(failed)?;
-    let cipher = offered.and_then(Cipher::choose).ok_or_else(failed)?;
+    let (kem_key, offers) = payload.split_first_chunk::<KEM_KEY>().ok_or_else(failed)?;
+    let (offered, their_transport) = read_terms(offers).ok_or_else(failed)?;
+    let cipher = Cipher::choose(offered).ok_or_else(failed)?;
 
     let (ciphertext, kem_secret) = exchange::encapsulate(kem_key, &config.entropy.secret()?).ok_or_else(failed)?;
     set_psk(&mut noise, config, &kem_secret, &ciphertext)?;
 
-    let mut choices = Vec::new();
-    choices.put_tagged(CIPHERS, |body| body.put_varint(cipher as u64));
-    let reply = [&ciphertext[..], &write(&mut noise, &choices)?].concat();
-    Ok((agree(noise, cipher, &kem_secret)?, reply))
+    let reply = [&ciphertext[..], &write(&mut noise, &terms(cipher as u64, transport))?].concat();
+    Ok((agree(noise, cipher, &kem_secret, their_transport)?, reply))
 }
 
 impl AwaitingReply {
@@ -81,10 +78,32 @@ impl AwaitingReply {
         let kem_secret = kem.decapsulate(ciphertext);
         set_psk(&mut noise, config, &kem_secret, ciphertext)?;
 
-        let [chosen] = Reader(&read(&mut noise, message)?).integers([CIPHERS]).ok_or_else(failed)?;
-        let cipher = chosen.filter(|set| set.is_power_of_two()).and_then(Cipher::choose).ok_or_else(failed)?;
-        agree(noise, cipher, &kem_secret)
+        let choices = read(&mut noise, message)?;
+        let (chosen, their_transport) = read_terms(&choices).ok_or_else(failed)?;
+        let cipher = Cipher::choose(chosen).filter(|_| chosen.is_power_of_two()).ok_or_else(failed)?;
+        agree(noise, cipher, &kem_secret, their_transport)
     }
+}
+
+/// The prologue is the magic, the version, and 0 for the ordered link or 1 for the datagram link.
+pub(crate) fn start(role: Role, config: &Config, transport: Option<&[u8]>) -> Result<Box<HandshakeState>> {
+    let prologue = [&MAGIC[..], &[VERSION, transport.is_some().into()]].concat();
+    noise::start(role, &prologue, Share::new(&*config.entropy)?).map_err(|_| failed())
+}
+
+/// The client's offers, or the server's choices.
+pub(crate) fn terms(ciphers: u64, transport: Option<&[u8]>) -> Vec<u8> {
+    let mut terms = Vec::new();
+    terms.put_tagged(CIPHERS, |body| body.put_varint(ciphers));
+    if let Some(transport) = transport {
+        terms.put_tagged(TRANSPORT, |body| body.extend(transport));
+    }
+    terms
+}
+
+fn read_terms(terms: &[u8]) -> Option<(u64, &[u8])> {
+    let [ciphers, transport] = Reader(terms).entries([CIPHERS, TRANSPORT])?;
+    Some((Reader(ciphers?).varint()?, transport.unwrap_or_default()))
 }
 
 fn set_psk(noise: &mut HandshakeState, config: &Config, kem_secret: &Secret, ciphertext: &[u8]) -> Result<()> {
@@ -92,14 +111,14 @@ fn set_psk(noise: &mut HandshakeState, config: &Config, kem_secret: &Secret, cip
     noise.set_psk(2, &*schedule::noise_psk(kem_secret, ciphertext, user)).map_err(|_| failed())
 }
 
-fn agree(mut noise: Box<HandshakeState>, cipher: Cipher, kem_secret: &Secret) -> Result<Agreed> {
+fn agree(mut noise: Box<HandshakeState>, cipher: Cipher, kem_secret: &Secret, transport: &[u8]) -> Result<Agreed> {
     let hash = noise.get_handshake_hash().try_into().map_err(|_| failed())?;
     let (first, second) = noise.dangerously_get_raw_split();
     let epoch = Epoch::first(hash, [&Zeroizing::new(first), &Zeroizing::new(second)], kem_secret);
-    Ok(Agreed { cipher, epoch })
+    Ok(Agreed { cipher, epoch, transport: transport.to_vec() })
 }
 
-fn write(noise: &mut HandshakeState, payload: &[u8]) -> Result<Vec<u8>> {
+pub(crate) fn write(noise: &mut HandshakeState, payload: &[u8]) -> Result<Vec<u8>> {
     let mut message = vec![0; MAX_MESSAGE];
     let len = noise.write_message(payload, &mut message).map_err(|_| failed())?;
     message.truncate(len);
@@ -120,4 +139,14 @@ pub(crate) fn failed() -> Error {
         "the handshake failed: either the two ends have different pre-shared keys (check `psk` on both), or \
          something between them altered it",
     )
+}
+
+pub(crate) fn wrong_version(theirs: u8) -> Error {
+    let message =
+        format!("the peer speaks protocol version {theirs} and we speak version {VERSION}; upgrade the older end");
+    Error::new(ErrorKind::WrongVersion, message)
+}
+
+pub(crate) fn not_hushwire(guess: &str) -> Error {
+    Error::new(ErrorKind::NotHushwire, format!("the peer doesn't speak Hushwire{guess}; check the address and port"))
 }

@@ -18,17 +18,18 @@ mod frame;
 mod gate;
 mod handshake;
 pub mod key_text;
+mod keyring;
 mod keys;
 mod liveness;
 mod options;
 mod proof;
 mod queue;
+#[cfg_attr(not(feature = "udp"), path = "no_quic.rs")]
+mod quic;
 mod record;
 mod rekey;
 mod session;
 mod stats;
-#[cfg(test)]
-mod tests;
 mod wire;
 
 pub use channels::{ChannelId, ChannelOptions};
@@ -38,8 +39,10 @@ pub use event::{Event, EventKind};
 pub use gate::{Admission, Gate, Progress};
 pub use keys::{PublicKey, SecretKey};
 pub use options::{Confirm, Options};
-pub use session::{Session, State};
+pub use session::{Route, Session, State};
 pub use stats::{ListenerStats, Stats};
+#[cfg(feature = "udp")]
+pub use {gate::Sorted, quic::Packet};
 
 /// Which end of a connection this is. The client is the one that speaks first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

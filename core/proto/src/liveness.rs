@@ -32,7 +32,7 @@ pub(crate) struct Liveness {
 impl Liveness {
     pub fn new(config: &Config, now: Instant) -> Self {
         let setting = |chosen: Option<Duration>, default| {
-            chosen.or(config.driven.then(|| Duration::from_secs(default))).filter(|duration| !duration.is_zero())
+            chosen.or(config.is_ticked().then(|| Duration::from_secs(default))).filter(|duration| !duration.is_zero())
         };
         let idle_timeout = setting(config.options.idle_timeout, 60);
         // A live peer gets a few chances to answer, however short the timeout.

@@ -37,6 +37,7 @@ pub struct Options {
     pub(crate) psk: Option<Zeroizing<Vec<u8>>>,
     pub(crate) confirm: Confirm,
     pub(crate) ask: bool,
+    pub(crate) datagram: bool,
 }
 
 impl Options {
@@ -54,6 +55,7 @@ impl Options {
             psk: None,
             confirm: Confirm::Automatic,
             ask: false,
+            datagram: false,
         }
     }
 
@@ -67,12 +69,12 @@ impl Options {
         Self { close_timeout: timeout.min(FOREVER), ..self }
     }
 
-    /// The silence after which the peer is pinged; zero is off. Default: 15 s, and off for a bare session.
+    /// The silence after which the peer is pinged; zero is off. Default: 15 s, and off for an ordered `Session`.
     pub fn keepalive(self, interval: Duration) -> Self {
         Self { keepalive: Some(interval.min(FOREVER)), ..self }
     }
 
-    /// The silence after which the peer counts as gone; zero is off. Default: 60 s, and off for a bare session.
+    /// The silence after which the peer counts as gone; zero is off. Default: 60 s, and off for an ordered `Session`.
     pub fn idle_timeout(self, timeout: Duration) -> Self {
         Self { idle_timeout: Some(timeout.min(FOREVER)), ..self }
     }
@@ -111,6 +113,12 @@ impl Options {
     /// Whether an unknown key pauses the handshake with an `unknown_peer` event. Default: no.
     pub fn ask(self, ask: bool) -> Self {
         Self { ask, ..self }
+    }
+
+    /// Whether a `Session` runs over a carrier of packets, of up to 1,200 bytes, that may be lost, repeated and
+    /// reordered. For `connect` and `listen` the address decides. Default: no.
+    pub fn datagram(self, datagram: bool) -> Self {
+        Self { datagram, ..self }
     }
 
     pub(crate) fn budget(&self) -> usize {

@@ -1,4 +1,5 @@
-//! The ordered link's framing: one greeting each way, and then length-prefixed, sealed records.
+//! The ordered link's framing: one greeting each way, and then length-prefixed, sealed records. The datagram link's
+//! stream has the same records, unsealed.
 
 use crate::{
     Error, ErrorKind, Result,
@@ -12,6 +13,9 @@ const RECORD_HEADER: usize = 2;
 
 /// The most plaintext in one record.
 pub(crate) const MAX_PLAINTEXT: usize = u16::MAX as usize - TAG;
+
+/// The most that we put in a record on the datagram link, where a record is of no use until all its packets have come.
+const MAX_UNSEALED: usize = 16 << 10;
 
 /// What a client that can't read the reply sends, so that the server learns of the failure too.
 pub(crate) const EMPTY_RECORD: [u8; RECORD_HEADER] = [0; RECORD_HEADER];
@@ -33,14 +37,11 @@ pub(crate) fn write_greeting(out: &mut Vec<u8>, message: &[u8]) {
 pub(crate) fn greeting_len(bytes: &[u8]) -> Result<usize> {
     let Some((magic, rest)) = bytes.split_first_chunk() else { return Ok(MAGIC.len()) };
     if magic != MAGIC {
-        return Err(not_hushwire(magic));
+        return Err(handshake::not_hushwire(guess(magic)));
     }
     let Some(&[version, high, low]) = rest.first_chunk() else { return Ok(GREETING_HEADER) };
     if version != VERSION {
-        return Err(Error::new(
-            ErrorKind::WrongVersion,
-            format!("the peer speaks protocol version {version} and we speak version {VERSION}; upgrade the older end"),
-        ));
+        return Err(handshake::wrong_version(version));
     }
     match u16::from_be_bytes([high, low]).into() {
         len @ 1..=MAX_MESSAGE => Ok(GREETING_HEADER + len),
@@ -53,15 +54,14 @@ pub(crate) fn greeting_message(greeting: &[u8]) -> &[u8] {
     &greeting[GREETING_HEADER..]
 }
 
-fn not_hushwire(start: &[u8; 4]) -> Error {
-    let guess = match start {
+fn guess(start: &[u8; 4]) -> &'static str {
+    match start {
         [0x15 | 0x16, 3, ..] => " (it looks like TLS)",
         b"SSH-" => " (it looks like SSH)",
         b"HTTP" | b"GET " | b"POST" | b"PUT " | b"HEAD" | b"DELE" | b"OPTI" | b"PATC" | b"CONN" | b"PRI " | b"<!DO"
         | b"<htm" => " (it looks like HTTP)",
         _ => "",
-    };
-    Error::new(ErrorKind::NotHushwire, format!("the peer doesn't speak Hushwire{guess}; check the address and port"))
+    }
 }
 
 /// How long the record that starts with `bytes` is, as far as they show.
@@ -70,68 +70,80 @@ pub(crate) fn record_len(bytes: &[u8]) -> usize {
     RECORD_HEADER + bytes.first_chunk().map_or(0, |&header| u16::from_be_bytes(header).into())
 }
 
-/// One direction's key and how much it has been used.
-pub(crate) struct Direction {
-    key: Key,
+/// How much a key has been used.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Wear {
     pub records: u64,
     bytes: u64,
 }
 
-impl Direction {
-    pub fn new(key: Key) -> Self {
-        Self { key, records: 0, bytes: 0 }
+impl Wear {
+    pub fn count(&mut self, len: usize) {
+        self.records += 1;
+        self.bytes += len as u64;
     }
 
-    pub fn is_worn(&self) -> bool {
+    pub fn is_worn(self) -> bool {
         self.records >= WORN_RECORDS || self.bytes >= WORN_BYTES
+    }
+
+    pub fn check(self) -> Result<()> {
+        if self.records >= 4 * WORN_RECORDS || self.bytes >= 4 * WORN_BYTES {
+            return Err(Error::protocol("a traffic key is exhausted and it has not completed a rekey"));
+        }
+        Ok(())
+    }
+}
+
+/// One direction's records. They have a key on the ordered link alone.
+pub(crate) struct Direction {
+    key: Option<Key>,
+    pub wear: Wear,
+}
+
+impl Direction {
+    pub fn new(key: Option<Key>) -> Self {
+        Self { key, wear: Wear::default() }
     }
 
     /// Appends a record of the frames that `fill` writes. Gives false, and appends nothing, if it writes none.
     pub fn seal(&mut self, out: &mut Vec<u8>, fill: impl FnOnce(&mut Room<'_>)) -> Result<bool> {
-        self.check_usable()?;
+        self.wear.check()?;
+        let (most, tag) = if self.key.is_some() { (MAX_PLAINTEXT, TAG) } else { (MAX_UNSEALED, 0) };
         let start = out.len();
         let body = start + RECORD_HEADER;
         out.extend(EMPTY_RECORD);
-        fill(&mut Room { out, limit: body + MAX_PLAINTEXT });
+        fill(&mut Room { out, limit: body + most });
         let len = out.len() - body;
         if len == 0 {
             out.truncate(start);
             return Ok(false);
         }
-        let header = u16::try_from(len + TAG).expect("frames stay within their room").to_be_bytes();
+        let header = u16::try_from(len + tag).expect("frames stay within their room").to_be_bytes();
         out[start..body].copy_from_slice(&header);
-        let tag = self.key.seal(self.records, &header, &mut out[body..]);
-        out.extend(tag);
-        self.count(len);
+        if let Some(key) = &self.key {
+            let tag = key.seal((0, self.wear.records), &header, &mut out[body..]);
+            out.extend(tag);
+            self.wear.count(len);
+        }
         Ok(true)
     }
 
-    /// Authenticates a whole record, and gives its frames, which are kept in `scratch`.
-    pub fn open<'a>(&mut self, record: &[u8], scratch: &'a mut Vec<u8>) -> Result<&'a [u8]> {
-        self.check_usable()?;
-        let (header, sealed) = record.split_at(RECORD_HEADER);
-        let (text, tag) = sealed.split_last_chunk().ok_or_else(tampered)?;
+    /// Authenticates a whole record, and gives its frames, which may be kept in `scratch`.
+    pub fn open<'a>(&mut self, record: &'a [u8], scratch: &'a mut Vec<u8>) -> Result<&'a [u8]> {
+        let (header, body) = record.split_at(RECORD_HEADER);
+        let Some(key) = &self.key else { return Ok(body) };
+        self.wear.check()?;
+        let (text, tag) = body.split_last_chunk().ok_or_else(tampered)?;
         if scratch.len() < text.len() {
             scratch.resize(text.len(), 0);
         }
         let plain = &mut scratch[..text.len()];
-        if !self.key.open(self.records, header, text, tag, plain) {
+        if !key.open((0, self.wear.records), header, text, tag, plain) {
             return Err(tampered());
         }
-        self.count(text.len());
+        self.wear.count(text.len());
         Ok(plain)
-    }
-
-    fn count(&mut self, len: usize) {
-        self.records += 1;
-        self.bytes += len as u64;
-    }
-
-    fn check_usable(&self) -> Result<()> {
-        if self.records >= 4 * WORN_RECORDS || self.bytes >= 4 * WORN_BYTES {
-            return Err(Error::protocol("a traffic key is exhausted and it has not completed a rekey"));
-        }
-        Ok(())
     }
 }
 

@@ -1,7 +1,7 @@
 //! Rekeying: a fresh hybrid exchange, signed by both identities and chained to the epoch before.
 //!
-//! One end sends an offer and the other a reply. Each then sends `REKEY_DONE` as its last frame under the old key, so
-//! traffic never waits. If both offer at once, the client's offer stands.
+//! One end sends an offer and the other a reply. The first then switches keys and says so with `REKEY_DONE`, and on
+//! hearing that, so does the second. Traffic never waits. If both offer at once, the client's offer stands.
 
 use std::{
     mem,
@@ -28,7 +28,7 @@ const REPLY: &[u8] = b"hushwire 1 rekey reply";
 pub(crate) struct Rekeyer {
     role: Role,
     cipher: Cipher,
-    epoch: Epoch,
+    pub epoch: Epoch,
     /// How many rekeys are complete.
     pub number: u64,
     /// The epoch that has been asked for.
@@ -50,12 +50,14 @@ enum Step {
     Switching {
         seal: Option<Key>,
         open: Option<Key>,
+        /// Until the peer's `REKEY_DONE` comes, the end that replied can't know that its reply has arrived.
+        replied: bool,
     },
 }
 
 impl Rekeyer {
     pub fn new(role: Role, agreed: Agreed, now: Instant) -> Self {
-        let Agreed { cipher, epoch } = agreed;
+        let Agreed { cipher, epoch, .. } = agreed;
         Self { role, cipher, epoch, number: 0, wanted: 0, step: Step::Idle, since: now, unsent: Vec::new() }
     }
 
@@ -73,13 +75,22 @@ impl Rekeyer {
     }
 
     pub fn has_output(&self) -> bool {
-        !self.unsent.is_empty() || matches!(self.step, Step::Switching { seal: Some(_), .. }) || self.should_offer()
+        !self.unsent.is_empty() || self.may_switch() || self.should_offer()
     }
 
     /// Asks for keys made from secrets that don't exist yet, and gives the epoch that will have them.
     pub fn request(&mut self) -> u64 {
         self.wanted = self.number + if self.is_idle() { 1 } else { 2 };
         self.wanted
+    }
+
+    /// Whether the peer may be using a key that `on_done` has yet to give.
+    pub fn expects_new_key(&self) -> bool {
+        matches!(self.step, Step::Switching { open: Some(_), .. })
+    }
+
+    fn may_switch(&self) -> bool {
+        matches!(&self.step, Step::Switching { seal: Some(_), open, replied } if !replied || open.is_none())
     }
 
     fn should_offer(&self) -> bool {
@@ -137,7 +148,7 @@ impl Rekeyer {
             signature: &signature,
         })
         .write(&mut self.unsent);
-        self.switch(self.epoch.next(&transcript, &dh, &kem_secret));
+        self.switch(self.epoch.next(&transcript, &dh, &kem_secret), true);
         Ok(())
     }
 
@@ -149,7 +160,7 @@ impl Rekeyer {
             return Err(invalid());
         }
         let dh = share.agree(reply.share).ok_or_else(invalid)?;
-        self.switch(self.epoch.next(&transcript, &dh, &kem.decapsulate(reply.kem)));
+        self.switch(self.epoch.next(&transcript, &dh, &kem.decapsulate(reply.kem)), false);
         Ok(())
     }
 
@@ -162,13 +173,13 @@ impl Rekeyer {
     /// Writes what is due. If that gives a key, this record must end here and the next must use the key.
     pub fn write(&mut self, room: &mut Room<'_>) -> Option<Key> {
         room.out.extend(mem::take(&mut self.unsent));
-        let Step::Switching { seal, .. } = &mut self.step else { return None };
+        let (true, Step::Switching { seal, .. }) = (self.may_switch(), &mut self.step) else { return None };
         seal.take().inspect(|_| room.put(Frame::RekeyDone))
     }
 
     /// Completes the rekey if both directions have switched.
     pub fn complete(&mut self, now: Instant) -> bool {
-        let switched = matches!(self.step, Step::Switching { seal: None, open: None });
+        let switched = matches!(self.step, Step::Switching { seal: None, open: None, .. });
         if switched {
             self.step = Step::Idle;
             self.number += 1;
@@ -177,9 +188,10 @@ impl Rekeyer {
         switched
     }
 
-    fn switch(&mut self, epoch: Epoch) {
+    fn switch(&mut self, epoch: Epoch, replied: bool) {
         self.epoch = epoch;
-        self.step = Step::Switching { seal: Some(self.key(self.role)), open: Some(self.key(self.role.peer())) };
+        self.step =
+            Step::Switching { seal: Some(self.key(self.role)), open: Some(self.key(self.role.peer())), replied };
     }
 
     /// What is signed. It names the signer's role, because both ends may hold the same identity.

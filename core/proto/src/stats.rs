@@ -47,6 +47,16 @@ counters! {
         round_trip_us,
         /// Milliseconds since the peer was last heard.
         idle_ms,
+        /// On the datagram link, packets sent.
+        packets_sent,
+        /// On the datagram link, packets sent and given up as lost.
+        packets_lost,
+        /// On the datagram link, the bytes in those packets. What was reliable in them has been sent again.
+        bytes_retransmitted,
+        /// On the datagram link, packets that came damaged, forged or under a retired key, and were dropped.
+        packets_rejected,
+        /// On the datagram link, how many bytes may be on their way at once.
+        congestion_window,
     }
 }
 
@@ -67,5 +77,9 @@ counters! {
         accept_failures,
         /// Bytes of `memory_budget` that are promised to peers.
         memory_used,
+        /// On UDP, how often a client was asked to show that its address is real, because of load.
+        retries,
+        /// On UDP, packets that belonged to no connection.
+        packets_rejected,
     }
 }

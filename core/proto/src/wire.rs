@@ -95,13 +95,13 @@ impl<'a> Reader<'a> {
         Some((self.varint()?, Reader(self.counted()?)))
     }
 
-    /// Reads the rest as a tagged list, and gives the integer under each of the `wanted` tags. Others are skipped.
-    pub fn integers<const N: usize>(&mut self, wanted: [u64; N]) -> Option<[Option<u64>; N]> {
+    /// Reads the rest as a tagged list, and gives the body under each of the `wanted` tags. Others are skipped.
+    pub fn entries<const N: usize>(&mut self, wanted: [u64; N]) -> Option<[Option<&'a [u8]>; N]> {
         let mut found = [None; N];
         while !self.0.is_empty() {
-            let (tag, mut body) = self.tagged()?;
+            let (tag, body) = self.tagged()?;
             if let Some(index) = wanted.iter().position(|&known| known == tag) {
-                found[index] = Some(body.varint()?);
+                found[index] = Some(body.0);
             }
         }
         Some(found)

@@ -1,26 +1,30 @@
 //! A listening socket, its handshakes, and the authenticated connections that wait for `accept`.
 
 use std::{
-    collections::{HashMap, VecDeque},
+    collections::{BTreeMap, HashMap, VecDeque},
     io, mem,
     sync::{Arc, Mutex},
     task::{Poll, Waker},
     time::Duration,
 };
 
-use hushwire_proto::{Config, Gate, Progress, Session};
-use socket2::{SockAddr, Socket, Type};
+use hushwire_proto::{Admission, Config, Gate, Progress, Route, Session, Sorted};
 
 use super::{
     Link,
-    dial::resolve,
+    bind::{bind, has_client},
     lock,
     reactor::{Reactor, Source, Watched},
+    udp::{PROBE_MTU, Udp},
     wait::{Waiters, Woken, park_until},
+    wire::{Got, Opened, with_buffer},
 };
 use crate::{
-    Error, ErrorKind, Event, ListenerStats, Result, address::Address, errors::io_error, socket_file::SocketFile,
-    system::now,
+    Error, ErrorKind, Event, ListenerStats, Result,
+    address::Address,
+    errors::io_error,
+    socket_file::SocketFile,
+    system::{driven, now, place},
 };
 
 /// How many clients are taken in before the reactor turns to its other work.
@@ -36,10 +40,14 @@ pub struct Acceptor {
 
 /// What a listener has for its application. A link's lock is never taken while this one is held.
 pub struct Queue {
-    /// Absent once the listener is closed.
+    /// One of these two is present, until the listener is closed. A UDP socket stays until its connections have ended.
     socket: Option<(Watched, Option<SocketFile>)>,
+    udp: Option<Arc<Udp>>,
+    closed: bool,
     gate: Gate,
     handshakes: HashMap<u64, Arc<Link>>,
+    /// Every link that shares the UDP socket.
+    sharing: HashMap<u64, Arc<Link>>,
     ready: VecDeque<Arc<Link>>,
     waiters: Waiters,
 }
@@ -48,19 +56,30 @@ impl Acceptor {
     /// Starts to listen.
     pub fn bind(address: &str, config: Config) -> Result<Arc<Self>> {
         let wanted = Address::parse(address)?;
-        let gate = Gate::new(Config { driven: true, ..config })?;
+        let mut gate = Gate::new(Config { probe_mtu: PROBE_MTU, ..driven(config, &wanted) })?;
         let failed = |error| io_error(format_args!("can't listen on {wanted}"), &error);
         let (socket, file) = bind(&wanted).map_err(failed)?;
+        let is_udp = matches!(wanted, Address::Udp(_));
         let address = match socket.local_addr().map_err(failed)?.as_socket() {
+            Some(local) if is_udp => Address::Udp(local.into()),
             Some(local) => Address::Tcp(local.into()),
             None => wanted.clone(),
         };
+        if is_udp {
+            gate.open_port(now(), &place(&address))?;
+        }
         let reactor = Reactor::get()?;
-        let (handshakes, ready, waiters) = Default::default();
-        let state = Mutex::new(Queue { socket: None, gate, handshakes, ready, waiters });
-        let acceptor = reactor.insert(|key| Self { reactor, key, address, state });
-        let watched = Watched::new(socket, reactor, acceptor.key).map_err(failed).inspect_err(|_| acceptor.close())?;
-        lock(&acceptor.state).socket = Some((watched, file));
+        let (handshakes, sharing, ready, waiters) = Default::default();
+        let queue = Queue { socket: None, udp: None, closed: false, gate, handshakes, sharing, ready, waiters };
+        let acceptor = reactor.insert(|key| Self { reactor, key, address, state: Mutex::new(queue) });
+        let installed = Watched::new(socket, reactor, acceptor.key).and_then(|watched| {
+            match is_udp {
+                true => lock(&acceptor.state).udp = Some(Arc::new(Udp::new(watched)?)),
+                false => lock(&acceptor.state).socket = Some((watched, file)),
+            }
+            Ok(())
+        });
+        installed.map_err(failed).inspect_err(|_| acceptor.close())?;
         reactor.set_timer(acceptor.key, Some(now()));
         Ok(acceptor)
     }
@@ -114,16 +133,17 @@ impl Acceptor {
             if let Some((watched, _file)) = queue.socket.take() {
                 let _ = watched.socket.shutdown(std::net::Shutdown::Both);
             }
+            queue.closed = true;
             queue.gate.close();
+            self.retire_if_unused(&mut queue);
             (mem::take(&mut queue.handshakes), mem::take(&mut queue.ready))
         };
-        self.reactor.remove(self.key);
         self.wake();
         handshakes.into_values().for_each(|link| link.abandon(closed()));
         ready.into_iter().for_each(|link| link.close_unattended(1, "the listener closed"));
     }
 
-    /// Looks at a handshake that has been driven, and gives whether it is over.
+    /// Looks at a handshake that has been driven, and gives whether it goes on.
     pub(super) fn report(&self, ticket: u64, session: &mut Session, woken: &mut Woken) -> bool {
         let mut queue = lock(&self.state);
         let progress = queue.gate.update(ticket, session);
@@ -132,7 +152,59 @@ impl Acceptor {
             queue.ready.extend(link.filter(|_| progress == Progress::Accepted));
         }
         queue.waiters.changed(woken);
-        progress != Progress::Handshaking
+        progress == Progress::Handshaking
+    }
+
+    /// Notes that a link has finished.
+    pub(super) fn forget(&self, ticket: u64) {
+        let mut queue = lock(&self.state);
+        if queue.sharing.remove(&ticket).is_some() {
+            self.retire_if_unused(&mut queue);
+        }
+    }
+
+    fn retire_if_unused(&self, queue: &mut Queue) {
+        if queue.closed && queue.sharing.is_empty() {
+            queue.udp = None;
+            self.reactor.remove(self.key);
+        }
+    }
+
+    /// Reads some packets from the UDP socket, and gives each to its link.
+    fn take_packets(self: &Arc<Self>, udp: &Arc<Udp>) -> Got {
+        let mut woken = Woken::default();
+        let mut queue = lock(&self.state);
+        let (mut arrivals, mut evicted, mut packets) = (Vec::new(), Vec::new(), BTreeMap::new());
+        let (now, refused) = (now(), queue.gate.stats().refused);
+        let got = with_buffer(|buffer| {
+            udp.receive(buffer, |from, to, bytes| match queue.gate.sort(now, from, to, bytes) {
+                Sorted::Known(ticket, packet) => packets.entry(ticket).or_insert_with(Vec::new).push(packet),
+                Sorted::New(admission) => {
+                    evicted.extend(admission.evicted.and_then(|ticket| queue.handshakes.remove(&ticket)));
+                    let ticket = admission.ticket;
+                    let link = self.start(&mut queue, admission);
+                    arrivals.extend(link.inspect(|link| drop(queue.sharing.insert(ticket, link.clone()))));
+                }
+                Sorted::Reply(reply) => udp.send(Route { to: from, from: to, segment: None }, &reply),
+                Sorted::Nothing => {}
+            })
+        });
+        let find = |(ticket, packets)| Some((queue.sharing.get(&ticket)?.clone(), packets));
+        let deliveries: Vec<(_, Vec<_>)> = packets.into_iter().filter_map(find).collect();
+        if queue.gate.stats().refused > refused {
+            queue.waiters.changed(&mut woken);
+        }
+        drop(queue);
+        evicted.into_iter().for_each(|link| link.abandon(closed()));
+        arrivals.into_iter().for_each(|link| link.attach(Ok(Opened::Shared(udp.clone()))));
+        deliveries.into_iter().for_each(|(link, packets)| link.deliver(packets.into_iter()));
+        got
+    }
+
+    fn start(self: &Arc<Self>, queue: &mut Queue, admission: Admission) -> Option<Arc<Link>> {
+        let link = Link::new(*admission.session, Some((self.clone(), admission.ticket))).ok()?;
+        queue.handshakes.insert(admission.ticket, link.clone());
+        Some(link)
     }
 
     /// Takes in one client. Gives how long to pause before the next, or `None` if no more are waiting.
@@ -142,13 +214,10 @@ impl Acceptor {
         let (evicted, pause, arrival) = match queue.socket.as_ref()?.0.socket.accept() {
             Ok((socket, from)) => {
                 let from = from.as_socket().map_or_else(|| self.address.clone(), |from| Address::Tcp(from.into()));
-                let admitted = queue.gate.admit(now(), from.to_string()).and_then(|admission| {
-                    let link = Link::new(admission.session, Some((self.clone(), admission.ticket))).ok()?;
-                    queue.handshakes.insert(admission.ticket, link.clone());
-                    Some((admission.evicted, (link, socket)))
-                });
-                let (evicted, arrival) = admitted.unzip();
-                (evicted.flatten(), Duration::ZERO, arrival)
+                let admission = queue.gate.admit(now(), from.to_string());
+                let evicted = admission.as_ref().and_then(|admission| admission.evicted);
+                let link = admission.and_then(|admission| self.start(&mut queue, admission));
+                (evicted, Duration::ZERO, link.map(|link| (link, socket)))
             }
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => return None,
             Err(error) if matches!(error.kind(), io::ErrorKind::Interrupted | io::ErrorKind::ConnectionAborted) => {
@@ -168,7 +237,7 @@ impl Acceptor {
             link.abandon(closed());
         }
         if let Some((link, socket)) = arrival {
-            link.attach(Ok(socket));
+            link.attach(Ok(Opened::Stream(socket)));
         }
         Some(pause)
     }
@@ -182,7 +251,7 @@ impl Queue {
                 self.gate.taken();
                 Poll::Ready(Ok(link))
             }
-            None if self.socket.is_none() => Poll::Ready(Err(closed())),
+            None if self.closed => Poll::Ready(Err(closed())),
             None => Poll::Pending,
         }
     }
@@ -190,7 +259,7 @@ impl Queue {
     /// The oldest unread event. `None` once the listener is closed and all are read.
     pub fn next_event(&mut self) -> Poll<Result<Option<Event>>> {
         match self.gate.next_event() {
-            None if self.socket.is_some() => Poll::Pending,
+            None if !self.closed => Poll::Pending,
             event => Poll::Ready(Ok(event)),
         }
     }
@@ -203,14 +272,23 @@ impl Queue {
 
 impl Source for Acceptor {
     fn attend(self: Arc<Self>, _socket_event: bool) {
+        let udp = lock(&self.state).udp.clone();
         for _ in 0..BATCH {
+            if let Some(udp) = &udp {
+                if self.take_packets(udp) == Got::Full {
+                    continue;
+                }
+                break;
+            }
             match self.take_in() {
                 Some(Duration::ZERO) => {}
                 Some(pause) => return self.reactor.set_timer(self.key, Some(now() + pause)),
                 None => break,
             }
         }
-        if lock(&self.state).socket.as_ref().is_some_and(|(watched, _)| watched.arm(false).is_err()) {
+        let queue = lock(&self.state);
+        let watched = queue.socket.as_ref().map(|(watched, _)| watched).or(queue.udp.as_ref().map(|udp| &*udp.watched));
+        if watched.is_some_and(|watched| watched.arm(false).is_err()) {
             self.reactor.set_timer(self.key, Some(now() + Duration::from_millis(100)));
         }
     }
@@ -222,38 +300,6 @@ impl Source for Acceptor {
     fn as_link(self: Arc<Self>) -> Option<Arc<Link>> {
         None
     }
-}
-
-fn bind(address: &Address) -> io::Result<(Socket, Option<SocketFile>)> {
-    let mut targets = resolve(address)?;
-    // A name such as `localhost` gets its IPv4 address, which every client tries.
-    targets.sort_by_key(SockAddr::is_ipv6);
-    let target = targets.first().ok_or_else(|| io::Error::other("the name has no address"))?;
-    let socket = Socket::new(target.domain(), Type::STREAM, None)?;
-    if target.is_ipv6() {
-        socket.set_only_v6(false)?;
-    }
-    // On Windows this option would let another program take the port.
-    #[cfg(unix)]
-    socket.set_reuse_address(true)?;
-    let path = if let Address::Unix(path) = address { Some(path) } else { None };
-    path.into_iter().for_each(|path| SocketFile::clear_stale(path));
-    socket.bind(target)?;
-    let file = path.map(|path| SocketFile::own(path));
-    socket.listen(4096)?;
-    socket.set_nonblocking(true)?;
-    Ok((socket, file))
-}
-
-#[cfg(unix)]
-fn has_client(socket: &Socket) -> bool {
-    use rustix::event::{PollFd, PollFlags, Timespec, poll};
-    poll(&mut [PollFd::new(socket, PollFlags::IN)], Some(&Timespec::default())) != Ok(0)
-}
-
-#[cfg(not(unix))]
-fn has_client(_: &Socket) -> bool {
-    true
 }
 
 fn closed() -> Error {

@@ -5,16 +5,22 @@
 //! connections that nobody is waiting on.
 
 mod acceptor;
+mod bind;
 mod dial;
+mod exit;
 mod link;
+mod pump;
 mod reactor;
+mod udp;
 mod wait;
+mod wire;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 pub use acceptor::{Acceptor, Queue};
 pub use dial::dial;
-pub use link::{Link, Sending, close_all};
+pub use exit::close_all;
+pub use link::{Link, Sending};
 pub use wait::{interruptible, off_thread};
 
 /// A panic under one of these locks ends its session, so whoever comes next finds an error and nothing worse.
@@ -22,11 +28,22 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// Sets up a connected socket. The TCP settings are hints, which a Unix socket turns down.
-fn tune(socket: &socket2::Socket) -> std::io::Result<()> {
-    let _ = socket.set_tcp_nodelay(true);
-    // What waits in the kernel can't be overtaken by an urgent message.
-    #[cfg(any(target_os = "linux", target_os = "android"))]
-    let _ = socket.set_tcp_notsent_lowat(256 << 10);
-    socket.set_nonblocking(true)
+/// Starts a thread that takes no signals: they belong to the program, whose own threads may be waiting for them.
+#[allow(unsafe_code, reason = "a thread's signal mask is set through the C library")]
+fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> std::io::Result<()> {
+    #[cfg(unix)]
+    // SAFETY: both sets are valid for the calls, and the mask is this thread's own.
+    let before = unsafe {
+        let (mut all, mut before) = (std::mem::zeroed(), std::mem::zeroed());
+        libc::sigfillset(&mut all);
+        libc::pthread_sigmask(libc::SIG_SETMASK, &all, &mut before);
+        before
+    };
+    let spawned = std::thread::Builder::new().name(name.into()).spawn(work);
+    #[cfg(unix)]
+    // SAFETY: as above.
+    unsafe {
+        libc::pthread_sigmask(libc::SIG_SETMASK, &before, std::ptr::null_mut());
+    }
+    spawned.map(drop)
 }

@@ -8,7 +8,6 @@ use std::{
         Arc, Mutex, Weak,
         atomic::{AtomicUsize, Ordering},
     },
-    thread,
     time::Instant,
 };
 
@@ -69,7 +68,7 @@ impl Reactor {
         }
         let reactor = Self::start().map_err(|error| io_error("can't start the background thread", &error))?;
         if slot.replace(reactor).is_none() {
-            close_all_at_exit();
+            super::exit::close_all_at_exit();
         }
         Ok(reactor)
     }
@@ -77,7 +76,7 @@ impl Reactor {
     fn start() -> io::Result<&'static Self> {
         let (poller, process) = (Poller::new()?, Process::current());
         let reactor = &*Box::leak(Box::new(Self { poller, process, next_key: 0.into(), table: Mutex::default() }));
-        thread::Builder::new().name("hushwire".into()).spawn(|| reactor.run())?;
+        super::spawn("hushwire", || reactor.run())?;
         Ok(reactor)
     }
 
@@ -183,23 +182,3 @@ impl Drop for Watched {
         }
     }
 }
-
-/// Delivers what a program sent before it exited without closing. Whether it had finished is unknown, so the peer is
-/// not told that all is well.
-#[cfg(unix)]
-#[allow(unsafe_code, reason = "the C library is the only way to hear of an exit")]
-fn close_all_at_exit() {
-    extern "C" fn at_exit() {
-        let _ = catch_unwind(|| {
-            for loss in super::close_all(1, "the program exited without closing").unwrap_or_default() {
-                super::link::report_loss(&loss);
-            }
-        });
-    }
-    // SAFETY: the handler doesn't unwind, and other threads still run while it does.
-    unsafe { libc::atexit(at_exit) };
-}
-
-/// Windows stops the other threads before a library hears of an exit.
-#[cfg(not(unix))]
-fn close_all_at_exit() {}

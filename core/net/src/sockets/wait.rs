@@ -39,7 +39,7 @@ pub fn interruptible<T>(interrupted: fn() -> bool, work: impl FnOnce() -> T) -> 
 pub fn off_thread<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
     let slot = Arc::new(Mutex::new(None));
     let (filled, waiter) = (slot.clone(), thread::current());
-    let worker = thread::Builder::new().name("hushwire-work".into()).spawn(move || {
+    let worker = super::spawn("hushwire-work", move || {
         let result = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
         *lock(&filled) = Some(result.unwrap_or_else(|_| Err(panicked())));
         waiter.unpark();

@@ -8,7 +8,26 @@ use hushwire::{Connection, ErrorKind, Identity, Listener, Options, Result, Trust
 /// Far longer than anything should take. It only keeps a broken test from hanging.
 pub const LONG: Duration = Duration::from_secs(60);
 
-pub const LOOPBACK: &str = "tcp://127.0.0.1:0";
+pub const TCP: &str = "tcp://127.0.0.1:0";
+pub const UDP: &str = "udp://127.0.0.1:0";
+
+/// Makes a TCP test and a UDP test of each function, which takes the address to listen at.
+#[macro_export]
+macro_rules! on_both_links {
+    ($($test:ident),* $(,)?) => {$(
+        mod $test {
+            #[test]
+            fn tcp() {
+                super::$test($crate::support::TCP);
+            }
+
+            #[test]
+            fn udp() {
+                super::$test($crate::support::UDP);
+            }
+        }
+    )*};
+}
 
 pub fn identity(seed: u8) -> Identity {
     Identity::from_seed(&[seed; 32]).unwrap()
@@ -36,8 +55,8 @@ pub fn pair_at(address: &str, options: &Options) -> (Connection, Connection) {
     (dial(&listener, options).unwrap(), listener.accept_timeout(LONG).unwrap())
 }
 
-pub fn pair() -> (Connection, Connection) {
-    pair_at(LOOPBACK, &Options::new())
+pub fn pair(address: &str) -> (Connection, Connection) {
+    pair_at(address, &Options::new())
 }
 
 pub fn kind<T>(result: Result<T>) -> Option<ErrorKind> {

@@ -167,6 +167,12 @@ impl Inbound {
         self.confirmed = self.taken.min(self.complete);
     }
 
+    /// How much more the peer may send.
+    #[cfg(feature = "udp")]
+    pub fn credit_left(&self) -> u64 {
+        self.window.credit - self.received()
+    }
+
     pub fn has_ended(&self) -> bool {
         self.end.is_some()
     }

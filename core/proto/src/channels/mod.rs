@@ -101,7 +101,7 @@ pub(crate) struct Channels {
     /// Finished with on the wire, while the application still holds them.
     retired: BTreeMap<u64, Channel>,
     unaccepted: VecDeque<u64>,
-    /// How many we have opened, and how many the peer allows.
+    /// How many we have opened, and how many the peer allows, which is none once it is closing.
     ours: u64,
     allowed: u64,
     /// How many the peer has opened, how many it may, and how many it has been told that it may.
@@ -196,10 +196,10 @@ impl Channels {
 
     /// The peer is closing, so it will never hear of the channels that we have not announced.
     pub fn on_close(&mut self, error: &Error) {
+        self.allowed = 0;
         for channel in &mut self.active {
             channel.outbound.kill(error.clone(), None);
             if !channel.announced {
-                channel.announced = true;
                 channel.inbound.end(End::Closing);
             }
         }
@@ -246,7 +246,9 @@ impl Channels {
                 self.on_open(channel, label, ChannelOptions { one_way, priority }, now)
             }
             Frame::Allow { total } => {
-                self.allowed = self.allowed.max(total);
+                if self.allowed > 0 {
+                    self.allowed = self.allowed.max(total);
+                }
                 Ok(())
             }
             _ => Err(Error::protocol("a handshake frame after the handshake")),

@@ -25,6 +25,9 @@ impl Cipher {
     }
 }
 
+/// Names a record or a packet under its key: a lane, which is 0 on the ordered link, and a counter.
+pub(crate) type Number = (u32, u64);
+
 /// The key for one direction in one epoch. The caller never seals twice with one `number`.
 pub(crate) struct Key {
     aead: backend::Aead,
@@ -38,19 +41,26 @@ impl Key {
         Self { aead: backend::Aead::new(cipher, key), mask: Zeroizing::new(*mask) }
     }
 
-    pub fn seal(&self, number: u64, header: &[u8], text: &mut [u8]) -> [u8; TAG] {
+    pub fn seal(&self, number: Number, header: &[u8], text: &mut [u8]) -> [u8; TAG] {
         self.aead.seal(self.nonce(number), header, text)
     }
 
     /// Decrypts `text` into `plain`, which has the same length. `plain` means nothing if this gives false.
     #[must_use]
-    pub fn open(&self, number: u64, header: &[u8], text: &[u8], tag: &[u8; TAG], plain: &mut [u8]) -> bool {
+    pub fn open(&self, number: Number, header: &[u8], text: &[u8], tag: &[u8; TAG], plain: &mut [u8]) -> bool {
         self.aead.open(self.nonce(number), header, text, tag, plain)
     }
 
-    fn nonce(&self, number: u64) -> [u8; 12] {
+    /// Decrypts `text` where it is. It means nothing if this gives false.
+    #[must_use]
+    pub fn open_in_place(&self, number: Number, header: &[u8], text: &mut [u8], tag: &[u8; TAG]) -> bool {
+        self.aead.open_in_place(self.nonce(number), header, text, tag)
+    }
+
+    fn nonce(&self, (lane, counter): Number) -> [u8; 12] {
         let mut nonce = *self.mask;
-        nonce[4..].iter_mut().zip(number.to_be_bytes()).for_each(|(byte, count)| *byte ^= count);
+        let number = lane.to_be_bytes().into_iter().chain(counter.to_be_bytes());
+        nonce.iter_mut().zip(number).for_each(|(byte, count)| *byte ^= count);
         nonce
     }
 }
@@ -86,6 +96,11 @@ mod backend {
             tag.expect("records are short").as_ref().try_into().expect("both ciphers give 16-byte tags")
         }
 
+        pub fn open_in_place(&self, nonce: [u8; 12], header: &[u8], text: &mut [u8], tag: &[u8; TAG]) -> bool {
+            let nonce = Nonce::assume_unique_for_key(nonce);
+            self.0.open_in_place_separate_tag(nonce, Aad::from(header), tag, text).is_ok()
+        }
+
         pub fn open(&self, nonce: [u8; 12], header: &[u8], text: &[u8], tag: &[u8; TAG], plain: &mut [u8]) -> bool {
             let nonce = Nonce::assume_unique_for_key(nonce);
             self.0.open_separate_gather(nonce, Aad::from(header), text, tag, plain).is_ok()
@@ -113,6 +128,10 @@ mod backend {
 
         pub fn seal(&self, nonce: [u8; 12], header: &[u8], text: &mut [u8]) -> [u8; TAG] {
             self.0.encrypt_inout_detached(&nonce.into(), header, text.into()).expect("records are short").into()
+        }
+
+        pub fn open_in_place(&self, nonce: [u8; 12], header: &[u8], text: &mut [u8], tag: &[u8; TAG]) -> bool {
+            self.0.decrypt_inout_detached(&nonce.into(), header, text.into(), tag.into()).is_ok()
         }
 
         pub fn open(&self, nonce: [u8; 12], header: &[u8], text: &[u8], tag: &[u8; TAG], plain: &mut [u8]) -> bool {

@@ -15,6 +15,12 @@ pub(crate) fn noise_psk(kem: &Secret, kem_ciphertext: &[u8], user: &[u8]) -> Sec
     expand(&extract(kem_ciphertext, &[&**kem, user]), &[b"hushwire 1 psk"])
 }
 
+/// A key for the purpose that `label` names.
+#[cfg(feature = "udp")]
+pub(crate) fn derive<const N: usize>(label: &[u8], inputs: &[&[u8]]) -> Zeroizing<[u8; N]> {
+    expand(&extract(label, inputs), &[])
+}
+
 /// The secrets of one key epoch.
 #[derive(Clone)]
 pub(crate) struct Epoch {

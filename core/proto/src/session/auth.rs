@@ -7,8 +7,8 @@ use crate::{
     Error, Event, EventKind, PublicKey, Result, Role, Verdict,
     frame::{Frame, Proof, Settings},
     handshake::{self, Agreed},
-    proof,
-    record::{self, Direction},
+    keyring::Keyring,
+    proof, record,
     rekey::Rekeyer,
 };
 
@@ -18,13 +18,18 @@ impl Session {
             let agreed = awaiting.finish(&self.config, message).inspect_err(|_| {
                 self.output.tail().extend(record::EMPTY_RECORD);
             })?;
-            self.install(agreed);
-            return Ok(());
+            return self.on_agreed(agreed, None);
         }
-        let (agreed, reply) = handshake::reply(&self.config, message)?;
+        let (agreed, reply) = handshake::reply(&self.config, message, None)?;
         record::write_greeting(self.output.tail(), &reply);
-        self.install(agreed);
-        self.prove(None)
+        self.on_agreed(agreed, None)
+    }
+
+    pub(super) fn on_agreed(&mut self, agreed: Agreed, ring: Option<Keyring>) -> Result<()> {
+        self.phase = Phase::AwaitingProof;
+        self.exporter = Some(agreed.epoch.exporter());
+        self.keys = Some(Keys::new(self.role, Rekeyer::new(self.role, agreed, self.now), ring));
+        if self.role == Role::Server { self.prove(None) } else { Ok(()) }
     }
 
     pub(super) fn on_handshake_frame(&mut self, frame: Frame<'_>) -> Result<()> {
@@ -81,13 +86,6 @@ impl Session {
         }
     }
 
-    fn install(&mut self, agreed: Agreed) {
-        self.exporter = Some(agreed.epoch.exporter());
-        let rekeyer = Rekeyer::new(self.role, agreed, self.now);
-        let (seal, open) = (Direction::new(rekeyer.key(self.role)), Direction::new(rekeyer.key(self.role.peer())));
-        self.keys = Some(Keys { seal, open, rekeyer });
-    }
-
     /// Sends our proof: as a client of `server` if that is given. Only a peer that we trust gets our settings.
     fn prove(&mut self, server: Option<&PublicKey>) -> Result<()> {
         let signature = proof::sign(&self.config.identity, &self.handshake_hash()?, server);
@@ -110,7 +108,7 @@ impl Session {
     }
 
     fn settings(&self) -> Settings {
-        let prompt = self.config.driven || self.liveness.keeps_alive();
+        let prompt = self.config.is_ticked() || self.liveness.keeps_alive();
         Settings { max_message: self.config.options.max_message as u64, prompt }
     }
 

@@ -18,12 +18,15 @@ use crate::{
 };
 
 /// How long a close whose messages are all confirmed waits for the peer's answer, which shows that the peer has our
-/// last acknowledgements too.
+/// last acknowledgements too. The datagram link waits in full, having no kernel behind it to send them again.
 const ANSWER_WAIT: Duration = Duration::from_secs(2);
 
 /// How long a driver keeps the link after the end, so that our last record is written and the peer can read it.
 /// Dropping a TCP socket with unread bytes resets it, which can destroy that record.
 const LINGER: Duration = Duration::from_secs(1);
+
+/// On the datagram link the last record may have to be sent several times, which the peer's acknowledgement cuts short.
+const LINGER_FOR_PACKETS: Duration = Duration::from_secs(8);
 
 pub(super) struct Closing {
     ending: Ending,
@@ -75,6 +78,11 @@ impl Session {
 
     /// Ready once the connection has ended. It succeeds exactly when everything sent is confirmed.
     pub fn poll_closed(&self) -> Poll<Result<()>> {
+        // No kernel will send our last packets again once the caller has gone.
+        if self.is_datagram() && !self.is_finished() { Poll::Pending } else { self.outcome() }
+    }
+
+    fn outcome(&self) -> Poll<Result<()>> {
         let Phase::Ended { error, .. } = &self.phase else { return Poll::Pending };
         Poll::Ready(match self.channels.owed() {
             0 => Ok(()),
@@ -84,14 +92,19 @@ impl Session {
 
     /// Notes that the link has ended: at the end of its input, or with the given error.
     pub fn link_ended(&mut self, error: Option<Error>) {
-        if self.state() != State::Ended {
-            match self.peer_close_error() {
-                Some(close) if self.channels.all(|channel| channel.inbound.has_ended()) => self.end(close, true, None),
-                _ if self.closing.is_some() && self.channels.owed() == 0 => self.end(closed(), true, None),
-                _ => self.end(error.unwrap_or_else(|| self.truncated()), false, None),
-            }
+        self.end_with_link(error);
+        self.hang_up();
+        if let Some(quic) = &mut self.quic {
+            quic.cut(self.now);
         }
-        self.drop_link();
+    }
+
+    pub(super) fn end_with_link(&mut self, error: Option<Error>) {
+        match self.peer_close_error() {
+            Some(close) if self.channels.all(|channel| channel.inbound.has_ended()) => self.end(close, true, None),
+            _ if self.closing.is_some() && self.channels.owed() == 0 => self.end(closed(), true, None),
+            _ => self.end(error.unwrap_or_else(|| self.truncated()), false, None),
+        }
     }
 
     /// Ends the session at once, and tells the peer the kind of the cause.
@@ -102,7 +115,11 @@ impl Session {
 
     /// Whether the driver should now drop the link.
     pub fn is_finished(&self) -> bool {
-        self.state() == State::Ended && self.output.is_empty() && !self.timers.linger.is_some_and(|l| l.for_peer)
+        self.state() == State::Ended
+            && match &self.quic {
+                Some(quic) => quic.is_finished(),
+                None => self.output.is_empty() && !self.timers.linger.is_some_and(|linger| linger.for_peer),
+            }
     }
 
     /// What ended the session, unless it is still going or ended cleanly.
@@ -113,7 +130,10 @@ impl Session {
         }
     }
 
-    pub(super) fn drop_link(&mut self) {
+    pub(super) fn hang_up(&mut self) {
+        if let Some(quic) = &mut self.quic {
+            quic.hang_up(self.now);
+        }
         self.output = ByteQueue::default();
         self.timers.linger = None;
     }
@@ -168,7 +188,9 @@ impl Session {
                 self.end(closed(), true, unsaid);
             }
             (Some(closing), None) if closing.told && self.channels.all(|channel| channel.outbound.is_settled()) => {
-                closing.deadline = closing.deadline.min(self.now + ANSWER_WAIT);
+                if self.quic.is_none() {
+                    closing.deadline = closing.deadline.min(self.now + ANSWER_WAIT);
+                }
                 if !self.liveness.peer_is_prompt {
                     self.end(closed(), true, None);
                 }
@@ -214,17 +236,16 @@ impl Session {
         if distrust {
             self.datagrams.discard_incoming();
         }
-        if self.config.driven {
-            let peer_will_hang_up =
-                self.connected && self.liveness.peer_is_prompt && error.kind() != ErrorKind::Timeout;
-            let for_peer = spoke_last && peer_will_hang_up && self.closing.is_none();
-            let until =
-                self.closing.as_ref().map_or(self.now + LINGER, |closing| closing.deadline.min(self.now + LINGER));
+        if self.config.is_ticked() {
+            let peer_is_there = error.kind() != ErrorKind::Timeout;
+            let for_peer = spoke_last && self.liveness.peer_is_prompt && peer_is_there && self.closing.is_none();
+            let until = self.now + if self.is_datagram() && peer_is_there { LINGER_FOR_PACKETS } else { LINGER };
+            let until = self.closing.as_ref().map_or(until, |closing| closing.deadline.min(until));
             self.timers.linger = Some(Linger { until, for_peer });
         }
 
         self.phase = Phase::Ended { error: error.clone(), clean };
-        let trouble = match self.poll_closed() {
+        let trouble = match self.outcome() {
             _ if !clean => Some(error.with_unconfirmed(self.channels.owed())),
             Poll::Ready(Err(loss)) => Some(loss),
             _ => self.peer_close_error().filter(|close| close.code() != Some(0)),

@@ -1,4 +1,4 @@
-//! Bytes in and bytes out, on the ordered link.
+//! Records in and records out.
 
 use std::{mem, time::Instant};
 
@@ -6,8 +6,7 @@ use super::{Phase, Session, State};
 use crate::{
     Error, ErrorKind, Event, EventKind, Result, Role,
     frame::{Frame, Room},
-    handshake,
-    record::{self, Direction},
+    handshake, record,
     wire::Reader,
 };
 
@@ -34,25 +33,28 @@ impl Buffers {
 }
 
 impl Session {
-    /// Takes bytes from the link, in pieces of any size. A failure ends the session and shows in the other calls.
+    /// Takes bytes from the link: pieces of any size or, on the datagram link, one packet. A failure ends the session
+    /// and shows in the other calls.
     pub fn receive(&mut self, now: Instant, bytes: &[u8]) {
         self.advance(now);
+        if self.is_datagram() {
+            return self.receive_packet(bytes);
+        }
         if bytes.is_empty() || self.state() == State::Ended {
             return;
         }
         self.counts.bytes_received += bytes.len() as u64;
         self.note_traffic();
-        let mut buffers = mem::take(&mut self.buffers);
-        let result = self.split(bytes, &mut buffers);
-        if self.state() != State::Ended {
-            self.buffers = buffers;
-        }
+        let result = self.take_records(bytes);
         self.settle(result);
     }
 
-    /// The bytes to write next, if any. Say how many were written with [`transmitted`](Self::transmitted).
+    /// The bytes or the packet to write next, if any. Say what was written with [`transmitted`](Self::transmitted).
     pub fn transmit(&mut self, now: Instant) -> &[u8] {
         self.advance(now);
+        if self.is_datagram() {
+            return self.transmit_packet();
+        }
         if self.output.is_empty() && matches!(self.phase, Phase::Established) {
             let result = self.seal_batch();
             self.settle(result);
@@ -60,14 +62,27 @@ impl Session {
         self.output.as_slice()
     }
 
-    /// Notes that the first `count` bytes from `transmit` were written.
+    /// Notes that the first `count` bytes from `transmit` were written. A packet goes whole.
     pub fn transmitted(&mut self, count: usize) {
-        let count = self.output.take(count).len();
-        if count > 0 {
-            self.counts.bytes_sent += count as u64;
-            self.liveness.spoke = self.now;
-            self.note_traffic();
+        let count = match &mut self.quic {
+            _ if count == 0 => return,
+            Some(quic) => quic.transmitted(),
+            None => {
+                self.liveness.spoke = self.now;
+                self.output.take(count).len()
+            }
+        };
+        self.counts.bytes_sent += count as u64;
+        self.note_traffic();
+    }
+
+    pub(super) fn take_records(&mut self, bytes: &[u8]) -> Result<()> {
+        let mut buffers = mem::take(&mut self.buffers);
+        let result = self.split(bytes, &mut buffers);
+        if self.state() != State::Ended {
+            self.buffers = buffers;
         }
+        result
     }
 
     fn split(&mut self, mut bytes: &[u8], Buffers { partial, plain }: &mut Buffers) -> Result<()> {
@@ -128,17 +143,24 @@ impl Session {
     }
 
     #[inline]
-    fn on_frame(&mut self, frame: Frame<'_>) -> Result<()> {
+    pub(super) fn on_frame(&mut self, frame: Frame<'_>) -> Result<()> {
         let (Some(keys), Some(peer)) = (&mut self.keys, &self.peer) else { return Ok(()) };
         match frame {
             Frame::Datagram(_) if self.closing.is_some() => {}
             Frame::Datagram(datagram) => self.datagrams.on_datagram(datagram)?,
             Frame::Ping(number) => self.liveness.on_ping(number),
             Frame::Pong(number) => self.liveness.on_pong(number, self.now)?,
-            Frame::RekeyOffer(offer) => keys.rekeyer.on_offer(&offer, &self.config, peer, self.now)?,
-            Frame::RekeyReply(reply) => keys.rekeyer.on_reply(&reply, peer)?,
+            Frame::RekeyOffer(offer) => {
+                keys.rekeyer.on_offer(&offer, &self.config, peer, self.now)?;
+                keys.expect_switch(self.role.peer());
+            }
+            Frame::RekeyReply(reply) => {
+                keys.rekeyer.on_reply(&reply, peer)?;
+                keys.expect_switch(self.role.peer());
+            }
             Frame::RekeyDone => {
-                keys.open = Direction::new(keys.rekeyer.on_done()?);
+                let key = keys.rekeyer.on_done()?;
+                keys.switch_open(key);
                 self.complete_rekey();
             }
             Frame::Close(ending) => self.on_close(ending)?,
@@ -154,14 +176,16 @@ impl Session {
     }
 
     /// Seals one record, if anything is due. Whatever else is pending rides along.
-    fn seal_record(&mut self) -> Result<bool> {
+    pub(super) fn seal_record(&mut self) -> Result<bool> {
         let Self { keys: Some(keys), channels, datagrams, liveness, closing, timers, now, .. } = self else {
             return Ok(false);
         };
+        // On the datagram link, datagrams have packets of their own.
+        let with_datagrams = self.quic.is_none();
         let may_close = closing.as_ref().is_some_and(|closing| !closing.told) && channels.all_announced();
         let due = channels.prepare(*now)
             || may_close
-            || datagrams.has_output()
+            || (with_datagrams && datagrams.has_output())
             || liveness.has_output()
             || keys.rekeyer.has_output()
             || timers.ack.is_some_and(|ack| ack <= *now);
@@ -181,7 +205,8 @@ impl Session {
             if may_close && let Some(closing) = closing {
                 closing.write(room);
             }
-            while room.fits_control()
+            while with_datagrams
+                && room.fits_control()
                 && let Some(datagram) = datagrams.next_outgoing()
             {
                 room.put(Frame::Datagram(&datagram));
@@ -189,7 +214,7 @@ impl Session {
             channels.write_data(room);
         })?;
         if let Some(key) = next_key {
-            keys.seal = Direction::new(key);
+            keys.switch_seal(key);
             self.complete_rekey();
         }
         Ok(sealed)

@@ -1,18 +1,25 @@
 //! One end of one connection.
 //!
-//! This file has the state and what the application calls. Beside it: `link` takes and gives bytes, `auth` runs the
-//! handshake, `ending` closes and fails, and `timers` keeps time.
+//! This file has the state and what the application calls. Beside it: `link` takes and gives bytes, `packets` does so on
+//! the datagram link, `auth` runs the handshake, `ending` closes and fails, and `timers` keeps time.
 
 mod auth;
 mod ending;
+mod keys;
 mod link;
+#[cfg(feature = "udp")]
+mod packets;
+#[cfg(test)]
+mod tests;
 mod timers;
 
 use std::{
+    net::{IpAddr, SocketAddr},
     task::{Poll, ready},
     time::{Duration, Instant},
 };
 
+use keys::Keys;
 use zeroize::Zeroizing;
 
 use crate::{
@@ -26,8 +33,8 @@ use crate::{
     handshake::{self, AwaitingReply},
     liveness::Liveness,
     queue::ByteQueue,
-    record::{self, Direction},
-    rekey::Rekeyer,
+    quic::Quic,
+    record,
 };
 
 /// How far along its life a connection is.
@@ -86,6 +93,8 @@ pub struct Session {
     closing: Option<ending::Closing>,
     peer_close: Option<Ending>,
 
+    /// Present on the datagram link.
+    quic: Option<Box<Quic>>,
     buffers: link::Buffers,
     output: ByteQueue,
     timers: timers::Timers,
@@ -94,6 +103,7 @@ pub struct Session {
 }
 
 enum Phase {
+    /// On the datagram link both ends wait here while QUIC carries the hello and the reply.
     AwaitingHello,
     AwaitingReply(AwaitingReply),
     AwaitingProof,
@@ -108,17 +118,26 @@ enum Phase {
     },
 }
 
-struct Keys {
-    seal: Direction,
-    open: Direction,
-    rekeyer: Rekeyer,
+/// Where a packet goes.
+#[derive(Clone, Copy, Debug)]
+pub struct Route {
+    /// The peer's address.
+    pub to: SocketAddr,
+    /// The address of ours that the peer has been sending to, if that is known.
+    pub from: Option<IpAddr>,
+    /// If there are several packets, the size of each but the last.
+    pub segment: Option<usize>,
 }
 
 impl Session {
     /// The end that speaks first. Its `connect_timeout` runs from `now`.
     pub fn client(config: Config, now: Instant) -> Result<Self> {
         let mut session = Self::new(config, Role::Client, None, now)?;
-        let (awaiting, hello) = handshake::hello(&session.config)?;
+        if session.is_datagram() {
+            session.start_packets(Quic::alone(&session.config, Role::Client, now)?);
+            return Ok(session);
+        }
+        let (awaiting, hello) = handshake::hello(&session.config, None)?;
         record::write_greeting(session.output.tail(), &hello);
         session.phase = Phase::AwaitingReply(awaiting);
         session.start_handshake_timer();
@@ -127,7 +146,11 @@ impl Session {
 
     /// The end that answers. Its `connect_timeout` runs from the client's first byte.
     pub fn server(config: Config, now: Instant) -> Result<Self> {
-        Self::new(config, Role::Server, None, now)
+        let mut session = Self::new(config, Role::Server, None, now)?;
+        if session.is_datagram() {
+            session.start_packets(Quic::alone(&session.config, Role::Server, now)?);
+        }
+        Ok(session)
     }
 
     /// A listener's end, whose `connect_timeout` runs from `now`.
@@ -156,6 +179,7 @@ impl Session {
             longest_early: 0,
             closing: None,
             peer_close: None,
+            quic: None,
             buffers: link::Buffers::default(),
             output: ByteQueue::default(),
             timers: timers::Timers::default(),
@@ -171,6 +195,19 @@ impl Session {
             Phase::Established if self.closing.is_some() || self.peer_close.is_some() => State::Closing,
             Phase::Established => State::Open,
             _ => State::Handshaking,
+        }
+    }
+
+    /// Whether `receive` and `transmit` deal in whole packets rather than a stream.
+    #[inline]
+    pub fn is_datagram(&self) -> bool {
+        self.config.options.datagram
+    }
+
+    /// Tells the server of a client on the datagram link that its address has changed. Otherwise it does nothing.
+    pub fn rebind(&mut self) {
+        if let Some(quic) = &mut self.quic {
+            quic.rebind();
         }
     }
 
@@ -408,7 +445,7 @@ impl Session {
 
     /// A snapshot of the counters.
     pub fn stats(&self, now: Instant) -> Stats {
-        Stats {
+        let stats = Stats {
             messages_unconfirmed: self.channels.owed(),
             bytes_queued: self.queued(),
             datagrams_sent: self.datagrams.sent,
@@ -418,6 +455,10 @@ impl Session {
             round_trip_us: self.liveness.round_trip.as_micros() as u64,
             idle_ms: now.saturating_duration_since(self.liveness.heard).as_millis() as u64,
             ..self.counts
+        };
+        match &self.quic {
+            Some(quic) => quic.stats(stats),
+            None => stats,
         }
     }
 

@@ -27,6 +27,10 @@ pub(super) struct Timers {
 impl Session {
     /// When [`tick`](Self::tick) is next needed. Any call can move this.
     pub fn deadline(&self) -> Option<Instant> {
+        earliest([self.own_deadline(), self.quic.as_ref().and_then(|quic| quic.deadline())])
+    }
+
+    fn own_deadline(&self) -> Option<Instant> {
         let closing = self.closing.as_ref().map(|closing| closing.deadline);
         match self.phase {
             Phase::Ended { .. } => self.timers.linger.filter(|_| !self.is_finished()).map(|linger| linger.until),
@@ -49,9 +53,13 @@ impl Session {
     pub fn tick(&mut self, now: Instant) {
         self.advance(now);
         let now = self.now;
+        if let Some(quic) = &mut self.quic {
+            quic.tick(now);
+            self.take_news();
+        }
         let due = |deadline: Option<Instant>| deadline.is_some_and(|deadline| deadline <= now);
         match &self.phase {
-            Phase::Ended { .. } if due(self.timers.linger.map(|linger| linger.until)) => self.drop_link(),
+            Phase::Ended { .. } if due(self.timers.linger.map(|linger| linger.until)) => self.hang_up(),
             Phase::Ended { .. } => {}
             _ if due(self.closing.as_ref().map(|closing| closing.deadline)) => self.close_timed_out(),
             Phase::Established => {
@@ -116,7 +124,7 @@ impl Session {
 
     #[inline]
     pub(super) fn note_traffic(&mut self) {
-        if self.timers.handshake.is_none() {
+        if self.timers.handshake.is_none() && self.counts.bytes_received > 0 {
             self.start_handshake_timer();
         }
         self.timers.trim = Some(self.now + TRIM_AFTER);
@@ -130,7 +138,7 @@ impl Session {
     fn check_trust_and_keys(&mut self) -> Result<()> {
         let (Some(keys), Some(peer)) = (&mut self.keys, self.peer) else { return Ok(()) };
         if keys.rekeyer.is_idle()
-            && (keys.seal.is_worn() || self.now >= keys.rekeyer.since + self.config.options.rekey_after)
+            && (keys.wear().is_worn() || self.now >= keys.rekeyer.since + self.config.options.rekey_after)
         {
             keys.rekeyer.request();
         }
@@ -165,5 +173,8 @@ impl Session {
         self.channels.trim();
         self.buffers.trim();
         self.output.trim();
+        if let Some(quic) = &mut self.quic {
+            quic.trim();
+        }
     }
 }

@@ -1,0 +1,113 @@
+//! The Rust peer of the cross-language tests. `README.md` beside this file has its commands.
+
+use std::io::{self, BufRead};
+
+use hushwire::{Channel, ChannelOptions, Connection, Identity, Listener, PublicKey, Result, Trust};
+
+#[derive(Default)]
+struct Peer {
+    listener: Option<Listener>,
+    connection: Option<Connection>,
+    /// The last one is current. With none, the main channel is.
+    channels: Vec<Option<Channel>>,
+}
+
+fn main() {
+    let mut peer = Peer::default();
+    for line in io::stdin().lock().lines().map(|line| line.unwrap()) {
+        match peer.obey(&line.split(' ').collect::<Vec<_>>()) {
+            Ok(answer) => println!("{}", format!("ok {answer}").trim_end()),
+            Err(error) => {
+                let (code, reason) = (or_dash(error.code()), hex(error.reason().unwrap_or("").as_bytes()));
+                println!("error {} {code} {reason} {}", error.kind(), or_dash(error.key().map(PublicKey::fingerprint)));
+            }
+        }
+    }
+}
+
+impl Peer {
+    fn obey(&mut self, words: &[&str]) -> Result<String> {
+        match *words {
+            ["listen", address, key, trust] => {
+                self.listener = None;
+                let listener = hushwire::listen(address, &Identity::load(key)?, Trust::file(trust)?)?;
+                return Ok(self.listener.insert(listener).address().to_owned());
+            }
+            ["connect", address, key, trust] => {
+                return Ok(self.adopt(hushwire::connect(address, &Identity::load(key)?, Trust::file(trust)?)?));
+            }
+            ["accept"] => return Ok(self.adopt(self.listener.as_ref().unwrap().accept()?)),
+            ["event"] => {
+                let event = self.listener.as_ref().unwrap().next_event(None)?.unwrap();
+                let (error, peer) = (event.error.map(|error| error.kind()), event.peer.map(|key| key.fingerprint()));
+                return Ok(format!("{} {} {}", event.kind.name(), or_dash(error), or_dash(peer)));
+            }
+            ["send", bytes] => self.channel().send(unhex(bytes))?,
+            ["text", bytes] => self.channel().send(text(bytes))?,
+            ["recv"] => return Ok(or_end(self.channel().recv()?)),
+            ["flush"] => self.channel().flush(None)?,
+            ["finish"] => self.channel().finish()?,
+            ["abort", code, reason] => self.channel().abort(code.parse().unwrap(), &text(reason))?,
+            ["open", label, way, priority] => {
+                let options = ChannelOptions::new().one_way(way == "one-way").priority(priority.parse().unwrap());
+                self.channels.push(Some(self.connection().open_channel_with(label, options)?));
+            }
+            ["accept-channel"] => {
+                let channel = self.connection().accept_channel(None)?;
+                let answer = channel.as_ref().map_or("end", Channel::label).to_owned();
+                self.channels.push(channel);
+                return Ok(answer);
+            }
+            ["main"] => self.channels.push(None),
+            ["send-datagram", bytes] => self.connection().send_datagram(unhex(bytes))?,
+            ["recv-datagram"] => return Ok(or_end(self.connection().recv_datagram(None)?)),
+            ["ping"] => drop(self.connection().ping(None)?),
+            ["rebind"] => self.connection().rebind()?,
+            ["rekey"] => {
+                self.connection().rekey(None)?;
+                return Ok(self.connection().stats()?.key_epoch.to_string());
+            }
+            ["export", label, context, length] => {
+                return Ok(hex(&self.connection().export_key(label, &unhex(context), length.parse().unwrap())?));
+            }
+            ["close", code, reason] => self.connection().close_with(code.parse().unwrap(), &text(reason))?,
+            _ => panic!("unknown command {}", words[0]),
+        }
+        Ok(String::new())
+    }
+
+    fn adopt(&mut self, connection: Connection) -> String {
+        self.channels.clear();
+        let connection = self.connection.insert(connection);
+        format!("{} {}", connection.peer().fingerprint(), or_dash(connection.peer_name()))
+    }
+
+    fn connection(&self) -> &Connection {
+        self.connection.as_ref().unwrap()
+    }
+
+    fn channel(&self) -> &Channel {
+        self.channels.last().and_then(Option::as_ref).unwrap_or_else(|| self.connection())
+    }
+}
+
+fn or_dash(value: Option<impl ToString>) -> String {
+    value.map_or_else(|| "-".to_owned(), |value| value.to_string())
+}
+
+fn or_end(message: Option<Vec<u8>>) -> String {
+    message.map_or_else(|| "end".to_owned(), |message| hex(&message))
+}
+
+fn hex(bytes: &[u8]) -> String {
+    let digits = bytes.iter().flat_map(|byte| [byte >> 4, byte & 15]).filter_map(|d| char::from_digit(d.into(), 16));
+    or_dash((!bytes.is_empty()).then(|| digits.collect::<String>()))
+}
+
+fn unhex(word: &str) -> Vec<u8> {
+    (0..word.len() / 2).map(|index| u8::from_str_radix(&word[2 * index..][..2], 16).unwrap()).collect()
+}
+
+fn text(word: &str) -> String {
+    String::from_utf8(unhex(word)).unwrap()
+}

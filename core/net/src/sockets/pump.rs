@@ -1,0 +1,298 @@
+//! A link's state, and the work done on it by whichever thread holds its lock: reading, writing, and seeing to it that
+//! someone will do so next time.
+
+use std::{
+    ops::{Deref, DerefMut},
+    sync::{Arc, MutexGuard},
+    task::Poll,
+    time::{Duration, Instant},
+};
+
+use hushwire_proto::Session;
+
+use super::{
+    Acceptor, Link, Sending,
+    wait::{Bell, Waiters, Woken, park, thread_waker},
+    wire::{Got, Wire},
+};
+use crate::system::now;
+
+/// While the application keeps calling, the reactor doesn't watch the socket, and only looks in this often.
+const LOOK_PERIOD: Duration = Duration::from_millis(10);
+
+/// A message sent this soon after a write is part of a burst. It waits to share a record, until `BURST_BYTES` are
+/// queued or at most for `BURST_WAIT`.
+const BURST_GAP: Duration = Duration::from_micros(200);
+const BURST_WAIT: Duration = Duration::from_micros(600);
+const BURST_BYTES: u64 = 32 << 10;
+
+pub(super) struct State {
+    pub session: Session,
+    /// Absent while dialling, and after the end.
+    pub wire: Option<Wire>,
+    /// The listener that this came from and its ticket there, and whether that still waits for the handshake.
+    origin: Option<(Arc<Acceptor>, u64)>,
+    in_gate: bool,
+    pub waiters: Waiters,
+    /// The thread that is in `poll` on the socket. Only it reads meanwhile.
+    pub poller: Option<Polling>,
+    /// What the reactor has been asked for: a socket event, with writability or without, and a timer.
+    pub armed: Option<bool>,
+    pub timer: Option<Instant>,
+    /// A blocking call has been made since the reactor last looked.
+    pub active: bool,
+    /// The last read filled the buffer, and the last write didn't take everything.
+    more_to_read: bool,
+    more_to_write: bool,
+    /// When the last write was, if nothing has been read since, and when a waiting burst must go.
+    wrote: Option<Instant>,
+    burst: Option<Instant>,
+    /// The application has been given the outcome of the close.
+    pub reported: bool,
+    finished: bool,
+}
+
+pub(super) struct Polling {
+    bell: Arc<Bell>,
+    writing: bool,
+    until: Option<Instant>,
+}
+
+/// The locked state. Its fields drop in order, so waiters are woken after the lock is released.
+pub(super) struct Locked<'a> {
+    pub state: MutexGuard<'a, State>,
+    pub woken: Woken,
+    pub link: &'a Link,
+}
+
+impl State {
+    pub fn new(session: Session, origin: Option<(Arc<Acceptor>, u64)>) -> Self {
+        Self {
+            session,
+            wire: None,
+            in_gate: origin.is_some(),
+            origin,
+            waiters: Waiters::default(),
+            poller: None,
+            armed: None,
+            timer: None,
+            active: false,
+            more_to_read: false,
+            more_to_write: false,
+            wrote: None,
+            burst: None,
+            reported: false,
+            finished: false,
+        }
+    }
+
+    pub fn use_wire(&mut self, wire: Wire) {
+        if !self.finished {
+            (self.wire, self.armed) = (Some(wire), None);
+        }
+    }
+}
+
+impl Locked<'_> {
+    /// Tries `step`, and again for as long as writing changes anything.
+    #[inline]
+    pub fn attempt<T>(
+        &mut self,
+        sending: Sending,
+        now: Instant,
+        step: &mut impl FnMut(&mut Session) -> Poll<T>,
+    ) -> Poll<T> {
+        loop {
+            if let Poll::Ready(value) = step(&mut self.session) {
+                self.after(sending, now);
+                return Poll::Ready(value);
+            }
+            let version = self.waiters.version;
+            self.write(now);
+            self.wind_up();
+            if self.waiters.version == version {
+                return Poll::Pending;
+            }
+        }
+    }
+
+    /// Does the driver's part after a call.
+    #[inline]
+    pub fn after(&mut self, sending: Sending, now: Instant) {
+        let in_burst = self.wrote.is_some_and(|wrote| now < wrote + BURST_GAP);
+        match sending {
+            Sending::Message if (in_burst && self.session.queued() < BURST_BYTES) || self.more_to_write => {
+                if self.burst.is_none() {
+                    self.burst = Some(now + BURST_WAIT);
+                    self.schedule(now);
+                }
+                return;
+            }
+            Sending::Nothing if self.burst.is_some() => return self.schedule(now),
+            Sending::Control => self.changed(),
+            _ => {}
+        }
+        self.pump(now);
+    }
+
+    /// Writes what is due, and arranges for whatever comes next.
+    pub fn pump(&mut self, now: Instant) {
+        // A refusal is on record before the client can hear of it.
+        self.report_handshake();
+        self.write(now);
+        self.wind_up();
+        self.schedule(now);
+    }
+
+    /// Waits until something may have changed: in `poll` on the socket, or parked if another thread is there.
+    pub fn wait(mut self, until: Option<Instant>, now: Instant) -> Self {
+        let link = self.link;
+        let polling = self
+            .wire
+            .as_ref()
+            .and_then(Wire::watched)
+            .filter(|_| self.poller.is_none())
+            .and_then(|watched| Some((watched.clone(), Bell::mine()?)));
+        let Some((socket, bell)) = polling else {
+            self.waiters.add(&thread_waker());
+            self.schedule(now);
+            drop(self);
+            park(until);
+            return link.lock();
+        };
+        if !self.more_to_read {
+            let until = until.into_iter().chain(self.session.deadline()).min();
+            let writing = self.more_to_write;
+            self.poller = Some(Polling { bell: bell.clone(), writing, until });
+            drop(self);
+            let readable = bell.wait(&socket.socket, writing, until.map(|until| until.saturating_duration_since(now)));
+            self = link.lock();
+            (self.poller, self.more_to_read) = (None, readable);
+        }
+        let now = self::now();
+        if self.more_to_read {
+            self.read(now);
+        }
+        self.tick(now);
+        self
+    }
+
+    pub fn read(&mut self, now: Instant) {
+        let State { wire: Some(wire), session, .. } = &mut *self.state else { return };
+        let got = wire.read(session, now);
+        self.more_to_read = got == Got::Full;
+        if got != Got::Nothing {
+            self.heard();
+        }
+    }
+
+    /// Something has come in, so what is sent next may be a reply and must not wait.
+    pub fn heard(&mut self) {
+        self.wrote = None;
+        self.changed();
+    }
+
+    fn write(&mut self, now: Instant) {
+        self.burst = None;
+        let State { wire: Some(wire), session, .. } = &mut *self.state else { return };
+        let before = (session.queued(), session.state());
+        let written = wire.write(session, now);
+        self.more_to_write = written.blocked;
+        if written.any {
+            self.wrote = Some(now);
+        }
+        if before != (self.session.queued(), self.session.state()) {
+            // Only a poller that waits for room to write can care, and the socket itself tells it.
+            let State { waiters, .. } = &mut *self.state;
+            waiters.changed(&mut self.woken);
+            if before.1 != self.session.state() || self.poller.as_ref().is_some_and(|poller| poller.writing) {
+                self.changed();
+            }
+        }
+    }
+
+    pub fn tick(&mut self, now: Instant) {
+        if self.session.deadline().is_some_and(|deadline| deadline <= now) {
+            self.session.tick(now);
+            self.changed();
+        }
+    }
+
+    fn report_handshake(&mut self) {
+        if let State { origin: Some((acceptor, ticket)), in_gate: in_gate @ true, session, .. } = &mut *self.state {
+            *in_gate = acceptor.report(*ticket, session, &mut self.woken);
+        }
+    }
+
+    /// Lets the socket go once the session is finished.
+    fn wind_up(&mut self) {
+        self.report_handshake();
+        let never_dialled = self.wire.is_none() && self.session.state() == crate::State::Ended;
+        if !self.finished && (self.session.is_finished() || never_dialled) {
+            self.finished = true;
+            self.session.link_ended(None);
+            self.wire.take().inspect(|wire| wire.shut());
+            self.origin.take().inspect(|(acceptor, ticket)| acceptor.forget(*ticket));
+            if matches!(self.session.poll_closed(), Poll::Ready(Err(_))) {
+                self.link.reactor.note_loss(self.link.key);
+            }
+            self.link.reactor.remove(self.link.key);
+            self.changed();
+        }
+    }
+
+    /// Makes sure that someone will attend to the socket and the timers.
+    pub fn schedule(&mut self, now: Instant) {
+        if self.finished {
+            return;
+        }
+        let writing = self.more_to_write;
+        let mut due = self.burst;
+        if let Some(poller) = &self.poller {
+            let deadline = self.session.deadline();
+            if (writing && !poller.writing) || deadline.is_some_and(|at| poller.until.is_none_or(|until| at < until)) {
+                poller.bell.ring();
+            }
+        } else {
+            // A packet that waits for the next look is acknowledged late, which the peer takes for a slow path.
+            let stuck = writing || self.session.is_datagram() || (self.burst.is_none() && self.session.queued() > 0);
+            if self.active && self.waiters.is_empty() && !stuck && self.armed.is_none() {
+                due = Some(due.unwrap_or(now + LOOK_PERIOD));
+            } else if self.armed.is_none_or(|with_writing| writing && !with_writing)
+                && let Some(socket) = self.wire.as_ref().and_then(Wire::watched)
+            {
+                match socket.arm(writing) {
+                    Ok(()) => self.armed = Some(writing),
+                    Err(_) => due = Some(now + LOOK_PERIOD),
+                }
+            }
+            due = due.into_iter().chain(self.session.deadline()).min();
+        }
+        if due.is_some_and(|due| self.timer.is_none_or(|timer| due < timer)) {
+            self.timer = due;
+            self.link.reactor.set_timer(self.link.key, due);
+        }
+    }
+
+    /// Makes everyone who waits look again.
+    pub fn changed(&mut self) {
+        self.state.waiters.changed(&mut self.woken);
+        if let Some(poller) = &self.poller {
+            poller.bell.ring();
+        }
+    }
+}
+
+impl Deref for Locked<'_> {
+    type Target = State;
+
+    fn deref(&self) -> &State {
+        &self.state
+    }
+}
+
+impl DerefMut for Locked<'_> {
+    fn deref_mut(&mut self) -> &mut State {
+        &mut self.state
+    }
+}

@@ -1,0 +1,420 @@
+//! The datagram link: `quinn-proto`, with our key agreement in place of TLS.
+//!
+//! It gives the session one reliable stream each way, which carries the same records as the ordered link with the
+//! sealing left to the packets, and unreliable datagrams. One stream means one order of frames, so closing, rekeying
+//! and flow control work in the same way on both links.
+
+mod agreement;
+mod keys;
+mod path;
+mod port;
+
+use std::{
+    net::SocketAddr,
+    time::{Duration, Instant},
+};
+
+use agreement::{FAILED, Outcome};
+use bytes::Bytes;
+use path::{NUDGE, Nudger, Probation};
+pub use port::Packet;
+pub(crate) use port::{Arrival, Line, Port, Welcome};
+use port::{MAX_WINDOW, ONLY_PEER, QUIC_VERSION};
+use quinn_proto::{ConnectionError, Dir, Event, ReadError, StreamEvent, StreamId, TransportErrorCode};
+
+use crate::{
+    Config, Error, ErrorKind, Result, Role, Route, Stats, earliest,
+    frame::FIRST_OPTIONAL,
+    handshake::{self, Agreed},
+    keyring::Keyring,
+    wire::Put,
+};
+
+/// The largest packet that probing can find.
+const LARGEST_MTU: usize = 1452;
+
+/// The last packet gets no acknowledgement, so it is sent a few times.
+const FAREWELLS: u8 = 3;
+
+/// What the link has for its session.
+pub(crate) enum News {
+    Agreed(Agreed, Keyring),
+    Stream(Bytes),
+    Datagram(Bytes),
+    Roamed(SocketAddr),
+    /// The peer has hung up, or the link has failed with this error.
+    Ended(Option<Error>),
+    /// The peer has all of our finished stream.
+    Delivered,
+}
+
+pub(crate) struct Quic {
+    role: Role,
+    /// The port of a session that has one to itself.
+    own_port: Option<Port>,
+    live: Option<Live>,
+    hung_up: bool,
+    /// The next packet to send, or several of one size, and how many times.
+    packet: Vec<u8>,
+    copies: u8,
+    pub route: Route,
+    /// How many packets the driver can send in one call.
+    pub batch: usize,
+    /// Packets that belonged to no connection.
+    strays: u64,
+    /// The last of the versions that a server has said that it speaks.
+    other_version: Option<u32>,
+    last_stats: Stats,
+}
+
+struct Live {
+    line: Box<Line>,
+    outcome: Outcome,
+    ring: Option<Keyring>,
+    ours: Option<StreamId>,
+    theirs: Option<StreamId>,
+    probation: Probation,
+    /// The peer's address when packets were last asked for.
+    polled_for: SocketAddr,
+    roamed: Option<SocketAddr>,
+    nudger: Nudger,
+    window: u32,
+    timeout: Option<Instant>,
+}
+
+impl Quic {
+    /// A session that has a port, or some other carrier of packets, to itself.
+    pub fn alone(config: &Config, role: Role, now: Instant) -> Result<Self> {
+        let place = config.entropy.secret::<32>()?;
+        let port = Port::new(config, (role == Role::Server).then_some(&*place), now)?;
+        let live = (role == Role::Client).then(|| port.connect(config, now)).transpose()?.map(Live::new);
+        Ok(Self { own_port: Some(port), ..Self::new(role, live) })
+    }
+
+    /// One of a listener's sessions.
+    pub fn accepted(line: Box<Line>) -> Self {
+        Self::new(Role::Server, Some(Live::new(line)))
+    }
+
+    fn new(role: Role, live: Option<Live>) -> Self {
+        let route = Route { to: ONLY_PEER, from: None, segment: None };
+        let (packet, last_stats) = Default::default();
+        Self {
+            role,
+            own_port: None,
+            live,
+            hung_up: false,
+            packet,
+            copies: 0,
+            route,
+            batch: 1,
+            strays: 0,
+            other_version: None,
+            last_stats,
+        }
+    }
+
+    pub fn is_live(&self) -> bool {
+        self.live.is_some()
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.live.is_none() && self.copies == 0
+    }
+
+    /// Takes a packet from a port of its own.
+    pub fn receive(&mut self, now: Instant, bytes: &[u8]) {
+        let Some(port) = self.own_port.as_ref().filter(|_| !self.hung_up) else { return };
+        if let [0x80..=0xff, 0, 0, 0, 0, ..] = bytes {
+            self.other_version = bytes.last_chunk().map(|&version| u32::from_be_bytes(version));
+        }
+        let welcome = if self.live.is_none() { Welcome::Everyone } else { Welcome::Nobody };
+        match port.sort(now, (ONLY_PEER, None), bytes, welcome, 0) {
+            Arrival::Known(_, packet) => self.deliver(packet),
+            Arrival::New(line) => self.live = Some(Live::new(line)),
+            Arrival::Reply { packet, .. } | Arrival::Failed(packet) if self.live.is_none() => {
+                (self.packet, self.copies) = (packet, 1);
+            }
+            _ => self.strays += 1,
+        }
+    }
+
+    pub fn deliver(&mut self, Packet { event, from, len }: Packet) {
+        let Some(live) = &mut self.live else { return };
+        let connection = &mut live.line.connection;
+        if live.probation.is_validated(from) {
+            return connection.handle_event(event);
+        }
+        let (was_handshaking, responses) = (connection.is_handshaking(), connection.stats().frame_rx.path_response);
+        connection.handle_event(event);
+        if connection.remote_address() == from {
+            live.probation.receive(from, len);
+            let shook_hands = was_handshaking && !connection.is_handshaking() && !connection.is_closed();
+            if shook_hands || connection.stats().frame_rx.path_response > responses {
+                live.roamed = live.probation.validated.replace(from).map(|_| from);
+            }
+        }
+    }
+
+    /// The next thing that has happened. The stream's bytes always come before its end.
+    pub fn poll(&mut self) -> Option<News> {
+        let live = self.live.as_mut()?;
+        live.line.sync();
+        if live.ours.is_some()
+            && let Some(news) = live.read()
+        {
+            return Some(news);
+        }
+        while let Some(event) = live.line.connection.poll() {
+            match event {
+                Event::Connected => return Some(live.connect().unwrap_or_else(|error| News::Ended(Some(error)))),
+                Event::Stream(StreamEvent::Finished { .. }) => return Some(News::Delivered),
+                Event::ConnectionLost { reason } => {
+                    let error = live.outcome.take().and_then(Result::err);
+                    return Some(News::Ended(
+                        error.or_else(|| explain(&reason, live.ours.is_some(), self.other_version)),
+                    ));
+                }
+                _ => {}
+            }
+        }
+        live.timeout = live.line.connection.poll_timeout();
+        None
+    }
+
+    /// Puts bytes on our stream, and gives how many fitted. Little more than the path can carry in two round trips is
+    /// ever queued here, where an urgent message could not overtake it.
+    pub fn write(&mut self, now: Instant, bytes: &[u8]) -> usize {
+        let Some(Live { line, ours: Some(stream), nudger, .. }) = &mut self.live else { return 0 };
+        let connection = &mut line.connection;
+        connection.set_send_window(connection.congestion_state().window() * 2 + (16 << 10));
+        let count = connection.send_stream(*stream).write(bytes).unwrap_or(0);
+        if count > 0 && self.role == Role::Client {
+            nudger.wrote(now, || acknowledgements(connection));
+        }
+        count
+    }
+
+    pub fn has_room_for_datagram(&mut self) -> bool {
+        self.live.as_mut().is_some_and(|live| live.line.connection.datagrams().send_buffer_space() >= LARGEST_MTU)
+    }
+
+    pub fn send_datagram(&mut self, frame: Vec<u8>) {
+        if let Some(live) = &mut self.live {
+            let _ = live.line.connection.datagrams().send(frame.into(), false);
+        }
+    }
+
+    /// Lets the peer have `credit` bytes on their way. What arrives out of order is buffered up to that.
+    pub fn allow(&mut self, credit: u64) {
+        let window = (credit + (32 << 10)).next_power_of_two().min(MAX_WINDOW.into()) as u32;
+        if let Some(live) = self.live.as_mut().filter(|live| window > live.window || window < live.window / 2) {
+            live.window = window;
+            live.line.connection.set_receive_window(window.into());
+        }
+    }
+
+    /// Ends our stream, and gives whether there is one whose delivery can be waited for.
+    pub fn finish(&mut self) -> bool {
+        let Some(Live { line, ours: Some(stream), .. }) = &mut self.live else { return false };
+        let _ = line.connection.send_stream(*stream).finish();
+        true
+    }
+
+    /// Our address has changed, or may have.
+    pub fn rebind(&mut self) {
+        if let Some(live) = self.live.as_mut().filter(|live| self.role == Role::Client && live.ours.is_some()) {
+            live.line.connection.local_address_changed();
+            self.nudge();
+        }
+    }
+
+    /// Drops the connection, leaving one last packet to send.
+    pub fn hang_up(&mut self, now: Instant) {
+        self.hung_up = true;
+        self.last_stats = self.stats(Stats::default());
+        if let Some(live) = &mut self.live {
+            let copies = if live.probation.is_validated(live.line.connection.remote_address()) { FAREWELLS } else { 1 };
+            live.line.connection.close(now, 0u8.into(), Bytes::new());
+            self.copies = 0;
+            if !self.transmit(now).is_empty() {
+                self.copies = copies;
+            }
+        }
+        self.live = None;
+    }
+
+    /// Drops the connection when nothing more can be sent.
+    pub fn cut(&mut self, now: Instant) {
+        self.hang_up(now);
+        self.copies = 0;
+    }
+
+    pub fn has_packet(&self) -> bool {
+        self.copies > 0
+    }
+
+    pub fn transmit(&mut self, now: Instant) -> &[u8] {
+        while self.copies == 0 {
+            self.packet.clear();
+            let Some(Live { line, probation, timeout, polled_for, .. }) = &mut self.live else { break };
+            let connection = &mut line.connection;
+            *polled_for = connection.remote_address();
+            let batch = if probation.is_validated(*polled_for) { self.batch } else { 1 };
+            let next = connection.poll_transmit(now, batch, &mut self.packet);
+            *timeout = connection.poll_timeout();
+            let Some(next) = next else {
+                self.packet.clear();
+                break;
+            };
+            if probation.allows(next.destination, next.size) {
+                probation.send(next.destination, next.size);
+                self.route = Route { to: next.destination, from: next.src_ip, segment: next.segment_size };
+                self.copies = 1;
+            }
+        }
+        &self.packet
+    }
+
+    /// Notes that the packet has gone, and gives its length.
+    pub fn transmitted(&mut self) -> usize {
+        let len = if self.copies > 0 { self.packet.len() } else { 0 };
+        self.copies = self.copies.saturating_sub(1);
+        len
+    }
+
+    pub fn deadline(&self) -> Option<Instant> {
+        self.live.as_ref().and_then(|live| earliest([live.timeout, live.nudger.deadline()]))
+    }
+
+    pub fn tick(&mut self, now: Instant) {
+        let Some(live) = &mut self.live else { return };
+        let connection = &mut live.line.connection;
+        // When the path changes, `quinn-proto` leaves the old one's loss timer running until it next sends, and trips a
+        // debug assertion if that fires. So something is always sent first.
+        if connection.remote_address() == live.polled_for {
+            connection.handle_timeout(now);
+        }
+        if connection.remote_address() != live.polled_for {
+            connection.ping();
+        }
+        if live.nudger.tick(now, acknowledgements(&live.line.connection)) {
+            self.nudge();
+        }
+    }
+
+    pub fn trim(&mut self) {
+        if self.copies == 0 {
+            self.packet = Vec::new();
+        }
+    }
+
+    /// `stats`, with the link's own counters filled in.
+    pub fn stats(&self, stats: Stats) -> Stats {
+        let Some(live) = &self.live else {
+            let Stats { packets_sent, packets_lost, bytes_retransmitted, packets_rejected, round_trip_us, .. } =
+                self.last_stats;
+            return Stats { packets_sent, packets_lost, bytes_retransmitted, packets_rejected, round_trip_us, ..stats };
+        };
+        let path = live.line.connection.stats().path;
+        Stats {
+            packets_sent: path.sent_packets,
+            packets_lost: path.lost_packets,
+            bytes_retransmitted: path.lost_bytes,
+            packets_rejected: self.strays + live.ring.as_ref().map_or(0, Keyring::rejected),
+            congestion_window: path.cwnd,
+            round_trip_us: path.rtt.as_micros() as u64,
+            ..stats
+        }
+    }
+
+    fn nudge(&mut self) {
+        let mut padding = Vec::new();
+        padding.put_tagged(FIRST_OPTIONAL, |body| body.extend([0; NUDGE]));
+        self.send_datagram(padding);
+    }
+}
+
+impl Live {
+    fn new(line: Box<Line>) -> Self {
+        let outcome = line.connection.crypto_session().handshake_data().and_then(|data| data.downcast().ok());
+        let polled_for = line.connection.remote_address();
+        let probation = Probation::new(polled_for, line.unvalidated);
+        let (outcome, nudger) = (outcome.map_or_else(Outcome::default, |outcome| *outcome), Nudger::default());
+        Self {
+            line,
+            outcome,
+            ring: None,
+            ours: None,
+            theirs: None,
+            probation,
+            polled_for,
+            roamed: None,
+            nudger,
+            window: 0,
+            timeout: None,
+        }
+    }
+
+    fn connect(&mut self) -> Result<News> {
+        let (agreed, ring) = self.outcome.take().ok_or_else(handshake::failed)??;
+        self.ours = Some(self.line.connection.streams().open(Dir::Uni).ok_or_else(handshake::failed)?);
+        Ok(News::Agreed(agreed, self.ring.insert(ring).clone()))
+    }
+
+    fn read(&mut self) -> Option<News> {
+        let connection = &mut self.line.connection;
+        if let Some(address) = self.roamed.take() {
+            return Some(News::Roamed(address));
+        }
+        // Before the handshake's end the session drops datagrams, so the stream, which may hold that end, goes first.
+        self.theirs = self.theirs.or_else(|| connection.streams().accept(Dir::Uni));
+        let next = self.theirs.and_then(|stream| {
+            let mut stream = connection.recv_stream(stream);
+            let mut chunks = stream.read(true).ok()?;
+            let next = chunks.next(usize::MAX);
+            let _ = chunks.finalize();
+            Some(next)
+        });
+        match next {
+            Some(Ok(Some(chunk))) => Some(News::Stream(chunk.bytes)),
+            Some(Ok(None) | Err(ReadError::Reset(_))) => Some(News::Ended(None)),
+            Some(Err(ReadError::Blocked)) | None => connection.datagrams().recv().map(News::Datagram),
+        }
+    }
+}
+
+fn acknowledgements(connection: &quinn_proto::Connection) -> (Duration, u64) {
+    (connection.rtt(), connection.stats().frame_rx.acks)
+}
+
+/// The error for QUIC's reason, unless the peer just hung up.
+fn explain(reason: &ConnectionError, keys_agreed: bool, other_version: Option<u32>) -> Option<Error> {
+    let code = match reason {
+        ConnectionError::TransportError(error) => error.code,
+        ConnectionError::ConnectionClosed(close) => close.error_code,
+        ConnectionError::Reset => {
+            let message = "the peer no longer knows this connection, most likely because it restarted; connect again";
+            return Some(Error::new(ErrorKind::Truncated, message));
+        }
+        ConnectionError::VersionMismatch => {
+            return Some(match other_version.filter(|version| version >> 8 == QUIC_VERSION >> 8) {
+                Some(version) => handshake::wrong_version(version as u8),
+                None => handshake::not_hushwire(" (it looks like QUIC)"),
+            });
+        }
+        _ => return None,
+    };
+    Some(match code {
+        TransportErrorCode::APPLICATION_ERROR | TransportErrorCode::NO_ERROR => return None,
+        TransportErrorCode::CONNECTION_REFUSED => {
+            Error::new(ErrorKind::Io, "the listener is closed or full; try again")
+        }
+        _ if code == TransportErrorCode::crypto(FAILED) => handshake::failed(),
+        _ if keys_agreed => Error::protocol(format_args!("QUIC error {:#x}", u64::from(code))),
+        _ => Error::new(
+            ErrorKind::Io,
+            format!("the handshake broke off with QUIC error {:#x}; try again", u64::from(code)),
+        ),
+    })
+}
