@@ -56,7 +56,8 @@ $(GLUE): Makefile uniffi.toml $(wildcard $(ROOT)/bindings/ffi/src/*.rs) $(ROOT)/
 	cargo run --package hushwire-ffi --features bindgen --bin uniffi-bindgen -- generate $(TARGET)/debug/$(LIBRARY) \
 	  --language kotlin --config uniffi.toml --no-format --metadata-no-deps --out-dir target/uniffi
 	mkdir -p $(@D)
-	sed -E -e 's/^(public )?(((open|data|sealed|enum|inline|suspend) )*(class|interface|object|fun|typealias)[ <])/internal \2/' \
+	sed -E \
+	  -e 's/^(public )?(((open|data|sealed|enum|inline|suspend) )*(class|interface|object|fun|typealias)[ <])/internal \2/' \
 	  -e 's/^(\}| +\*\/)? fun `/\1 internal fun `/' \
 	  -e 's/^@file:Suppress\(/&"warnings", /' target/uniffi/hushwire/glue/*.kt > $@
 

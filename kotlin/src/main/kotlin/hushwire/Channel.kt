@@ -11,13 +11,13 @@ public class Channel internal constructor(
     private val changes: Changes,
     keptCount: AtomicInteger,
 ) : AutoCloseable {
-    private val inbox = Inbox(changes, keptCount) { raw.tryRecv().toNext() }
+    private val inbox = Inbox(changes, keptCount) { raw.poll() }
 
     /** The label that the channel was opened with. */
     public val label: String = native { raw.label() }
 
     /** Queues a copy of [message]. It suspends only while the send buffer is full. */
-    public suspend fun send(message: ByteArray): Unit = changes.until { raw.trySend(message) }
+    public suspend fun send(message: ByteArray): Unit = changes.until { raw.offer(message) }
 
     /** Sends [text] as UTF-8. */
     public suspend fun send(text: String): Unit = send(text.utf8())
@@ -25,10 +25,10 @@ public class Channel internal constructor(
     /** Queues all the [messages] or none of them. For small messages it is much faster than a [send] for each. */
     public suspend fun sendMany(messages: List<ByteArray>): Unit = changes.until { raw.trySendMany(messages) }
 
-    /** The next message, or null at a clean end. Fails with [ErrorKind.TIMEOUT], having taken nothing, if none comes. */
+    /** The next message, or null at a clean end. After [timeout] it fails, having taken nothing. */
     public suspend fun recv(timeout: Duration = Duration.INFINITE): ByteArray? = inbox.next(timeout)
 
-    /** The messages, until a clean end or a close at this end. Each is taken only when the collector is ready for it. */
+    /** The messages, until a clean end or a close at this end. Each is taken only when the collector is ready. */
     public fun messages(): Flow<ByteArray> = inbox.asFlow()
 
     /** Confirms every message taken so far. It is needed only with [Confirm.MANUAL]. */
@@ -50,7 +50,7 @@ public class Channel internal constructor(
     /** Ends both directions of this channel alone, at once, dropping what is queued. */
     public fun abort(code: Long, reason: String = ""): Unit = native { raw.abort(code, reason) }
 
-    /** Lets go of the channel without waiting. What was sent still goes out, and the connection's close answers for it. */
+    /** Lets go without waiting. What was sent still goes out, and the connection's close answers for it. */
     override fun close(): Unit = native { raw.letGo() }
 
     /** Runs [block] and then closes. If it throws, the channel is aborted with code 1, so it doesn't look complete. */

@@ -34,7 +34,7 @@ public class Session private constructor(private val raw: RawSession) {
     public val maxDatagramSize: Int get() = native { connection.maxDatagramSize() }.toInt()
 
     /** Takes bytes from the carrier, in pieces of any size. If they end the session, the other calls say why. */
-    public fun receive(bytes: ByteArray): Unit = native { raw.receive(bytes) }
+    public fun receive(bytes: ByteArray): Unit = native { lend(bytes, raw::receiveBorrowed) }
 
     /** Notes that the carrier has ended. Unless the peer had closed, the session fails with [ErrorKind.TRUNCATED]. */
     public fun receiveEnd(): Unit = native { raw.receiveEnd() }

@@ -13,7 +13,7 @@ public class SessionChannel internal constructor(private val raw: RawChannel) : 
 
     /** Queues a copy of [message]. Fails with [ErrorKind.WOULD_BLOCK] while the send buffer is full. */
     public fun send(message: ByteArray) {
-        if (!native { raw.trySend(message) }) throw HushwireException(wouldBlock())
+        if (!native { raw.offer(message) }) throw HushwireException(wouldBlock())
     }
 
     /** Sends [text] as UTF-8. */
@@ -25,7 +25,7 @@ public class SessionChannel internal constructor(private val raw: RawChannel) : 
     }
 
     /** The next message, or null if there is none now. [atEnd] tells whether more can come. */
-    public fun recv(): ByteArray? = native { raw.tryRecv() }.toNext()?.item
+    public fun recv(): ByteArray? = native { raw.poll() }?.item
 
     /** The messages that are here now. Each is taken only as the sequence reaches it. */
     public fun messages(): Sequence<ByteArray> = generateSequence { unlessClosed { recv() } }

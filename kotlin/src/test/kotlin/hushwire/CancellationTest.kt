@@ -1,5 +1,7 @@
 package hushwire
 
+import hushwire.glue.RawConnection
+import hushwire.glue.UniffiWithHandle
 import kotlinx.coroutines.CoroutineStart.UNDISPATCHED
 import kotlinx.coroutines.Dispatchers
 import kotlinx.coroutines.TimeoutCancellationException
@@ -13,18 +15,19 @@ import kotlinx.coroutines.flow.take
 import kotlinx.coroutines.flow.toList
 import kotlinx.coroutines.job
 import kotlinx.coroutines.launch
+import kotlinx.coroutines.runBlocking
 import kotlinx.coroutines.withContext
 import kotlinx.coroutines.withTimeout
 import kotlinx.coroutines.withTimeoutOrNull
-import java.util.concurrent.atomic.AtomicInteger
 import java.util.concurrent.locks.LockSupport
+import kotlin.concurrent.thread
 import kotlin.coroutines.EmptyCoroutineContext
 import kotlin.random.Random
 import kotlin.test.Test
 import kotlin.test.assertEquals
 import kotlin.test.assertFailsWith
-import kotlin.test.assertNull
 import kotlin.test.assertTrue
+import kotlin.test.fail
 import kotlin.time.Duration
 import kotlin.time.Duration.Companion.milliseconds
 
@@ -160,28 +163,37 @@ class CancellationTest {
     }
 
     @Test
-    fun `an item that is being taken as withTimeout expires goes to the next call`() = bounded(Dispatchers.Default) {
-        var isExpired = { false }
-        var attempts = 0
-        val kept = AtomicInteger()
-        val inbox = Inbox(Changes({ 0u }, { _, _ -> false }, {}), kept) {
-            if (attempts++ == 1) {
-                while (!isExpired()) Thread.sleep(1)
-                Next("late")
-            } else {
-                null
+    fun `a message that is being taken as withTimeout expires is kept, and not confirmed`() = bounded {
+        val expiry = assertFailsWith<TimeoutCancellationException> { withTimeout(1) { awaitCancellation() } }
+        listenAsBob().use { listener ->
+            val options = rawOptions {
+                patient()
+                confirm = Confirm.MANUAL
             }
+            val raw = RawConnection.dial(listener.address, alice.raw, Trust.keys(bob.publicKey).raw, options)
+            val sender = listener.accept()
+            eventually(raw::tryConnected)
+            // The version is read after a call has checked for cancellation, and before it takes anything.
+            var beforeTaking = {}
+            val receiver = Connection(
+                object : RawConnection(UniffiWithHandle, raw.uniffiCloneHandle()) {
+                    override fun version() = super.version().also { beforeTaking() }
+                },
+            )
+
+            val waiting = launch(start = UNDISPATCHED) { fail("got ${receiver.recv().text()}") }
+            sender.send("late")
+            // This thread must not run the receiver until the message is there.
+            thread { runBlocking { sender.ping() } }.join()
+            beforeTaking = { waiting.cancel(expiry) }
+            waiting.join()
+            assertEquals(1, receiver.stats()["messages_received"])
+
+            receiver.confirm()
+            fails(ErrorKind.CANCELLED) { receiver.close() }
+            assertEquals(1, fails(ErrorKind.UNCONFIRMED) { sender.close() }.unconfirmed)
+            assertEquals("late", receiver.recv().text())
+            receiver.close()
         }
-        assertFailsWith<TimeoutCancellationException> {
-            withTimeout(1000.milliseconds) {
-                isExpired = { coroutineContext.job.isCancelled }
-                inbox.next(Duration.INFINITE)
-            }
-        }
-        // On a machine so slow that the time ran out first, the item has not been taken yet.
-        assertEquals(if (attempts == 2) 1 else 0, kept.get())
-        assertEquals("late", inbox.next(PATIENCE))
-        assertNull(inbox.poll())
-        assertEquals(0, kept.get())
     }
 }

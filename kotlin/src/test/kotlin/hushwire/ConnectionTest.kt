@@ -26,7 +26,7 @@ class ConnectionTest {
     @Test
     fun `messages of every size arrive whole`() = bounded {
         val (client, server) = pair()
-        val sizes = listOf(0, 1, 127, 128, 16_383, 16_384, 1 shl 20, 16 shl 20) + (65_500..65_540)
+        val sizes = listOf(0, 1, 127, 128, 16_383, 16_384, 16_385, 1 shl 20, 16 shl 20) + (65_500..65_540)
         val sent = sizes.map { Random(it).nextBytes(it) }
         launch { client.use { sent.forEach { client.send(it) } } }
         sent.forEach { assertContentEquals(it, server.recv()) }
