@@ -1,6 +1,6 @@
 //! Sessions, whose bytes Python moves, and the addresses that asyncio opens for them.
 
-use hushwire_bindings::{self as core, Place, Session, guard};
+use hushwire_bindings::{self as core, Place, Session, guard, invalid_argument};
 use pyo3::{IntoPyObjectExt, prelude::*, types::PyBytes};
 
 use crate::{
@@ -91,10 +91,11 @@ impl Address {
     }
 
     /// What Python's sockets take: a host and a port, or a path.
-    fn target<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+    fn target<'py>(&self, py: Python<'py>) -> Outcome<Object<'py>> {
         match &self.0 {
-            core::Address::Tcp(place) => (&place.host, place.port).into_bound_py_any(py),
-            core::Address::Unix(path) => path.into_bound_py_any(py),
+            core::Address::Tcp(place) => Ok((&place.host, place.port).into_bound_py_any(py)?),
+            core::Address::Unix(path) => Ok(path.into_bound_py_any(py)?),
+            other => Err(invalid_argument(format!("hushwire.aio can't use {other}; use tcp:// or unix:")).into()),
         }
     }
 

@@ -184,6 +184,12 @@ def test_many_channels_wait_side_by_side():
     asyncio.run(main())
 
 
+def test_an_address_with_no_driver_is_refused():
+    for opening, settings in ((aio.connect, AS_CLIENT), (aio.listen, AS_SERVER)):
+        with fails("invalid_argument"):
+            asyncio.run(opening("udp://127.0.0.1:0", **settings))
+
+
 def test_there_is_no_extra_thread():
     source = """
         async def main():

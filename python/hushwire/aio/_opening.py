@@ -31,6 +31,8 @@ def connect(
 
     async def connect() -> Connection:
         target = _native.Address(address)
+        # This raises for an address that has no driver, while there is nothing to undo.
+        target.target()
         settings = optional_identity_handle(identity), trust_handle(trust), _native.Options(options)
         link = Link(_native.SessionHandle.dialling(target, *settings))
         _unattended.tenants().track(link)
