@@ -66,3 +66,31 @@ pub fn kind<T>(result: Result<T>) -> Option<ErrorKind> {
 pub fn pattern(len: usize) -> Vec<u8> {
     (0..len).map(|index| (index % 251) as u8 ^ len as u8).collect()
 }
+
+pub fn ssh_keygen(arguments: &[&str], file: &std::path::Path) -> String {
+    let output = std::process::Command::new("ssh-keygen").args(arguments).arg("-f").arg(file).output().unwrap();
+    assert!(output.status.success(), "{output:?}");
+    String::from_utf8(output.stdout).unwrap()
+}
+
+pub fn entries(trust: &Trust) -> Vec<(hushwire::PublicKey, String)> {
+    trust.list().into_iter().map(|entry| (entry.key, entry.name.unwrap_or_default())).collect()
+}
+
+/// `text`, which is within Latin-1, in the encodings and line endings that editors and shells give it.
+pub fn as_editors_save(text: &str) -> Vec<Vec<u8>> {
+    let crlf = text.replace('\n', "\r\n");
+    let marked = format!("\u{feff}{crlf}");
+    let utf16 = |text: &str, unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect::<Vec<_>>();
+    let (first, rest) = text.split_at(text.find('\n').unwrap() + 1);
+    vec![
+        text.trim_end().into(),
+        text.replace('\n', "\r").into(),
+        crlf.chars().map(|c| c as u8).collect(),
+        utf16(&marked, u16::to_le_bytes),
+        utf16(&marked, u16::to_be_bytes),
+        utf16(&crlf, u16::to_le_bytes),
+        [first.as_bytes(), &utf16(rest, u16::to_le_bytes)].concat(),
+        marked.into(),
+    ]
+}
