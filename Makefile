@@ -1,0 +1,76 @@
+# `make demo`, `make test`, `make dist` and `make cross` each install what they need.
+# PROFILE=dev builds sooner, for trying things out.
+
+include ci/common.mk
+
+export PROFILE ?= release
+LANGUAGES := python node c kotlin swift
+BUILT := $(TARGET)/$(PROFILE:dev=debug)
+PYTEST := $(VENV)/bin/pytest -q
+SCRIPTS := .ci/run ci/apt ci/cross ci/demo ci/test-cargo-install ci/interop/peers/rust ci/interop/peers/rust-pure
+TYPED := ci/parity.py examples/demo
+
+.NOTPARALLEL:
+.PHONY: demo build test lint dist cross command rust-build rust-lint rust-test together test-install
+
+demo: command
+	$(MAKE) -C python build
+	$(MAKE) -C node build
+	ci/demo
+
+test: lint rust-test $(LANGUAGES:%=%-test) together test-install
+
+build: rust-build $(LANGUAGES:%=%-build)
+
+lint: rust-lint $(LANGUAGES:%=%-lint) $(TOOLS)
+	ci/apt shellcheck
+	shellcheck $(SCRIPTS)
+	$(VENV)/bin/ruff format --check --no-cache ci examples/demo
+	$(VENV)/bin/ruff check --no-cache ci examples/demo
+	$(VENV)/bin/mypy --strict --cache-dir $(CACHE)/mypy --python-executable $(CACHE)/python/bin/python $(TYPED)
+	node_modules/.bin/biome ci --error-on-warnings --config-path node examples/demo
+	$(VENV)/bin/python ci/parity.py
+
+dist: command $(LANGUAGES:%=%-dist)
+
+cross: command $(TOOLS)
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check --requirement ci/requirements-cross.txt
+	ci/cross
+
+command:
+	cargo build --locked --profile $(PROFILE) --package hushwire-cli
+	install -D $(BUILT)/hushwire $(DIST)/hushwire
+
+# The tests compare each of these with a build of it in pure Rust.
+rust-build: command
+	cargo build --locked --package hushwire --example peer
+	install -D $(TARGET)/debug/examples/peer $(CACHE)/rust/peer
+	cargo build --locked --package hushwire --example peer --no-default-features --features files,sockets
+	install $(TARGET)/debug/examples/peer $(CACHE)/rust/peer-pure
+	cargo build --locked --package hushwire-cli --no-default-features
+	install $(TARGET)/debug/hushwire $(CACHE)/rust/hushwire-pure
+
+rust-lint:
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cargo clippy --locked --package hushwire-bindings --no-default-features -- -D warnings
+
+rust-test:
+	ci/apt openssh-client
+	cargo test --locked
+	cargo test --locked --package hushwire-proto --no-default-features
+
+# The command, every pairing of languages, bad networks, and the docs that span languages.
+together: build $(TOOLS)
+	ci/apt openssh-client iproute2 nftables
+	$(PYTEST) ci
+
+test-install: $(LANGUAGES:%=%-test-install)
+	ci/test-cargo-install
+
+define language
+.PHONY: $(1)-build $(1)-lint $(1)-test $(1)-dist $(1)-test-install
+$(1)-build $(1)-lint $(1)-test $(1)-dist $(1)-test-install: $(1)-%:
+	$$(MAKE) -C $(1) $$*
+endef
+$(foreach name,$(LANGUAGES),$(eval $(call language,$(name))))

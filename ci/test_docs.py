@@ -1,0 +1,108 @@
+"""Runs the examples of the README and of the pages that belong to no one language."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+from harness import LONG, ROOT, blocks, read_until, run
+
+PYTHON = str(ROOT / ".cache/python/bin/python")
+WITH_COMMAND = {**os.environ, "PATH": f"{ROOT / 'dist'}:{os.environ['PATH']}"}
+
+
+def local(code, port):
+    """The example, on a port of this machine."""
+    return code.replace("0.0.0.0:7411", f"127.0.0.1:{port}").replace("logger:7411", f"127.0.0.1:{port}")
+
+
+@pytest.fixture
+def port(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def shell(code):
+    result = run("-euc", code, command=["bash"], env=WITH_COMMAND)
+    assert result.returncode == 0, result.stderr
+    return result.stdout.decode()
+
+
+def await_listener(port):
+    for _ in range(LONG * 10):
+        if f":{port:04X} 00000000:0000 0A" in Path("/proc/net/tcp").read_text():
+            return
+        time.sleep(0.1)
+    raise AssertionError("nothing listens")
+
+
+@pytest.fixture(scope="module")
+def installed(tmp_path_factory):
+    """The wheel and the npm tarball from `make dist`, installed with no Rust on PATH."""
+    folder = tmp_path_factory.mktemp("installed")
+    subprocess.run(["make", "-s", "-C", ROOT, "python-dist", "node-dist"], check=True)
+    (folder / "bin").mkdir()
+    for tool in ("node", "npm"):
+        (folder / "bin" / tool).symlink_to(shutil.which(tool))
+    env = {**os.environ, "PATH": f"{folder / 'bin'}:/usr/bin:/bin"}
+    assert not shutil.which("cargo", path=env["PATH"])
+    subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
+    (folder / "package.json").write_text("{}")
+    [install] = [block for block in blocks("README.md", "sh") if "pip install" in block]
+    script = f". venv/bin/activate\n{install}".replace("dist/", f"{ROOT}/dist/")
+    subprocess.run(["bash", "-euc", script], cwd=folder, env=env, check=True)
+    return folder, env
+
+
+def test_the_demo_runs_on_the_installed_packages(installed):
+    folder, env = installed
+    shutil.copytree(ROOT / "examples/demo", folder / "demo")
+    env = {**env, "DEMO_PYTHON": str(folder / "venv/bin/python"), "DEMO_PROGRAMS": str(folder / "demo")}
+    result = run(command=[ROOT / "ci/demo"], env=env)
+    assert result.returncode == 0 and b"stranger: refused" in result.stdout, result
+
+
+def test_the_readme(installed, port, start):
+    folder, env = installed
+    [make_keys] = [block for block in blocks("README.md", "sh") if "keygen" in block]
+    [sensor], [logger] = blocks("README.md", "python"), blocks("README.md", "js")
+    shell(make_keys)
+    (folder / "logger.mjs").write_text(local(logger, port))
+    logger = start(folder / "logger.mjs", command=["node"], env=env)
+    await_listener(port)
+    assert run("-c", local(sensor, port), command=[folder / "venv/bin/python"], env=env).returncode == 0
+    read_until(logger.stdout, 'sensor {"celsius": 21.5}')
+
+
+def test_the_command_page(port, start):
+    make_keys, listen, connect, collect, send_lines = (local(code, port) for code in blocks("docs/command.md", "sh"))
+    shell(make_keys)
+    Path("data.bin").write_bytes(os.urandom(100_000))
+    listener = start("-c", listen, command=["bash"], env=WITH_COMMAND)
+    await_listener(port)
+    shell(connect)
+    assert listener.wait(LONG) == 0 and Path("copy.bin").read_bytes() == Path("data.bin").read_bytes()
+
+    collector = start("-c", collect, command=["bash"], env=WITH_COMMAND)
+    read_until(collector.stderr, "listening on")
+    shell(send_lines)
+    [shown] = blocks("docs/command.md", "json")
+    assert collector.stdout.readline().decode().partition('"name"')[2] == shown.partition('"name"')[2]
+
+
+def test_the_keys_page(port):
+    for code in blocks("docs/keys.md", "sh"):
+        shell(code)
+    assert [line.split()[2] for line in Path("sensors.keys").read_text().splitlines()] == ["kitchen", "garage"]
+    [code] = blocks("docs/keys.md", "python")
+    assert run("-c", code, command=[PYTHON]).stdout == b"['garage']\n"
+
+
+@pytest.mark.parametrize("page", ["connections", "protocol", "security", "platforms"])
+def test_the_other_pages_have_no_code_to_run(page):
+    assert not any(blocks(f"docs/{page}.md", language) for language in ("sh", "python", "js", "rust"))
