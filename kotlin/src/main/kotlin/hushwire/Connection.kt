@@ -91,6 +91,9 @@ public class Connection internal constructor(private val raw: RawConnection) : A
         changes.until { raw.tryRekeyed(mark) }
     }
 
+    /** Moves a UDP client to a new socket, as after a change of network. Otherwise it does nothing. */
+    public fun rebind(): Unit = native { raw.rebind() }
+
     /** Derives a secret of [length] bytes that only the two ends of this connection can. */
     public fun exportKey(label: String, context: ByteArray, length: Int): ByteArray =
         native { raw.exportKey(label, context, length.toLong()) }

@@ -10,7 +10,7 @@ public class Event internal constructor(raw: RawEvent) {
     /** The peer's key, once it has proved one. */
     public val peer: PublicKey? = raw.peer?.let(::PublicKey)
 
-    /** For a listener's events, where the client came from. */
+    /** For a listener's events and for [EventKind.ROAMED], where the client is. */
     public val address: String? = raw.address
 
     /** What went wrong, if anything did. */
@@ -40,6 +40,9 @@ public class EventKind internal constructor(
 
         /** Both directions use new traffic keys. */
         public val REKEYED: EventKind = EventKind("rekeyed")
+
+        /** On UDP, the client has moved to the event's address. */
+        public val ROAMED: EventKind = EventKind("roamed")
 
         /** The connection ended. The event has an error unless the end was clean. */
         public val CLOSED: EventKind = EventKind("closed")

@@ -4,8 +4,8 @@ import hushwire.glue.RawConnection
 import hushwire.glue.RawListener
 
 /**
- * Connects to [address], such as `tcp://host:7411` or `unix:/run/app.sock`, and returns once each end has accepted the
- * other's key. A client with no [identity] gets a throwaway one.
+ * Connects to [address], such as `tcp://host:7411`, `udp://host:7411` or `unix:/run/app.sock`, and returns once each
+ * end has accepted the other's key. A client with no [identity] gets a throwaway one.
  */
 public suspend fun connect(
     address: String,

@@ -41,6 +41,9 @@ public class Options internal constructor() {
 
     /** Whether an unknown key pauses the handshake with an [EventKind.UNKNOWN_PEER] event. */
     public var ask: Boolean? = null
+
+    /** Whether a [Session]'s carrier moves packets, of up to 1,200 bytes, that may be lost or reordered. */
+    public var datagram: Boolean? = null
 }
 
 /** When a received message counts as confirmed. */
@@ -69,5 +72,6 @@ internal fun rawOptions(configure: Options.() -> Unit) = with(Options().apply(co
         psk = psk,
         confirm = confirm?.name,
         ask = ask,
+        datagram = datagram,
     )
 }

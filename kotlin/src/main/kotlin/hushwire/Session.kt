@@ -33,13 +33,13 @@ public class Session private constructor(private val raw: RawSession) {
     /** The most bytes in a datagram. */
     public val maxDatagramSize: Int get() = native { connection.maxDatagramSize() }.toInt()
 
-    /** Takes bytes from the carrier, in pieces of any size. If they end the session, the other calls say why. */
+    /** Takes any number of bytes from the carrier, or one packet. If that ends the session, other calls say why. */
     public fun receive(bytes: ByteArray): Unit = native { lend(bytes, raw::receiveBorrowed) }
 
     /** Notes that the carrier has ended. Unless the peer had closed, the session fails with [ErrorKind.TRUNCATED]. */
     public fun receiveEnd(): Unit = native { raw.receiveEnd() }
 
-    /** Takes the bytes to write to the carrier now, which may be none. */
+    /** Takes the bytes to write to the carrier now, which may be none. With [Options.datagram] it is one packet. */
     public fun outgoing(): ByteArray = native { raw.outgoing() }
 
     /** How long until [tick] is due, or null if it isn't. Any call can change it. */
@@ -100,6 +100,9 @@ public class Session private constructor(private val raw: RawSession) {
     public fun rekey() {
         native { connection.startRekey() }
     }
+
+    /** Notes that a client with [Options.datagram] has moved to another network. Otherwise it does nothing. */
+    public fun rebind(): Unit = native { connection.rebind() }
 
     /** Derives a secret of [length] bytes that only the two ends of this session can. */
     public fun exportKey(label: String, context: ByteArray, length: Int): ByteArray =

@@ -12,7 +12,7 @@ import kotlin.time.Duration
 import kotlin.time.Duration.Companion.milliseconds
 import kotlin.time.Duration.Companion.seconds
 
-class ArgumentsTest {
+class ArgumentsTest : OverLink(TCP) {
     @Test
     fun `every error kind has a constant`() {
         val getters = ErrorKind.Companion::class.java.declaredMethods.filter { it.returnType == ErrorKind::class.java }

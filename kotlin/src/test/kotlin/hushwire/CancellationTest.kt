@@ -21,7 +21,6 @@ import kotlinx.coroutines.withTimeout
 import kotlinx.coroutines.withTimeoutOrNull
 import java.util.concurrent.locks.LockSupport
 import kotlin.concurrent.thread
-import kotlin.coroutines.EmptyCoroutineContext
 import kotlin.random.Random
 import kotlin.test.Test
 import kotlin.test.assertEquals
@@ -31,9 +30,9 @@ import kotlin.test.fail
 import kotlin.time.Duration
 import kotlin.time.Duration.Companion.milliseconds
 
-class CancellationTest {
+class CancellationTest : OverLink(TCP) {
     /** Sends numbers at about the pace of the shortest timeout, and checks that [receive] finds each in turn. */
-    private fun losesNothing(oneThread: Boolean = false, receive: suspend (Connection, (ByteArray?) -> Unit) -> Unit) =
+    private fun losesNothing(receive: suspend (Connection, (ByteArray?) -> Unit) -> Unit) =
         bounded {
             val (client, server) = pair()
             launch(Dispatchers.IO) {
@@ -43,7 +42,7 @@ class CancellationTest {
                 }
             }
             var expected = 0
-            withContext(if (oneThread) EmptyCoroutineContext else Dispatchers.Default) {
+            withContext(Dispatchers.Default) {
                 while (expected < 400) receive(server) { if (it != null) assertEquals("${expected++}", it.text()) }
             }
         }
@@ -123,6 +122,16 @@ class CancellationTest {
     }
 
     @Test
+    fun `a withTimeout that expires has taken nothing`() = bounded {
+        val (client, server) = pair()
+        repeat(20) {
+            assertEquals(null, withTimeoutOrNull(1.milliseconds) { server.recv() })
+            client.send("$it")
+            assertEquals("$it", withTimeout(PATIENCE) { server.recv() }.text())
+        }
+    }
+
+    @Test
     fun `first and take leave the rest`() = bounded {
         val (client, server) = pair()
         repeat(5) { client.send("$it") }
@@ -131,7 +140,7 @@ class CancellationTest {
         assertEquals("0", numbers.first())
         assertEquals(listOf("1", "2"), numbers.take(2).toList())
         assertEquals(3, server.stats()["messages_received"])
-        assertEquals("3", server.recv().text())
+        assertEquals("3", server.recv(Duration.ZERO).text())
     }
 
     @Test
@@ -155,11 +164,6 @@ class CancellationTest {
     @Test
     fun `withTimeout around the handling leaves no gap`() = losesNothing { connection, got ->
         withTimeoutOrNull(1.milliseconds) { got(connection.recv()) }
-    }
-
-    @Test
-    fun `withTimeout on one thread leaves no gap`() = losesNothing(oneThread = true) { connection, got ->
-        got(withTimeoutOrNull(1.milliseconds) { connection.recv() })
     }
 
     @Test

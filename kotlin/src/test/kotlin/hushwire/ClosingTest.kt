@@ -15,7 +15,7 @@ import kotlin.test.assertSame
 import kotlin.test.assertTrue
 import kotlin.time.Duration.Companion.milliseconds
 
-class ClosingTest {
+abstract class ClosingTest(anywhere: String) : OverLink(anywhere) {
     @Test
     fun `close suspends until the peer has everything`() = bounded {
         val (client, server) = pair()
@@ -135,3 +135,7 @@ class ClosingTest {
         assertEquals(1, fails(ErrorKind.CLOSED_BY_PEER) { server.recv() }.code)
     }
 }
+
+class TcpClosingTest : ClosingTest(TCP)
+
+class UdpClosingTest : ClosingTest(UDP)

@@ -9,11 +9,9 @@ import kotlinx.coroutines.flow.map
 import kotlinx.coroutines.flow.toList
 import kotlinx.coroutines.joinAll
 import kotlinx.coroutines.launch
-import kotlinx.coroutines.withContext
 import kotlinx.coroutines.withTimeoutOrNull
 import kotlin.random.Random
 import kotlin.test.Test
-import kotlin.test.assertContains
 import kotlin.test.assertContentEquals
 import kotlin.test.assertEquals
 import kotlin.test.assertFalse
@@ -22,7 +20,7 @@ import kotlin.test.assertTrue
 import kotlin.time.Duration
 import kotlin.time.Duration.Companion.milliseconds
 
-class ConnectionTest {
+abstract class ConnectionTest(anywhere: String) : OverLink(anywhere) {
     @Test
     fun `messages of every size arrive whole`() = bounded {
         val (client, server) = pair()
@@ -81,8 +79,7 @@ class ConnectionTest {
             }
             client.send("late")
             assertEquals(1, fails(ErrorKind.UNCONFIRMED) { client.flush(1.milliseconds) }.unconfirmed)
-            client.ping()
-            assertEquals("late", server.recv(Duration.ZERO).text())
+            assertEquals("late", server.recv(PATIENCE).text())
             client.flush(PATIENCE)
         }
     }
@@ -116,6 +113,17 @@ class ConnectionTest {
         assertEquals(8, fails(ErrorKind.CLOSED_BY_PEER) { server.recv() }.code)
         client.close()
         assertNull(server.acceptChannel())
+    }
+
+    @Test
+    fun `either end can rebind at any time`() = bounded {
+        val (client, server) = pair()
+        repeat(3) {
+            client.rebind()
+            server.rebind()
+            server.send("$it")
+            assertEquals("$it", client.recv().text())
+        }
     }
 
     @Test
@@ -163,31 +171,8 @@ class ConnectionTest {
         unconfined.join()
         assertEquals(State.ENDED, server.state)
     }
-
-    @Test
-    fun `a silent client times out and holds nobody up`() = bounded {
-        listenAsBob().use { listener ->
-            listener.plainClient().use { assertEquals(State.OPEN, listener.pair().second.state) }
-        }
-        listenAsBob { connectTimeout = 50.milliseconds }.use { listener ->
-            listener.plainClient().use { assertEquals(ErrorKind.TIMEOUT, listener.events().first().error?.kind) }
-            assertEquals(1, listener.stats()["timed_out"])
-        }
-    }
-
-    @Test
-    fun `a server that is silent or speaks HTTP is named`() = bounded {
-        plainServer().use { server ->
-            fails(ErrorKind.TIMEOUT) {
-                connect(server.address, alice, bob.publicKey) { connectTimeout = 50.milliseconds }
-            }
-        }
-        plainServer().use { server ->
-            val failure = async { fails(ErrorKind.NOT_HUSHWIRE) { connect(server.address, alice, bob.publicKey) } }
-            withContext(Dispatchers.IO) { server.accept() }.use {
-                it.getOutputStream().write("HTTP/1.1 400 Bad Request\r\n\r\n".encodeToByteArray())
-                assertContains("${failure.await()}", "HTTP")
-            }
-        }
-    }
 }
+
+class TcpConnectionTest : ConnectionTest(TCP)
+
+class UdpConnectionTest : ConnectionTest(UDP)

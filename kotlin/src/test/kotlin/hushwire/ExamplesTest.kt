@@ -14,7 +14,7 @@ import kotlin.test.assertContains
 import kotlin.test.assertEquals
 import kotlin.test.assertTrue
 
-class ExamplesTest {
+class ExamplesTest : OverLink(TCP) {
     @TempDir
     lateinit var folder: File
 
@@ -34,7 +34,7 @@ class ExamplesTest {
         bob.save(folder.resolve("logger.key").path)
         alice.save(folder.resolve("sensor.key").path)
         folder.resolve("sensors.keys").writeText("${alice.publicKey} kitchen\n")
-        java("logger.LoggerKt", LOOPBACK).directory(folder).use { logger ->
+        java("logger.LoggerKt", TCP).directory(folder).use { logger ->
             val address = logger.inputReader().readLine().removePrefix("listening on ")
             connect(address, alice, bob.publicKey, patient).close(9)
             assertContains(logger.errorReader().readLine(), "kitchen")

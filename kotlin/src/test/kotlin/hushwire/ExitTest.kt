@@ -27,7 +27,7 @@ object Exiter {
             runCatching { connection.recv() }
         }
         repeat(COUNT) { connection.send(ByteArray(30_000)) }
-        connection.sendDatagram("all sent".encodeToByteArray())
+        connection.openChannel("all sent").close()
         when (args[2]) {
             "exit" -> exitProcess(3)
             "halt" -> Runtime.getRuntime().halt(4)
@@ -39,12 +39,12 @@ object Exiter {
     }
 }
 
-class ExitTest {
-    private fun exiting(how: String, test: suspend (Process, Connection) -> Unit) = bounded {
+abstract class ExitTest(anywhere: String) : OverLink(anywhere) {
+    protected fun exiting(how: String, test: suspend (Process, Connection) -> Unit) = bounded {
         listenAsBob(Trust.anyone()).use { listener ->
             java("hushwire.Exiter", listener.address, "${bob.publicKey}", how).use { process ->
                 val connection = listener.accept()
-                connection.recvDatagram()
+                connection.acceptChannel()?.close()
                 test(process, connection)
             }
         }
@@ -76,7 +76,9 @@ class ExitTest {
         assertEquals(0, process.status())
         assertContains(process.errorReader().readText(), "$COUNT messages were not confirmed")
     }
+}
 
+class TcpExitTest : ExitTest(TCP) {
     @Test
     fun `a killed peer is never a clean end`() = exiting("signal") { process, connection ->
         process.destroyForcibly()
@@ -84,3 +86,5 @@ class ExitTest {
         fails(ErrorKind.TRUNCATED) { connection.send("to nobody") }
     }
 }
+
+class UdpExitTest : ExitTest(UDP)

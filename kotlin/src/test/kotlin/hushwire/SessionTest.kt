@@ -89,6 +89,37 @@ class SessionTest {
     }
 
     @Test
+    fun `packets that are lost, repeated and reordered deliver each message once`() = bounded {
+        val packets: Options.() -> Unit = {
+            patient()
+            datagram = true
+        }
+        client = Session.client(alice, bob.publicKey, packets)
+        server = Session.server(bob, alice.publicKey, packets)
+        val random = Random(1)
+        suspend fun carryUntil(done: () -> Boolean) = eventually {
+            for ((from, to) in listOf(client to server, server to client)) {
+                if (from.timeout()?.isPositive() == false) from.tick()
+                val sent = generateSequence { from.outgoing().takeIf { it.isNotEmpty() } }.toList()
+                assertTrue(sent.all { it.size <= 1200 })
+                (sent + sent.take(1)).filter { random.nextInt(10) > 0 }.shuffled(random).forEach(to::receive)
+            }
+            done()
+        }
+
+        val sent = List(30) { "$it".repeat(1000) }
+        val received = mutableListOf<String?>()
+        sent.forEach(client::send)
+        carryUntil { client.state == State.OPEN }
+        client.rebind()
+        carryUntil {
+            received += server.messages().map { it.text() }
+            client.close()
+        }
+        assertEquals<List<String?>>(sent, received)
+    }
+
+    @Test
     fun `a carrier that ends early is a loss`() {
         carry()
         client.send("lost")

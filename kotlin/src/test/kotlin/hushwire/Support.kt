@@ -16,7 +16,8 @@ import kotlin.test.assertEquals
 import kotlin.test.assertFailsWith
 import kotlin.time.Duration.Companion.minutes
 
-const val LOOPBACK = "tcp://127.0.0.1:0"
+const val TCP = "tcp://127.0.0.1:0"
+const val UDP = "udp://127.0.0.1:0"
 
 /** Long enough that only a hang reaches it. */
 val PATIENCE = 2.minutes
@@ -43,11 +44,17 @@ fun bounded(context: CoroutineContext = EmptyCoroutineContext, test: suspend Cor
         }
     }
 
-fun listenAsBob(trust: Trust = Trust.keys(listOf("${alice.publicKey} alice")), options: Options.() -> Unit = {}) =
-    listen(LOOPBACK, bob, trust) {
-        patient()
-        options()
-    }
+/** Tests that run over the link that [anywhere] names. */
+abstract class OverLink(private val anywhere: String) {
+    fun listenAsBob(trust: Trust = Trust.keys(listOf("${alice.publicKey} alice")), options: Options.() -> Unit = {}) =
+        listen(anywhere, bob, trust) {
+            patient()
+            options()
+        }
+
+    /** Alice's end and Bob's. */
+    suspend fun pair(options: Options.() -> Unit = {}) = listenAsBob(options = options).use { it.pair(options) }
+}
 
 suspend fun Listener.pair(options: Options.() -> Unit = {}): Pair<Connection, Connection> {
     val client = connect(address, alice, bob.publicKey) {
@@ -56,9 +63,6 @@ suspend fun Listener.pair(options: Options.() -> Unit = {}): Pair<Connection, Co
     }
     return (client to accept()).also { opened += it.toList() }
 }
-
-/** Alice's end and Bob's. */
-suspend fun pair(options: Options.() -> Unit = {}) = listenAsBob(options = options).use { it.pair(options) }
 
 inline fun fails(kind: ErrorKind, call: () -> Unit): HushwireException =
     assertFailsWith<HushwireException>(block = call).also { assertEquals(kind, it.kind, it.message) }

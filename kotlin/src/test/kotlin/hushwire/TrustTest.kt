@@ -15,7 +15,7 @@ import kotlin.test.assertNull
 import kotlin.test.assertTrue
 import kotlin.time.Duration.Companion.milliseconds
 
-class TrustTest {
+class TrustTest : OverLink(TCP) {
     @TempDir
     lateinit var folder: File
 
@@ -35,9 +35,9 @@ class TrustTest {
     @Test
     fun `a key, its text or a list stands for a trust`() = bounded {
         val (server, client) = bob.publicKey to alice.publicKey
-        listen(LOOPBACK, bob, client).use { connect(it.address, alice, "$server").close() }
-        listen(LOOPBACK, bob, "$client").use { connect(it.address, alice, listOf(server)).close() }
-        listen(LOOPBACK, bob, listOf(client)).use { fails(ErrorKind.REFUSED) { connect(it.address, trust = server) } }
+        listen(TCP, bob, client).use { connect(it.address, alice, "$server").close() }
+        listen(TCP, bob, "$client").use { connect(it.address, alice, listOf(server)).close() }
+        listen(TCP, bob, listOf(client)).use { fails(ErrorKind.REFUSED) { connect(it.address, trust = server) } }
         listenAsBob(Trust.anyone()).use { assertEquals(server, connect(it.address, trust = server).peer) }
     }
 

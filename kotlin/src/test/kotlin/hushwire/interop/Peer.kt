@@ -65,6 +65,8 @@ private class Peer {
 
         "ping" -> connection.ping().let { }
 
+        "rebind" -> connection.rebind()
+
         "rekey" -> connection.rekey().let { connection.stats().getValue("key_epoch") }
 
         "export" -> hex(connection.exportKey(args[0], bytes(args[1]), args[2].toInt()))

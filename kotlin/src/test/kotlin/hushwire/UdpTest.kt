@@ -1,0 +1,127 @@
+package hushwire
+
+import kotlinx.coroutines.flow.first
+import java.net.DatagramPacket
+import java.net.DatagramSocket
+import java.net.InetSocketAddress
+import java.net.SocketAddress
+import java.net.SocketException
+import kotlin.concurrent.thread
+import kotlin.test.Test
+import kotlin.test.assertContains
+import kotlin.test.assertEquals
+import kotlin.test.assertTrue
+import kotlin.time.Duration.Companion.milliseconds
+
+private fun loopbackSocket() = DatagramSocket(InetSocketAddress("127.0.0.1", 0))
+
+/** Stands between one client and a listener, as a NAT does. */
+private class Nat(listener: Listener) : AutoCloseable {
+    private val inside = loopbackSocket()
+    val address = "udp://127.0.0.1:${inside.localPort}"
+
+    @Volatile private var client: SocketAddress? = null
+
+    @Volatile private var outside = towards(listener)
+
+    init {
+        forward(inside) { packet ->
+            client = packet.socketAddress
+            outside.send(DatagramPacket(packet.data, packet.length))
+        }
+    }
+
+    /** Goes on from a new port, and gives it. */
+    fun remap(listener: Listener): Int {
+        outside.use { outside = towards(listener) }
+        return outside.localPort
+    }
+
+    override fun close() {
+        inside.close()
+        outside.close()
+    }
+
+    private fun towards(listener: Listener) = loopbackSocket().also { socket ->
+        socket.connect(InetSocketAddress("127.0.0.1", listener.address.substringAfterLast(':').toInt()))
+        forward(socket) { inside.send(DatagramPacket(it.data, it.length, client)) }
+    }
+
+    private fun forward(from: DatagramSocket, send: (DatagramPacket) -> Unit) = thread(isDaemon = true) {
+        while (!from.isClosed) {
+            try {
+                send(DatagramPacket(ByteArray(65_536), 65_536).also(from::receive))
+            } catch (_: SocketException) {
+                // A packet that meets a closed socket is lost, as on any network.
+            }
+        }
+    }
+}
+
+class UdpTest : OverLink(UDP) {
+    @Test
+    fun `a port that doesn't answer is a timeout`() = bounded {
+        loopbackSocket().use { silent ->
+            val address = "udp://127.0.0.1:${silent.localPort}"
+            fails(ErrorKind.TIMEOUT) { connect(address, alice, bob.publicKey) { connectTimeout = 50.milliseconds } }
+        }
+    }
+
+    @Test
+    fun `a stranger is refused`() = bounded {
+        listenAsBob().use { fails(ErrorKind.REFUSED) { connect(it.address, trust = bob.publicKey, options = patient) } }
+    }
+
+    @Test
+    fun `a client that rebinds is seen to roam`() = bounded {
+        val (client, server) = pair()
+        client.ping()
+        client.rebind()
+        client.send("moved")
+        assertEquals("moved", server.recv().text())
+        assertContains(server.events().first { it.kind == EventKind.ROAMED }.address.orEmpty(), "127.0.0.1")
+    }
+
+    @Test
+    fun `a sender carries on when a NAT changes its port`() = bounded {
+        listenAsBob().use { listener ->
+            Nat(listener).use { nat ->
+                val client = connect(nat.address, alice, bob.publicKey, patient)
+                listener.accept().use { server ->
+                    client.ping()
+                    val port = nat.remap(listener)
+                    client.send("moved")
+                    assertEquals("moved", server.recv().text())
+                    assertEquals("udp://127.0.0.1:$port", server.events().first { it.kind == EventKind.ROAMED }.address)
+                    client.close()
+                }
+            }
+        }
+    }
+
+    @Test
+    fun `a sender notices that the listener restarted`() = bounded {
+        val seed = bob.exportSeed().toHexString()
+        val (address, client) = java("hushwire.Idler", UDP, seed).use { process ->
+            val address = process.inputReader().readLine()
+            val client = connect(address, alice, bob.publicKey, patient)
+            client.ping()
+            process.destroyForcibly().status()
+            address to client
+        }
+        listen(address, bob, alice.publicKey).use {
+            client.send("to the old listener")
+            assertTrue(fails(ErrorKind.TRUNCATED) { client.recv() }.retryable)
+            assertEquals(1, fails(ErrorKind.UNCONFIRMED) { client.close() }.unconfirmed)
+        }
+    }
+}
+
+/** Listens until it is killed. */
+object Idler {
+    @JvmStatic
+    fun main(args: Array<String>) = listen(args[0], Identity.fromSeed(args[1].hexToByteArray()), Trust.anyone()).use {
+        println(it.address)
+        Thread.sleep(PATIENCE.inWholeMilliseconds)
+    }
+}
