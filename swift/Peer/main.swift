@@ -102,6 +102,8 @@ final class Peer {
             return try await need(connection).recvDatagram().map(hex) ?? "end"
         case "ping":
             try await need(connection).ping()
+        case "rebind":
+            try need(connection).rebind()
         case "rekey":
             try await need(connection).rekey()
             return String(try need(connection?.stats()["key_epoch"]))

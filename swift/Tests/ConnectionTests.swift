@@ -2,7 +2,7 @@ import Foundation
 import Hushwire
 import XCTest
 
-final class ConnectionTests: XCTestCase {
+class ConnectionTests: LinkTestCase {
     private struct Mistake: Error {}
 
     func testMessagesOfEverySizeArriveWhole() async throws {
@@ -23,8 +23,8 @@ final class ConnectionTests: XCTestCase {
         XCTAssert(all == messages + ["\u{FEFF}é\0", "", "a", "b"].map(bytes))
     }
 
-    func testFinishEndsOneDirectionOnAUnixSocket() async throws {
-        let (client, server) = try await pair(address: "unix:\(folder())socket")
+    func testFinishEndsOneDirection() async throws {
+        let (client, server) = try await pair()
         try await client.send("question")
         try client.finish()
         expect(try await collect(server), [bytes("question")])
@@ -57,7 +57,7 @@ final class ConnectionTests: XCTestCase {
     }
 
     func testLeavingAScopeThrowsOnLoss() async throws {
-        let listener = try listen(loopback, identity: .generate(), trust: .anyone())
+        let listener = try listen(anyPort, identity: .generate(), trust: .anyone())
         let hasty = options { $0.closeTimeout = .milliseconds(50) }
         let error = try await fails(.unconfirmed) {
             try await withConnection(listener.address, trust: .anyone(), options: hasty) { try await $0.send("a") }
@@ -147,6 +147,21 @@ final class ConnectionTests: XCTestCase {
         XCTAssertNotEqual(try server.exportKey(label: "l", length: 40), key)
     }
 
+    func testRebindKeepsTheConnection() async throws {
+        let (client, server) = try await pair()
+        try await client.send("before")
+        try client.rebind()
+        try server.rebind()
+        try await client.send("after")
+        try await server.send("found you")
+        expect(try await client.recv(timeout: patience), bytes("found you"))
+        let received = Task { try await collect(server) }
+        try await client.close()
+        expect(try await received.value, [bytes("before"), bytes("after")])
+        try await server.close()
+        expect(try await collect(server.events).contains { $0.kind == .roamed }, anyPort == udpLoopback)
+    }
+
     func testOptionsTakeEffect() async throws {
         let psk = options { $0.psk = Data(repeating: 1, count: 32) }
         expect(try await pair(client: psk, server: psk).client.peerName, nil)
@@ -159,7 +174,7 @@ final class ConnectionTests: XCTestCase {
     }
 
     func testAListenerEndsItsIterationsWhenClosed() async throws {
-        let listener = try listen(loopback, identity: .generate(), trust: .anyone(), options: patient)
+        let listener = try listen(anyPort, identity: .generate(), trust: .anyone(), options: patient)
         let (connections, events) = (Task { try await collect(listener) }, Task { try await collect(listener.events) })
         let client = try await connect(listener.address, trust: .anyone(), options: patient)
         try await eventually { try listener.stats()["accepted"] == 1 && listener.stats()["waiting"] == 0 }
@@ -173,11 +188,18 @@ final class ConnectionTests: XCTestCase {
     func testManyTasksShareAConnection() async throws {
         let (client, server) = try await pair(client: options { $0.sendBuffer = 64 })
         let readers = (0..<4).map { _ in Task { try await collect(server) } }
-        let writers = (0..<4).map { writer in Task { for n in 0..<250 { try await client.send("\(writer) \(n)") } } }
+        // Of different lengths, so that a reader can be handed a message other than the one that it made room for.
+        let batches = (0..<4).map { writer in (0..<250).map { bytes("\(writer) \($0)") + Data(count: $0 * 37 % 100) } }
+        let writers = batches.map { batch in Task { for message in batch { try await client.send(message) } } }
         for writer in writers { try await writer.value }
         try await client.close()
         var all: [Data] = []
         for reader in readers { all += try await reader.value }
-        expect([all.count, Set(all).count], [1000, 1000])
+        expect(all.count, 1000)
+        expect(Set(all), Set(batches.joined()))
     }
+}
+
+final class ConnectionTestsOverUDP: ConnectionTests {
+    override var anyPort: String { udpLoopback }
 }

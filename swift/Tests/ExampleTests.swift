@@ -13,9 +13,13 @@ final class ExampleTests: XCTestCase {
     }
 
     func testTheSensorAndTheLogger() async throws {
+        for address in [loopback, udpLoopback] { try await logAReading(on: address) }
+    }
+
+    private func logAReading(on anyPort: String) async throws {
         let folder = try folder()
         try write("\(Identity.loadOrCreate(folder + "sensor.key").publicKey) sensor", to: folder + "sensors.keys")
-        let logger = try Program(Program.built("example-logger"), loopback, in: folder)
+        let logger = try Program(Program.built("example-logger"), anyPort, in: folder)
         let address = try need(logger.line().components(separatedBy: " ").last)
         try await Program(Program.built("example-sensor"), address, in: folder).finish()
         expect(try logger.line(), #"sensor: {"celsius": 21.5}"#)

@@ -4,16 +4,22 @@ import XCTest
 
 final class FaultTests: XCTestCase {
     /// A client in a separate process, and our end of its connection.
-    private func separateClient(_ options: Options = patient) async throws -> (Program, Connection) {
+    private func separateClient(
+        on address: String = loopback, _ options: Options = patient
+    ) async throws -> (Program, Connection) {
         let key = try folder() + "key"
-        let listener = try listen(loopback, identity: .loadOrCreate(key), trust: .anyone(), options: options)
+        let listener = try listen(address, identity: .loadOrCreate(key), trust: .anyone(), options: options)
         let peer = try Program(Program.built("hushwire-peer"))
         expect(try peer.ask("connect \(listener.address) \(key) \(key).pub"), has: "ok SHA256:")
         return (peer, try await listener.accept(timeout: patience))
     }
 
     func testAProgramThatExitsWithoutClosingStillDelivers() async throws {
-        let (peer, connection) = try await separateClient()
+        for address in [loopback, udpLoopback, "unix:\(try folder())socket"] { try await exitWithoutClosing(address) }
+    }
+
+    private func exitWithoutClosing(_ address: String) async throws {
+        let (peer, connection) = try await separateClient(on: address)
         for _ in 0..<3 { expect(try peer.ask("send 61"), "ok") }
         try peer.endInput()
         for _ in 0..<3 { expect(try await connection.recv(timeout: patience), bytes("a")) }
@@ -32,8 +38,12 @@ final class FaultTests: XCTestCase {
     }
 
     func testAFrozenPeerTimesOut() async throws {
+        for address in [loopback, udpLoopback] { try await freezeAPeer(address) }
+    }
+
+    private func freezeAPeer(_ address: String) async throws {
         let watchful = options { ($0.keepalive, $0.idleTimeout) = (.milliseconds(200), .seconds(1)) }
-        let (peer, connection) = try await separateClient(watchful)
+        let (peer, connection) = try await separateClient(on: address, watchful)
         peer.kill(SIGSTOP)
         let error = try await fails(.timeout) { try await connection.recv(timeout: patience) }
         expect(connection.state, .ended)
@@ -53,7 +63,7 @@ final class FaultTests: XCTestCase {
         let silent = try PlainSocket(to: listener.address)
         try await connect(listener.address, trust: .anyone(), options: patient).close()
         expect(try listener.stats()["handshaking"], 1)
-        try silent.send("GET / HTTP/1.1\r\n\r\n")
+        silent.send(bytes("GET / HTTP/1.1\r\n\r\n"))
         expect(try await listener.nextEvent(timeout: patience)?.error?.kind, .notHushwire)
     }
 
@@ -64,6 +74,33 @@ final class FaultTests: XCTestCase {
         expect(try await listener.nextEvent(timeout: patience)?.error?.kind, .timeout)
         expect(try listener.stats()["timed_out"], 1)
         try silent.close()
+    }
+
+    func testADrippingClientHoldsUpNobody() async throws {
+        let listener = try listen(loopback, identity: .generate(), trust: .anyone(), options: patient)
+        let dripping = try PlainSocket(to: listener.address)
+        for byte in try Session.client(trust: .anyone()).outgoing().prefix(20) {
+            dripping.send(Data([byte]))
+            let client = try await connect(listener.address, trust: .anyone(), options: patient)
+            try await client.send(Data([byte]))
+            expect(try await listener.accept(timeout: patience).recv(timeout: patience), Data([byte]))
+        }
+        let stats = try listener.stats()
+        expect([stats["accepted"], stats["handshaking"], stats["refused"]], [20, 1, 0])
+        try dripping.close()
+    }
+
+    func testDrippingDoesNotPutOffTheDeadline() async throws {
+        let hasty = Options(connectTimeout: .milliseconds(300))
+        let listener = try listen(loopback, identity: .generate(), trust: .anyone(), options: hasty)
+        let dripping = try PlainSocket(to: listener.address)
+        for byte in try Session.client(trust: .anyone()).outgoing().dropLast() {
+            dripping.send(Data([byte]))
+            if let event = try await listener.nextEvent(timeout: .milliseconds(30)) {
+                return expect(event.error?.kind, .timeout)
+            }
+        }
+        XCTFail("the listener waited for as long as bytes came")
     }
 
     func testBadOptionsAndAddressesAreErrors() async throws {

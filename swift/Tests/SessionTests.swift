@@ -134,9 +134,11 @@ final class SessionTests: XCTestCase {
             { one, _ in try one.ping() }, { one, _ in try one.rekey() }, { one, _ in try one.tick() },
             { one, _ in try one.sendDatagram("d") }, { one, _ in try one.exportKey(label: "l") },
             { one, _ in try one.receiveEnd() }, { one, _ in try one.close() }, { one, _ in try one.stats() },
+            { one, _ in try one.rebind() },
         ]
-        for _ in 0..<100 {
-            let (client, server) = try sessions()
+        for round in 0..<100 {
+            let link = options { $0.datagram = round % 2 == 1 }
+            let (client, server) = try sessions(client: link, server: link)
             let order = (0..<30).map { _ in (call: Int.random(in: calls.indices), byClient: Bool.random()) }
             for step in order {
                 do {

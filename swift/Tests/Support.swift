@@ -6,6 +6,7 @@ import XCTest
 let patience = Duration.seconds(60)
 let patient = Options(connectTimeout: patience, closeTimeout: patience)
 let loopback = "tcp://127.0.0.1:0"
+let udpLoopback = "udp://127.0.0.1:0"
 let checkout = URL(fileURLWithPath: #filePath).deletingLastPathComponent().path + "/../../"
 
 func bytes(_ text: String) -> Data { Data(text.utf8) }
@@ -66,6 +67,17 @@ func pair(
     return (near, try await listener.accept(timeout: patience))
 }
 
+/// Tests that hold on both links. A subclass runs them again over UDP.
+class LinkTestCase: XCTestCase {
+    var anyPort: String { loopback }
+
+    func pair(
+        client: Options = patient, server: Options = patient
+    ) async throws -> (client: Connection, server: Connection) {
+        try await HushwireTests.pair(client: client, server: server, address: anyPort)
+    }
+}
+
 extension XCTestCase {
     /// A new folder's path, with a slash at the end.
     func folder() throws -> String {
@@ -110,6 +122,12 @@ final class Program {
         if process.isRunning { Foundation.kill(process.processIdentifier, signal) }
     }
 
+    /// Kills it, and waits until its sockets are free.
+    func crash() async throws {
+        kill()
+        try await eventually { !process.isRunning }
+    }
+
     func line() throws -> String {
         var line = Data()
         while let byte = try output.fileHandleForReading.read(upToCount: 1)?.first, byte != 10 { line.append(byte) }
@@ -132,37 +150,4 @@ final class Program {
         expect(process.terminationStatus, 0, file: file, line: line)
         return String(decoding: rest, as: UTF8.self)
     }
-}
-
-/// A plain TCP socket on loopback, for a peer that doesn't speak Hushwire.
-final class PlainSocket {
-    private let handle: FileHandle
-    let address: String
-
-    /// Connects to a listener's address or, with none, listens and never answers.
-    init(to target: String? = nil) throws {
-        #if os(Linux)
-            let descriptor = socket(AF_INET, Int32(SOCK_STREAM.rawValue), 0)
-        #else
-            let descriptor = socket(AF_INET, SOCK_STREAM, 0)
-        #endif
-        handle = FileHandle(fileDescriptor: descriptor, closeOnDealloc: true)
-        var place = sockaddr_in()
-        place.sin_family = sa_family_t(AF_INET)
-        place.sin_addr.s_addr = inet_addr("127.0.0.1")
-        place.sin_port = try need(UInt16(target?.split(separator: ":").last ?? "0")).bigEndian
-        var size = socklen_t(MemoryLayout<sockaddr_in>.size)
-        let status = withUnsafeMutablePointer(to: &place) {
-            $0.withMemoryRebound(to: sockaddr.self, capacity: 1) {
-                if target != nil { return connect(descriptor, $0, size) }
-                return bind(descriptor, $0, size) | listen(descriptor, 8) | getsockname(descriptor, $0, &size)
-            }
-        }
-        expect(status, 0)
-        address = "tcp://127.0.0.1:\(UInt16(bigEndian: place.sin_port))"
-    }
-
-    func send(_ text: String) throws { try handle.write(contentsOf: bytes(text)) }
-
-    func close() throws { try handle.close() }
 }

@@ -2,7 +2,7 @@ import Foundation
 import Hushwire
 import XCTest
 
-final class WaitingTests: XCTestCase {
+class WaitingTests: LinkTestCase {
     /// Starts a call that would wait for ever, cancels it, and checks that it ends.
     private func cancel<T: Sendable>(line: UInt = #line, _ call: @escaping @Sendable () async throws -> T) async throws
     {
@@ -22,10 +22,12 @@ final class WaitingTests: XCTestCase {
     func testEveryWaitCanBeCancelled() async throws {
         let quiet = options { $0.keepalive = .zero }
         let (client, server) = try await pair(client: quiet, server: quiet)
-        let listener = try listen(loopback, identity: .generate(), trust: .anyone())
+        let listener = try listen(anyPort, identity: .generate(), trust: .anyone())
         let silent = try PlainSocket()
         try await cancel { [to = silent.address] in try await connect(to, trust: .anyone(), options: patient) }
         try silent.close()
+        let deaf = PacketSocket()
+        try await cancel { try await connect(deaf.address, trust: .anyone(), options: patient) }
         try await cancel { try await listener.accept() }
         try await cancel { try await collect(listener) }
         try await cancel { try await collect(listener.events) }
@@ -90,7 +92,7 @@ final class WaitingTests: XCTestCase {
 
     func testATimeoutHarmsNothing() async throws {
         let (client, server) = try await pair()
-        let listener = try listen(loopback, identity: .generate(), trust: .anyone())
+        let listener = try listen(anyPort, identity: .generate(), trust: .anyone())
         for timeout in [Duration.zero, .nanoseconds(1), .milliseconds(10)] {
             expect(try await fails(.timeout) { try await server.recv(timeout: timeout) }.retryable, true)
             try await fails(.timeout) { try await server.acceptChannel(timeout: timeout) }
@@ -116,4 +118,8 @@ final class WaitingTests: XCTestCase {
         _ = try await onMain.value
         expect(try await server.recv(), nil)
     }
+}
+
+final class WaitingTestsOverUDP: WaitingTests {
+    override var anyPort: String { udpLoopback }
 }

@@ -39,7 +39,7 @@ public final class Channel: Sendable {
 
     /// The next message, or `nil` at a clean end. A call that times out or is cancelled has taken nothing.
     public func recv(timeout: Duration? = nil) async throws -> Data? {
-        try await connection.wait(timeout: timeout) { try raw.tryRecv().attempt }
+        try await connection.wait(timeout: timeout) { try raw.recv() }
     }
 
     /// Confirms every message received so far. It is needed only with `confirm: .manual`.
@@ -90,5 +90,20 @@ extension RawChannel {
 
     func send(_ messages: [Data]) throws -> Attempt<Void> {
         Attempt(done: try trySendMany(messages: bounded(messages)))
+    }
+
+    /// Learns the next message's length, and has Rust copy it straight into a `Data` of that size.
+    func recv() throws -> Attempt<Data?> {
+        var message = Data()
+        // Another task may take the message that was measured, and the one after it may be of any length.
+        while true {
+            switch Int(try tryRecvInto(buffer: &message)) {
+            case -1: return .pending
+            case -2: return .ready(nil)
+            case message.count: return .ready(message)
+            case let length where length < message.count: return .ready(Data([UInt8](message.prefix(length))))
+            case let length: message = Data(count: length)
+            }
+        }
     }
 }

@@ -2,7 +2,7 @@ import Foundation
 
 /// Connects, and gives the connection once each end has accepted the other. With no identity it uses a throwaway one.
 ///
-/// `address` is `tcp://host:port`, `host:port` or `unix:path`. Cancelling the task abandons the attempt.
+/// `address` is `tcp://host:port`, `udp://host:port`, `host:port` or `unix:path`. Cancelling abandons the attempt.
 public func connect(
     _ address: String, identity: Identity? = nil, trust: some TrustConvertible, options: Options = Options()
 ) async throws -> Connection {
@@ -102,6 +102,11 @@ public final class Connection: Sendable {
     public func rekey() async throws {
         let mark = try call(raw.startRekey)
         try await raw.wait { Attempt(done: try raw.tryRekeyed(mark: mark)) }
+    }
+
+    /// Moves a UDP client to a new socket, as after a change of network. On other connections it does nothing.
+    public func rebind() throws {
+        try call(raw.rebind)
     }
 
     /// Derives a secret of `length` bytes that only the two ends of this connection can.

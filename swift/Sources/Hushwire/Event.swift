@@ -15,6 +15,8 @@ public struct Event: Sendable {
         public static let unknownPeer = Self(rawValue: "unknown_peer")
         /// Both directions use new traffic keys.
         public static let rekeyed = Self(rawValue: "rekeyed")
+        /// A UDP client has moved. The server's connection reports it, with the new address.
+        public static let roamed = Self(rawValue: "roamed")
         /// The connection ended. The event has an error unless the end was clean.
         public static let closed = Self(rawValue: "closed")
         /// A client did not get in. The event's error says why.
@@ -27,7 +29,7 @@ public struct Event: Sendable {
     public let kind: Kind
     /// The peer's key, once it has proved one.
     public let peer: PublicKey?
-    /// For a listener's events, where the client came from.
+    /// For a listener's events and for `roamed`, where the client is.
     public let address: String?
     /// What went wrong, if anything did.
     public let error: HushwireError?

@@ -1,4 +1,4 @@
-/// Starts to listen on `tcp://host:port`, `host:port` or `unix:path`. Port 0 picks a free port.
+/// Starts to listen on `tcp://host:port`, `udp://host:port`, `host:port` or `unix:path`. Port 0 picks a free port.
 public func listen(
     _ address: String, identity: Identity, trust: some TrustConvertible, options: Options = Options()
 ) throws -> Listener {

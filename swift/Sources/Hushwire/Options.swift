@@ -34,6 +34,8 @@ public struct Options: Sendable, CustomReflectable {
     public var confirm: Confirm?
     /// Whether an unknown key pauses the handshake with an `unknownPeer` event.
     public var ask: Bool?
+    /// For a ``Session`` only: its carrier moves packets of up to 1,200 bytes, and may lose or reorder them.
+    public var datagram: Bool?
 
     public init(
         connectTimeout: Duration? = nil,
@@ -46,7 +48,8 @@ public struct Options: Sendable, CustomReflectable {
         memoryBudget: Int? = nil,
         psk: Data? = nil,
         confirm: Confirm? = nil,
-        ask: Bool? = nil
+        ask: Bool? = nil,
+        datagram: Bool? = nil
     ) {
         self.connectTimeout = connectTimeout
         self.closeTimeout = closeTimeout
@@ -59,6 +62,7 @@ public struct Options: Sendable, CustomReflectable {
         self.psk = psk
         self.confirm = confirm
         self.ask = ask
+        self.datagram = datagram
     }
 
     /// Keeps the pre-shared key out of `print` and `dump`.
@@ -70,6 +74,7 @@ public struct Options: Sendable, CustomReflectable {
                 "keepalive": keepalive as Any, "idleTimeout": idleTimeout as Any, "rekeyAfter": rekeyAfter as Any,
                 "maxMessage": maxMessage as Any, "sendBuffer": sendBuffer as Any, "memoryBudget": memoryBudget as Any,
                 "psk": psk.map { _ in "(secret)" } as Any, "confirm": confirm?.name as Any, "ask": ask as Any,
+                "datagram": datagram as Any,
             ],
             displayStyle: .struct)
     }
@@ -86,6 +91,7 @@ public struct Options: Sendable, CustomReflectable {
             memoryBudget: memoryBudget.map(Int64.init),
             psk: try psk.map(bounded),
             confirm: confirm?.name,
-            ask: ask)
+            ask: ask,
+            datagram: datagram)
     }
 }

@@ -1,9 +1,9 @@
 import Foundation
 
-/// A connection with no I/O, for any carrier that keeps bytes in order. None of its calls waits, and any order is safe.
+/// A connection with no I/O, for a carrier of your own. None of its calls waits, and any order is safe.
 ///
 /// Give ``receive(_:)`` what arrives, write what ``outgoing()`` gives after calls of any kind, and call ``tick()``
-/// after ``timeout()``.
+/// after ``timeout()``. The carrier must keep bytes in order, unless both ends have the `datagram` option.
 public final class Session: Sendable {
     private let raw: RawSession
     private let connection: RawConnection
@@ -31,7 +31,9 @@ public final class Session: Sendable {
         return try call { Session(try .server(identity: identity.raw, trust: trust.raw, options: options.raw())) }
     }
 
-    /// Takes bytes from the carrier, in pieces of any size. If they end the session, the other calls say why.
+    /// Takes bytes from the carrier: a piece of any size or, with `datagram`, one packet.
+    ///
+    /// If they end the session, the other calls say why.
     public func receive(_ bytes: Data) throws {
         try call { try raw.receiveBorrowed(bytes: bounded(bytes)) }
     }
@@ -42,6 +44,8 @@ public final class Session: Sendable {
     }
 
     /// Takes the bytes that should be written to the carrier now. There may be none.
+    ///
+    /// With `datagram` it gives one packet, so call it until it gives none.
     public func outgoing() throws -> Data {
         try call(raw.outgoing)
     }
@@ -51,7 +55,7 @@ public final class Session: Sendable {
         try call(raw.timeout).map { .seconds($0) }
     }
 
-    /// Does whatever time has made due. Calling it early is harmless.
+    /// Does whatever time has made due. Calling it early is harmless. With `datagram`, it resends what was lost.
     public func tick() throws {
         try call(raw.tick)
     }
@@ -104,6 +108,11 @@ public final class Session: Sendable {
     /// Starts to replace the traffic keys. A `rekeyed` event follows.
     public func rekey() throws {
         _ = try call(connection.startRekey)
+    }
+
+    /// Tells the server that a `datagram` client's packets now come from another address. Otherwise it does nothing.
+    public func rebind() throws {
+        try call(connection.rebind)
     }
 
     /// Derives a secret of `length` bytes that only the two ends of this session can.

@@ -36,7 +36,7 @@ extension Session {
 
         /// The next message, if there is one. ``atEnd`` tells a clean end from "not yet".
         public func recv() throws -> Data? {
-            try call(raw.tryRecv).attempt.orNil()
+            try call(raw.recv).orNil()
         }
 
         /// Whether the peer has ended the channel cleanly and every message has been taken.

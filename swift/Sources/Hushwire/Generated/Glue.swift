@@ -680,6 +680,11 @@ protocol RawChannelProtocol: AnyObject, Sendable {
 
     func tryRecv() throws  -> RawNextMessage
 
+    /**
+     * Gives the next message's length, and takes the message only if it fits. -1 is pending and -2 a clean end.
+     */
+    func tryRecvInto(buffer: Data) throws  -> Int64
+
     func trySend(message: Data) throws  -> Bool
 
     /**
@@ -835,6 +840,21 @@ func tryRecv()throws  -> RawNextMessage  {
 })
 }
 
+    /**
+     * Gives the next message's length, and takes the message only if it fits. -1 is pending and -2 a clean end.
+     */
+func tryRecvInto(buffer: inout Data)throws  -> Int64  {
+    return try  FfiConverterInt64.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+        FfiConverterByMutRefBytes.lower(&buffer) { bufferFb in
+    uniffi_hushwire_ffi_fn_method_rawchannel_try_recv_into(
+            self.uniffiCloneHandle(),
+        bufferFb,uniffiCallStatus
+    )
+        }
+})
+}
+
 func trySend(message: Data)throws  -> Bool  {
     return try  FfiConverterBool.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
         uniffiCallStatus in
@@ -933,6 +953,8 @@ protocol RawConnectionProtocol: AnyObject, Sendable {
     func peer() throws  -> RawPublicKey?
 
     func peerName() throws  -> String?
+
+    func rebind() throws
 
     func sendDatagram(datagram: Data) throws
 
@@ -1103,6 +1125,14 @@ func peerName()throws  -> String?  {
             self.uniffiCloneHandle(),uniffiCallStatus
     )
 })
+}
+
+func rebind()throws   {try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawconnection_rebind(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+}
 }
 
 func sendDatagram(datagram: Data)throws   {try rustCallWithError(FfiConverterTypeRawError_lift) {
@@ -2465,13 +2495,14 @@ struct RawOptions: Equatable, Hashable {
      */
     let confirm: String?
     let ask: Bool?
+    let datagram: Bool?
 
     // Default memberwise initializers are never public by default, so we
     // declare one manually.
     init(connectTimeout: Double?, closeTimeout: Double?, keepalive: Double?, idleTimeout: Double?, rekeyAfter: Double?, maxMessage: Int64?, sendBuffer: Int64?, memoryBudget: Int64?, psk: Data?,
         /**
          * `automatic` or `manual`.
-         */confirm: String?, ask: Bool?) {
+         */confirm: String?, ask: Bool?, datagram: Bool? = nil) {
         self.connectTimeout = connectTimeout
         self.closeTimeout = closeTimeout
         self.keepalive = keepalive
@@ -2483,6 +2514,7 @@ struct RawOptions: Equatable, Hashable {
         self.psk = psk
         self.confirm = confirm
         self.ask = ask
+        self.datagram = datagram
     }
 
 
@@ -2511,7 +2543,8 @@ struct FfiConverterTypeRawOptions: FfiConverterRustBuffer {
                 memoryBudget: FfiConverterOptionInt64.read(from: &buf),
                 psk: FfiConverterOptionData.read(from: &buf),
                 confirm: FfiConverterOptionString.read(from: &buf),
-                ask: FfiConverterOptionBool.read(from: &buf)
+                ask: FfiConverterOptionBool.read(from: &buf),
+                datagram: FfiConverterOptionBool.read(from: &buf)
         )
     }
 
@@ -2527,6 +2560,7 @@ struct FfiConverterTypeRawOptions: FfiConverterRustBuffer {
         FfiConverterOptionData.write(value.psk, into: &buf)
         FfiConverterOptionString.write(value.confirm, into: &buf)
         FfiConverterOptionBool.write(value.ask, into: &buf)
+        FfiConverterOptionBool.write(value.datagram, into: &buf)
     }
 }
 
@@ -3412,6 +3446,9 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawchannel_try_recv() != 41134) {
         return InitializationResult.apiChecksumMismatch
     }
+    if (uniffi_hushwire_ffi_checksum_method_rawchannel_try_recv_into() != 61941) {
+        return InitializationResult.apiChecksumMismatch
+    }
     if (uniffi_hushwire_ffi_checksum_method_rawchannel_try_send() != 19869) {
         return InitializationResult.apiChecksumMismatch
     }
@@ -3437,6 +3474,9 @@ private let initializationResult: InitializationResult = {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawconnection_peer_name() != 21372) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawconnection_rebind() != 2358) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawconnection_send_datagram() != 22590) {

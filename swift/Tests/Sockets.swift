@@ -1,0 +1,110 @@
+// Loopback sockets that don't speak Hushwire.
+
+import Foundation
+import XCTest
+
+#if os(Linux)
+    private let (stream, packets) = (Int32(SOCK_STREAM.rawValue), Int32(SOCK_DGRAM.rawValue))
+#else
+    private let (stream, packets) = (SOCK_STREAM, SOCK_DGRAM)
+#endif
+
+func port(of address: String) throws -> UInt16 { try need(UInt16(need(address.split(separator: ":").last))) }
+
+/// Makes a system call with a loopback address, and gives the port that the call left there.
+@discardableResult
+private func withPlace(
+    _ port: UInt16, _ call: (UnsafeMutablePointer<sockaddr>, inout socklen_t) -> Void
+) -> UInt16 {
+    var place = sockaddr_in()
+    place.sin_family = sa_family_t(AF_INET)
+    place.sin_addr.s_addr = inet_addr("127.0.0.1")
+    place.sin_port = port.bigEndian
+    var size = socklen_t(MemoryLayout<sockaddr_in>.size)
+    withUnsafeMutablePointer(to: &place) { $0.withMemoryRebound(to: sockaddr.self, capacity: 1) { call($0, &size) } }
+    return UInt16(bigEndian: place.sin_port)
+}
+
+/// A TCP socket.
+final class PlainSocket {
+    private let handle = FileHandle(fileDescriptor: socket(AF_INET, stream, 0), closeOnDealloc: true)
+    let address: String
+
+    /// Connects to a listener's address or, with none, listens and never answers.
+    init(to target: String? = nil) throws {
+        let descriptor = handle.fileDescriptor
+        let port = withPlace(try target.map(port(of:)) ?? 0) {
+            if target != nil { return expect(connect(descriptor, $0, $1), 0) }
+            expect(bind(descriptor, $0, $1) | listen(descriptor, 8) | getsockname(descriptor, $0, &$1), 0)
+        }
+        address = "tcp://127.0.0.1:\(port)"
+    }
+
+    /// The other end may have hung up, which is no error here.
+    func send(_ bytes: Data) {
+        _ = Foundation.send(handle.fileDescriptor, [UInt8](bytes), bytes.count, Int32(MSG_NOSIGNAL))
+    }
+
+    func close() throws { try handle.close() }
+}
+
+/// A UDP socket on a free port.
+final class PacketSocket: Sendable {
+    private let descriptor: Int32
+    private let port: UInt16
+
+    var address: String { "udp://127.0.0.1:\(port)" }
+
+    init() {
+        let descriptor = socket(AF_INET, packets, 0)
+        self.descriptor = descriptor
+        port = withPlace(0) { expect(bind(descriptor, $0, $1) | getsockname(descriptor, $0, &$1), 0) }
+    }
+
+    deinit { close(descriptor) }
+
+    /// Keeps the port, while the system tells everyone else that nothing is there.
+    func playDead() { withPlace(port) { expect(connect(descriptor, $0, $1), 0) } }
+
+    func send(_ packet: [UInt8], to port: UInt16) {
+        withPlace(port) { _ = sendto(descriptor, packet, packet.count, 0, $0, $1) }
+    }
+
+    /// A packet and the port that it came from, if one has arrived.
+    func receive() -> (packet: [UInt8], port: UInt16)? {
+        var (packet, length) = ([UInt8](repeating: 0, count: 65536), 0)
+        let port = withPlace(0) { length = recvfrom(descriptor, &packet, 65536, Int32(MSG_DONTWAIT), $0, &$1) }
+        return length < 0 ? nil : (Array(packet[..<length]), port)
+    }
+}
+
+/// Stands between one UDP client and a listener, as a home router does.
+actor Router {
+    private let inside = PacketSocket()
+    private var outside = PacketSocket()
+    private let server: UInt16
+
+    init(to address: String) throws { server = try port(of: address) }
+
+    /// Where the client connects.
+    var address: String { inside.address }
+
+    /// Forgets the client's outside port and tells nobody. Gives the new address.
+    func changePort() -> String {
+        outside = PacketSocket()
+        return outside.address
+    }
+
+    /// Forwards packets until it is cancelled.
+    func run() async throws {
+        var client: UInt16?
+        while true {
+            while let (packet, port) = inside.receive() {
+                client = port
+                outside.send(packet, to: server)
+            }
+            while let client, let (packet, _) = outside.receive() { inside.send(packet, to: client) }
+            try await Task.sleep(for: .milliseconds(1))
+        }
+    }
+}
