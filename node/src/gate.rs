@@ -22,13 +22,16 @@ pub struct Address {
 
 #[napi(catch_unwind)]
 pub fn parse_address(env: &Env, text: String) -> Result<Address> {
-    let address = run(env, || hw::Address::parse(&text))?;
-    let url = address.to_string();
-    Ok(match address {
-        hw::Address::Tcp(hw::Place { host, port }) => {
-            Address { scheme: "tcp", url, host: Some(host), port: Some(port), path: None }
+    run(env, || {
+        let address = hw::Address::parse(&text)?;
+        let url = address.to_string();
+        match address {
+            hw::Address::Tcp(hw::Place { host, port }) => {
+                Ok(Address { scheme: "tcp", url, host: Some(host), port: Some(port), path: None })
+            }
+            hw::Address::Unix(path) => Ok(Address { scheme: "unix", url, host: None, port: None, path: Some(path) }),
+            hw::Address::Udp(_) => Err(hw::invalid_argument("the Node package has no udp://; use tcp:// or unix:")),
         }
-        hw::Address::Unix(path) => Address { scheme: "unix", url, host: None, port: None, path: Some(path) },
     })
 }
 

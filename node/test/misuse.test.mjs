@@ -28,7 +28,7 @@ test("bad options are refused before any socket is opened", async (t) => {
   ];
   for (const options of bad) await assert.rejects(dial(address, options), INVALID, JSON.stringify(options));
   await assert.rejects(connect(address), INVALID);
-  await assert.rejects(dial("http://localhost:80"), INVALID);
+  for (const scheme of ["http", "udp"]) await assert.rejects(dial(`${scheme}://localhost:80`), INVALID);
   await assert.rejects(listen(address, { trust: Trust.anyone() }), { ...INVALID, message: /identity/ });
   assert.throws(() => Trust.firstUse(undefined), INVALID);
   for (const Class of [Identity, PublicKey, Trust, Session]) assert.throws(() => new Class(), INVALID);
