@@ -3,10 +3,16 @@
 import { errorFrom } from "./errors.js";
 import { type Carrier, Link } from "./link.js";
 import type * as native from "./native.js";
-import type { Arrivals } from "./stream-sockets.js";
 import { Waiters } from "./waiting.js";
 
-export class Acceptor implements Arrivals {
+/** A bound socket. */
+export interface Binding {
+  /** Its address, with the real port. */
+  readonly url: string;
+  close(): void;
+}
+
+export class Acceptor {
   readonly gate: native.Gate;
   readonly waiters = new Waiters(() => {});
   readonly #handshakes = new Map<number, Link>();
@@ -17,17 +23,13 @@ export class Acceptor implements Arrivals {
     this.gate = gate;
   }
 
-  admit(from: string, carry: (link: Link) => Carrier): boolean {
-    const admission = this.#isClosed ? null : this.gate.admit(from);
-    if (admission) {
-      const { ticket, session, evicted } = admission;
-      const link = new Link(session, carry);
-      link.observer = () => this.#review(ticket, link);
-      this.#handshakes.set(ticket, link);
-      if (evicted !== undefined) this.#evict(evicted);
-    }
+  /** Starts the handshake of a client that the gate has let in. */
+  admit({ ticket, session, evicted }: native.Admission, carry: (link: Link) => Carrier): void {
+    const link = new Link(session, carry);
+    link.observer = () => this.#review(ticket, link);
+    this.#handshakes.set(ticket, link);
+    if (evicted !== undefined) this.#evict(evicted);
     this.waiters.settle();
-    return admission !== null;
   }
 
   acceptFailed(message: string): void {

@@ -2,7 +2,7 @@ import * as check from "./arguments.js";
 import { Channel, Messages } from "./channel.js";
 import { CLOSE_AFTER_FAILURE } from "./duplex.js";
 import { cancelled, type HushwireError } from "./errors.js";
-import { Link } from "./link.js";
+import { type Carrier, Link } from "./link.js";
 import type * as native from "./native.js";
 import { addon } from "./native.js";
 import {
@@ -18,13 +18,14 @@ import {
 } from "./options.js";
 import { type PublicKey, publicKeyFrom } from "./public-key.js";
 import { eventFrom, type HushwireEvent, type State, type Stats, statsFrom } from "./reports.js";
-import { dial } from "./stream-sockets.js";
+import { dialStream } from "./stream-sockets.js";
+import { UdpClient } from "./udp-client.js";
 import { awaitClose, closeUnattended, Lease } from "./unattended.js";
 import { iterationStep, iterator } from "./waiting.js";
 
 /**
- * Connects to `address`, such as `tcp://logger:7411` or `unix:/run/logger.sock`. It succeeds only once each end has
- * accepted the other's key.
+ * Connects to `address`, such as `tcp://logger:7411`, `udp://logger:7411` or `unix:/run/logger.sock`. It succeeds only
+ * once each end has accepted the other's key.
  */
 export async function connect(address: string, options: ClientOptions & SignalOptions): Promise<Connection> {
   const place = addon.parseAddress(check.text("address", address));
@@ -41,6 +42,10 @@ export async function connect(address: string, options: ClientOptions & SignalOp
     throw error;
   }
   return new Connection(new Lease(link));
+}
+
+function dial(address: native.Address, link: Link): Carrier {
+  return address.scheme === "udp" ? new UdpClient(address, link) : dialStream(address, link);
 }
 
 /** An authenticated, encrypted connection. It has the methods of its main channel. */
@@ -112,6 +117,11 @@ export class Connection extends Messages {
       mark ??= this.#session.startRekey();
       return this.#session.rekeyed(mark) || undefined;
     }, options);
+  }
+
+  /** Moves a UDP client to a new socket, as after a change of network. On any other connection it does nothing. */
+  async rebind(): Promise<void> {
+    await this.#lease.link.carrier.rebind?.();
   }
 
   /** Derives a secret of `length` bytes that only the two ends of this connection can. */

@@ -6,7 +6,14 @@ export { type Connection, connect } from "./connection.js";
 export { type ErrorKind, HushwireError } from "./errors.js";
 export { Identity } from "./identity.js";
 export { type Listener, listen, type ServeOptions } from "./listener.js";
-export type { ChannelOptions, ClientOptions, ServerOptions, SignalOptions, WaitOptions } from "./options.js";
+export type {
+  ChannelOptions,
+  ClientOptions,
+  ServerOptions,
+  SessionOptions,
+  SignalOptions,
+  WaitOptions,
+} from "./options.js";
 export { PublicKey } from "./public-key.js";
 export type { EventKind, HushwireEvent, ListenerStats, State, Stats } from "./reports.js";
 export { Session, type SessionChannel } from "./session.js";

@@ -20,9 +20,14 @@ export interface Carrier {
   drop(): void;
   /** Says whether the socket keeps the process alive. */
   keepAlive(alive: boolean): void;
-  /** Reads and writes what it can with no event loop, which has stopped for good. Gives whether all is written. */
+  /** Moves to a new socket. Only a carrier that can do so has this. */
+  rebind?(): Promise<void>;
+  /** Reads and writes what it can with no event loop, which has stopped for good. Gives whether it needs more time. */
   moveWhileExiting(): boolean;
 }
+
+/** Why a link fails at exit, on a system where a socket can't be read with no event loop. */
+export const EXITED_EARLY = "the process exited before the peer could answer; await `close` first";
 
 /** A burst that has grown to this is written without waiting for its end. */
 const BURST_BYTES = 128 << 10;

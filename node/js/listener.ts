@@ -1,5 +1,5 @@
 import { inspect } from "node:util";
-import { Acceptor } from "./acceptor.js";
+import { Acceptor, type Binding } from "./acceptor.js";
 import * as check from "./arguments.js";
 import { Connection } from "./connection.js";
 import { cancelled, warn } from "./errors.js";
@@ -13,7 +13,8 @@ import {
   waitOptions,
 } from "./options.js";
 import { eventFrom, type HushwireEvent, type ListenerStats, statsFrom } from "./reports.js";
-import { type Binding, bind } from "./stream-sockets.js";
+import { bindStream } from "./stream-sockets.js";
+import { bindUdp } from "./udp-listener.js";
 import { atExit, Lease } from "./unattended.js";
 import { iterationStep, iterator } from "./waiting.js";
 
@@ -22,13 +23,17 @@ export interface ServeOptions extends SignalOptions {
   onError?: ((error: unknown, connection: Connection) => unknown) | undefined;
 }
 
-/** Listens at `address`, such as `tcp://0.0.0.0:7411` or `unix:/run/logger.sock`. Port 0 picks a free port. */
+/**
+ * Listens at `address`, such as `tcp://0.0.0.0:7411`, `udp://0.0.0.0:7411` or `unix:/run/logger.sock`. Port 0 picks a
+ * free port.
+ */
 export async function listen(address: string, options: ServerOptions & SignalOptions): Promise<Listener> {
   const place = addon.parseAddress(check.text("address", address));
   const acceptor = new Acceptor(new addon.Gate(...serverSettings(options, "signal")));
   const { signal } = limits(options);
   if (signal?.aborted) throw cancelled(signal);
-  const listener = new Listener(acceptor, await bind(place, acceptor.gate, acceptor));
+  const binding = await (place.scheme === "udp" ? bindUdp(place, acceptor) : bindStream(place, acceptor));
+  const listener = new Listener(acceptor, binding);
   if (!signal?.aborted) return listener;
   await listener.close();
   throw cancelled(signal);

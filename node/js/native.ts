@@ -31,10 +31,21 @@ export interface Event {
 
 export type Counters = { name: string; value: number }[];
 
-export type Address = { url: string } & (
+export type UdpAddress = { url: string; scheme: "udp"; host: string; port: number };
+
+export type StreamAddress = { url: string } & (
   | { scheme: "tcp"; host: string; port: number }
   | { scheme: "unix"; path: string }
 );
+
+export type Address = StreamAddress | UdpAddress;
+
+/** A packet that was put in the caller's buffer, and the far end that it came from or goes to. */
+export interface Packet {
+  size: number;
+  ip: string;
+  port: number;
+}
 
 export interface Identity {
   save(path: string): void;
@@ -54,6 +65,7 @@ export interface Options {
   setConfirm(value: string): void;
   setPsk(value: Bytes): void;
   setAsk(value: boolean): void;
+  setDatagram(value: boolean): void;
 }
 
 export interface Channel {
@@ -74,6 +86,8 @@ export interface Channel {
 export interface Session {
   /** Names the session to the per-message calls for as long as this object lives. */
   readonly slot: number;
+  outgoingTo(buffer: Buffer): Packet | null;
+  rebind(): void;
   receiveEnd(): void;
   linkFailed(message: string): void;
   tick(): void;
@@ -99,9 +113,19 @@ export interface Session {
   closed(): boolean;
 }
 
+export interface Admission {
+  ticket: number;
+  session: Session;
+  evicted?: number;
+}
+
 export interface Gate {
   ownSocketFile(path: string): void;
-  admit(address: string): { ticket: number; session: Session; evicted?: number } | null;
+  admit(address: string): Admission | null;
+  openPort(address: string): void;
+  /** Gives the ticket of the session to `deliver` the packet to, a new client, a reply to send, or nothing. */
+  sort(packet: Bytes, ip: string, port: number): number | Admission | Buffer | null;
+  deliver(session: Session): void;
   update(ticket: number, session: Session): "handshaking" | "accepted" | "refused";
   taken(): void;
   acceptFailed(message: string): number | null;
@@ -119,6 +143,7 @@ interface Addon {
   keyToBytes(text: string): Buffer;
   parseAddress(text: string): Address;
   clearStaleSocket(path: string): void;
+  readPacket(fd: number, buffer: Buffer): Packet | null;
   perMessageCalls(): {
     send(slot: number, message: Bytes): boolean;
     sendText(slot: number, message: string): boolean;

@@ -14,9 +14,9 @@ export interface ClientOptions {
   connectTimeout?: number | undefined;
   /** How long `close` waits for confirmations. Default: 10 s. */
   closeTimeout?: number | undefined;
-  /** The silence after which the peer is pinged; 0 is off. Default: 15 s, and off for a `Session`. */
+  /** The silence after which the peer is pinged; 0 is off. Default: 15 s, and off for an ordered `Session`. */
   keepalive?: number | undefined;
-  /** The silence after which the peer counts as gone; 0 is off. Default: 60 s, and off for a `Session`. */
+  /** The silence after which the peer counts as gone; 0 is off. Default: 60 s, and off for an ordered `Session`. */
   idleTimeout?: number | undefined;
   /** The age at which traffic keys are replaced. Default: an hour. */
   rekeyAfter?: number | undefined;
@@ -37,6 +37,12 @@ export interface ServerOptions extends ClientOptions {
   identity: Identity;
   /** What a listener may hold in received data, over all its connections. Default: 256 MiB. */
   memoryBudget?: number | undefined;
+}
+
+/** The options that only a `Session` has. */
+export interface SessionOptions {
+  /** Whether the carrier takes packets of up to 1,200 bytes, and may lose, repeat or reorder them. Default: false. */
+  datagram?: boolean | undefined;
 }
 
 export interface SignalOptions {
@@ -65,7 +71,7 @@ export const WAIT_NAMES: readonly string[] = ["timeout", "signal"];
 
 type Settings<I> = [identity: I, trust: native.Trust, options: native.Options];
 
-/** `more` names the options that the caller reads itself. */
+/** `more` names the options that only some callers take. */
 export function clientSettings(value: unknown, ...more: string[]): Settings<native.Identity | undefined> {
   const given = check.options(value, [...NAMES, ...more]);
   const options = new addon.Options();
@@ -78,6 +84,7 @@ export function clientSettings(value: unknown, ...more: string[]): Settings<nati
   if (given.psk !== undefined) options.setPsk(check.bytes("psk", given.psk, "32 random bytes, never a password"));
   if (given.confirm !== undefined) options.setConfirm(check.text("confirm", given.confirm));
   if (given.ask !== undefined) options.setAsk(check.flag("ask", given.ask));
+  if (given.datagram !== undefined) options.setDatagram(check.flag("datagram", given.datagram));
   return [given.identity === undefined ? undefined : identityHandle(given.identity), trustHandle(given.trust), options];
 }
 

@@ -9,14 +9,14 @@ export type State = "handshaking" | "open" | "closing" | "ended" | (string & {})
 
 /** What an event reports. Later releases may add more. */
 export type EventKind =
-  "connected" | "unknown_peer" | "rekeyed" | "closed" | "refused" | "accept_failed" | (string & {});
+  "connected" | "unknown_peer" | "rekeyed" | "roamed" | "closed" | "refused" | "accept_failed" | (string & {});
 
 /** Something that happened to a connection or a listener. */
 export interface HushwireEvent {
   readonly kind: EventKind;
   /** The peer's key, once it has proved one. */
   readonly peer: PublicKey | null;
-  /** For a listener's events, where the client came from. */
+  /** Where the client came from, for a listener's events, or has moved to, for `roamed`. */
   readonly address: string | null;
   /** What went wrong, if anything did. */
   readonly error: HushwireError | null;
@@ -37,6 +37,11 @@ export interface Stats {
   readonly keyEpoch: number;
   readonly roundTripUs: number;
   readonly idleMs: number;
+  readonly packetsSent: number;
+  readonly packetsLost: number;
+  readonly bytesRetransmitted: number;
+  readonly packetsRejected: number;
+  readonly congestionWindow: number;
   readonly [counter: string]: number;
 }
 
@@ -49,6 +54,8 @@ export interface ListenerStats {
   readonly waiting: number;
   readonly acceptFailures: number;
   readonly memoryUsed: number;
+  readonly retries: number;
+  readonly packetsRejected: number;
   readonly [counter: string]: number;
 }
 

@@ -10,6 +10,7 @@ import {
   channelSettings,
   clientSettings,
   type ServerOptions,
+  type SessionOptions,
   serverSettings,
 } from "./options.js";
 import { Port } from "./port.js";
@@ -97,7 +98,7 @@ export class SessionChannel extends SessionMessages {
 }
 
 /**
- * One end of a connection, over any carrier that delivers bytes in order.
+ * One end of a connection, over any carrier that delivers bytes in order or, with `datagram`, carries packets.
  *
  * Give it what arrives with `receive`, take messages until there are none, and after calls of any kind write what
  * `outgoing` gives and call `tick` after `timeout`. No call waits, and any order of calls is safe.
@@ -114,13 +115,13 @@ export class Session extends SessionMessages {
   }
 
   /** The end that speaks first. */
-  static client(options: ClientOptions): Session {
-    return new Session(check.INTERNAL, addon.Session.client(...clientSettings(options)));
+  static client(options: ClientOptions & SessionOptions): Session {
+    return new Session(check.INTERNAL, addon.Session.client(...clientSettings(options, "datagram")));
   }
 
   /** The end that answers. */
-  static server(options: ServerOptions): Session {
-    return new Session(check.INTERNAL, addon.Session.server(...serverSettings(options)));
+  static server(options: ServerOptions & SessionOptions): Session {
+    return new Session(check.INTERNAL, addon.Session.server(...serverSettings(options, "datagram")));
   }
 
   /** The peer's key, once it is proved and trusted. */
@@ -144,7 +145,7 @@ export class Session extends SessionMessages {
     return this.#handle.maxDatagramSize();
   }
 
-  /** Takes bytes from the carrier, in pieces of any size. If they end the session, the other calls say why. */
+  /** Takes bytes from the carrier, in any pieces, or one packet. If they end the session, the other calls say why. */
   receive(bytes: check.BytesLike): void {
     this.#wire.receive(check.bytes("what was received", bytes));
   }
@@ -154,7 +155,7 @@ export class Session extends SessionMessages {
     this.#handle.receiveEnd();
   }
 
-  /** Takes all the bytes that should be written to the carrier now. There may be none. */
+  /** Takes all the bytes that should be written to the carrier now, or with `datagram` one packet. There may be none. */
   outgoing(): Buffer {
     scratch ??= Buffer.allocUnsafeSlow(256 << 10);
     const pieces: Buffer[] = [];
@@ -206,6 +207,11 @@ export class Session extends SessionMessages {
   /** Starts to replace the traffic keys. A `rekeyed` event follows. */
   rekey(): void {
     this.#handle.startRekey();
+  }
+
+  /** Tells a client with `datagram` that its carrier now takes another path. Otherwise it does nothing. */
+  rebind(): void {
+    this.#handle.rebind();
   }
 
   /** Derives a secret of `length` bytes that only the two ends of this session can. */

@@ -3,7 +3,7 @@
 import { readSync, writeSync } from "node:fs";
 import type { OnReadOpts, Socket } from "node:net";
 import { clearTimeout, setTimeout } from "node:timers";
-import type { Carrier, Link } from "./link.js";
+import { type Carrier, EXITED_EARLY, type Link } from "./link.js";
 
 const CHUNK = 256 << 10;
 
@@ -98,8 +98,8 @@ export class StreamCarrier implements Carrier {
     const { fd = -1, writeQueueSize } = this.#handle();
     if (fd < 0 || writeQueueSize === undefined) {
       this.transmit();
-      session.linkFailed("the process exited before the peer could answer; await `close` first");
-      return true;
+      session.linkFailed(EXITED_EARLY);
+      return false;
     }
     this.#unwritten ??= this.#writing?.subarray(this.#writing.length - writeQueueSize) ?? Buffer.alloc(0);
     this.#readByHand();
@@ -112,10 +112,10 @@ export class StreamCarrier implements Carrier {
         this.#unwritten = this.#unwritten.subarray(writeSync(fd, this.#unwritten));
       }
     } catch (error) {
-      if (codeOf(error) === "EAGAIN") return false;
+      if (codeOf(error) === "EAGAIN") return session.state() !== "ended";
       this.#failWriting(error as Error);
     }
-    return true;
+    return false;
   }
 
   #write(bytes: Buffer): void {

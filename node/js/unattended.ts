@@ -83,6 +83,8 @@ function onExit(status: number): void {
   }
   for (const link of links) {
     try {
+      // On UDP a close has no outcome until the link has ended.
+      link.session.receiveEnd();
       link.session.closed();
     } catch (loss) {
       // `emitWarning` would wait for a tick that never comes.
@@ -94,8 +96,7 @@ function onExit(status: number): void {
 /** Gives whether the link needs more time. */
 function stepToExit(link: Link): boolean {
   link.session.tick();
-  const isWritten = link.carrier.moveWhileExiting();
-  return link.session.state() !== "ended" && (!isWritten || isOwing(link));
+  return link.carrier.moveWhileExiting() || (link.session.state() !== "ended" && isOwing(link));
 }
 
 function isOwing(link: Link): boolean {

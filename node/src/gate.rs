@@ -1,12 +1,13 @@
 //! Addresses, and a listener's decisions.
 
-use hushwire_bindings::{self as hw, Progress, SocketFile};
+use hushwire_bindings::{self as hw, Progress, SocketFile, Sorted};
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
 
 use crate::{
     keys::{Identity, Trust},
     options::Options,
+    packets::socket_address,
     session::Session,
     values::{Counter, Event, counters, run},
 };
@@ -25,13 +26,14 @@ pub fn parse_address(env: &Env, text: String) -> Result<Address> {
     run(env, || {
         let address = hw::Address::parse(&text)?;
         let url = address.to_string();
-        match address {
-            hw::Address::Tcp(hw::Place { host, port }) => {
-                Ok(Address { scheme: "tcp", url, host: Some(host), port: Some(port), path: None })
+        let (scheme, hw::Place { host, port }) = match address {
+            hw::Address::Tcp(place) => ("tcp", place),
+            hw::Address::Udp(place) => ("udp", place),
+            hw::Address::Unix(path) => {
+                return Ok(Address { scheme: "unix", url, host: None, port: None, path: Some(path) });
             }
-            hw::Address::Unix(path) => Ok(Address { scheme: "unix", url, host: None, port: None, path: Some(path) }),
-            hw::Address::Udp(_) => Err(hw::invalid_argument("the Node package has no udp://; use tcp:// or unix:")),
-        }
+        };
+        Ok(Address { scheme, url, host: Some(host), port: Some(port), path: None })
     })
 }
 
@@ -44,6 +46,8 @@ pub fn clear_stale_socket(path: String) {
 pub struct Gate {
     gate: hw::Gate,
     file: Option<SocketFile>,
+    /// The packet between `sort` and `deliver`, which is held here to save making an object of each.
+    sorted: Option<hw::Packet>,
 }
 
 #[napi(object, object_from_js = false)]
@@ -53,11 +57,17 @@ pub struct Admission {
     pub evicted: Option<f64>,
 }
 
+impl From<hw::Admission> for Admission {
+    fn from(hw::Admission { ticket, session, evicted }: hw::Admission) -> Self {
+        Self { ticket: ticket as f64, session: session.into(), evicted: evicted.map(|ticket| ticket as f64) }
+    }
+}
+
 #[napi]
 impl Gate {
     #[napi(constructor, catch_unwind)]
     pub fn new(env: &Env, identity: &Identity, trust: &Trust, options: &Options) -> Result<Self> {
-        run(env, || Ok(Self { gate: hw::Gate::new(&identity.0, &trust.0, &options.0)?, file: None }))
+        run(env, || Ok(Self { gate: hw::Gate::new(&identity.0, &trust.0, &options.0)?, file: None, sorted: None }))
     }
 
     /// Takes charge of the Unix socket that was just bound at `path`, which `close` then removes.
@@ -68,11 +78,38 @@ impl Gate {
 
     #[napi(catch_unwind)]
     pub fn admit(&self, env: &Env, address: String) -> Result<Option<Admission>> {
-        Ok(run(env, || self.gate.admit(&address))?.map(|new| Admission {
-            ticket: new.ticket as f64,
-            session: new.session.into(),
-            evicted: new.evicted.map(|ticket| ticket as f64),
-        }))
+        Ok(run(env, || self.gate.admit(&address))?.map(Admission::from))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn open_port(&self, env: &Env, address: String) -> Result<()> {
+        run(env, || self.gate.open_port(&hw::Address::parse(&address)?))
+    }
+
+    /// Gives the ticket of the session to `deliver` the packet to, a new client, a reply to send, or nothing.
+    #[napi(catch_unwind)]
+    pub fn sort<'env>(
+        &mut self,
+        env: &'env Env,
+        packet: BufferSlice,
+        ip: String,
+        port: u16,
+    ) -> Result<Option<Either3<f64, Admission, BufferSlice<'env>>>> {
+        let Some(from) = socket_address(&ip, port) else { return Ok(None) };
+        Ok(match run(env, || self.gate.sort(from, &packet))? {
+            Sorted::Known(ticket, packet) => {
+                self.sorted = Some(packet);
+                Some(Either3::A(ticket as f64))
+            }
+            Sorted::New(admission) => Some(Either3::B(admission.into())),
+            Sorted::Reply(reply) => Some(Either3::C(BufferSlice::copy_from(env, reply)?)),
+            Sorted::Nothing => None,
+        })
+    }
+
+    #[napi(catch_unwind)]
+    pub fn deliver(&mut self, env: &Env, session: &Session) -> Result<()> {
+        run(env, || self.sorted.take().map_or(Ok(()), |packet| packet.deliver(&session.0)))
     }
 
     #[napi(catch_unwind)]

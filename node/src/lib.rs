@@ -9,6 +9,7 @@ pub mod channel;
 pub mod gate;
 pub mod keys;
 pub mod options;
+pub mod packets;
 pub mod per_message;
 pub mod session;
 mod table;

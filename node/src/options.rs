@@ -47,4 +47,9 @@ impl Options {
     pub fn set_ask(&mut self, env: &Env, value: bool) -> Result<()> {
         run(env, || self.0.set_ask(value))
     }
+
+    #[napi(catch_unwind)]
+    pub fn set_datagram(&mut self, env: &Env, value: bool) -> Result<()> {
+        run(env, || self.0.set_datagram(value))
+    }
 }

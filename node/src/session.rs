@@ -10,6 +10,7 @@ use crate::{
     channel::Channel,
     keys::{Identity, Trust},
     options::Options,
+    packets::Packet,
     table::{SESSIONS, Slot},
     values::{Counter, Event, Key, Polled, counters, milliseconds, polled, run},
 };
@@ -51,6 +52,21 @@ impl Session {
     #[napi(getter, catch_unwind)]
     pub fn slot(&self) -> u32 {
         self.0.number
+    }
+
+    /// For a session from a UDP gate: puts the next packet in `buffer`.
+    #[napi(catch_unwind)]
+    pub fn outgoing_to(&self, env: &Env, mut buffer: BufferSlice) -> Result<Option<Packet>> {
+        run(env, || {
+            let Some((packet, to)) = self.0.outgoing_to()? else { return Ok(None) };
+            buffer[..packet.len()].copy_from_slice(&packet);
+            Ok(Some(Packet::new(packet.len(), to)))
+        })
+    }
+
+    #[napi(catch_unwind)]
+    pub fn rebind(&self, env: &Env) -> Result<()> {
+        run(env, || self.0.rebind())
     }
 
     #[napi(catch_unwind)]

@@ -8,6 +8,7 @@ import { test } from "node:test";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { Trust } from "hushwire";
 import {
+  clientScript,
   dial,
   folder,
   listening,
@@ -18,12 +19,13 @@ import {
   script,
   sensor,
   tcpServer,
+  testBoth,
   texts,
   until,
   warnings,
 } from "./support.mjs";
 
-test("a connection knows its peer, and can ping, rekey and export a key", async (t) => {
+testBoth("a connection knows its peer, and can ping, rekey and export a key", async (t) => {
   const psk = randomBytes(32);
   const { client, server } = await pair(t, { client: { psk }, server: { psk, memoryBudget: 32 << 20 } });
   assert.ok(client.peer === logger.publicKey && server.peer === sensor.publicKey);
@@ -50,6 +52,8 @@ test("a connection knows its peer, and can ping, rekey and export a key", async 
 for (const [address, form] of [
   ["localhost:0", /^tcp:\/\/127\.0\.0\.1:[1-9]/],
   ["tcp://[::1]:0", /^tcp:\/\/\[::1\]:[1-9]/],
+  ["udp://localhost:0", /^udp:\/\/127\.0\.0\.1:[1-9]/],
+  ["udp://[::1]:0", /^udp:\/\/\[::1\]:[1-9]/],
 ]) {
   test(`listening at ${address}`, async (t) => {
     const listener = await listening(t, {}, address);
@@ -133,7 +137,7 @@ test("an altered record is tampered", async (t) => {
   await assert.rejects(server.recv(), { kind: "tampered" });
 });
 
-test("timers run with no call waiting: keys are replaced, and a silent peer is given up on", async (t) => {
+testBoth("timers run with no call waiting: keys are replaced, and a silent peer is given up on", async (t) => {
   const busy = await pair(t, { client: { rekeyAfter: 20 } });
   await until(() => busy.server.stats().keyEpoch >= 2);
   const wire = relay(t);
@@ -141,6 +145,20 @@ test("timers run with no call waiting: keys are replaced, and a silent peer is g
   wire.toServer = () => {};
   await until(() => client.state === "ended");
   await assert.rejects(client.send("x"), { kind: "timeout" });
+});
+
+testBoth("a program that wakes after its peer has given up learns so, with an error worth retrying", async (t) => {
+  const { server, child, line, done } = await clientScript(
+    t,
+    `console.log(); await conn.recv().catch((error) => console.log(error.kind, error.retryable))`,
+    { server: { idleTimeout: 1000 } },
+  );
+  await line();
+  child.kill("SIGSTOP");
+  await assert.rejects(server.recv(), { kind: "timeout" });
+  await server.close();
+  child.kill("SIGCONT");
+  assert.match((await done).stdout, /^\n(timeout|truncated) true\n$/);
 });
 
 test("a peer's last record is reported even when a write finds it gone", async (t) => {
@@ -165,7 +183,7 @@ test("a peer's last record is reported even when a write finds it gone", async (
   await assert.rejects(client.close(), { kind: "revoked" });
 });
 
-test("closing gives the peer its code, and ends this end's loops quietly", async (t) => {
+testBoth("closing gives the peer its code, and ends this end's loops quietly", async (t) => {
   const { client, server } = await pair(t);
   const reading = texts(client);
   const waiting = assert.rejects(client.acceptChannel(), { kind: "closed" });
@@ -174,13 +192,13 @@ test("closing gives the peer its code, and ends this end's loops quietly", async
   await assert.rejects(server.recv(), { kind: "closed_by_peer", code: 42, reason: "bye" });
 });
 
-test("close gives up at closeTimeout", async (t) => {
+testBoth("close gives up at closeTimeout", async (t) => {
   const { client } = await pair(t, { client: { closeTimeout: 100 } });
   await client.send("unread");
   await assert.rejects(client.close(), { kind: "unconfirmed", unconfirmed: 1 });
 });
 
-test("use closes cleanly, or with code 1 and the original exception", async (t) => {
+testBoth("use closes cleanly, or with code 1 and the original exception", async (t) => {
   const good = await pair(t);
   const reading = texts(good.server);
   assert.equal(await good.client.use((conn) => conn.send("all").then(() => 5)), 5);
@@ -235,7 +253,7 @@ test("a signal cancels every call that waits", async (t) => {
   );
 });
 
-test("closing a listener ends its loops and turns away those who wait", async (t) => {
+testBoth("closing a listener ends its loops and turns away those who wait", async (t) => {
   const { client, server, listener } = await pair(t);
   await assert.rejects(listener.accept({ timeout: 1 }), { kind: "timeout" });
   const unaccepted = await dial(listener.address);
@@ -251,7 +269,7 @@ test("closing a listener ends its loops and turns away those who wait", async (t
 });
 
 for (const reporter of ["a warning", "onError", "an onError that throws"]) {
-  test(`serve reports a failure through ${reporter}, and goes on`, async (t) => {
+  testBoth(`serve reports a failure through ${reporter}, and goes on`, async (t) => {
     const seen = warnings(t);
     const listener = await listening(t);
     const failure = new Error("bad reading");

@@ -6,7 +6,19 @@ import { test } from "node:test";
 import { pathToFileURL } from "node:url";
 import { inspect } from "node:util";
 import { Identity, PublicKey, Trust } from "hushwire";
-import { dial, folder, listening, logger, pair, script, sensor, tcpServer, until, warnings } from "./support.mjs";
+import {
+  dial,
+  folder,
+  listening,
+  logger,
+  pair,
+  script,
+  sensor,
+  tcpServer,
+  testBoth,
+  until,
+  warnings,
+} from "./support.mjs";
 
 const keygen = (...args) => execFileSync("ssh-keygen", args, { encoding: "utf8" });
 
@@ -59,7 +71,7 @@ test("a private key where a public one belongs is named and not echoed", async (
   const isDiscreet = (error) => /private/.test(error.message) && !inspect(error).includes(text.split("\n")[2]);
   assert.throws(() => PublicKey.parse(text), isDiscreet);
   assert.throws(() => Trust.file(path), isDiscreet);
-  await assert.rejects(dial("127.0.0.1:1", { trust: text }), isDiscreet);
+  await assert.rejects(dial(`unix:${path}.sock`, { trust: text }), isDiscreet);
 });
 
 test("a trust can be listed and changed", () => {
@@ -88,20 +100,20 @@ test("a file from Windows reads the same, and what is skipped is a notice and a 
   );
 });
 
-test("a revoked or unlisted client is refused by connect, and leaves an event", async (t) => {
+testBoth("a revoked or unlisted client is refused by connect, and leaves an event", async (t, scheme) => {
   const path = join(folder(t), "keys");
   writeFileSync(path, `${sensor.publicKey}\n@revoked ${sensor.publicKey}\n`);
   const listener = await listening(t, { trust: Trust.file(path) });
   await assert.rejects(dial(listener.address), { kind: "refused", retryable: false });
-  const event = listener.nextEvent();
+  const { value: event } = await listener.events().next();
   assert.deepEqual([event.kind, event.error.kind], ["refused", "untrusted_peer"]);
   assert.equal(event.error.key, sensor.publicKey);
-  assert.match(event.address, /^tcp:\/\/127\.0\.0\.1:\d+$/);
+  assert.match(event.address, new RegExp(`^${scheme}://127.0.0.1:\\d+$`));
   await assert.rejects(dial(listener.address, { identity: undefined }), { kind: "refused" });
   assert.equal(listener.stats().refused, 2);
 });
 
-test("the wrong device shows both fingerprints", async (t) => {
+testBoth("the wrong device shows both fingerprints", async (t) => {
   const { address } = await listening(t);
   const error = await dial(address, { trust: sensor.publicKey }).catch((error) => error);
   assert.equal(error.kind, "untrusted_peer");
@@ -141,7 +153,7 @@ test("processes that race on a known-hosts file all get their line, and an unwri
 });
 
 for (const how of ["a call", "the file"]) {
-  test(`a key removed by ${how} loses its connection`, async (t) => {
+  testBoth(`a key removed by ${how} loses its connection`, async (t) => {
     const path = join(folder(t), "keys");
     writeFileSync(path, `${sensor.publicKey}\n`);
     const trust = Trust.file(path);
@@ -152,7 +164,7 @@ for (const how of ["a call", "the file"]) {
   });
 }
 
-test("with ask, an unknown client waits until its key is added", async (t) => {
+testBoth("with ask, an unknown client waits until its key is added", async (t) => {
   const trust = Trust.keys([]);
   const listener = await listening(t, { trust, ask: true });
   const dialling = dial(listener.address);

@@ -3,11 +3,11 @@ import { randomBytes, randomInt } from "node:crypto";
 import { getEventListeners } from "node:events";
 import { test } from "node:test";
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
-import { pair, relay, texts, until } from "./support.mjs";
+import { pair, relay, testBoth, texts, until } from "./support.mjs";
 
 const numbers = (count, width = 0) => Array.from({ length: count }, (_, index) => String(index).padStart(width));
 
-test("messages around every internal size arrive whole", async (t) => {
+testBoth("messages around every internal size arrive whole", async (t) => {
   const { client, server } = await pair(t);
   const edges = [1, 128, 4096, 16384, 32768, 65519, 65536, 131072, 262144];
   const sizes = [...edges.flatMap((edge) => [edge - 1, edge, edge + 1]), 16 << 20];
@@ -22,7 +22,7 @@ test("messages around every internal size arrive whole", async (t) => {
   assert.equal(String(await server.recv()), "still");
 });
 
-test("text and every form of bytes can be sent", async (t) => {
+testBoth("text and every form of bytes can be sent", async (t) => {
   const { client, server } = await pair(t);
   const { buffer } = new TextEncoder().encode("abcd");
   const forms = ["é🌡\0", buffer, new Uint8Array(buffer, 1, 2), new DataView(buffer, 2), new Uint16Array(buffer, 2)];
@@ -34,7 +34,7 @@ test("text and every form of bytes can be sent", async (t) => {
 });
 
 for (const ending of ["close", "finish", "flush"]) {
-  test(`un-awaited sends past a full buffer keep their bytes and their order, ahead of ${ending}`, async (t) => {
+  testBoth(`un-awaited sends past a full buffer keep their bytes and their order, ahead of ${ending}`, async (t) => {
     const { client, server } = await pair(t, { client: { sendBuffer: 1000 } });
     const expected = numbers(3000, 100);
     const reused = Buffer.alloc(100);
@@ -60,7 +60,7 @@ test("a burst of awaited sends shares its records", async (t) => {
   assert.ok(client.stats().bytesSent - before < 500 * 112);
 });
 
-test("a loop of sends or receives lets the event loop turn", async (t) => {
+testBoth("a loop of sends or receives lets the event loop turn", async (t) => {
   const { client, server } = await pair(t);
   const work = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
   let first;
@@ -80,7 +80,7 @@ test("a loop of sends or receives lets the event loop turn", async (t) => {
   assert.ok(turned);
 });
 
-test("only what the application was handed is confirmed", async (t) => {
+testBoth("only what the application was handed is confirmed", async (t) => {
   const { client, server } = await pair(t);
   await client.sendMany(numbers(10));
   for await (const message of server) if (String(message) === "2") break;
@@ -88,7 +88,7 @@ test("only what the application was handed is confirmed", async (t) => {
   await assert.rejects(client.close(), { kind: "unconfirmed", unconfirmed: 7 });
 });
 
-test("with manual confirmation, flush waits for confirm", async (t) => {
+testBoth("with manual confirmation, flush waits for confirm", async (t) => {
   const { client, server } = await pair(t, { server: { confirm: "manual" } });
   await client.send("x");
   await server.recv();
@@ -98,7 +98,7 @@ test("with manual confirmation, flush waits for confirm", async (t) => {
   assert.equal(client.stats().messagesUnconfirmed, 0);
 });
 
-test("a peer that doesn't read makes send wait, and a send that gives up is not sent", async (t) => {
+testBoth("a peer that doesn't read makes send wait, and a send that gives up is not sent", async (t) => {
   const { client, server } = await pair(t, { client: { sendBuffer: 100_000 } });
   const message = Buffer.alloc(10_000);
   let sent = 0;
@@ -138,7 +138,7 @@ test("a full socket holds messages back, and they all follow once it drains", as
   assert.ok((await receiving).equals(message));
 });
 
-test("cancelled and timed-out receives leave no gap", async (t) => {
+testBoth("cancelled and timed-out receives leave no gap", async (t) => {
   const { client, server } = await pair(t);
   const expected = numbers(300);
   const sending = (async () => {
@@ -165,7 +165,7 @@ test("cancelled and timed-out receives leave no gap", async (t) => {
   assert.ok(givenUp > 0);
 });
 
-test("receivers are served in order, a timeout of 0 takes what is there, and signals are let go", async (t) => {
+testBoth("receivers are served in order, a timeout of 0 takes what is there, and signals are let go", async (t) => {
   const { client, server } = await pair(t);
   const { signal } = new AbortController();
   const receives = [server.recv({ signal }), server.recv({ timeout: Infinity }), server.recv({ timeout: 2 ** 32 })];
@@ -185,7 +185,7 @@ test("a message's memory shows nothing of another connection's", async (t) => {
   assert.ok(!Buffer.from((await b.server.recv()).buffer).includes("secret"));
 });
 
-test("channels carry their own messages and end on their own", async (t) => {
+testBoth("channels carry their own messages and end on their own", async (t) => {
   const { client, server } = await pair(t);
   const logs = await client.openChannel("logs", { oneWay: true, priority: -1 });
   const chat = await client.openChannel("chat");
@@ -215,7 +215,22 @@ test("channels carry their own messages and end on their own", async (t) => {
   assert.equal(await server.acceptChannel(), null);
 });
 
-test("datagrams", async (t) => {
+testBoth("a channel that nobody reads holds up no other, and an urgent message overtakes a long one", async (t) => {
+  const { client, server } = await pair(t);
+  const [ignored, urgent] = [await client.openChannel("ignored"), await client.openChannel("urgent", { priority: 1 })];
+  const [, theirUrgent] = [await server.acceptChannel(), await server.acceptChannel()];
+  await ignored.send(Buffer.alloc(1 << 20));
+  const order = [];
+  const arrivals = [server, theirUrgent].map((channel) => channel.recv().then(({ length }) => order.push(length)));
+  await client.send(Buffer.alloc(16 << 20));
+  while (client.stats().bytesSent < 200_000) await nextTurn();
+  await urgent.send("now");
+  await Promise.all(arrivals);
+  assert.deepEqual(order, [3, 16 << 20]);
+  ignored.abort();
+});
+
+testBoth("datagrams", async (t) => {
   const { client, server } = await pair(t);
   client.sendDatagram("now");
   assert.equal(String(await server.recvDatagram()), "now");

@@ -24,11 +24,13 @@ test("bad options are refused before any socket is opened", async (t) => {
     { psk: Buffer.alloc(31) },
     { confirm: "never" },
     { ask: 1 },
+    { datagram: true },
     { signal: {} },
   ];
   for (const options of bad) await assert.rejects(dial(address, options), INVALID, JSON.stringify(options));
   await assert.rejects(connect(address), INVALID);
-  for (const scheme of ["http", "udp"]) await assert.rejects(dial(`${scheme}://localhost:80`), INVALID);
+  for (const malformed of ["http://", "udp://localhost"]) await assert.rejects(dial(malformed), INVALID);
+  assert.throws(() => Session.client({ trust: Trust.anyone(), datagram: 1 }), INVALID);
   await assert.rejects(listen(address, { trust: Trust.anyone() }), { ...INVALID, message: /identity/ });
   assert.throws(() => Trust.firstUse(undefined), INVALID);
   for (const Class of [Identity, PublicKey, Trust, Session]) assert.throws(() => new Class(), INVALID);

@@ -57,6 +57,7 @@ const commands = {
   async ping() {
     await connection.ping();
   },
+  rebind: () => connection.rebind(),
   async rekey() {
     await connection.rekey();
     return connection.stats().keyEpoch;

@@ -7,11 +7,11 @@ import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Worker } from "node:worker_threads";
 import { Trust } from "hushwire";
-import { clientScript, dial, folder, listening, node, script, texts } from "./support.mjs";
+import { clientScript, dial, folder, listening, node, relay, script, testBoth, testOver, texts } from "./support.mjs";
 
 const QUIET = { status: 0, stdout: "", stderr: "" };
 
-test("an idle connection lets the process end, and its peer sees a clean end", async (t) => {
+testBoth("an idle connection lets the process end, and its peer sees a clean end", async (t) => {
   const { server, done } = await clientScript(
     t,
     "await conn.recv({ timeout: 1 }).catch(() => {}); globalThis.kept = conn",
@@ -20,7 +20,7 @@ test("an idle connection lets the process end, and its peer sees a clean end", a
   assert.deepEqual(await done, QUIET);
 });
 
-test("a waiting call keeps the process alive, and what it took is confirmed at exit", async (t) => {
+testBoth("a waiting call keeps the process alive, and what it took is confirmed at exit", async (t) => {
   const { server, done, line } = await clientScript(
     t,
     `console.log("waiting"); console.log(String(await conn.recv()))`,
@@ -32,10 +32,10 @@ test("a waiting call keeps the process alive, and what it took is confirmed at e
   assert.deepEqual(await done, { ...QUIET, stdout: "waiting\nlate\n" });
 });
 
-test("a listener keeps the process alive until it is closed", async (t) => {
+testBoth("a listener keeps the process alive until it is closed", async (t, scheme) => {
   const { child, line, done } = script(
     t,
-    `const listener = await listen("127.0.0.1:0", options);
+    `const listener = await listen("${scheme}://127.0.0.1:0", options);
      process.on("SIGUSR2", () => listener.close());
      console.log(listener.address);`,
   );
@@ -55,7 +55,7 @@ for (const [name, ending, status] of [
   ["exits with a failure", "process.exit(3)", 3],
   ["throws", `throw new Error("oops")`, 1],
 ]) {
-  test(`a script that ${name} gets out what it sent`, async (t) => {
+  testBoth(`a script that ${name} gets out what it sent`, async (t) => {
     const { server, done } = await clientScript(t, `${MANY} ${ending}`);
     for (let n = 0; n < 300; n++) assert.ok((await server.recv()).equals(Buffer.alloc(50_000, n)));
     if (status === 0) assert.equal(await server.recv(), null);
@@ -65,6 +65,70 @@ for (const [name, ending, status] of [
     assert.doesNotMatch(outcome.stderr, /HUSHWIRE_LOSS/);
   });
 }
+
+for (const [name, ending] of [
+  ["just ends", ""],
+  ["calls process.exit", "process.exit()"],
+]) {
+  testBoth(`a server that ${name} gets out what it sent to each client`, async (t, scheme) => {
+    const { line, done } = script(
+      t,
+      `const listener = await listen("${scheme}://127.0.0.1:0", options);
+       console.log(listener.address);
+       globalThis.kept = [await listener.accept(), await listener.accept()];
+       await listener.close();
+       for (const conn of kept) conn.send(Buffer.alloc(1 << 20, "0123456"));
+       ${ending}`,
+    );
+    const address = await line();
+    const clients = await Promise.all([1, 2].map(() => dial(address, { trust: Trust.anyone() })));
+    const expected = [Buffer.alloc(1 << 20, "0123456").toString()];
+    assert.deepEqual(await Promise.all(clients.map(texts)), [expected, expected]);
+    assert.deepEqual(await done, { ...QUIET, stdout: `${address}\n` });
+  });
+}
+
+testBoth("a closed listener's connection keeps the process alive only while a call waits", async (t, scheme) => {
+  const { line, done } = script(
+    t,
+    `const listener = await listen("${scheme}://127.0.0.1:0", options);
+     console.log(listener.address);
+     globalThis.kept = await listener.accept();
+     await listener.close();
+     console.log("closed");
+     console.log(String(await kept.recv()));`,
+  );
+  const client = await dial(await line(), { trust: Trust.anyone() });
+  await line();
+  await sleep(200);
+  await client.send("late");
+  assert.deepEqual([await line(), await texts(client), (await done).status], ["late", [], 0]);
+});
+
+testOver("udp", "process.exit sends lost packets again", async (t) => {
+  const wire = relay(t);
+  const forward = wire.toServer;
+  let count = 0;
+  wire.toServer = (packet) => ++count % 5 === 0 || forward(packet);
+  const code = `conn.send(Buffer.alloc(100_000, "a")); process.exit()`;
+  const { server, done } = await clientScript(t, code, { route: wire.route });
+  assert.deepEqual(await texts(server), ["a".repeat(100_000)]);
+  assert.deepEqual(await done, QUIET);
+});
+
+testOver("udp", "a silent peer doesn't hold up an exit that owes it nothing", async (t) => {
+  const wire = relay(t);
+  const settings = { route: wire.route, options: "closeTimeout: 600_000, idleTimeout: 0", server: { closeTimeout: 1 } };
+  const { child, line, done } = await clientScript(
+    t,
+    `await conn.rebind(); await conn.ping(); globalThis.kept = conn; process.stdin.resume(); console.log()`,
+    settings,
+  );
+  await line();
+  wire.toClient = () => {};
+  child.stdin.end();
+  assert.deepEqual(await done, { ...QUIET, stdout: "\n" });
+});
 
 test("process.exit carries on from the middle of a write", async (t) => {
   const listener = await listening(t, { trust: Trust.anyone() }, `unix:${join(folder(t), "s")}`);
@@ -84,7 +148,7 @@ for (const [name, ending] of [
   ["just ends", ""],
   ["calls process.exit", "process.exit()"],
 ]) {
-  test(`a script that ${name} warns of a loss`, async (t) => {
+  testBoth(`a script that ${name} warns of a loss`, async (t) => {
     const { done } = await clientScript(t, `await conn.sendMany(["a", "b"]); ${ending}`, {
       options: "closeTimeout: 100",
     });
@@ -94,7 +158,7 @@ for (const [name, ending] of [
   });
 }
 
-test("a loss is warned of at exit if its connection ended earlier, unless close reported it", async (t) => {
+testBoth("a loss is warned of at exit if its connection ended earlier, unless close reported it", async (t) => {
   for (const closing of ["", "await conn.close().catch(() => {})"]) {
     const { server, done, line } = await clientScript(
       t,
@@ -106,7 +170,7 @@ test("a loss is warned of at exit if its connection ended earlier, unless close 
   }
 });
 
-test("a connection is collected only once nothing waits on it, and then closes with code 1", async (t) => {
+testBoth("a connection is collected only once nothing waits on it, and then closes with code 1", async (t) => {
   const code = `setInterval(gc, 10);
     const receiving = conn.recv();
     conn = undefined;
@@ -127,24 +191,27 @@ test("peers that die don't take the process down", async (t) => {
   await assert.rejects(server.send("x"), { kind: "truncated" });
 });
 
-test("workers can be ended at any moment", async (t) => {
-  const listener = await listening(t, { trust: Trust.anyone() });
+testBoth("workers can be ended at any moment", async (t, scheme) => {
+  // On UDP only silence tells of a peer that has gone.
+  const listener = await listening(t, { trust: Trust.anyone(), idleTimeout: scheme === "udp" ? 2000 : 0 });
   const code = `const { connect, Identity, listen, Trust } = require("hushwire");
     (async () => {
       const options = { identity: Identity.generate(), trust: Trust.anyone(), connectTimeout: 60000 };
-      await listen("127.0.0.1:0", options);
+      await listen("${scheme}://127.0.0.1:0", options);
       const conn = await connect("${listener.address}", options);
       conn.recv();
       const channel = await conn.openChannel("held");
       for (;;) await Promise.all([conn.send("x"), conn.send(Buffer.alloc(17 << 20)).catch(() => channel)]);
     })();`;
+  const endings = [];
   for (let round = 0; round < 5; round++) {
     const worker = new Worker(code, { eval: true });
     const server = await listener.accept();
     await server.recv();
     await worker.terminate();
-    await assert.rejects(texts(server), { kind: "truncated" });
+    endings.push(assert.rejects(texts(server), { kind: scheme === "udp" ? "timeout" : "truncated" }));
   }
+  await Promise.all(endings);
   const worker = new Worker(
     `const { connect, Trust } = require("hushwire");
      connect("${listener.address}", { trust: Trust.anyone() }).then((conn) => (globalThis.kept = conn).send("bye"));`,

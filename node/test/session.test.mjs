@@ -3,7 +3,7 @@ import { randomBytes } from "node:crypto";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Session, Trust } from "hushwire";
-import { logger, PATIENT, sensor } from "./support.mjs";
+import { logger, PATIENT, sensor, until } from "./support.mjs";
 
 function sessions(clientOptions = {}) {
   const client = Session.client({ identity: sensor, trust: logger.publicKey, ...PATIENT, ...clientOptions });
@@ -87,6 +87,59 @@ test("timeout is in milliseconds, and tick acts on it", async () => {
   client.tick();
   assert.throws(() => client.recv(), { kind: "timeout" });
   assert.equal(client.timeout(), null);
+});
+
+/** Two sessions whose packets are lost, repeated and reordered. `run` drives them until `isDone`. */
+function lossySessions() {
+  const options = { datagram: true, ...PATIENT };
+  const client = Session.client({ identity: sensor, trust: logger.publicKey, ...options });
+  const server = Session.server({ identity: logger, trust: sensor.publicKey, ...options });
+  let count = 0;
+  function carry(from, to) {
+    const packets = [];
+    for (let packet = from.outgoing(); packet.length > 0; packet = from.outgoing()) {
+      assert.ok(packet.length <= 1200);
+      if (++count % 7 !== 0) packets.unshift(...Array(count % 5 === 0 ? 2 : 1).fill(packet));
+    }
+    for (const packet of packets) to.receive(packet);
+  }
+  const run = (isDone) =>
+    until(() => {
+      for (let round = 0; round < 10; round++) {
+        for (const session of [client, server]) if (session.timeout() === 0) session.tick();
+        carry(client, server);
+        carry(server, client);
+      }
+      return isDone();
+    });
+  return { client, server, run };
+}
+
+test("over a lossy carrier of packets, messages arrive once and in order, across a rekey and a rebind", async () => {
+  const { client, server, run } = lossySessions();
+  const sent = [0, 1, 1199, 1200, 1201, 100_000, 5].map((size) => randomBytes(size));
+  const received = [];
+  client.sendMany(sent);
+  await run(() => received.push(...server) === sent.length);
+  client.rekey();
+  client.rebind();
+  client.sendMany(sent);
+  await run(() => received.push(...server) === sent.length * 2 && client.flush() && client.stats().keyEpoch === 1);
+  assert.deepEqual(received, [...sent, ...sent]);
+  assert.ok(client.stats().packetsLost > 0);
+  await run(() => client.close() && server.atEnd);
+});
+
+test("a rebind gives a session over packets something to send, and an ordered one nothing", async () => {
+  const { client, server, run } = lossySessions();
+  await run(() => client.state === "open" && server.state === "open" && client.outgoing().length === 0);
+  client.rebind();
+  assert.ok(client.outgoing().length > 0);
+
+  const ordered = sessions();
+  ordered.exchange();
+  ordered.client.rebind();
+  assert.equal(ordered.client.outgoing().length, 0);
 });
 
 test("with ask, an unknown key pauses the handshake", () => {

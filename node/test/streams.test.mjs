@@ -5,9 +5,9 @@ import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { test } from "node:test";
-import { pair, relay } from "./support.mjs";
+import { pair, relay, testBoth } from "./support.mjs";
 
-test("bytes go there and back, whatever the size of a chunk", async (t) => {
+testBoth("bytes go there and back, whatever the size of a chunk", async (t) => {
   const { client, server } = await pair(t, { client: { maxMessage: 100_000 } });
   const data = randomBytes(3 << 20);
   const [near, far] = [client.toDuplex(), server.toDuplex()];
@@ -16,7 +16,7 @@ test("bytes go there and back, whatever the size of a chunk", async (t) => {
   assert.ok(echoed.equals(data));
 });
 
-test("a stream that is only read closes cleanly", async (t) => {
+testBoth("a stream that is only read closes cleanly", async (t) => {
   const { client, server } = await pair(t);
   const reading = buffer(server.toDuplex());
   await pipeline(Readable.from(["a", "b"]), client.toDuplex());
@@ -24,7 +24,7 @@ test("a stream that is only read closes cleanly", async (t) => {
   assert.equal(await client.recv(), null);
 });
 
-test("a source that fails is not a clean end", async (t) => {
+testBoth("a source that fails is not a clean end", async (t) => {
   const { client, server } = await pair(t);
   async function* source() {
     yield "half";
@@ -46,7 +46,7 @@ test("a stream doesn't finish unless the peer has everything", async (t) => {
   await assert.rejects(pipeline(Readable.from(["lost"]), client.toDuplex()), { kind: "unconfirmed" });
 });
 
-test("a stream reads at most one message ahead", async (t) => {
+testBoth("a stream reads at most one message ahead", async (t) => {
   const { client, server } = await pair(t);
   const stream = server.toDuplex();
   await client.sendMany(["a", "b", "c", "d"]);

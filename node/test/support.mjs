@@ -1,10 +1,12 @@
 import { spawn } from "node:child_process";
+import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import * as net from "node:net";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
+import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { connect, Identity, listen, Trust } from "hushwire";
 
@@ -14,6 +16,21 @@ export const PATIENT = { connectTimeout: 60_000, closeTimeout: 60_000 };
 export const logger = Identity.generate();
 export const sensor = Identity.generate();
 
+const schemes = new WeakMap();
+const schemeOf = (t) => schemes.get(t) ?? "tcp";
+
+/** A test whose listeners and relays use `scheme`, which `body` is also given. */
+export function testOver(scheme, name, body) {
+  test(`${name} (${scheme})`, (t) => {
+    schemes.set(t, scheme);
+    return body(t, scheme);
+  });
+}
+
+export function testBoth(name, body) {
+  for (const scheme of ["tcp", "udp"]) testOver(scheme, name, body);
+}
+
 export function folder(t, parent = tmpdir()) {
   const path = mkdtempSync(join(parent, "hushwire-"));
   t.after(() => rmSync(path, { recursive: true }));
@@ -21,7 +38,7 @@ export function folder(t, parent = tmpdir()) {
 }
 
 /** The logger's listener, which trusts the sensor. */
-export async function listening(t, options = {}, address = "127.0.0.1:0") {
+export async function listening(t, options = {}, address = `${schemeOf(t)}://127.0.0.1:0`) {
   const trust = `${sensor.publicKey} sensor`;
   const listener = await listen(address, { identity: logger, trust, ...PATIENT, ...options });
   t.after(() => listener.close());
@@ -55,8 +72,45 @@ export async function tcpServer(t, onSocket) {
   return `tcp://127.0.0.1:${server.address().port}`;
 }
 
-/** A relay that a test can cut, stall or meddle with. `toServer` writes what the client sent. */
+/** A plain UDP socket on loopback, with its `url`. It lasts as long as the process, and so outlasts every close. */
+export async function udpSocket(onPacket = () => {}) {
+  const socket = createSocket({ type: "udp4", recvBufferSize: 1 << 20 }, onPacket);
+  await once(socket.bind(0, "127.0.0.1"), "listening");
+  socket.unref();
+  return Object.assign(socket, { url: `udp://127.0.0.1:${socket.address().port}` });
+}
+
+/** A relay that a test can stall or meddle with. `toServer` passes on what the client sent. */
 export function relay(t) {
+  return schemeOf(t) === "udp" ? packetRelay() : streamRelay(t);
+}
+
+/** It also has `toClient`, and `changePort`, which does what a NAT does when it forgets a client. */
+function packetRelay() {
+  let near, far, client, serverPort;
+  const self = {
+    toServer: (packet) => far.send(packet, serverPort, "127.0.0.1"),
+    toClient: (packet) => near.send(packet, client.port, "127.0.0.1"),
+    async changePort() {
+      const socket = await udpSocket((packet) => far === socket && self.toClient(packet));
+      far = socket;
+      return socket.url;
+    },
+    async route(address) {
+      serverPort = portOf(address);
+      await self.changePort();
+      near = await udpSocket((packet, from) => {
+        client = from;
+        self.toServer(packet);
+      });
+      return near.url;
+    },
+  };
+  return self;
+}
+
+/** It can also be `cut`. */
+function streamRelay(t) {
   const self = {
     toServer: (bytes) => self.server.write(bytes),
     cut: () => {
@@ -74,9 +128,9 @@ export function relay(t) {
   return self;
 }
 
-export async function until(test) {
-  for (let tries = 0; !test(); tries++) {
-    if (tries === 6000) throw new Error(`never true: ${test}`);
+export async function until(isTrue) {
+  for (let tries = 0; !isTrue(); tries++) {
+    if (tries === 6000) throw new Error(`never true: ${isTrue}`);
     await sleep(10);
   }
 }
@@ -123,9 +177,9 @@ export function script(t, code, ...flags) {
 }
 
 /** Runs `code` with `conn` connected to this process, and gives our end as `server`. */
-export async function clientScript(t, code, { options = "", flags = [] } = {}) {
-  const listener = await listening(t, { trust: Trust.anyone() });
-  const start = `let conn = await connect("${listener.address}", { ...options, ${options} });`;
+export async function clientScript(t, code, { options = "", flags = [], server: ours, route = (url) => url } = {}) {
+  const listener = await listening(t, { trust: Trust.anyone(), ...ours });
+  const start = `let conn = await connect("${await route(listener.address)}", { ...options, ${options} });`;
   const running = script(t, `${start}\n${code}`, ...flags);
   const failed = running.done.then(async ({ stderr }) => {
     await sleep(1000, undefined, { ref: false });

@@ -1,0 +1,59 @@
+// What a UDP client and a UDP listener's connections have in common.
+
+import { setImmediate } from "node:timers";
+import { type Carrier, EXITED_EARLY, type Link } from "./link.js";
+
+/** How long an exiting process with nothing unconfirmed waits for a silent peer to acknowledge its last words. */
+const LAST_WORDS_MS = 1000;
+
+export abstract class PacketCarrier implements Carrier {
+  isDropped = false;
+
+  protected readonly link: Link;
+  #hasHeard = false;
+  #giveUpAt: number | undefined;
+
+  constructor(link: Link) {
+    this.link = link;
+  }
+
+  abstract transmit(): void;
+  abstract keepAlive(alive: boolean): void;
+  protected abstract readByHand(): boolean;
+  protected abstract release(): void;
+
+  /** Notes that the session was given a packet. Node reads several in a turn, and they share one answer. */
+  heard(): void {
+    this.#giveUpAt = undefined;
+    if (this.#hasHeard) return;
+    this.#hasHeard = true;
+    setImmediate(this.#afterReads);
+  }
+
+  end(): void {
+    this.drop();
+  }
+
+  drop(): void {
+    if (this.isDropped) return;
+    this.isDropped = true;
+    this.release();
+    this.link.session.receiveEnd();
+    this.link.changed();
+  }
+
+  /** No kernel will send a lost packet again once the process has gone. */
+  moveWhileExiting(): boolean {
+    if (this.isDropped) return false;
+    const canRead = this.readByHand();
+    this.transmit();
+    if (!canRead) this.link.session.linkFailed(EXITED_EARLY);
+    this.#giveUpAt ??= performance.now() + LAST_WORDS_MS;
+    return !this.link.session.isFinished() && performance.now() < this.#giveUpAt;
+  }
+
+  readonly #afterReads = (): void => {
+    this.#hasHeard = false;
+    this.link.changed();
+  };
+}
