@@ -23,9 +23,9 @@ if TYPE_CHECKING:
 def connect(
     address: str, *, identity: Identity | None = None, trust: Trusted, **options: Unpack[Options]
 ) -> Connection:
-    """Connects to `tcp://HOST:PORT` or `unix:PATH`. It returns only once each end has accepted the other's key.
+    """Connects to `tcp://HOST:PORT`, `udp://HOST:PORT` or `unix:PATH`.
 
-    A client with no identity gets a throwaway one.
+    It returns only once each end has accepted the other's key. A client with no identity gets a throwaway one.
     """
     handle = _native.connect(address, optional_identity_handle(identity), trust_handle(trust), _native.Options(options))
     return Connection(handle.main(), handle)
@@ -33,7 +33,7 @@ def connect(
 
 @public
 def listen(address: str, *, identity: Identity, trust: Trusted, **options: Unpack[Options]) -> Listener:
-    """Listens at `tcp://HOST:PORT` or `unix:PATH`. Port 0 takes any free port."""
+    """Listens at `tcp://HOST:PORT`, `udp://HOST:PORT` or `unix:PATH`. Port 0 takes any free port."""
     return Listener(_native.listen(address, identity_handle(identity), trust_handle(trust), _native.Options(options)))
 
 

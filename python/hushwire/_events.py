@@ -9,7 +9,7 @@ from ._errors import Error
 from ._native import PublicKey
 from ._types import public
 
-EventKind = Literal["connected", "unknown_peer", "rekeyed", "closed", "refused", "accept_failed"]
+EventKind = Literal["connected", "unknown_peer", "rekeyed", "roamed", "closed", "refused", "accept_failed"]
 
 
 @public
@@ -22,7 +22,7 @@ class Event:
     peer: PublicKey | None
     """The peer's key, once it has proved one."""
     address: str | None
-    """For a listener's events, where the client came from."""
+    """For a listener's events, where the client came from. For `roamed`, where it is now."""
     error: Error | None
     """What went wrong, if anything did."""
 

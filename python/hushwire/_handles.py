@@ -97,6 +97,14 @@ class ConnectionCalls(ChannelCalls):
         self._connection.send_datagram(datagram)
         self._changed()
 
+    def rebind(self) -> None:
+        """Moves a UDP client to a new socket, as after a change of network, and otherwise does nothing.
+
+        The owner of a `Session` changes the carrier first.
+        """
+        self._connection.rebind()
+        self._changed()
+
     def export_key(self, label: str, context: Message = b"", length: int = 32) -> bytes:
         """Derives a secret of `length` bytes that only the two ends of this connection can."""
         return self._connection.export_key(label, context, length)

@@ -11,7 +11,7 @@ from ._errors import Error
 from ._events import Event, to_event
 from ._handles import ChannelCalls, ConnectionCalls, LabelledChannel, is_closed_here, message_list
 from ._keys import Identity, Trusted, identity_handle, optional_identity_handle, trust_handle
-from ._types import Bytes, Message, Options, public
+from ._types import Bytes, Message, SessionOptions, public
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -64,7 +64,7 @@ class SessionChannel(_Messages, LabelledChannel):
 @public
 @final
 class Session(_Messages, ConnectionCalls):
-    """One end of a connection, over any carrier that delivers bytes in order.
+    """One end of a connection, over any carrier that delivers bytes in order or, with `datagram=True`, packets.
 
     Give it what arrives with `receive`, take messages until there are none, and after calls of any kind write what
     `outgoing` gives. No call waits, and any order is safe.
@@ -77,19 +77,19 @@ class Session(_Messages, ConnectionCalls):
         super().__init__(self._connection.main())
 
     @staticmethod
-    def client(*, identity: Identity | None = None, trust: Trusted, **options: Unpack[Options]) -> Session:
+    def client(*, identity: Identity | None = None, trust: Trusted, **options: Unpack[SessionOptions]) -> Session:
         """The end that speaks first. With no identity it gets a throwaway one."""
         settings = optional_identity_handle(identity), trust_handle(trust), _native.Options(options)
         return Session(_native.SessionHandle.client(*settings))
 
     @staticmethod
-    def server(*, identity: Identity, trust: Trusted, **options: Unpack[Options]) -> Session:
+    def server(*, identity: Identity, trust: Trusted, **options: Unpack[SessionOptions]) -> Session:
         """The end that answers."""
         settings = identity_handle(identity), trust_handle(trust), _native.Options(options)
         return Session(_native.SessionHandle.server(*settings))
 
     def receive(self, data: Bytes) -> None:
-        """Takes bytes from the carrier, in pieces of any size. If they end the session, the other calls say why."""
+        """Takes bytes in pieces of any size, or one packet. If they end the session, the other calls say why."""
         self._session.receive(data)
 
     def receive_end(self) -> None:
@@ -97,7 +97,7 @@ class Session(_Messages, ConnectionCalls):
         self._session.receive_end()
 
     def outgoing(self) -> bytes:
-        """Takes all the bytes that should be written to the carrier now. There may be none."""
+        """Takes all the bytes that should be written now, or one packet of up to 1,200. There may be none."""
         return self._session.outgoing(None)
 
     def timeout(self) -> float | None:

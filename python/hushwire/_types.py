@@ -29,6 +29,12 @@ class Options(TypedDict, total=False):
     ask: bool | None
 
 
+class SessionOptions(Options, total=False):
+    """For `connect` and `listen`, the address decides what kind of link it is."""
+
+    datagram: bool | None
+
+
 def public(named: _Named) -> _Named:
     """Makes tracebacks, `help` and pickles name the package rather than one of its private modules."""
     named.__module__ = named.__module__.rpartition(".")[0]

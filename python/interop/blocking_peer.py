@@ -73,6 +73,8 @@ class Peer:
             self.connection.send_datagram(words.from_hex(args[0]))
         elif command == "ping":
             self.connection.ping()
+        elif command == "rebind":
+            self.connection.rebind()
         elif command == "close":
             self.connection.close(int(args[0]), words.from_hex(args[1]).decode())
         else:

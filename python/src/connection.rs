@@ -104,6 +104,10 @@ impl ConnectionHandle {
         Ok(attempt(py, self.mode.wait(timeout)?, |wait| self.connection.rekeyed(mark, wait))?.is_ready())
     }
 
+    fn rebind(&self) -> Outcome<()> {
+        Ok(self.connection.rebind()?)
+    }
+
     fn export_key<'py>(&self, label: String, context: &Object<'py>, length: &Object<'_>) -> Outcome<Object<'py>> {
         let context = bytes_or_text("context", context)?;
         let key = self.connection.export_key(&label, context.as_bytes(), integer("length", length)?)?;

@@ -7,10 +7,12 @@
 //!   daemon thread that asks for it again during shutdown is unwound by force, which aborts in a Rust frame. So paths
 //!   and iterables are converted before they get here, and exceptions have no constructor in Python.
 
+mod address;
 mod arguments;
 mod channel;
 mod connection;
 mod errors;
+mod gate;
 mod keys;
 mod listener;
 mod options;
@@ -22,13 +24,15 @@ mod waiting;
 mod _native {
     #[pymodule_export]
     use crate::{
+        address::Address,
         channel::{ChannelHandle, Messages},
         connection::{ConnectionHandle, close_all, connect},
         errors::{error_kinds, set_error_classes, timed_out, would_block},
+        gate::{GateHandle, Packet, SocketFile},
         keys::{IdentityHandle, PublicKey, TrustHandle},
-        listener::{GateHandle, ListenerHandle, SocketFile, listen},
+        listener::{ListenerHandle, listen},
         options::Options,
-        session::{Address, SessionHandle},
+        session::SessionHandle,
         waiting::{check_timeout, set_exiting_thread, set_main_thread},
     };
 

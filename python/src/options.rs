@@ -44,11 +44,14 @@ fn setter(name: &str) -> Option<Setter> {
         "confirm" => |options, name, value| {
             Ok(options.set_confirm(&value.extract::<String>().map_err(|_| wrong_type(name, "a str", value))?)?)
         },
-        "ask" => {
-            |options, name, value| Ok(options.set_ask(value.extract().map_err(|_| wrong_type(name, "a bool", value))?)?)
-        }
+        "ask" => |options, name, value| Ok(options.set_ask(switch(name, value)?)?),
+        "datagram" => |options, name, value| Ok(options.set_datagram(switch(name, value)?)?),
         _ => return None,
     })
+}
+
+fn switch(name: &str, value: &Bound<'_, PyAny>) -> PyResult<bool> {
+    value.extract().map_err(|_| wrong_type(name, "a bool", value))
 }
 
 fn seconds(name: &str, value: &Bound<'_, PyAny>) -> PyResult<f64> {

@@ -1,9 +1,10 @@
-//! Sessions, whose bytes Python moves, and the addresses that asyncio opens for them.
+//! Sessions, whose bytes Python moves.
 
-use hushwire_bindings::{self as core, Place, Session, guard, invalid_argument};
-use pyo3::{IntoPyObjectExt, prelude::*, types::PyBytes};
+use hushwire_bindings::Session;
+use pyo3::{prelude::*, types::PyBytes};
 
 use crate::{
+    address::{Address, to_tuple},
     arguments::bytes,
     connection::ConnectionHandle,
     errors::Outcome,
@@ -60,6 +61,12 @@ impl SessionHandle {
         Ok(PyBytes::new(py, &data))
     }
 
+    /// For a session from a UDP gate: the next packet, and where it goes.
+    fn outgoing_to<'py>(&self, py: Python<'py>) -> Outcome<Option<(Vec<u8>, Object<'py>)>> {
+        let Some((packet, to)) = self.0.outgoing_to()? else { return Ok(None) };
+        Ok(Some((packet, to_tuple(py, to)?)))
+    }
+
     fn timeout(&self) -> Outcome<Option<f64>> {
         Ok(self.0.timeout()?.map(|timeout| timeout.as_secs_f64()))
     }
@@ -70,36 +77,5 @@ impl SessionHandle {
 
     fn is_finished(&self) -> bool {
         self.0.is_finished()
-    }
-}
-
-#[pyclass(frozen, module = "hushwire._native")]
-pub struct Address(core::Address);
-
-#[pymethods]
-impl Address {
-    #[new]
-    fn new(text: String) -> Outcome<Self> {
-        Ok(Self(guard(|| core::Address::parse(&text))?))
-    }
-
-    /// The address of a TCP socket, from what the operating system says of it.
-    #[staticmethod]
-    fn tcp(host: String, port: u16) -> Self {
-        let place = host.parse().map_or(Place { host, port }, |ip| std::net::SocketAddr::new(ip, port).into());
-        Self(core::Address::Tcp(place))
-    }
-
-    /// What Python's sockets take: a host and a port, or a path.
-    fn target<'py>(&self, py: Python<'py>) -> Outcome<Object<'py>> {
-        match &self.0 {
-            core::Address::Tcp(place) => Ok((&place.host, place.port).into_bound_py_any(py)?),
-            core::Address::Unix(path) => Ok(path.into_bound_py_any(py)?),
-            other => Err(invalid_argument(format!("hushwire.aio can't use {other}; use tcp:// or unix:")).into()),
-        }
-    }
-
-    fn __str__(&self) -> String {
-        self.0.to_string()
     }
 }

@@ -131,6 +131,11 @@ class Connection(_Messages, Authenticated):
         """Replaces the traffic keys now, and waits until both directions use the new ones."""
         await self._link.wait(functools.partial(self._connection.rekeyed, self._connection.start_rekey()), timeout)
 
+    def rebind(self) -> None:
+        """Moves a UDP client to a new socket, as after a change of network, and otherwise does nothing."""
+        self._link.rebind()
+        super().rebind()
+
     async def next_event(self, timeout: float | None = 0) -> Event | None:
         """The oldest unread event, or `None`. It waits only if given a timeout, and for ever if that is `None`."""
         return to_event(await self._link.poll(self._connection.next_event, timeout))

@@ -8,8 +8,9 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import math
+from collections.abc import Coroutine
 from time import monotonic
-from typing import Callable, Literal, Protocol, TypeVar
+from typing import Any, Callable, Literal, Protocol, TypeVar
 
 from .. import _native, _process
 from .._errors import Error
@@ -20,15 +21,21 @@ _T = TypeVar("_T")
 # A task whose calls never have to wait gives the loop a turn this often, in seconds.
 TURN = 0.002
 
+# Two readings of one deadline differ by less than this. It must be small, since packets are paced by the timer.
+JITTER = 0.0001
+
 
 class Carrier(Protocol):
     """Moves one session's bytes. It calls `Link.changed` after giving the session anything, and at last `Link.lost`."""
 
     def take(self) -> bytes:
-        """Takes from the session what can be written now."""
+        """Takes from the session what can be written now: some of a stream, or one packet."""
 
     def write(self, data: bytes) -> None:
         """Writes what `take` gave."""
+
+    def rebind(self) -> None:
+        """Changes to a new socket, if it is of a kind that can."""
 
     def close(self) -> None:
         """Lets the socket go, once what it was given is written."""
@@ -54,9 +61,18 @@ class Link:
         # Whether the program has the outcome of the close, and whether it has given up waiting for it.
         self.is_reported = False
         self.is_abandoned = False
+        # A loop doesn't keep a task alive.
+        self._opening: asyncio.Task[None] | None = None
         self._waiters = Waiters(self.loop)
         self._timer: asyncio.TimerHandle | None = None
         self._timer_due = math.inf
+
+    def open(self, opening: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        """Starts `opening`, which sets `carrier` if it can. The session keeps the deadline, and gives the outcome."""
+        task = self._opening = self.loop.create_task(opening)
+        task.add_done_callback(self._opened)
+        self.changed()
+        return task
 
     def sent(self, at_once: bool) -> None:
         """The first send in a turn leaves at once, in case its task now blocks. The rest share a write at the end."""
@@ -78,7 +94,7 @@ class Link:
             self._waiters.wake()
 
     def pump(self) -> bool:
-        """Writes what is due and sets the timer. Gives whether it wrote."""
+        """Writes what is due and sets the timer. Gives whether it wrote, or let the socket go."""
         wrote = False
         while True:
             carrier = self.carrier
@@ -92,13 +108,24 @@ class Link:
         if carrier is not None and self.session.is_finished():
             carrier.close()
             self._waiters.wake()
+            if self.is_over:
+                return True
         elif wrote:
             self._waiters.wake()
         timeout = self.session.timeout()
         # A timer that fires early is harmless, and cheaper than one that is always being moved.
-        if timeout is not None and (due := self.loop.time() + timeout) < self._timer_due - 0.001:
+        if timeout is not None and (due := self.loop.time() + timeout) < self._timer_due - JITTER:
             self._set_timer(due)
         return wrote
+
+    def rebind(self) -> None:
+        if self.carrier is not None and self.process == _process.pid:
+            self.carrier.rebind()
+
+    def write_without_loop(self) -> None:
+        """Sends the packets that are due, for a process that is exiting."""
+        while (carrier := self.carrier) is not None and (data := carrier.take()):
+            carrier.write(data)
 
     def lost(self) -> None:
         """Notes that there is no socket any more, or never will be. The session must have been told why."""
@@ -165,6 +192,12 @@ class Link:
                 self.connection.closed()
             except Error as loss:
                 _process.warn_of_loss(loss)
+
+    def _opened(self, _: asyncio.Task[None]) -> None:
+        self._opening = None
+        if self.carrier is None and self.process == _process.pid:
+            self.session.receive_end()
+            self.lost()
 
     def _settle(self) -> None:
         if self.is_over and self.is_abandoned:

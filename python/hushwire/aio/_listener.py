@@ -6,17 +6,16 @@ import asyncio
 import contextlib
 import functools
 import os
-import socket
 from collections import deque
 from types import TracebackType
-from typing import TYPE_CHECKING, Literal, final
+from typing import TYPE_CHECKING, Literal, Protocol, final
 
 from .. import _native
 from .._errors import Error, make_error
 from .._events import Event, to_event
 from .._handles import Handle, is_closed_here
 from .._types import public
-from . import _streams, _unattended
+from . import _unattended
 from ._connection import Connection
 from ._link import Link
 from ._waiters import Waiters
@@ -25,20 +24,34 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 
+class Port(Protocol):
+    """A listener's socket."""
+
+    address: str
+
+    async def serve(self, acceptor: Acceptor) -> None:
+        """Takes in clients, through the acceptor's gate and `enter`, until it is cancelled."""
+
+    def stop(self) -> None:
+        """Notes that the gate has closed."""
+
+    def close(self) -> None:
+        """Notes that `serve` has ended, or never will run again."""
+
+
 class Acceptor:
     """A listener's working part. The loop holds this rather than the `Listener`, so that dropping that can close it."""
 
-    def __init__(self, gate: _native.GateHandle, port: _streams.Port) -> None:
+    def __init__(self, gate: _native.GateHandle, port: Port) -> None:
         self.gate, self.port = gate, port
         self.loop, self.process = asyncio.get_running_loop(), os.getpid()
         self.waiters = Waiters(self.loop)
         self.is_closed = False
-        # A loop doesn't keep a task alive, so each handshake's is held here.
-        self._handshakes: dict[int, tuple[Link, asyncio.Task[None]]] = {}
+        self._handshakes: dict[int, Link] = {}
         self._ready: deque[Link] = deque()
         self._tenants = _unattended.tenants()
         self._tenants.acceptors.add(self)
-        self._serving = self.loop.create_task(port.serve(self._admit, self._accept_failed))
+        self._serving = self.loop.create_task(port.serve(self))
         self._serving.add_done_callback(self._stopped)
 
     def accept(self) -> Link | Literal[False]:
@@ -54,13 +67,33 @@ class Acceptor:
     def next_event(self) -> Event | Literal[False] | None:
         return to_event(self.gate.next_event()) or (None if self.is_closed else False)
 
+    def enter(self, ticket: int, session: _native.SessionHandle, evicted: int | None) -> Link:
+        """Starts on a client that the gate has admitted. The port gives the link its carrier."""
+        self._drop(evicted)
+        link = self._handshakes[ticket] = Link(session)
+        link.report_handshake = functools.partial(self._report, ticket, link)
+        self._tenants.track(link)
+        return link
+
+    def accept_failed(self, message: str) -> float:
+        """Notes that the system's `accept` failed, and gives the seconds to pause for."""
+        evicted, pause = self.gate.accept_failed(message)
+        self._drop(evicted)
+        self.waiters.wake()
+        # A transport frees its descriptor a few turns after it is closed.
+        return max(pause, 0.001)
+
+    def stop(self) -> None:
+        """Turns new clients away. It needs no running loop."""
+        self.gate.close()
+        self.port.stop()
+
     def close(self) -> None:
         if self.is_closed or self.process != os.getpid():
             return
         self.is_closed = True
         self._tenants.acceptors.discard(self)
-        self.gate.close()
-        self.port.stop()
+        self.stop()
         if self.loop.is_closed():
             self.port.close()
             return
@@ -79,26 +112,6 @@ class Acceptor:
         self.close()
         self.port.close()
 
-    def _admit(self, sock: socket.socket, origin: str) -> None:
-        admission = self.gate.admit(origin)
-        if admission is None:
-            sock.close()
-        else:
-            ticket, session, evicted = admission
-            self._drop(evicted)
-            link = Link(session)
-            self._tenants.track(link)
-            self._handshakes[ticket] = link, _streams.adopt(link, sock)
-            link.report_handshake = functools.partial(self._report, ticket, link)
-        self.waiters.wake()
-
-    def _accept_failed(self, message: str) -> float:
-        evicted, pause = self.gate.accept_failed(message)
-        self._drop(evicted)
-        self.waiters.wake()
-        # A transport frees its descriptor a few turns after it is closed.
-        return max(pause, 0.001)
-
     def _report(self, ticket: int, link: Link) -> None:
         accepted = self.gate.update(ticket, link.session)
         if accepted is not None:
@@ -112,7 +125,7 @@ class Acceptor:
 
     def _drop(self, ticket: int | None) -> None:
         if ticket is not None and ticket in self._handshakes:
-            link, _ = self._handshakes.pop(ticket)
+            link = self._handshakes.pop(ticket)
             link.report_handshake = None
             link.session.receive_end()
             link.abandon(1, "")

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from .. import _native
 from .._keys import Identity, Trusted, identity_handle, optional_identity_handle, trust_handle
 from .._types import Options, public
-from . import _streams, _unattended
+from . import _packets, _streams, _unattended
 from ._connection import Connection
 from ._link import Link
 from ._listener import Acceptor, Listener
@@ -24,19 +24,18 @@ _Opened = TypeVar("_Opened", Connection, Listener)
 def connect(
     address: str, *, identity: Identity | None = None, trust: Trusted, **options: Unpack[Options]
 ) -> Opening[Connection]:
-    """Connects to `tcp://HOST:PORT` or `unix:PATH`. It completes only once each end has accepted the other's key.
+    """Connects to `tcp://HOST:PORT`, `udp://HOST:PORT` or `unix:PATH`.
 
-    Use it with `await` or `async with`. A client with no identity gets a throwaway one.
+    It completes only once each end has accepted the other's key. A client with no identity gets a throwaway one.
+    Use it with `await` or `async with`.
     """
 
     async def connect() -> Connection:
         target = _native.Address(address)
-        # This raises for an address that has no driver, while there is nothing to undo.
-        target.target()
         settings = optional_identity_handle(identity), trust_handle(trust), _native.Options(options)
         link = Link(_native.SessionHandle.dialling(target, *settings))
         _unattended.tenants().track(link)
-        dialling = _streams.dial(link, target)
+        dialling = link.open((_packets.dial if target.is_udp() else _streams.dial)(link, target))
         try:
             await link.wait(link.connection.connected, None)
         except BaseException:
@@ -51,11 +50,16 @@ def connect(
 
 @public
 def listen(address: str, *, identity: Identity, trust: Trusted, **options: Unpack[Options]) -> Opening[Listener]:
-    """Listens at `tcp://HOST:PORT` or `unix:PATH`. Port 0 takes any free port. Use it with `await` or `async with`."""
+    """Listens at `tcp://HOST:PORT`, `udp://HOST:PORT` or `unix:PATH`. Port 0 takes any free port.
+
+    Use it with `await` or `async with`.
+    """
 
     async def listen() -> Listener:
         gate = _native.GateHandle(identity_handle(identity), trust_handle(trust), _native.Options(options))
-        return Listener(Acceptor(gate, await _streams.Port.bind(_native.Address(address))))
+        target = _native.Address(address)
+        port = await _packets.Port.bind(target, gate) if target.is_udp() else await _streams.Port.bind(target)
+        return Listener(Acceptor(gate, port))
 
     return Opening(listen())
 

@@ -4,27 +4,23 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-import errno
 import os
 import select
 import socket
-from collections.abc import Coroutine, Iterator
-from typing import Any, Callable, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from .. import _native
-from .._errors import make_error
 from ._link import Link
+from ._sockets import describe, io_errors, new_socket, resolve, resolve_ipv4_first
+
+if TYPE_CHECKING:
+    from ._listener import Acceptor
 
 # The most that is taken from a session at once, and so the most that a transport ever holds.
 WRITE_SIZE = 256 << 10
 
 # How long a finished session's last bytes may wait for a peer that doesn't read, in seconds.
 LAST_WRITE = 1.0
-
-_REMEDIES = {
-    errno.ECONNREFUSED: "; check that the listener is running at that address",
-    errno.EADDRINUSE: "; stop the program that has it, or choose another address",
-}
 
 
 class Stream(asyncio.Protocol):
@@ -81,6 +77,9 @@ class Stream(asyncio.Protocol):
         if self._is_full:
             self._last_write = data
 
+    def rebind(self) -> None:
+        """A stream can't move."""
+
     def close(self) -> None:
         if self._giving_up is None:
             self._giving_up = self._link.loop.call_later(LAST_WRITE, self._transport.abort)
@@ -113,33 +112,15 @@ class Stream(asyncio.Protocol):
         if error is None or isinstance(error, ConnectionError):
             self._session.receive_end()
         else:
-            self._session.link_failed(f"the link failed: {_describe(error)}")
+            self._session.link_failed(f"the link failed: {describe(error)}")
 
 
-def dial(link: Link, address: _native.Address) -> asyncio.Task[None]:
-    """Starts to reach `address`. The session keeps the deadline, and gives the outcome."""
-
-    async def run() -> None:
-        try:
-            await _attach(link, await _reach(link, address))
-        except (OSError, UnicodeError) as error:
-            link.session.link_failed(f"can't connect to {address}: {_describe(error)}")
-
-    return _start(link, run())
-
-
-def adopt(link: Link, sock: socket.socket) -> asyncio.Task[None]:
-    """Starts to drive `link` on a socket that was accepted."""
-
-    async def run() -> None:
-        try:
-            await _attach(link, sock)
-        except OSError as error:
-            link.session.link_failed(f"can't set up the socket: {_describe(error)}")
-
-    task = _start(link, run())
-    task.add_done_callback(lambda _: sock.close() if link.carrier is None else None)
-    return task
+async def dial(link: Link, address: _native.Address) -> None:
+    """Gives `link` a socket, or else tells its session why not."""
+    try:
+        await _attach(link, await _reach(link, address))
+    except (OSError, UnicodeError) as error:
+        link.session.link_failed(f"can't connect to {address}: {describe(error)}")
 
 
 class Port:
@@ -150,12 +131,9 @@ class Port:
 
     @staticmethod
     async def bind(address: _native.Address) -> Port:
-        try:
-            # A name such as `localhost` gets its IPv4 address, which every client tries.
-            family, target = min(await _resolve(address), key=lambda found: found[0] == socket.AF_INET6)
-            with _new_socket(family) as sock:
-                if family == socket.AF_INET6:
-                    sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, False)
+        with io_errors(f"can't listen on {address}"):
+            family, target = (await resolve_ipv4_first(address))[0]
+            with new_socket(family, socket.SOCK_STREAM) as sock:
                 # On Windows this option would let another program take the port.
                 if os.name == "posix":
                     sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, True)
@@ -164,28 +142,24 @@ class Port:
                 sock.bind(target)
                 file = _native.SocketFile(target) if isinstance(target, str) else None
                 sock.listen(4096)
-                return Port(sock, str(address) if file else _url(sock.getsockname()), file)
-        except (OSError, UnicodeError) as error:
-            raise make_error("io", True, f"can't listen on {address}: {_describe(error)}") from None
+                return Port(sock, str(address if file else _native.Address.tcp(sock.getsockname())), file)
 
-    async def serve(self, admit: Callable[[socket.socket, str], None], failed: Callable[[str], float]) -> None:
-        """Accepts until it is cancelled. `failed` is told of an error, and gives the seconds to pause for."""
-        loop = asyncio.get_running_loop()
+    async def serve(self, acceptor: Acceptor) -> None:
         while True:
             try:
                 # Those who are already waiting are taken in batches, between turns of the loop.
                 with contextlib.suppress(BlockingIOError):
                     for _ in range(64):
-                        self._admit(admit, *self._socket.accept())
+                        self._admit(acceptor, *self._socket.accept())
                     await asyncio.sleep(0)
                     continue
-                await self._next_client(loop, admit)
+                await self._next_client(acceptor)
             except ConnectionAbortedError:
                 pass
             except OSError as error:
                 # Linux wants a free descriptor before it looks for a client, so none may be waiting.
-                pause = failed(f"can't accept a connection: {_describe(error)}") if self._has_client() else 0.05
-                await asyncio.sleep(pause)
+                message = f"can't accept a connection: {describe(error)}"
+                await asyncio.sleep(acceptor.accept_failed(message) if self._has_client() else 0.05)
 
     def stop(self) -> None:
         """Turns new clients away at once, even if a forked child holds a copy of the descriptor."""
@@ -198,13 +172,13 @@ class Port:
         """Frees the descriptor, which the loop must have stopped watching."""
         self._socket.close()
 
-    async def _next_client(self, loop: asyncio.AbstractEventLoop, admit: Callable[[socket.socket, str], None]) -> None:
-        readable = asyncio.Event()
+    async def _next_client(self, acceptor: Acceptor) -> None:
+        loop, readable = acceptor.loop, asyncio.Event()
         try:
             loop.add_reader(self._socket, readable.set)
         except NotImplementedError:
             # Windows' loop can only do the accepting itself.
-            self._admit(admit, *await loop.sock_accept(self._socket))
+            self._admit(acceptor, *await loop.sock_accept(self._socket))
             return
         process = os.getpid()
         try:
@@ -214,8 +188,14 @@ class Port:
             if process == os.getpid() and self._socket.fileno() >= 0:
                 loop.remove_reader(self._socket)
 
-    def _admit(self, admit: Callable[[socket.socket, str], None], sock: socket.socket, origin: Any) -> None:
-        admit(sock, _url(origin) if isinstance(origin, tuple) else self.address)
+    def _admit(self, acceptor: Acceptor, sock: socket.socket, origin: Any) -> None:
+        admission = acceptor.gate.admit(str(_native.Address.tcp(origin)) if isinstance(origin, tuple) else self.address)
+        if admission is None:
+            sock.close()
+        else:
+            link = acceptor.enter(*admission)
+            link.open(_adopt(link, sock)).add_done_callback(lambda _: sock.close() if link.carrier is None else None)
+        acceptor.waiters.wake()
 
     def _has_client(self) -> bool:
         if not hasattr(select, "poll"):
@@ -225,16 +205,11 @@ class Port:
         return bool(poller.poll(0))
 
 
-def _start(link: Link, opening: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-    def done(_: asyncio.Task[None]) -> None:
-        if link.carrier is None and link.process == os.getpid():
-            link.session.receive_end()
-            link.lost()
-
-    task = link.loop.create_task(opening)
-    task.add_done_callback(done)
-    link.changed()
-    return task
+async def _adopt(link: Link, sock: socket.socket) -> None:
+    try:
+        await _attach(link, sock)
+    except OSError as error:
+        link.session.link_failed(f"can't set up the socket: {describe(error)}")
 
 
 async def _attach(link: Link, sock: socket.socket) -> None:
@@ -247,7 +222,7 @@ async def _attach(link: Link, sock: socket.socket) -> None:
 
 async def _reach(link: Link, address: _native.Address) -> socket.socket:
     """Tries each address in turn, and shares the time among them so that a dead one doesn't use it all."""
-    *others, last = await _resolve(address)
+    *others, last = await resolve(address)
     for tried, other in enumerate(others):
         share = (link.session.timeout() or 0) / (len(others) + 1 - tried)
         with contextlib.suppress(OSError, asyncio.TimeoutError):
@@ -256,42 +231,6 @@ async def _reach(link: Link, address: _native.Address) -> socket.socket:
 
 
 async def _connect(family: int, target: Any) -> socket.socket:
-    with _new_socket(family) as sock:
+    with new_socket(family, socket.SOCK_STREAM) as sock:
         await asyncio.get_running_loop().sock_connect(sock, target)
         return sock
-
-
-async def _resolve(address: _native.Address) -> list[tuple[int, Any]]:
-    target = address.target()
-    if isinstance(target, str):
-        if not hasattr(socket, "AF_UNIX"):
-            raise OSError("this system has no Unix sockets")
-        return [(socket.AF_UNIX, target)]
-    try:
-        found = socket.getaddrinfo(*target, type=socket.SOCK_STREAM, flags=socket.AI_NUMERICHOST)
-    except socket.gaierror:
-        found = await asyncio.get_running_loop().getaddrinfo(*target, type=socket.SOCK_STREAM)
-    return [(family, place) for family, _, _, _, place in found]
-
-
-@contextlib.contextmanager
-def _new_socket(family: int) -> Iterator[socket.socket]:
-    """A socket that is closed only if setting it up fails."""
-    sock = socket.socket(family, socket.SOCK_STREAM)
-    try:
-        sock.setblocking(False)
-        yield sock
-    except BaseException:
-        sock.close()
-        raise
-
-
-def _url(place: tuple[Any, ...]) -> str:
-    return str(_native.Address.tcp(*place[:2]))
-
-
-def _describe(error: Exception) -> str:
-    """asyncio replaces the system's words for a failed connect with its own."""
-    if not isinstance(error, OSError) or isinstance(error, socket.gaierror) or error.errno is None:
-        return str(error)
-    return f"{os.strerror(error.errno)} (os error {error.errno}){_REMEDIES.get(error.errno, '')}"

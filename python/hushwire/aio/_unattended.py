@@ -84,7 +84,7 @@ def _close_all(code: int, reason: str) -> None:
             loop.call_soon_threadsafe(functools.partial(left.abandon, code, reason))
         else:
             for acceptor in left.acceptors.copy():
-                acceptor.port.stop()
+                acceptor.stop()
     for link in links:
         link.connection.start_close(code, reason)
     while going := [link for link in links if link.carrier is not None and not link.session.is_finished()]:
@@ -93,6 +93,9 @@ def _close_all(code: int, reason: str) -> None:
             link.session.tick()
             if (carrier := link.carrier) is not None and not link.loop.is_running():
                 carrier.move_without_loop()
+            elif link.session.timeout() is None:
+                # All that is left is the last packet, which a stuck loop would never send.
+                link.write_without_loop()
         time.sleep(0.001)
     for link in links:
         link.report_loss()
