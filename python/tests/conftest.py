@@ -5,7 +5,7 @@ import pytest
 pytest.register_assert_rewrite("support")
 
 import hushwire  # noqa: E402
-from support import AS_SERVER, LOCAL, OnLoop, connected, running_loop  # noqa: E402
+from support import AS_SERVER, LOCAL, LOCAL_UDP, OnLoop, connected, running_loop  # noqa: E402
 
 
 @pytest.fixture(params=["blocking", "asyncio"])
@@ -17,15 +17,21 @@ def api(request):
             yield OnLoop(loop, hushwire.aio)
 
 
+@pytest.fixture(params=[LOCAL, LOCAL_UDP], ids=["tcp", "udp"])
+def local(request):
+    """An address to listen at."""
+    return request.param
+
+
 @pytest.fixture
-def pair(api):
-    with connected(api) as ends:
+def pair(api, local):
+    with connected(api, local) as ends:
         yield ends
 
 
 @pytest.fixture
-def listener():
-    with hushwire.listen(LOCAL, **AS_SERVER) as listener:
+def listener(local):
+    with hushwire.listen(local, **AS_SERVER) as listener:
         yield listener
 
 

@@ -16,6 +16,7 @@ from hushwire import aio
 
 ROOT = Path(__file__).resolve().parents[2]
 LOCAL = "tcp://127.0.0.1:0"
+LOCAL_UDP = "udp://127.0.0.1:0"
 
 # Nothing should take this long, even on a machine that is very busy.
 PATIENCE = 60
@@ -27,13 +28,16 @@ AS_SERVER = {"identity": SERVER, "trust": f"{CLIENT.public_key} client", "connec
 AS_CLIENT = {"identity": CLIENT, "trust": f"{SERVER.public_key} server", "connect_timeout": PATIENCE}
 
 PRELUDE = f"""
-import asyncio, os, sys, threading, time
+import asyncio, inspect, os, sys, threading, time
 import hushwire
 from hushwire import aio
 SERVER, CLIENT = hushwire.Identity.from_seed(b"s" * 32), hushwire.Identity.from_seed(b"c" * 32)
 AS_SERVER = dict(identity=SERVER, trust=CLIENT.public_key, connect_timeout={PATIENCE})
 AS_CLIENT = dict(identity=CLIENT, trust=SERVER.public_key, connect_timeout={PATIENCE})
-LOCAL, ADDRESS = {LOCAL!r}, sys.argv[-1]
+ADDRESS = sys.argv[-1]
+LOCAL = {LOCAL_UDP!r} if ADDRESS.startswith("udp:") else {LOCAL!r}
+async def done(result):
+    return await result if inspect.isawaitable(result) else result
 """
 
 
@@ -68,8 +72,8 @@ class OnLoop:
 
 
 @contextlib.contextmanager
-def running_loop():
-    loop, faults = asyncio.new_event_loop(), []
+def running_loop(new_loop=asyncio.new_event_loop):
+    loop, faults = new_loop(), []
     loop.set_exception_handler(lambda _, context: faults.append(context))
     thread = threading.Thread(target=loop.run_forever, daemon=True)
     thread.start()
@@ -82,7 +86,7 @@ def running_loop():
 
 
 @contextlib.contextmanager
-def connected(api, client=(), server=(), address=LOCAL):
+def connected(api, address, client=(), server=()):
     """A client and a server, which are closed afterwards whatever they still hold."""
     with api.listen(address, **{**AS_SERVER, **dict(server)}) as listener:
         ends = api.connect(listener.address, **{**AS_CLIENT, **dict(client)}), listener.accept(PATIENCE)
@@ -107,6 +111,22 @@ def eventually(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+def listen_again(api, address, **settings):
+    """A UDP port is held until its last connection has ended, which the client can't see."""
+    deadline = time.monotonic() + PATIENCE
+    while True:
+        try:
+            return api.listen(address, **{**AS_SERVER, **settings})
+        except hushwire.Error:
+            if time.monotonic() > deadline:
+                raise
+        time.sleep(0.01)
+
+
+def socket_address(url):
+    return "127.0.0.1", int(url.rpartition(":")[2])
 
 
 @contextlib.contextmanager

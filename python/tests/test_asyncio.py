@@ -10,12 +10,13 @@ import socket
 import hushwire
 import pytest
 from hushwire import aio
-from support import AS_CLIENT, AS_SERVER, LOCAL, PATIENCE, eventually, fails, finish, program, run
+from relay import udp_socket, url
+from support import AS_CLIENT, AS_SERVER, PATIENCE, eventually, fails, finish, program, run, running_loop
 
 
 @contextlib.asynccontextmanager
-async def connected(**options):
-    async with aio.listen(LOCAL, **AS_SERVER) as listener:
+async def connected(address, **options):
+    async with aio.listen(address, **AS_SERVER) as listener:
         client = await asyncio.create_task(aio.connect(listener.address, **AS_CLIENT, **options))
         async with client, await listener.accept() as server:
             yield client, server
@@ -31,7 +32,7 @@ async def cancel_soon(call, chance):
     return None if task.cancelled() else [task.result()]
 
 
-def test_random_cancellations_leave_no_gap_and_no_repeat():
+def test_random_cancellations_leave_no_gap_and_no_repeat(local):
     chance, cancelled = random.Random(1), []
 
     async def insist(call, *arguments):
@@ -45,7 +46,7 @@ def test_random_cancellations_leave_no_gap_and_no_repeat():
         client.finish()
 
     async def main():
-        async with connected(send_buffer=1) as (client, server):
+        async with connected(local, send_buffer=1) as (client, server):
             sending, received = asyncio.create_task(send(client)), []
             while (message := await insist(server.recv)) is not None:
                 received.append(int(message))
@@ -71,9 +72,24 @@ def test_a_cancelled_connect_lets_its_socket_go():
     asyncio.run(main())
 
 
-def test_a_cancelled_block_closes_with_code_1():
+def test_a_cancelled_connect_lets_its_udp_socket_go():
+    async def main(silent):
+        connecting = asyncio.create_task(aio.connect(url(silent), **AS_CLIENT))
+        _, client = await asyncio.to_thread(silent.recvfrom, 2048)
+        connecting.cancel()
+        await asyncio.wait([connecting])
+        with socket.socket(type=socket.SOCK_DGRAM) as successor:
+            successor.bind(client)
+        assert connecting.cancelled()
+
+    with udp_socket() as silent:
+        silent.settimeout(PATIENCE)
+        asyncio.run(main(silent))
+
+
+def test_a_cancelled_block_closes_with_code_1(local):
     async def main():
-        async with aio.listen(LOCAL, **AS_SERVER) as listener:
+        async with aio.listen(local, **AS_SERVER) as listener:
 
             async def client():
                 async with aio.connect(listener.address, **AS_CLIENT) as conn:
@@ -91,9 +107,9 @@ def test_a_cancelled_block_closes_with_code_1():
     asyncio.run(main())
 
 
-def test_a_burst_shares_records():
+def test_a_burst_shares_records(local):
     async def main():
-        async with connected() as (client, server):
+        async with connected(local) as (client, server):
             before = client.stats()["bytes_sent"]
             for _ in range(1000):
                 await client.send(b"x")
@@ -115,9 +131,9 @@ def test_a_lone_send_leaves_before_blocking_code(listener):
     asyncio.run(main())
 
 
-def test_a_sender_that_never_waits_gives_the_loop_turns():
+def test_a_sender_that_never_waits_gives_the_loop_turns(local):
     async def main():
-        async with connected(send_buffer=1 << 30) as (client, server):
+        async with connected(local, send_buffer=1 << 30) as (client, server):
 
             async def second():
                 return [await server.recv(), await server.recv()]
@@ -164,7 +180,7 @@ def test_a_full_socket_holds_the_sender_back(tmp_path):
         assert finish(child) == (0, f"{sent}\n", "")
 
 
-def test_many_channels_wait_side_by_side():
+def test_many_channels_wait_side_by_side(local):
     async def echo(channel):
         async with channel:
             async for message in channel:
@@ -177,20 +193,31 @@ def test_many_channels_wait_side_by_side():
                 assert await channel.recv() == message
 
     async def main():
-        async with connected() as (client, server):
+        async with connected(local) as (client, server):
             asking = asyncio.gather(*(ask(client, number) for number in range(20)))
             await asyncio.gather(asking, *[asyncio.create_task(echo(await server.accept_channel())) for _ in range(20)])
 
     asyncio.run(main())
 
 
-def test_an_address_with_no_driver_is_refused():
-    for opening, settings in ((aio.connect, AS_CLIENT), (aio.listen, AS_SERVER)):
-        with fails("invalid_argument"):
-            asyncio.run(opening("udp://127.0.0.1:0", **settings))
+def test_a_loop_that_cannot_watch_sockets_works_too(local):
+    class LikeWindows(asyncio.SelectorEventLoop):
+        def add_reader(self, *_):
+            raise NotImplementedError
+
+    async def main():
+        async with connected(local) as (client, server):
+            for message in (b"first", bytes(100_000)):
+                await client.send(message)
+                assert await server.recv() == message
+                client.rebind()
+                client.rebind()
+
+    with running_loop(LikeWindows) as loop:
+        asyncio.run_coroutine_threadsafe(main(), loop).result()
 
 
-def test_there_is_no_extra_thread():
+def test_there_is_no_extra_thread(local):
     source = """
         async def main():
             async with aio.listen(LOCAL, **AS_SERVER) as listener, aio.connect(listener.address, **AS_CLIENT) as client:
@@ -198,15 +225,13 @@ def test_there_is_no_extra_thread():
                 print(len(os.listdir("/proc/self/task")))
         asyncio.run(main())
     """
-    assert run(source) == "1\n"
+    assert run(source, local) == "1\n"
 
 
 @pytest.mark.parametrize("module", ["hushwire", "aio"])
 def test_accepting_survives_running_out_of_descriptors(module):
     source = f"""
-        import inspect, resource
-        async def done(result):
-            return await result if inspect.isawaitable(result) else result
+        import resource
         async def main():
             listener = await done({module}.listen(LOCAL, **AS_SERVER))
             resource.setrlimit(resource.RLIMIT_NOFILE, (40, 40))

@@ -1,4 +1,4 @@
-"""Each of these runs on the blocking driver and on asyncio's."""
+"""Each of these runs on the blocking driver and on asyncio's, over TCP and over UDP."""
 
 import array
 import contextlib
@@ -53,8 +53,8 @@ def test_timeouts_lose_nothing(pair):
     assert server.recv(PATIENCE) == b"late"
 
 
-def test_flush_waits_for_manual_confirmation(api):
-    with connected(api, server={"confirm": "manual"}) as (client, server):
+def test_flush_waits_for_manual_confirmation(api, local):
+    with connected(api, local, server={"confirm": "manual"}) as (client, server):
         client.send_many([b"a", b"b"])
         assert (server.recv(), server.recv()) == (b"a", b"b")
         with fails("unconfirmed") as caught:
@@ -65,8 +65,8 @@ def test_flush_waits_for_manual_confirmation(api):
         assert (client.stats()["messages_sent"], client.stats()["messages_unconfirmed"]) == (2, 0)
 
 
-def test_a_peer_that_does_not_read_pushes_back(api):
-    with connected(api, client={"send_buffer": 1 << 16}) as (client, server):
+def test_a_peer_that_does_not_read_pushes_back(api, local):
+    with connected(api, local, client={"send_buffer": 1 << 16}) as (client, server):
         sent = 0
         with fails("timeout"):
             while sent < 10_000:
@@ -79,8 +79,8 @@ def test_a_peer_that_does_not_read_pushes_back(api):
         assert len(list(server)) == sent
 
 
-def test_leaving_a_block_raises_on_loss(api):
-    with connected(api, client={"close_timeout": 0.1}) as (client, _), fails("unconfirmed") as caught, client:
+def test_leaving_a_block_raises_on_loss(api, local):
+    with connected(api, local, client={"close_timeout": 0.1}) as (client, _), fails("unconfirmed") as caught, client:
         client.send(b"never taken")
     assert caught.value.unconfirmed == 1
 
@@ -97,8 +97,8 @@ def test_leaving_a_block_by_an_exception_closes_with_code_1(pair, background):
     assert (caught.value.code, caught.value.reason) == (1, "the program failed")
 
 
-def test_a_loss_behind_an_exception_is_a_warning(api):
-    with connected(api, client={"close_timeout": 0.1}) as (client, _):
+def test_a_loss_behind_an_exception_is_a_warning(api, local):
+    with connected(api, local, client={"close_timeout": 0.1}) as (client, _):
         client.send(b"never taken")
         with pytest.warns(RuntimeWarning, match="1 message was not confirmed"), pytest.raises(KeyError), client:
             raise KeyError
@@ -126,8 +126,8 @@ def test_closing_wakes_the_others(pair, background):
     assert [future.exception().kind for future in calls] == ["closed"] * 3
 
 
-def test_many_senders_and_receivers_share_a_connection(api, background):
-    with connected(api, client={"send_buffer": 4096}) as (client, server):
+def test_many_senders_and_receivers_share_a_connection(api, local, background):
+    with connected(api, local, client={"send_buffer": 4096}) as (client, server):
         receivers = [background(list, server) for _ in range(4)]
         senders = [background(lambda n: [client.send(f"{n} {i:0300}") for i in range(500)], n) for n in range(4)]
         for sender in senders:
@@ -201,8 +201,23 @@ def test_ping_rekey_and_events(pair):
     assert client.next_event(timeout=None) is None
 
 
-def test_an_idle_connection_keeps_its_timers(api):
-    with connected(api, client={"rekey_after": 0.02, "keepalive": 0.01, "idle_timeout": None}) as (client, server):
+def test_rebind_is_safe_at_either_end_and_after_the_close(pair):
+    client, server = pair
+    client.send(b"before")
+    client.rebind()
+    server.rebind()
+    client.send(b"after")
+    assert (server.recv(), server.recv()) == (b"before", b"after")
+    client.close()
+    client.rebind()
+    assert client.state == "ended"
+
+
+def test_an_idle_connection_keeps_its_timers(api, local):
+    with connected(api, local, client={"rekey_after": 0.02, "keepalive": 0.01, "idle_timeout": None}) as (
+        client,
+        server,
+    ):
         eventually(lambda: server.stats()["key_epoch"] >= 3)
         client.send(b"still here")
         assert server.recv() == b"still here"

@@ -35,7 +35,7 @@ def test_errors_are_built_in_ones_too_and_pickle(listener, tmp_path):
 
 def test_live_handles_are_not_pickled_or_copied(api):
     session = hushwire.Session.client(**AS_CLIENT)
-    with connected(api) as (client, _), api.listen(LOCAL, **AS_SERVER) as listener:
+    with connected(api, LOCAL) as (client, _), api.listen(LOCAL, **AS_SERVER) as listener:
         handles = [client, client.open_channel("a"), listener, session, session.open_channel("a")]
         for handle in [*handles, SERVER, hushwire.Trust.anyone()]:
             for duplicate in (pickle.dumps, copy.copy, copy.deepcopy):
@@ -64,7 +64,9 @@ def test_a_bad_option_is_named(api, option):
         api.listen(LOCAL, **{**AS_SERVER, **option})
 
 
-@pytest.mark.parametrize("option", [{"timeout": 1}, {"psk": "text"}, {"ask": "no"}, {"keepalive": "1"}], ids=str)
+@pytest.mark.parametrize(
+    "option", [{"timeout": 1}, {"psk": "text"}, {"ask": "no"}, {"datagram": 1}, {"keepalive": "1"}], ids=str
+)
 def test_an_option_of_the_wrong_name_or_type_is_named(api, option):
     with pytest.raises(TypeError, match=next(iter(option))):
         api.listen(LOCAL, **AS_SERVER, **option)

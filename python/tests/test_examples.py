@@ -19,10 +19,10 @@ def output(*arguments, **keywords):
     return printed
 
 
-def test_the_sensor_and_the_logger(tmp_path):
+def test_the_sensor_and_the_logger(local, tmp_path):
     assert [(EXAMPLES / name).read_text() for name in ("logger.py", "sensor.py")] == [LOGGER, SENSOR]
     output("-c", MAKE_KEYS, cwd=tmp_path)
-    with process(EXAMPLES / "logger.py", "tcp://127.0.0.1:0", cwd=tmp_path) as logger:
+    with process(EXAMPLES / "logger.py", local, cwd=tmp_path) as logger:
         output(EXAMPLES / "sensor.py", logger.stdout.readline().split()[-1], cwd=tmp_path)
         name, reading = logger.stdout.readline().split(" ", 1)
     assert name == "kitchen" and json.loads(reading)["load"] >= 0
@@ -42,7 +42,7 @@ def test_over_a_serial_line():
 
 
 @pytest.mark.parametrize("names", [("python", "asyncio"), ("asyncio", "python")], ids="-".join)
-def test_the_peers_talk_to_each_other(names, tmp_path):
+def test_the_peers_talk_to_each_other(names, local, tmp_path):
     def ask(peer, command):
         print(command, file=peer.stdin, flush=True)
         return peer.stdout.readline().strip()
@@ -52,9 +52,10 @@ def test_the_peers_talk_to_each_other(names, tmp_path):
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": tmp_path}
     first, second = (ROOT / "ci" / "interop" / "peers" / name for name in names)
     with subprocess.Popen([first], **pipes) as client, subprocess.Popen([second], **pipes) as server:
-        address = ask(server, "listen tcp://127.0.0.1:0 server client.pub").split()[1]
+        address = ask(server, f"listen {local} server client.pub").split()[1]
         assert ask(client, f"connect {address} client server.pub") == f"ok {SERVER.public_key.fingerprint} server"
         assert ask(server, "accept") == f"ok {CLIENT.public_key.fingerprint} client"
+        assert ask(client, "rebind") == "ok"
         assert [ask(client, "text c3a9"), ask(server, "recv"), ask(client, "rekey")] == ["ok", "ok c3a9", "ok 1"]
         assert [ask(client, "close 7 61"), ask(server, "recv")] == ["ok", "error closed_by_peer 7 61 -"]
     assert client.wait(PATIENCE) == server.wait(PATIENCE) == 0

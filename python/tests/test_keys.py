@@ -1,3 +1,4 @@
+import contextlib
 import copy
 import pickle
 import subprocess
@@ -5,7 +6,7 @@ import subprocess
 import hushwire
 import pytest
 from hushwire import Identity, PublicKey, Trust, TrustedKey
-from support import AS_CLIENT, AS_SERVER, CLIENT, LOCAL, SERVER, STRANGER, fails
+from support import AS_CLIENT, CLIENT, LOCAL, SERVER, STRANGER, fails, finish, program
 
 
 def ssh_keygen(*arguments):
@@ -103,21 +104,48 @@ def test_skipped_lines_are_warnings_and_notices(tmp_path):
     assert trust.list() == [TrustedKey(SERVER.public_key, "fine")]
 
 
+@pytest.mark.parametrize("restriction", ['command="ls"', 'expiry-time="20990101"', "cert-authority"])
+def test_a_restriction_never_becomes_full_access(tmp_path, restriction):
+    (tmp_path / "keys").write_text(f"{restriction} {CLIENT.public_key}\n{SERVER.public_key}\n")
+    with pytest.warns(RuntimeWarning, match="line 1"):
+        assert [entry.key for entry in Trust.file(tmp_path / "keys").list()] == [SERVER.public_key]
+
+
+def test_another_key_type_in_a_list_is_skipped(tmp_path):
+    ssh_keygen("-t", "ecdsa", "-N", "", "-f", tmp_path / "id")
+    (tmp_path / "keys").write_text(f"{SERVER.public_key}\n{(tmp_path / 'id.pub').read_text()}")
+    with pytest.warns(RuntimeWarning, match="line 2"):
+        assert [entry.key for entry in Trust.file(tmp_path / "keys").list()] == [SERVER.public_key]
+
+
+def test_a_key_that_a_chat_window_cut_short_is_found_by_its_line(tmp_path):
+    (tmp_path / "keys").write_text(f"{SERVER.public_key}\n{str(CLIENT.public_key)[:-9]}\n")
+    with fails("invalid_key", "line 2"):
+        Trust.file(tmp_path / "keys")
+
+
 def test_ssh_keygen_reads_what_first_use_remembers(tmp_path, listener):
     hushwire.connect(listener.address, **{**AS_CLIENT, "trust": Trust.first_use(tmp_path / "known")}).close()
     port = listener.address.rpartition(":")[2]
     assert str(SERVER.public_key) in ssh_keygen("-F", f"[127.0.0.1]:{port}", "-f", tmp_path / "known")
 
 
-def test_racing_first_uses_are_all_remembered(tmp_path, background):
-    listeners = [hushwire.listen(LOCAL, **AS_SERVER) for _ in range(8)]
-
-    def visit(listener):
-        hushwire.connect(listener.address, **{**AS_CLIENT, "trust": Trust.first_use(tmp_path / "known")}).close()
-
-    for future in [background(visit, listener) for listener in listeners]:
-        future.result()
-    assert len(Trust.first_use(tmp_path / "known").list()) == 8
+def test_processes_that_race_on_first_use_are_all_remembered(tmp_path):
+    source = f"""
+        trust = hushwire.Trust.first_use({str(tmp_path / "known")!r})
+        listeners = [hushwire.listen(LOCAL, **AS_SERVER) for _ in range(8)]
+        print(flush=True), sys.stdin.readline()
+        for listener in listeners:
+            hushwire.connect(listener.address, **{{**AS_CLIENT, "trust": trust}}).close()
+    """
+    with contextlib.ExitStack() as stack:
+        children = [stack.enter_context(program(source)) for _ in range(4)]
+        for child in children:
+            child.stdout.readline()
+        for child in children:
+            print(file=child.stdin, flush=True)
+        assert [finish(child) for child in children] == [(0, "", "")] * 4
+    assert len(Trust.first_use(tmp_path / "known").list()) == 32
 
 
 def test_trust_is_always_required(tmp_path):

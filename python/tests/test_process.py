@@ -6,8 +6,9 @@ import subprocess
 import textwrap
 import time
 
+import hushwire
 import pytest
-from support import PATIENCE, fails, finish, program, run
+from support import AS_CLIENT, LOCAL, LOCAL_UDP, PATIENCE, fails, finish, program, run
 
 COUNT = 3000
 SEND = f"for n in range({COUNT}): {{}} conn.send(b'%1000d' % n)"
@@ -76,13 +77,34 @@ def test_a_loss_at_exit_is_one_warning(listener, style, keep):
     assert errors.count(f"{COUNT} messages were not confirmed") == errors.count("RuntimeWarning") == 1
 
 
+@pytest.mark.parametrize("style", STYLES)
+def test_a_server_that_never_closes_delivers(local, style):
+    serving = STYLES[style].format(keep="global conn, own", last="", timeout=PATIENCE)
+    for module, wait in (("hushwire", ""), ("await aio", "await ")):
+        opening = f"own = {module}.listen(ADDRESS, **AS_SERVER, close_timeout={PATIENCE})"
+        accepting = f"{opening}; print(own.address, flush=True); conn = {wait}own.accept()"
+        serving = serving.replace(f"conn = {module}.connect(ADDRESS, **AS_CLIENT, close_timeout={PATIENCE})", accepting)
+    with program(serving, local) as child, hushwire.connect(child.stdout.readline().strip(), **AS_CLIENT) as client:
+        assert [int(message) for message in client] == list(range(COUNT))
+        status, _, errors = finish(child)
+    assert status == 0 and "hushwire" not in errors
+
+
+def test_a_stuck_loop_does_not_hold_up_the_exit(listener):
+    last = "asyncio.get_running_loop().call_later(0.01, time.sleep, 1000)"
+    source = STYLES["daemon loop"].format(keep="global conn", last=last, timeout=0.1) + "\ntime.sleep(0.2)"
+    with program(source, listener.address) as child:
+        status, _, errors = finish(child)
+    assert status == 0 and f"{COUNT} messages were not confirmed" in errors
+
+
 def test_a_dropped_connection_reports_its_loss_while_the_program_runs(listener):
     with never_closing("blocking", listener.address, last="del conn; sys.stdin.read()", timeout=0.1) as child:
         assert "RuntimeWarning" in child.stderr.readline()
 
 
-@pytest.mark.parametrize("attempt", range(5))
-def test_daemon_threads_let_the_process_exit_cleanly(attempt):
+@pytest.mark.parametrize("attempt", range(3))
+def test_daemon_threads_let_the_process_exit_cleanly(local, attempt):
     source = """
         def forever(call, *arguments):
             def repeat():
@@ -100,7 +122,7 @@ def test_daemon_threads_let_the_process_exit_cleanly(attempt):
         forever(hushwire.Trust.anyone().list)
         time.sleep(0.1)
     """
-    assert run(source) == ""
+    assert run(source, local) == ""
 
 
 STUCK = {
@@ -123,16 +145,29 @@ STUCK = {
 }
 
 
-@pytest.mark.parametrize("call", STUCK)
-def test_ctrl_c_interrupts(call, tmp_path):
+# A listener's UDP connections wait in another way, since they have no socket of their own.
+STUCK_ON_UDP = {
+    "connect": "hushwire.connect('udp://127.0.0.1:%d' % deaf.getsockname()[1], **AS_CLIENT)",
+    "recv": "conn.recv()",
+    "accepted recv": "other.recv()",
+    "close": STUCK["close"],
+}
+
+
+@pytest.mark.parametrize(
+    ("local", "call"), [*((LOCAL, call) for call in STUCK), *((LOCAL_UDP, call) for call in STUCK_ON_UDP)]
+)
+def test_ctrl_c_interrupts(local, call, tmp_path):
     source = f"""
         import signal, socket
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        silent, listener = socket.create_server(("127.0.0.1", 0)), hushwire.listen(LOCAL, **AS_SERVER)
+        silent, listener = socket.create_server(("127.0.0.1", 0)), hushwire.listen({local!r}, **AS_SERVER)
+        deaf = socket.socket(type=socket.SOCK_DGRAM)
+        deaf.bind(("127.0.0.1", 0))
         conn, other = hushwire.connect(listener.address, **AS_CLIENT, close_timeout=1000), listener.accept()
         try:
             print(flush=True)
-            {STUCK[call]}
+            {(STUCK if local == LOCAL else STUCK_ON_UDP)[call]}
         except KeyboardInterrupt:
             os._exit(42)
     """
@@ -184,6 +219,7 @@ def test_a_forked_child_cannot_use_what_it_inherits(listener, background):
     if os.fork() == 0:
         assert refused(conn.send, b"child") and refused(channel.send, b"child") and refused(session.outgoing)
         assert all(refused(list, each) for each in (conn, own, session)) and refused(conn.close)
+        assert refused(conn.rebind)
         own.close()
         del conn, own, channel, session
         gc.collect()
@@ -200,6 +236,7 @@ def test_a_forked_child_cannot_use_its_parents_loop(listener, background):
     source = """
     def child(conn, own):
         assert all(refused(asyncio.run, call) for call in (conn.send(b"child"), conn.close(), own.accept()))
+        assert refused(conn.rebind)
         own.close()
         async def new():
             await (await aio.connect(ADDRESS, **AS_CLIENT)).send(b"new")
@@ -217,6 +254,21 @@ def test_a_forked_child_cannot_use_its_parents_loop(listener, background):
     asyncio.run(main())
     """
     check_fork(listener, background, source)
+
+
+def test_a_forked_child_does_not_keep_an_asyncio_listeners_port(local):
+    source = """
+    async def main():
+        async with aio.listen(LOCAL, **AS_SERVER) as own:
+            (started, starting), (waiting, ending) = os.pipe(), os.pipe()
+            if os.fork() == 0:
+                os.close(ending), os.close(starting), os.read(waiting, 1), os._exit(0)
+            os.close(starting), os.read(started, 1)
+        async with aio.listen(own.address, **AS_SERVER) as again:
+            print(again.address == own.address)
+    asyncio.run(main())
+    """
+    assert run(FORK + source, local) == "True\n"
 
 
 def check_fork(listener, background, source):

@@ -4,7 +4,7 @@ import time
 import hushwire
 import pytest
 from hushwire import Session, Trust
-from support import AS_CLIENT, AS_SERVER, CLIENT, SERVER, STRANGER, fails
+from support import AS_CLIENT, AS_SERVER, CLIENT, PATIENCE, SERVER, STRANGER, fails
 
 
 def exchange(*ends, size=1 << 30):
@@ -118,13 +118,44 @@ def test_ask_pauses_the_handshake():
     assert client.state == "open"
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_carrier_that_loses_repeats_and_reorders_packets(seed):
+    chance, deadline = random.Random(seed), time.monotonic() + PATIENCE
+    client = Session.client(**AS_CLIENT, datagram=True, close_timeout=PATIENCE)
+    server = Session.server(**AS_SERVER, datagram=True)
+    messages, received = [chance.randbytes(size) for size in (0, 1, 1199, 1200, 1201, 100_000)], []
+
+    def carry_until(condition):
+        while not condition():
+            assert time.monotonic() < deadline
+            for source, sink in ((client, server), (server, client)):
+                source.tick()
+                packets = list(iter(source.outgoing, b""))
+                assert all(len(packet) <= 1200 for packet in packets)
+                packets = [packet for packet in packets for _ in range(chance.choice([0, 1, 1, 1, 1, 1, 1, 2]))]
+                for packet in chance.sample(packets, len(packets)):
+                    sink.receive(packet)
+                received.extend(server)
+            time.sleep(0.001)
+
+    client.send_many(messages)
+    carry_until(lambda: client.state == "open")
+    client.rekey()
+    client.rebind()
+    carry_until(lambda: client.stats()["key_epoch"] == 1)
+    carry_until(client.close)
+    assert received == messages and server.at_end and client.stats()["packets_lost"] > 0
+
+
 @pytest.mark.parametrize("seed", range(20))
-def test_any_order_of_calls_is_safe(seed):
+@pytest.mark.parametrize("datagram", [False, True])
+def test_any_order_of_calls_is_safe(seed, datagram):
     chance = random.Random(seed)
-    ends = Session.client(**AS_CLIENT), Session.server(**AS_SERVER)
+    ends = Session.client(**AS_CLIENT, datagram=datagram), Session.server(**AS_SERVER, datagram=datagram)
     calls = {"send": [b"a"], "send_datagram": [b"a"], "open_channel": ["a"], "export_key": ["a"], "receive": [b"junk"]}
     plain = ["recv", "flush", "confirm", "ping", "rekey", "tick", "accept_channel", "recv_datagram", "next_event"]
     names = [*plain * 10, *list(calls)[:-1] * 10, "receive", "receive_end", "finish", "abort", "close", "outgoing"]
+    names += ["rebind"] * 5
     for name in chance.choices(names, k=200):
         try:
             getattr(chance.choice(ends), name)(*calls.get(name, []))
