@@ -2,14 +2,17 @@
 
 import { setImmediate } from "node:timers";
 import { type Carrier, EXITED_EARLY, type Link } from "./link.js";
+import type { UdpSocket } from "./udp-socket.js";
 
 /** How long an exiting process with nothing unconfirmed waits for a silent peer to acknowledge its last words. */
 const LAST_WORDS_MS = 1000;
 
 export abstract class PacketCarrier implements Carrier {
+  readonly isPaced = true;
   isDropped = false;
 
   protected readonly link: Link;
+  protected abstract readonly socket: UdpSocket | undefined;
   #hasHeard = false;
   #giveUpAt: number | undefined;
 
@@ -19,7 +22,6 @@ export abstract class PacketCarrier implements Carrier {
 
   abstract transmit(): void;
   abstract keepAlive(alive: boolean): void;
-  protected abstract readByHand(): boolean;
   protected abstract release(): void;
 
   /** Notes that the session was given a packet. Node reads several in a turn, and they share one answer. */
@@ -45,9 +47,9 @@ export abstract class PacketCarrier implements Carrier {
   /** No kernel will send a lost packet again once the process has gone. */
   moveWhileExiting(): boolean {
     if (this.isDropped) return false;
-    const canRead = this.readByHand();
+    this.socket?.readByHand();
     this.transmit();
-    if (!canRead) this.link.session.linkFailed(EXITED_EARLY);
+    if (!this.socket?.canReadByHand) this.link.session.linkFailed(EXITED_EARLY);
     this.#giveUpAt ??= performance.now() + LAST_WORDS_MS;
     return !this.link.session.isFinished() && performance.now() < this.#giveUpAt;
   }

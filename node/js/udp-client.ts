@@ -9,7 +9,7 @@ import { outbox, routeTo, UdpSocket } from "./udp-socket.js";
 export class UdpClient extends PacketCarrier {
   readonly #port: number;
   #ip = "";
-  #socket: UdpSocket | undefined;
+  protected socket: UdpSocket | undefined;
 
   constructor({ url, host, port }: UdpAddress, link: Link) {
     super(link);
@@ -22,17 +22,17 @@ export class UdpClient extends PacketCarrier {
 
   transmit(): void {
     const { session, wire } = this.link;
-    if (!this.#socket) {
+    if (!this.socket) {
       if (session.state() === "ended") this.drop();
       return;
     }
     for (let size = wire.outgoingInto(outbox); size > 0; size = wire.outgoingInto(outbox)) {
-      this.#socket.send(size, this.#ip, this.#port);
+      this.socket.send(size, this.#ip, this.#port);
     }
   }
 
   keepAlive(alive: boolean): void {
-    this.#socket?.keepAlive(alive);
+    this.socket?.keepAlive(alive);
   }
 
   async rebind(): Promise<void> {
@@ -42,12 +42,8 @@ export class UdpClient extends PacketCarrier {
     this.link.session.rebind();
   }
 
-  protected readByHand(): boolean {
-    return this.#socket?.readByHand() ?? false;
-  }
-
   protected release(): void {
-    this.#socket?.close();
+    this.socket?.close();
   }
 
   /** Silence can't tell a wrong address from a slow one, so the first that has a route is the only one tried. */
@@ -68,8 +64,8 @@ export class UdpClient extends PacketCarrier {
   }
 
   #use(socket: UdpSocket): void {
-    this.#socket?.close();
-    this.#socket = socket;
+    this.socket?.close();
+    this.socket = socket;
     if (this.isDropped) socket.close();
     this.link.changed();
   }

@@ -84,11 +84,13 @@ class SharedSocket implements Binding {
 
 /** One connection's use of the socket. */
 class Share extends PacketCarrier {
+  protected readonly socket: UdpSocket;
   readonly #shared: SharedSocket;
   readonly #ticket: number;
 
   constructor(link: Link, shared: SharedSocket, ticket: number) {
     super(link);
+    this.socket = shared.socket;
     this.#shared = shared;
     this.#ticket = ticket;
   }
@@ -102,16 +104,12 @@ class Share extends PacketCarrier {
   transmit(): void {
     const { session } = this.link;
     for (let packet = session.outgoingTo(outbox); packet; packet = session.outgoingTo(outbox)) {
-      this.#shared.socket.send(packet.size, packet.ip, packet.port);
+      this.socket.send(packet.size, packet.ip, packet.port);
     }
   }
 
   keepAlive(alive: boolean): void {
     this.#shared.keepAlive(this.#ticket, alive && !this.isDropped);
-  }
-
-  protected readByHand(): boolean {
-    return this.#shared.socket.readByHand();
   }
 
   protected release(): void {

@@ -32,8 +32,8 @@ pub(crate) fn socket_address(ip: &str, port: u16) -> Option<SocketAddr> {
     Some(address)
 }
 
-/// Reads one packet from Node's UDP socket `fd`, if one is there. Once the event loop has stopped, Node has no call
-/// that does so and tells who sent it.
+/// Reads one packet from Node's UDP socket `fd`, if one is there. Node has no call that does so at once and tells who
+/// sent it.
 #[napi(catch_unwind)]
 pub fn read_packet(fd: u32, mut buffer: BufferSlice) -> Option<Packet> {
     read(fd, &mut buffer).map(|(size, from)| Packet::new(size, from))

@@ -141,7 +141,8 @@ testBoth("timers run with no call waiting: keys are replaced, and a silent peer 
   const busy = await pair(t, { client: { rekeyAfter: 20 } });
   await until(() => busy.server.stats().keyEpoch >= 2);
   const wire = relay(t);
-  const { client } = await pair(t, { route: wire.route, client: { keepalive: 50, idleTimeout: 300 } });
+  const settings = { client: { keepalive: 50, idleTimeout: 300 }, server: { closeTimeout: 100 } };
+  const { client } = await pair(t, { route: wire.route, ...settings });
   wire.toServer = () => {};
   await until(() => client.state === "ended");
   await assert.rejects(client.send("x"), { kind: "timeout" });

@@ -58,9 +58,10 @@ const byHand = examples[0].replace(
    async function serve(conn) { for await (const message of conn) console.log(conn.peerName, String(message)); }`,
 );
 
-for (const [name, loggerCode] of [
-  ["serve", examples[0]],
-  ["a loop over the listener", byHand],
+for (const [name, loggerCode, scheme] of [
+  ["serve", examples[0], "tcp"],
+  ["serve over UDP", examples[0], "udp"],
+  ["a loop over the listener", byHand, "tcp"],
 ]) {
   test(`the manual's examples run, against a logger that uses ${name}`, async (t) => {
     const cwd = folder(t, process.cwd());
@@ -72,13 +73,14 @@ for (const [name, loggerCode] of [
       node(t, ["--input-type=module", "--eval", code.replace(/tcp:\/\/[\w.]+:7411/, address)], { cwd });
 
     const announced = loggerCode.replace(/^const listener.*$/m, "$&\nconsole.log(listener.address);");
-    const { line } = run(announced, "tcp://127.0.0.1:0");
+    const { line } = run(announced, `${scheme}://127.0.0.1:0`);
     const address = await line();
     const expected = [
       { logged: ['{"celsius": 21.5}'] },
       { logged: ["21.5", "21.6"] },
       { logged: ["1,2"] },
       { stdout: "refused false\n" },
+      { stdout: "hello\n" },
       { stdout: "hello\n" },
     ];
     assert.equal(examples.length, expected.length + 1);

@@ -175,7 +175,7 @@ testBoth("a connection is collected only once nothing waits on it, and then clos
     const receiving = conn.recv();
     conn = undefined;
     console.log(String(await receiving));`;
-  const { server, line } = await clientScript(t, code, { flags: ["--expose-gc"] });
+  const { server, line } = await clientScript(t, code, { flags: ["--expose-gc"], server: { closeTimeout: 100 } });
   await sleep(300);
   await server.send("still here");
   assert.equal(await line(), "still here");
@@ -220,6 +220,28 @@ testBoth("workers can be ended at any moment", async (t, scheme) => {
   const exit = once(worker, "exit");
   assert.deepEqual(await texts(await listener.accept()), ["bye"]);
   assert.deepEqual(await exit, [0]);
+});
+
+testOver("udp", "a worker can be ended while packets wait at its listener", async () => {
+  const code = `const { parentPort } = require("node:worker_threads");
+    const { Identity, listen, Trust } = require("hushwire");
+    listen("udp://127.0.0.1:0", { identity: Identity.generate(), trust: Trust.anyone() }).then(async (listener) => {
+      parentPort.postMessage(listener.address);
+      const message = await (await listener.accept()).recv();
+      await new Promise(setImmediate);
+      parentPort.postMessage(String(message));
+      for (;;);
+    });`;
+  for (let round = 0; round < 5; round++) {
+    const worker = new Worker(code, { eval: true });
+    const [address] = await once(worker, "message");
+    const client = await dial(address, { trust: Trust.anyone(), closeTimeout: 20 });
+    const [[text]] = await Promise.all([once(worker, "message"), client.send("now")]);
+    assert.equal(text, "now");
+    await client.send("unread");
+    await assert.rejects(client.close(), { kind: "unconfirmed" });
+    assert.equal(await worker.terminate(), 1);
+  }
 });
 
 test("a worker that is the addon's only user can end", async (t) => {

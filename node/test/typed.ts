@@ -20,6 +20,8 @@ export async function mistakes(conn: Connection): Promise<void> {
   await connect("127.0.0.1:1", {});
   // @ts-expect-error: a listener needs an identity
   await listen("127.0.0.1:0", { trust: Trust.anyone() });
+  // @ts-expect-error: the address says which link a connection has
+  await connect("udp://127.0.0.1:1", { trust: Trust.anyone(), datagram: true });
   // @ts-expect-error: a message is bytes or text
   await conn.send(21.5);
   // @ts-expect-error: there may be no message
