@@ -1,6 +1,6 @@
 // One session being driven on the event loop: its timer, its waiting calls, and when its carrier is attended to.
 
-import { clearTimeout, setImmediate, setTimeout } from "node:timers";
+import { clearTimeout, setTimeout } from "node:timers";
 import type * as native from "./native.js";
 import { MAX_DELAY, Waiters } from "./waiting.js";
 import { Wire } from "./wire.js";
@@ -12,8 +12,6 @@ import { Wire } from "./wire.js";
 export interface Carrier {
   /** Whether it has let go of its socket for good. The session has ended by then. */
   readonly isDropped: boolean;
-  /** Whether the session spaces out what it sends, with delays that can be too short for Node's timers. */
-  readonly isPaced?: boolean;
   /** Writes what the session has, as far as there is room. */
   transmit(): void;
   /** Lets go of the socket once what it was given is written. */
@@ -48,8 +46,6 @@ export class Link {
   #burst = 0;
   #timer: NodeJS.Timeout | undefined;
   #timerDue = Infinity;
-  #hasSlept = false;
-  #isSpinning = false;
 
   constructor(session: native.Session, carry: (link: Link) => Carrier) {
     this.session = session;
@@ -114,27 +110,15 @@ export class Link {
 
   readonly #onTimer = (): void => {
     this.#timerDue = Infinity;
-    this.#hasSlept = true;
     this.session.tick();
     this.changed();
   };
 
-  readonly #onSpin = (): void => {
-    this.#isSpinning = false;
-    this.session.tick();
-    this.changed();
-  };
-
-  /** A timer that is early is harmless, so it is moved only to make it sooner. */
+  /**
+   * A timer that is early is harmless, so it is moved only to make it sooner. UDP's pacing often asks for less than
+   * Node's 1 ms, and makes up for lateness with a longer burst, which costs less than spinning would.
+   */
   #setTimer(delay: number | null): void {
-    // Node's timers can fire a little early. Spinning through the rest would keep a server of idle peers busy.
-    const maySpin = this.carrier.isPaced && !this.#hasSlept;
-    this.#hasSlept = false;
-    if (maySpin && delay !== null && delay < 1) {
-      if (!this.#isSpinning) setImmediate(this.#onSpin);
-      this.#isSpinning = true;
-      return;
-    }
     const due = delay === null ? Infinity : performance.now() + delay;
     if (delay !== null && due > this.#timerDue - 1) return;
     clearTimeout(this.#timer);

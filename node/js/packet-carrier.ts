@@ -8,7 +8,6 @@ import type { UdpSocket } from "./udp-socket.js";
 const LAST_WORDS_MS = 1000;
 
 export abstract class PacketCarrier implements Carrier {
-  readonly isPaced = true;
   isDropped = false;
 
   protected readonly link: Link;
