@@ -155,7 +155,7 @@ export class Session extends SessionMessages {
     this.#handle.receiveEnd();
   }
 
-  /** Takes all the bytes that should be written to the carrier now, or with `datagram` one packet. There may be none. */
+  /** Takes all the bytes that should be written now, or with `datagram` one packet. There may be none. */
   outgoing(): Buffer {
     scratch ??= Buffer.allocUnsafeSlow(256 << 10);
     const pieces: Buffer[] = [];
