@@ -1,6 +1,6 @@
 //! The one error type, and its stable kinds.
 
-use std::{fmt, io, sync::Arc};
+use std::{fmt, io, sync::Arc, time::Duration};
 
 use crate::PublicKey;
 
@@ -96,6 +96,7 @@ struct Details {
     kind: ErrorKind,
     message: String,
     retryable: bool,
+    retry_after: Option<Duration>,
     key: Option<PublicKey>,
     close: Option<(u32, String)>,
     unconfirmed: u64,
@@ -110,6 +111,11 @@ impl Error {
     /// Whether the same attempt may succeed later with nothing changed by a person.
     pub fn retryable(&self) -> bool {
         self.0.retryable
+    }
+
+    /// How long to wait before connecting again, if the peer closed and said so.
+    pub fn retry_after(&self) -> Option<Duration> {
+        self.0.retry_after
     }
 
     /// The key that the peer presented, when the error is about trust.
@@ -136,7 +142,8 @@ impl Error {
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         use ErrorKind::*;
         let retryable = matches!(kind, Io | Timeout | Truncated | Unconfirmed | Tampered | WouldBlock);
-        Self(Arc::new(Details { kind, message: message.into(), retryable, key: None, close: None, unconfirmed: 0 }))
+        let (retry_after, key, close) = Default::default();
+        Self(Arc::new(Details { kind, message: message.into(), retryable, retry_after, key, close, unconfirmed: 0 }))
     }
 
     #[doc(hidden)]
@@ -164,8 +171,11 @@ impl Error {
         Self::new(ErrorKind::InvalidArgument, message)
     }
 
-    pub(crate) fn with_close(self, code: u32, reason: &str) -> Self {
-        self.edit(|details| details.close = Some((code, reason.to_owned())))
+    pub(crate) fn with_close(self, code: u32, reason: &str, retry_after: Option<Duration>) -> Self {
+        self.edit(|details| {
+            details.close = Some((code, reason.to_owned()));
+            (details.retry_after, details.retryable) = (retry_after, retry_after.is_some());
+        })
     }
 
     /// Adds the number of messages that this failure leaves unconfirmed.

@@ -25,6 +25,14 @@ pub enum EventKind {
     AcceptFailed,
     /// On UDP, the client has moved to the event's address, and has shown that it can be reached there.
     Roamed,
+    /// With `reconnect`, the link was lost, for the event's reason. The connection goes on.
+    Disconnected,
+    /// With `reconnect`, an attempt to connect failed, for the event's reason. There will be another.
+    DialFailed,
+    /// There is a new link, and every channel goes on from where it was.
+    Resumed,
+    /// There is a new link, to a listener that knows nothing of the old one. Unconfirmed messages are sent again.
+    Restarted,
 }
 
 impl EventKind {
@@ -38,6 +46,10 @@ impl EventKind {
             Self::Refused => "refused",
             Self::AcceptFailed => "accept_failed",
             Self::Roamed => "roamed",
+            Self::Disconnected => "disconnected",
+            Self::DialFailed => "dial_failed",
+            Self::Resumed => "resumed",
+            Self::Restarted => "restarted",
         }
     }
 }

@@ -3,8 +3,11 @@
 //! Version 1 can grow in two ways: types from [`FIRST_OPTIONAL`] on are skipped by a peer that doesn't know them, and
 //! bytes after the last known field of a body are ignored.
 
+use std::time::Duration;
+
 use crate::{
     Error, ErrorKind, Result,
+    backoff::LONGEST_INVITED,
     crypto::exchange::{KEM_CIPHERTEXT, KEM_KEY},
     keys::SIGNATURE,
     wire::{Put, Reader, varint},
@@ -28,10 +31,14 @@ const ACCEPT: u64 = 14;
 const REKEY_OFFER: u64 = 15;
 const REKEY_REPLY: u64 = 16;
 const REKEY_DONE: u64 = 17;
+const POSITION: u64 = 18;
+const CONTINUE: u64 = 19;
+const READY: u64 = 20;
 pub(crate) const FIRST_OPTIONAL: u64 = 64;
 
 const SETTING_MAX_MESSAGE: u64 = 1;
 const SETTING_PROMPT: u64 = 2;
+const SETTING_RESUME: u64 = 3;
 
 pub(crate) const MAX_LABEL: usize = 255;
 pub(crate) const MAX_REASON: usize = 1024;
@@ -89,6 +96,20 @@ pub(crate) enum Frame<'a> {
     RekeyOffer(Exchange<'a, KEM_KEY>),
     RekeyReply(Exchange<'a, KEM_CIPHERTEXT>),
     RekeyDone,
+    /// On earlier links, the receiver's stream on the channel had come up to `offset`.
+    Position {
+        channel: u64,
+        offset: u64,
+    },
+    /// An earlier server confirmed `count` messages of the channel.
+    Continue {
+        channel: u64,
+        count: u64,
+    },
+    /// All that concerns earlier links has been said. Of the receiver's channels, `last_channel` was the last heard of.
+    Ready {
+        last_channel: u64,
+    },
     /// An optional frame of a later release.
     Skipped,
 }
@@ -132,6 +153,42 @@ pub(crate) struct Settings {
     pub max_message: u64,
     /// This end answers pings promptly, so its silence means that it is gone.
     pub prompt: bool,
+    pub resume: Option<Resume>,
+}
+
+/// Names what one server remembers of a conversation. All zeros is none.
+pub(crate) type Token = [u8; 16];
+
+/// A reconnecting client's claim to its conversation, or the server's answer.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Resume {
+    pub conversation: [u8; 16],
+    pub token: Token,
+    pub attempt: u64,
+}
+
+impl Settings {
+    fn read(body: &mut Reader<'_>) -> Option<Self> {
+        let [max_message, prompt, resume] =
+            body.entries([SETTING_MAX_MESSAGE, SETTING_PROMPT, SETTING_RESUME])?.map(|body| body.map(Reader));
+        let resume = match resume {
+            Some(mut b) => Some(Resume { conversation: *b.array()?, token: *b.array()?, attempt: b.varint()? }),
+            None => None,
+        };
+        let prompt = prompt.and_then(|mut body| body.varint()) == Some(1);
+        Some(Self { max_message: max_message?.varint()?, prompt, resume })
+    }
+
+    fn write(&self, body: &mut Vec<u8>) {
+        body.put_tagged(SETTING_MAX_MESSAGE, |body| body.put_varint(self.max_message));
+        body.put_tagged(SETTING_PROMPT, |body| body.put_varint(self.prompt.into()));
+        if let Some(resume) = &self.resume {
+            body.put_tagged(SETTING_RESUME, |body| {
+                body.extend(resume.conversation.iter().chain(&resume.token));
+                body.put_varint(resume.attempt);
+            });
+        }
+    }
 }
 
 /// Why a connection or a channel ends.
@@ -140,6 +197,8 @@ pub(crate) struct Ending {
     pub cause: u64,
     pub code: u32,
     pub reason: String,
+    /// The peer is welcome to connect again after this long.
+    pub again: Option<Duration>,
 }
 
 impl Ending {
@@ -154,16 +213,18 @@ impl Ending {
     pub const DENIED: u64 = 6;
     /// Trouble at this end that is no fault of the peer.
     pub const LOCAL: u64 = 7;
+    /// The listener has no room for another connection.
+    pub const FULL: u64 = 8;
 
     pub fn by_application(code: u32, reason: &str) -> Result<Self> {
         if reason.len() > MAX_REASON {
             return Err(Error::argument(format!("a reason has at most {MAX_REASON} bytes")));
         }
-        Ok(Self { cause: Self::APPLICATION, code, reason: reason.to_owned() })
+        Ok(Self { cause: Self::APPLICATION, code, reason: reason.to_owned(), again: None })
     }
 
     pub fn because(cause: u64) -> Self {
-        Self { cause, code: 0, reason: String::new() }
+        Self { cause, code: 0, reason: String::new(), again: None }
     }
 
     /// What the peer is told of our failure. The details stay here: they can name files and other keys.
@@ -175,6 +236,7 @@ impl Ending {
             ErrorKind::Protocol => Self::PROTOCOL,
             ErrorKind::Timeout => Self::TIMEOUT,
             ErrorKind::Denied => Self::DENIED,
+            ErrorKind::WouldBlock => Self::FULL,
             _ => Self::LOCAL,
         })
     }
@@ -189,27 +251,36 @@ impl Ending {
             Self::TIMEOUT => (ErrorKind::Timeout, "it gave up waiting for us; connect again"),
             Self::DENIED => (ErrorKind::Denied, "its policy forbids it"),
             Self::LOCAL => (ErrorKind::Io, "it ran into trouble of its own; see its log"),
+            Self::FULL => (ErrorKind::Io, "it has as many connections as it takes; try again later"),
             _ => {
                 let detail = match (self.code, self.reason.as_str()) {
                     (0, "") => String::new(),
                     (code, "") => format!(" with code {code}"),
                     (code, reason) => format!(" with code {code}: {reason:?}"),
                 };
-                return Error::new(ErrorKind::ClosedByPeer, format!("the peer closed the {what}{detail}"))
-                    .with_close(self.code, &self.reason);
+                return Error::new(ErrorKind::ClosedByPeer, format!("the peer closed the {what}{detail}")).with_close(
+                    self.code,
+                    &self.reason,
+                    self.again,
+                );
             }
         };
         Error::new(kind, format!("the peer ended the {what}: {why}"))
     }
 
     fn read(body: &mut Reader<'_>) -> Option<Self> {
-        Some(Self { cause: body.varint()?, code: body.u32()?, reason: body.text(MAX_REASON)?.to_owned() })
+        let (cause, code, reason) = (body.varint()?, body.u32()?, body.text(MAX_REASON)?.to_owned());
+        let again = if body.0.is_empty() { None } else { body.varint()?.checked_sub(1) };
+        Some(Self { cause, code, reason, again: again.map(|wait| Duration::from_millis(wait).min(LONGEST_INVITED)) })
     }
 
     fn write(&self, body: &mut Vec<u8>) {
         body.put_varint(self.cause);
         body.put_varint(self.code.into());
         body.put_counted(self.reason.as_bytes());
+        if let Some(wait) = self.again {
+            body.put_varint(wait.min(LONGEST_INVITED).as_millis() as u64 + 1);
+        }
     }
 }
 
@@ -253,15 +324,14 @@ impl<'a> Frame<'a> {
             PONG => Self::Pong(b.varint()?),
             CLOSE => Self::Close(Ending::read(b)?),
             PROOF => Self::Proof(Proof { key: b.array()?, signature: b.array()? }),
-            SETTINGS => {
-                let [max_message, prompt] =
-                    b.entries([SETTING_MAX_MESSAGE, SETTING_PROMPT])?.map(|body| Reader(body?).varint());
-                Self::Settings(Settings { max_message: max_message?, prompt: prompt == Some(1) })
-            }
+            SETTINGS => Self::Settings(Settings::read(b)?),
             ACCEPT => Self::Accept,
             REKEY_OFFER => Self::RekeyOffer(Exchange::read(b)?),
             REKEY_REPLY => Self::RekeyReply(Exchange::read(b)?),
             REKEY_DONE => Self::RekeyDone,
+            POSITION => Self::Position { channel: b.varint()?, offset: b.varint()? },
+            CONTINUE => Self::Continue { channel: b.varint()?, count: b.varint()? },
+            READY => Self::Ready { last_channel: b.varint()? },
             FIRST_OPTIONAL.. => Self::Skipped,
             _ => return None,
         })
@@ -304,14 +374,14 @@ impl<'a> Frame<'a> {
             Self::Proof(Proof { key, signature }) => {
                 out.put_tagged(PROOF, |body| body.extend(key.iter().chain(signature)));
             }
-            Self::Settings(settings) => out.put_tagged(SETTINGS, |body| {
-                integers(body, SETTING_MAX_MESSAGE, &[settings.max_message]);
-                integers(body, SETTING_PROMPT, &[settings.prompt.into()]);
-            }),
+            Self::Settings(settings) => out.put_tagged(SETTINGS, |body| settings.write(body)),
             Self::Accept => integers(out, ACCEPT, &[]),
             Self::RekeyOffer(ref exchange) => out.put_tagged(REKEY_OFFER, |body| exchange.write(body)),
             Self::RekeyReply(ref exchange) => out.put_tagged(REKEY_REPLY, |body| exchange.write(body)),
             Self::RekeyDone => integers(out, REKEY_DONE, &[]),
+            Self::Position { channel, offset } => integers(out, POSITION, &[channel, offset]),
+            Self::Continue { channel, count } => integers(out, CONTINUE, &[channel, count]),
+            Self::Ready { last_channel } => integers(out, READY, &[last_channel]),
             Self::Skipped => integers(out, FIRST_OPTIONAL, &[]),
         }
     }

@@ -11,7 +11,10 @@ use std::{
 };
 
 use crate::{
-    Config, Error, ErrorKind, Event, EventKind, ListenerStats, Result, Session, budget::Budget, event::Events,
+    Config, Error, ErrorKind, Event, EventKind, ListenerStats, Result, Session,
+    budget::Budget,
+    event::Events,
+    roster::{Counts, Roster},
 };
 
 #[cfg(feature = "udp")]
@@ -22,9 +25,6 @@ use crate::{
 
 /// How many handshakes run side by side. After that the oldest gives way.
 const MAX_HANDSHAKES: usize = 2048;
-
-/// How many authenticated connections may wait for `accept`. After that new clients are turned away.
-const MAX_WAITING: u64 = 4096;
 
 /// With this many handshakes under way, a UDP client must first show that its address is real. So forged addresses
 /// can never fill the listener.
@@ -38,6 +38,7 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 pub struct Gate {
     config: Config,
     budget: Budget,
+    roster: Roster,
     /// The address of each client in its handshake, by ticket, and so by age.
     handshakes: BTreeMap<u64, String>,
     next_ticket: u64,
@@ -60,6 +61,7 @@ pub struct Admission {
 
 /// What a packet at a UDP listener turns out to be.
 #[cfg(feature = "udp")]
+#[expect(clippy::large_enum_variant, reason = "the large one is the usual one, and none is kept")]
 pub enum Sorted {
     /// It is for the session with this ticket, which keeps its ticket for life.
     Known(u64, Packet),
@@ -78,7 +80,9 @@ pub enum Progress {
     Handshaking,
     /// The client is authenticated. The driver queues the connection, and calls `taken` when it hands it out.
     Accepted,
-    /// It failed, and the gate has forgotten it. The driver drives the session until it is finished.
+    /// The client has come back to the connection with this ticket. The driver calls that session's `resume`.
+    Resumes(u64),
+    /// It gives no connection, and the gate has forgotten it. The driver drives the session until it is finished.
     Refused,
 }
 
@@ -89,6 +93,7 @@ impl Gate {
         let budget = Budget::new(config.options.budget(), config.options.max_message);
         let (events, counts) = Default::default();
         Ok(Self {
+            roster: Roster::new(&config.options),
             config,
             budget,
             handshakes: BTreeMap::new(),
@@ -103,12 +108,11 @@ impl Gate {
 
     /// Takes in a client from `address`. `None` means that the driver drops the socket.
     pub fn admit(&mut self, now: Instant, address: String) -> Option<Admission> {
-        let session = if self.is_full() {
-            Err(Error::new(ErrorKind::WouldBlock, "too many connections wait for `accept`; call it more often"))
-        } else {
-            Session::for_listener(self.config.clone(), self.budget.clone(), now)
-        };
-        self.enter(address, session)
+        if self.closed {
+            return None;
+        }
+        let seat = self.roster.seat(self.next_ticket + 1);
+        self.enter(address, Session::for_listener(self.config.clone(), self.budget.clone(), seat, now))
     }
 
     /// Makes this the gate of a UDP port. `place` names the machine and the port: it is the same after a restart, and
@@ -125,7 +129,7 @@ impl Gate {
     #[cfg(feature = "udp")]
     pub fn sort(&mut self, now: Instant, from: SocketAddr, to: Option<IpAddr>, bytes: &[u8]) -> Sorted {
         let welcome = match self.handshakes.len() {
-            _ if self.is_full() => Welcome::Nobody,
+            _ if self.closed => Welcome::Nobody,
             BUSY.. => Welcome::Validated,
             _ => Welcome::Everyone,
         };
@@ -133,7 +137,8 @@ impl Gate {
         match port.sort(now, (from, to), bytes, welcome, self.next_ticket + 1) {
             Arrival::Known(ticket, packet) => Sorted::Known(ticket, packet),
             Arrival::New(line) => {
-                let session = Session::for_port(self.config.clone(), self.budget.clone(), line, now);
+                let seat = self.roster.seat(self.next_ticket + 1);
+                let session = Session::for_port(self.config.clone(), self.budget.clone(), seat, line, now);
                 self.enter(udp_address(from), session).map_or(Sorted::Nothing, Sorted::New)
             }
             Arrival::Reply { packet, is_retry } => {
@@ -149,10 +154,6 @@ impl Gate {
                 Sorted::Nothing
             }
         }
-    }
-
-    fn is_full(&self) -> bool {
-        self.closed || self.counts.waiting >= MAX_WAITING
     }
 
     fn enter(&mut self, address: String, session: Result<Session>) -> Option<Admission> {
@@ -174,20 +175,28 @@ impl Gate {
                 self.events.push(Event { address: Some(address.clone()), ..event });
             }
         }
+        if let Some(earlier) = session.joins() {
+            self.handshakes.remove(&ticket);
+            self.counts.resumed += 1;
+            return Progress::Resumes(earlier);
+        }
         let Poll::Ready(outcome) = session.poll_connected() else { return Progress::Handshaking };
         let address = self.handshakes.remove(&ticket).unwrap_or_default();
         if let Err(error) = outcome {
-            self.refuse(address, peer, error);
+            // A client that came back only to hear how its connection ended was not refused.
+            if session.failure().is_some() {
+                self.refuse(address, peer, error);
+            }
             return Progress::Refused;
         }
         self.counts.accepted += 1;
-        self.counts.waiting += 1;
+        self.roster.add_waiting(1);
         Progress::Accepted
     }
 
     /// Notes that a queued connection was handed to the application.
     pub fn taken(&mut self) {
-        self.counts.waiting = self.counts.waiting.saturating_sub(1);
+        self.roster.add_waiting(-1);
     }
 
     /// Notes that the operating system's `accept` failed, most likely for want of file descriptors. Gives the ticket of
@@ -207,14 +216,16 @@ impl Gate {
 
     /// A snapshot of the counters.
     pub fn stats(&self) -> ListenerStats {
-        ListenerStats { handshaking: self.handshakes.len() as u64, memory_used: self.budget.used(), ..self.counts }
+        let Counts { connections, absent, waiting } = self.roster.counts();
+        let (handshaking, memory_used) = (self.handshakes.len() as u64, self.budget.used());
+        ListenerStats { connections, absent, waiting, handshaking, memory_used, ..self.counts }
     }
 
     /// Forgets every handshake and queued connection, because the listener is closing.
     pub fn close(&mut self) {
         self.closed = true;
         self.handshakes.clear();
-        self.counts.waiting = 0;
+        self.roster.close();
     }
 
     fn evict(&mut self) -> Option<u64> {

@@ -7,6 +7,7 @@
 //! This crate is internal and changes without notice. Programs depend on `hushwire`.
 #![forbid(unsafe_code)]
 
+mod backoff;
 mod budget;
 mod channels;
 mod config;
@@ -21,6 +22,7 @@ pub mod key_text;
 mod keyring;
 mod keys;
 mod liveness;
+mod meter;
 mod options;
 mod proof;
 mod queue;
@@ -28,6 +30,7 @@ mod queue;
 mod quic;
 mod record;
 mod rekey;
+mod roster;
 mod session;
 mod stats;
 mod wire;
@@ -39,7 +42,7 @@ pub use event::{Event, EventKind};
 pub use gate::{Admission, Gate, Progress};
 pub use keys::{PublicKey, SecretKey};
 pub use options::{Confirm, Options};
-pub use session::{Route, Session, State};
+pub use session::{Order, Route, Session, State};
 pub use stats::{ListenerStats, Stats};
 #[cfg(feature = "udp")]
 pub use {gate::Sorted, quic::Packet};

@@ -56,6 +56,14 @@ impl Liveness {
         }
     }
 
+    /// Starts on a new link. A ping that the last one left unanswered goes again.
+    pub fn begin(&mut self, peer_is_prompt: bool, now: Instant) {
+        (self.peer_is_prompt, self.heard, self.pong, self.timed) = (peer_is_prompt, now, None, None);
+        if self.answered < self.written {
+            self.ping();
+        }
+    }
+
     /// Whether the application has promised, by turning keepalive on, to call `tick`.
     pub fn keeps_alive(&self) -> bool {
         self.keepalive.is_some()

@@ -17,6 +17,8 @@ impl Quic {
 
     pub fn rebind(&mut self) {}
 
+    pub fn retag(&mut self, _: u64) {}
+
     pub fn hang_up(&mut self, _: Instant) {}
 
     pub fn cut(&mut self, _: Instant) {}

@@ -38,6 +38,9 @@ pub struct Options {
     pub(crate) confirm: Confirm,
     pub(crate) ask: bool,
     pub(crate) datagram: bool,
+    pub(crate) reconnect: bool,
+    pub(crate) resume_timeout: Duration,
+    pub(crate) max_connections: usize,
 }
 
 impl Options {
@@ -56,6 +59,9 @@ impl Options {
             confirm: Confirm::Automatic,
             ask: false,
             datagram: false,
+            reconnect: false,
+            resume_timeout: Duration::from_secs(300),
+            max_connections: 100_000,
         }
     }
 
@@ -121,6 +127,22 @@ impl Options {
         Self { datagram, ..self }
     }
 
+    /// Whether the connection outlives its links: `connect` dials again until an error that isn't retryable, and
+    /// unconfirmed messages count towards `send_buffer`. A listener needs no setting. Default: no.
+    pub fn reconnect(self, reconnect: bool) -> Self {
+        Self { reconnect, ..self }
+    }
+
+    /// How long a listener keeps a connection for a reconnecting client that has lost its link. Default: 5 minutes.
+    pub fn resume_timeout(self, timeout: Duration) -> Self {
+        Self { resume_timeout: timeout.min(FOREVER), ..self }
+    }
+
+    /// How many connections a listener has at once. Default: 100,000.
+    pub fn max_connections(self, count: usize) -> Self {
+        Self { max_connections: count, ..self }
+    }
+
     pub(crate) fn budget(&self) -> usize {
         self.memory_budget.unwrap_or(self.max_message.max(256 * MIB))
     }
@@ -132,6 +154,8 @@ impl Options {
             "max_message must be from 1 byte to 1 GiB"
         } else if self.send_buffer == 0 {
             "send_buffer must be more than zero"
+        } else if self.max_connections == 0 {
+            "max_connections must be more than zero"
         } else if self.budget() < self.max_message {
             "memory_budget must hold at least one message; raise it, or lower max_message (16 MiB by default)"
         } else if self.rekey_after < Duration::from_millis(10) {

@@ -41,6 +41,10 @@ counters! {
         datagrams_dropped,
         /// Channels open, the main one included.
         channels_open,
+        /// Links made after the first.
+        reconnects,
+        /// Messages sent again because the listener had restarted or forgotten.
+        messages_resent,
         /// How many times the traffic keys have been replaced.
         key_epoch,
         /// The latest round-trip time, in microseconds.
@@ -69,6 +73,12 @@ counters! {
         refused,
         /// The refused clients that were too slow, or gave way to newer ones.
         timed_out,
+        /// Clients that came back to their connection on a new link.
+        resumed,
+        /// Connections that have not ended, absent ones included.
+        connections,
+        /// Connections that have no link, and are kept for their client to come back to.
+        absent,
         /// Handshakes in progress.
         handshaking,
         /// Authenticated connections that `accept` has yet to hand out.

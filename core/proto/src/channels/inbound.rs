@@ -1,8 +1,8 @@
 //! The receiving half of a channel: it finds whole messages in the stream, hands them over and acknowledges them.
 
-use std::time::Instant;
+use std::{mem, time::Instant};
 
-use super::window::Window;
+use super::{MAX_COUNT, window::Window};
 use crate::{
     Error, Result,
     budget::Account,
@@ -26,8 +26,14 @@ pub(crate) struct Inbound {
     /// The count that the peer wants to hear of at once.
     asked: u64,
     end: Option<End>,
-    /// The peer has yet to be told that we take no more.
+    /// Why we take no more, and whether the peer has yet to hear that, and our counts, on this link.
     stop: Option<Ending>,
+    owes_stop: bool,
+    owes_ack: bool,
+    /// At a client, the messages and the bytes that came from earlier servers. This one counts from there.
+    earlier: (u64, u64),
+    /// At a server, the messages that earlier servers confirmed. The counts above include them.
+    skipped: u64,
     /// The application found nothing the last time it looked.
     waiting: bool,
     /// A large message has left a large buffer that the budget no longer covers.
@@ -57,6 +63,10 @@ impl Inbound {
             asked: 0,
             end: None,
             stop: None,
+            owes_stop: false,
+            owes_ack: false,
+            earlier: (0, 0),
+            skipped: 0,
             waiting: false,
             oversized: false,
         }
@@ -67,6 +77,7 @@ impl Inbound {
             None => {}
             // It was on its way when we stopped.
             Some(End::Failed(_)) => return Ok(()),
+            Some(_) if self.stop.is_some() => return Ok(()),
             Some(_) => return Err(Error::protocol("data after the end of a channel")),
         }
         if self.received() + bytes.len() as u64 > self.window.credit {
@@ -95,11 +106,11 @@ impl Inbound {
     }
 
     pub fn on_ask(&mut self, count: u64) {
-        self.asked = self.asked.max(count);
+        self.asked = self.asked.max(count.saturating_add(self.earlier.0));
     }
 
     pub fn on_finish(&mut self, count: u64, end: End) -> Result<()> {
-        if self.end.is_none() && (count != self.complete || self.scanned != self.received()) {
+        if self.end.is_none() && (count != self.complete - self.earlier.0 || self.scanned != self.received()) {
             return Err(Error::protocol("a channel finished with messages missing"));
         }
         self.end(end);
@@ -120,7 +131,7 @@ impl Inbound {
     /// Drops the messages that the application has not taken, which stay unconfirmed. With `stop`, the peer is told.
     pub fn discard(&mut self, error: Error, stop: Option<Ending>) {
         if self.end.is_none() || self.confirmed < self.complete {
-            self.stop = stop;
+            (self.owes_stop, self.stop) = (stop.is_some(), stop);
         }
         self.queue = ByteQueue::default();
         self.scanned = self.window.taken();
@@ -214,22 +225,40 @@ impl Inbound {
     /// Whether there is something that the peer should hear now, rather than with the next record.
     #[inline]
     pub fn has_control(&self) -> bool {
-        self.stop.is_some() || (self.acked < self.asked && self.asked <= self.confirmed) || self.owes_credit()
-    }
-
-    pub fn write_ack(&mut self, channel: u64, room: &mut Room<'_>, now: Instant) {
-        if self.acked < self.confirmed || self.owes_credit() {
-            let credit = if self.has_ended() { self.window.credit } else { self.window.announce(now) };
-            room.put(Frame::Ack { channel, confirmed: self.confirmed, credit });
-            self.acked = self.confirmed;
-        }
+        self.owes_stop
+            || self.owes_ack
+            || (self.acked < self.asked && self.asked <= self.confirmed)
+            || self.owes_credit()
     }
 
     pub fn write_control(&mut self, channel: u64, room: &mut Room<'_>, now: Instant) {
-        self.write_ack(channel, room, now);
-        if let Some(ending) = self.stop.take() {
-            room.put(Frame::Stop { channel, ending });
+        if mem::take(&mut self.owes_ack) || self.acked < self.confirmed || self.owes_credit() {
+            if !self.has_ended() {
+                self.window.announce(now);
+            }
+            room.put(self.ack(channel));
+            self.acked = self.confirmed;
         }
+        if mem::take(&mut self.owes_stop) {
+            self.stop.iter().for_each(|ending| room.put(Frame::Stop { channel, ending: ending.clone() }));
+        }
+    }
+
+    /// Writes what is confirmed, if anything is, whether or not that has been said before.
+    pub fn write_last_ack(&self, channel: u64, room: &mut Room<'_>) {
+        if self.confirmed > self.earlier.0 {
+            room.put(self.ack(channel));
+        }
+    }
+
+    fn ack(&self, channel: u64) -> Frame<'static> {
+        let confirmed = self.confirmed.saturating_sub(self.earlier.0);
+        Frame::Ack { channel, confirmed, credit: self.window.credit - self.earlier.1 }
+    }
+
+    /// The number of the message that was taken last, counted from 1.
+    pub fn last_taken(&self) -> Option<u64> {
+        (self.taken > self.skipped).then_some(self.taken)
     }
 
     pub fn trim(&mut self) {
@@ -267,5 +296,47 @@ impl Inbound {
             self.queue = ByteQueue::default();
             self.window.release();
         }
+    }
+}
+
+/// What carries a stream over to a new link.
+impl Inbound {
+    pub fn position(&self) -> u64 {
+        self.received().saturating_sub(self.earlier.1)
+    }
+
+    pub fn held(&self) -> usize {
+        self.queue.len()
+    }
+
+    pub fn repeat_control(&mut self) {
+        (self.owes_ack, self.owes_stop) = (true, self.stop.is_some());
+    }
+
+    /// Follows the old server's whole messages with a new one's. A stream that had ended stays so, and says that.
+    pub fn restart(&mut self, one_way: bool) {
+        self.end.take_if(|end| matches!(end, End::Closing));
+        self.queue.truncate((self.scanned - self.window.taken()) as usize);
+        (self.partial, self.earlier, self.asked) = (None, (self.complete, self.scanned), 0);
+        if self.has_ended() && !one_way {
+            self.stop.get_or_insert_with(|| Ending::because(Ending::APPLICATION));
+        }
+        self.repeat_control();
+    }
+
+    /// The close that ended this stream was that of a server that went away.
+    pub fn disown_close(&mut self, error: &Error) {
+        if let Some(end @ End::Closing) = &mut self.end {
+            *end = End::Failed(error.clone());
+        }
+    }
+
+    /// Numbers the messages from after `count`. Gives false if it is too late for that.
+    pub fn on_continue(&mut self, count: u64) -> bool {
+        let unused = self.complete == 0 && self.received() == 0 && count < MAX_COUNT;
+        if unused {
+            [self.skipped, self.complete, self.taken, self.confirmed, self.acked] = [count; 5];
+        }
+        unused
     }
 }

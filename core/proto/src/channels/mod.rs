@@ -1,9 +1,11 @@
 //! A connection's channels: opening, limiting, scheduling and retiring them.
 //!
-//! Channel 0 is the main one. The client opens 1, 3, 5… and the server 2, 4, 6…, each in order.
+//! Channel 0 is the main one. The client opens 1, 3, 5… and the server 2, 4, 6…, each with rising numbers.
 
+mod channel;
 mod inbound;
 mod outbound;
+mod resume;
 mod window;
 
 use std::{
@@ -13,6 +15,8 @@ use std::{
     time::Instant,
 };
 
+use channel::Channel;
+pub use channel::{ChannelId, ChannelOptions};
 pub(crate) use inbound::End;
 use inbound::Inbound;
 use outbound::{DATA_OVERHEAD, Outbound};
@@ -22,76 +26,14 @@ use crate::{
     budget::Budget,
     earliest,
     frame::{Ending, Finish, Frame, MAX_LABEL, Room},
+    liveness::Liveness,
 };
 
 /// How many channels each end may have open, beside the main one.
 pub(crate) const MAX_OPEN: u64 = 64;
 
-/// Names a channel within its session.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct ChannelId(u64);
-
-impl ChannelId {
-    /// The channel that every connection has.
-    pub const MAIN: Self = Self(0);
-}
-
-/// Optional settings for a new channel.
-#[derive(Clone, Copy, Debug, Default)]
-#[must_use]
-pub struct ChannelOptions {
-    one_way: bool,
-    priority: i32,
-}
-
-impl ChannelOptions {
-    /// Two-way, at priority 0.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Whether only the end that opens the channel sends on it.
-    pub fn one_way(self, one_way: bool) -> Self {
-        Self { one_way, ..self }
-    }
-
-    /// Channels with a higher priority send first, in both directions. Equals take turns. The main channel has 0.
-    pub fn priority(self, priority: i32) -> Self {
-        Self { priority, ..self }
-    }
-}
-
-pub(crate) struct Channel {
-    id: u64,
-    pub label: Box<str>,
-    options: ChannelOptions,
-    pub outbound: Outbound,
-    pub inbound: Inbound,
-    /// The peer knows of it.
-    announced: bool,
-    /// The application knows of it, and then has let go of it.
-    accepted: bool,
-    released: bool,
-    /// When it last sent, for taking turns.
-    turn: u64,
-}
-
-impl Channel {
-    /// Ends both directions at once, and tells the peer.
-    pub fn abort(&mut self, error: Error, ending: Ending) {
-        self.outbound.kill(error.clone(), Some(ending.clone()));
-        self.inbound.discard(error, Some(ending));
-    }
-
-    fn close(&mut self, error: &Error) {
-        self.outbound.finish(Finish::Closing);
-        self.inbound.discard(error.clone(), None);
-    }
-
-    fn is_retired(&self) -> bool {
-        self.id != 0 && self.announced && self.accepted && self.outbound.is_settled() && self.inbound.is_settled()
-    }
-}
+/// A count that a peer sets stays below this, so that counting on from it can't overflow.
+const MAX_COUNT: u64 = 1 << 62;
 
 pub(crate) struct Channels {
     role: Role,
@@ -101,18 +43,25 @@ pub(crate) struct Channels {
     /// Finished with on the wire, while the application still holds them.
     retired: BTreeMap<u64, Channel>,
     unaccepted: VecDeque<u64>,
-    /// How many we have opened, and how many the peer allows, which is none once it is closing.
-    ours: u64,
+    next_handle: u64,
+    /// The number for our next channel, and that of the peer's last.
+    next_ours: u64,
+    last_theirs: u64,
+    /// How many we have announced, and how many the peer allows, which is none once it is closing.
+    announced: u64,
     allowed: u64,
     /// How many the peer has opened, how many it may, and how many it has been told that it may.
     theirs: u64,
     allowance: u64,
     allowance_told: u64,
+    repeat_allowance: bool,
     /// The unconfirmed messages of forgotten channels.
     lost: u64,
     turn: u64,
     /// Set once this end is closing.
     closed: Option<Error>,
+    resumable: bool,
+    paused: bool,
 }
 
 impl Channels {
@@ -123,14 +72,20 @@ impl Channels {
             active: Vec::with_capacity(1),
             retired: BTreeMap::new(),
             unaccepted: VecDeque::new(),
-            ours: 0,
+            next_handle: 0,
+            next_ours: if role == Role::Client { 1 } else { 2 },
+            last_theirs: 0,
+            announced: 0,
             allowed: MAX_OPEN,
             theirs: 0,
             allowance: MAX_OPEN,
             allowance_told: MAX_OPEN,
+            repeat_allowance: false,
             lost: 0,
             turn: 0,
             closed: None,
+            resumable: false,
+            paused: false,
         };
         let main = channels.insert(0, "", ChannelOptions::new(), now);
         (main.announced, main.accepted) = (true, true);
@@ -138,10 +93,10 @@ impl Channels {
     }
 
     #[inline]
-    pub fn get(&mut self, ChannelId(id): ChannelId) -> Result<&mut Channel> {
-        let active = self.active.iter_mut().find(|channel| channel.id == id);
+    pub fn get(&mut self, ChannelId(handle): ChannelId) -> Result<&mut Channel> {
+        let active = self.active.iter_mut().find(|channel| channel.handle == handle);
         active
-            .or_else(|| self.retired.get_mut(&id))
+            .or_else(|| self.retired.get_mut(&handle))
             .ok_or_else(|| Error::new(ErrorKind::Closed, "the channel is closed"))
     }
 
@@ -150,7 +105,7 @@ impl Channels {
         if label.len() > MAX_LABEL {
             return Poll::Ready(Err(Error::argument(format!("a label has at most {MAX_LABEL} bytes"))));
         }
-        self.retire();
+        self.retire(None);
         let ours = || self.active.iter().filter(|channel| opener(channel.id) == Some(self.role));
         if ours().count() as u64 >= MAX_OPEN {
             if ours().any(|channel| !channel.outbound.is_open() && channel.inbound.is_drained()) {
@@ -159,20 +114,27 @@ impl Channels {
             let message = format!("{MAX_OPEN} channels are open, which is the limit; finish with one first");
             return Poll::Ready(Err(Error::new(ErrorKind::TooLarge, message)));
         }
-        let id = nth_id(self.role, self.ours);
-        self.ours += 1;
-        let channel = self.insert(id, label, options, now);
+        self.next_ours += 2;
+        let channel = self.insert(self.next_ours - 2, label, options, now);
         channel.accepted = true;
         if options.one_way {
             channel.inbound.end(End::Finished);
         }
-        Poll::Ready(Ok(ChannelId(id)))
+        Poll::Ready(Ok(ChannelId(channel.handle)))
     }
 
     pub fn accept(&mut self) -> Option<ChannelId> {
         let id = ChannelId(self.unaccepted.pop_front()?);
         self.get(id).ok()?.accepted = true;
         Some(id)
+    }
+
+    /// The channel's number and the message's, for the one that was taken last. Only a client's numbers outlast a server.
+    pub fn last_taken(&mut self, id: ChannelId) -> Result<Option<(u64, u64)>> {
+        let role = self.role;
+        let channel = self.get(id)?;
+        let number = if role == Role::Server { channel.id } else { channel.handle };
+        Ok(channel.inbound.last_taken().map(|count| (number, count)))
     }
 
     /// The application has let go of a channel. What it sent still goes out; the peer learns that nobody reads.
@@ -251,14 +213,22 @@ impl Channels {
                 }
                 Ok(())
             }
+            Frame::Position { channel, offset } => self.on_position(channel, offset),
+            Frame::Continue { channel, count } if self.role == Role::Server => self.with(channel, |c| {
+                let unused = c.inbound.on_continue(count) && c.outbound.on_continue();
+                unused.then_some(()).ok_or_else(|| Error::protocol("a channel continued after it had been used"))
+            }),
             _ => Err(Error::protocol("a handshake frame after the handshake")),
         }
     }
 
     /// Does what is due before writing, and gives whether anything should be written now.
     #[inline]
-    pub fn prepare(&mut self, now: Instant) -> bool {
-        self.retire();
+    pub fn prepare(&mut self, liveness: &mut Liveness, now: Instant) -> bool {
+        if self.paused {
+            return false;
+        }
+        self.retire(Some(liveness));
         let mut ready = self.owes_allowance();
         for channel in &mut self.active {
             if channel.accepted {
@@ -267,7 +237,7 @@ impl Channels {
             ready |= if channel.announced {
                 channel.outbound.has_data() || channel.outbound.has_control() || channel.inbound.has_control()
             } else {
-                ordinal(channel.id) < self.allowed
+                self.announced < self.allowed
             };
         }
         ready
@@ -276,7 +246,7 @@ impl Channels {
     /// Writes every control frame that is pending, urgent or not. Gives false if they don't all fit.
     pub fn write_control(&mut self, room: &mut Room<'_>, now: Instant) -> bool {
         if self.owes_allowance() && room.fits_control() {
-            self.allowance_told = self.allowance;
+            (self.allowance_told, self.repeat_allowance) = (self.allowance, false);
             room.put(Frame::Allow { total: self.allowance });
         }
         for channel in &mut self.active {
@@ -284,9 +254,11 @@ impl Channels {
                 return false;
             }
             let Channel { id, options: ChannelOptions { one_way, priority }, ref label, .. } = *channel;
-            if !channel.announced && ordinal(id) < self.allowed {
+            if !channel.announced && self.announced < self.allowed {
                 room.put(Frame::Open { channel: id, one_way, priority, label });
+                channel.write_continue(room);
                 channel.announced = true;
+                self.announced += 1;
             }
             if channel.announced {
                 channel.inbound.write_control(id, room, now);
@@ -297,9 +269,9 @@ impl Channels {
     }
 
     /// Writes the last acknowledgements of a connection that is ending.
-    pub fn write_acks(&mut self, room: &mut Room<'_>, now: Instant) {
-        for channel in self.active.iter_mut().filter(|channel| channel.announced) {
-            channel.inbound.write_ack(channel.id, room, now);
+    pub fn write_acks(&self, room: &mut Room<'_>) {
+        for channel in self.active.iter().filter(|channel| channel.announced) {
+            channel.inbound.write_last_ack(channel.id, room);
         }
     }
 
@@ -323,15 +295,20 @@ impl Channels {
         earliest(self.active.iter().map(|channel| channel.inbound.deadline()))
     }
 
-    pub fn tick(&mut self, now: Instant) {
+    /// A stalled message ends its channel. If the client will send it again, that fails the connection instead.
+    pub fn tick(&mut self, now: Instant) -> Result<()> {
         for channel in &mut self.active {
             if channel.inbound.is_stalled(now) {
-                let message = "a large message stalled while others waited for memory, so its channel was ended";
-                channel.abort(Error::new(ErrorKind::Timeout, message), Ending::because(Ending::TIMEOUT));
+                let error = Error::new(ErrorKind::Timeout, "a large message stalled while others waited for memory");
+                if self.resumable {
+                    return Err(error);
+                }
+                channel.abort(error.at("the channel was ended"), Ending::because(Ending::TIMEOUT));
             } else if channel.accepted {
                 channel.inbound.prepare(now);
             }
         }
+        Ok(())
     }
 
     pub fn trim(&mut self) {
@@ -353,6 +330,11 @@ impl Channels {
         self.active.iter().map(count).sum()
     }
 
+    /// The longest message that waits, before any has been written.
+    pub fn longest(&self) -> usize {
+        self.active.iter().map(|channel| channel.outbound.longest()).max().unwrap_or(0)
+    }
+
     /// The unconfirmed messages that `close` has to answer for. The main channel's are never excused by an error
     /// that the application may have swallowed.
     pub fn owed(&self) -> u64 {
@@ -361,19 +343,20 @@ impl Channels {
     }
 
     fn on_open(&mut self, id: u64, label: &str, options: ChannelOptions, now: Instant) -> Result<()> {
-        if id != nth_id(self.role.peer(), self.theirs) || self.theirs >= self.allowance_told {
+        if opener(id) != Some(self.role.peer()) || id <= self.last_theirs || self.theirs >= self.allowance_told {
             return Err(Error::protocol("a channel opened out of order or over the limit"));
         }
-        self.theirs += 1;
+        (self.theirs, self.last_theirs) = (self.theirs + 1, id);
         let closed = self.closed.clone();
         let channel = self.insert(id, label, options, now);
         channel.announced = true;
         if options.one_way {
             channel.outbound.kill(Error::argument("this channel is one-way: only the end that opened it sends"), None);
         }
+        let handle = channel.handle;
         match closed {
             Some(error) => channel.close(&error),
-            None => self.unaccepted.push_back(id),
+            None => self.unaccepted.push_back(handle),
         }
         Ok(())
     }
@@ -381,10 +364,10 @@ impl Channels {
     /// Runs `handle` on the channel that a frame names. Frames for a retired channel were on their way, and are moot.
     #[inline]
     fn with(&mut self, id: u64, handle: impl FnOnce(&mut Channel) -> Result<()>) -> Result<()> {
-        let opened = if opener(id) == Some(self.role) { self.ours } else { self.theirs };
+        let opened = if opener(id) == Some(self.role) { id < self.next_ours } else { id <= self.last_theirs };
         match self.active.iter_mut().find(|channel| channel.id == id) {
             Some(channel) if channel.announced => handle(channel),
-            None if ordinal(id) < opened => Ok(()),
+            None if opened => Ok(()),
             _ => Err(Error::protocol("a frame for a channel that was never opened")),
         }
     }
@@ -397,45 +380,61 @@ impl Channels {
     }
 
     fn insert(&mut self, id: u64, label: &str, options: ChannelOptions, now: Instant) -> &mut Channel {
-        let index = self.active.len();
+        let (index, mut outbound) = (self.active.len(), Outbound::new());
+        if self.resumable {
+            outbound.keep();
+        }
         self.active.push(Channel {
             id,
+            handle: self.next_handle,
             label: label.into(),
             options,
-            outbound: Outbound::new(),
+            outbound,
             inbound: Inbound::new(self.budget.as_ref().map(Budget::account), now),
             announced: false,
             accepted: false,
             released: false,
+            continues: false,
+            receipt: None,
             turn: 0,
         });
+        self.next_handle += 1;
         &mut self.active[index]
     }
 
+    /// Forgets the channels that are settled. If the link may be lost, the peer must first show that it has their frames.
     #[inline]
-    fn retire(&mut self) {
-        for channel in self.active.extract_if(1.., |channel| channel.is_retired()) {
-            self.allowance += u64::from(opener(channel.id) != Some(self.role));
-            if channel.released {
-                self.lost += channel.outbound.owed();
+    fn retire(&mut self, mut liveness: Option<&mut Liveness>) {
+        let mut index = 1;
+        while let Some(channel) = self.active.get_mut(index) {
+            let settled = channel.is_settled();
+            channel.receipt.take_if(|_| !settled);
+            let mut has_receipt = |liveness: &mut &mut Liveness| {
+                let receipt = *channel.receipt.get_or_insert_with(|| liveness.ping());
+                liveness.is_answered(receipt)
+            };
+            if settled && (!self.resumable || liveness.as_mut().is_some_and(&mut has_receipt)) {
+                let channel = self.active.remove(index);
+                self.allowance += u64::from(opener(channel.id) != Some(self.role));
+                self.put_away(channel);
             } else {
-                self.retired.insert(channel.id, channel);
+                index += 1;
             }
         }
     }
 
-    fn owes_allowance(&self) -> bool {
-        self.allowance > self.allowance_told && self.allowance_told - self.theirs < MAX_OPEN / 2
+    fn put_away(&mut self, channel: Channel) {
+        if channel.released {
+            self.lost += channel.outbound.owed();
+        } else {
+            self.retired.insert(channel.handle, channel);
+        }
     }
-}
 
-fn nth_id(opener: Role, count: u64) -> u64 {
-    2 * count + if opener == Role::Client { 1 } else { 2 }
-}
-
-/// How many channels its opener opened before this one, which isn't the main one.
-fn ordinal(id: u64) -> u64 {
-    id.saturating_sub(1) / 2
+    fn owes_allowance(&self) -> bool {
+        self.repeat_allowance
+            || (self.allowance > self.allowance_told && self.allowance_told - self.theirs < MAX_OPEN / 2)
+    }
 }
 
 fn opener(id: u64) -> Option<Role> {

@@ -7,7 +7,7 @@ use crate::{
     Error, ErrorKind, Result,
     frame::{Ending, Finish, Frame, Room},
     queue::ByteQueue,
-    wire::{MAX_VARINT, Put},
+    wire::{MAX_VARINT, Put, Reader},
 };
 
 /// The most that a `DATA` frame adds to its bytes.
@@ -15,7 +15,10 @@ pub(super) const DATA_OVERHEAD: usize = 4 + MAX_VARINT;
 
 pub(crate) struct Outbound {
     queue: ByteQueue,
-    /// How much of the stream has been written, and how much may be.
+    /// Messages stay in the queue until they are confirmed, and not only until they are written.
+    keeps: bool,
+    /// Offsets in the stream: of the queue's front, of what has been written, and of what may be.
+    front: u64,
     offset: u64,
     credit: u64,
     /// Messages accepted from the application, and those among them that are confirmed.
@@ -32,11 +35,12 @@ pub(crate) struct Outbound {
 enum State {
     Open,
     Finishing(Finish),
-    Finished,
-    /// Nothing more will be sent or confirmed. The peer has yet to be told if there is a `reset`.
+    Finished(Finish),
+    /// Nothing more will be sent or confirmed. If this end is the cause, there is a `reset` to tell the peer of.
     Dead {
         error: Error,
         reset: Option<Ending>,
+        told: bool,
     },
 }
 
@@ -44,6 +48,8 @@ impl Outbound {
     pub fn new() -> Self {
         Self {
             queue: ByteQueue::default(),
+            keeps: false,
+            front: 0,
             offset: 0,
             credit: BASE_WINDOW,
             sent: 0,
@@ -65,6 +71,9 @@ impl Outbound {
         }
         let len = messages.iter().fold(self.queue.len(), |len, message| len.saturating_add(message.as_ref().len()));
         if !self.queue.is_empty() && len >= buffer {
+            if self.keeps {
+                self.ask();
+            }
             return Poll::Pending;
         }
         let tail = self.queue.tail();
@@ -105,8 +114,19 @@ impl Outbound {
         if self.excused { 0 } else { self.unconfirmed() }
     }
 
+    /// The bytes that have yet to be written.
+    #[inline]
     pub fn queued(&self) -> usize {
+        self.queue.len() - (self.offset - self.front) as usize
+    }
+
+    pub fn held(&self) -> usize {
         self.queue.len()
+    }
+
+    /// The longest message in the queue, whose front must be the start of one.
+    pub fn longest(&self) -> usize {
+        self.messages().map(|(_, message)| message.len()).max().unwrap_or(0)
     }
 
     pub fn is_open(&self) -> bool {
@@ -116,8 +136,8 @@ impl Outbound {
     /// Whether there is nothing more to write and nothing more to hear.
     pub fn is_settled(&self) -> bool {
         match &self.state {
-            State::Finished => self.unconfirmed() == 0,
-            State::Dead { reset, .. } => reset.is_none(),
+            State::Finished(_) => self.unconfirmed() == 0,
+            State::Dead { .. } => !self.has_control(),
             _ => false,
         }
     }
@@ -132,14 +152,21 @@ impl Outbound {
     pub fn kill(&mut self, error: Error, reset: Option<Ending>) {
         if !matches!(self.state, State::Dead { .. }) {
             self.excused = reset.as_ref().is_some_and(|ending| ending.cause == Ending::APPLICATION);
-            self.queue = ByteQueue::default();
-            self.state = State::Dead { error, reset };
+            (self.queue, self.front) = (ByteQueue::default(), self.offset);
+            self.state = State::Dead { error, reset, told: false };
         }
     }
 
     pub fn on_ack(&mut self, confirmed: u64, credit: u64) -> Result<()> {
         if confirmed > self.sent {
             return Err(Error::protocol("it confirmed more messages than were sent"));
+        }
+        if self.keeps && confirmed > self.confirmed && !matches!(self.state, State::Dead { .. }) {
+            let end = self.messages().nth((confirmed - self.confirmed - 1) as usize).map(|(end, _)| end);
+            let end = end.filter(|&end| end <= self.offset);
+            let end = end.ok_or_else(|| Error::protocol("it confirmed a message that it has not had"))?;
+            self.queue.take((end - self.front) as usize);
+            self.front = end;
         }
         self.confirmed = self.confirmed.max(confirmed);
         self.credit = self.credit.max(credit);
@@ -148,28 +175,30 @@ impl Outbound {
 
     #[inline]
     pub fn has_data(&self) -> bool {
-        !self.queue.is_empty() && self.offset < self.credit
+        self.queued() > 0 && self.offset < self.credit
     }
 
     #[inline]
     pub fn has_control(&self) -> bool {
         match &self.state {
-            State::Dead { reset, .. } => reset.is_some(),
-            State::Finishing(_) if self.queue.is_empty() => true,
+            State::Dead { reset, told, .. } => reset.is_some() && !told,
+            State::Finishing(_) if self.queued() == 0 => true,
             _ => self.ask > self.asked.max(self.confirmed),
         }
     }
 
     pub fn write_control(&mut self, channel: u64, room: &mut Room<'_>) {
+        let all_written = self.queued() == 0;
         match &mut self.state {
-            State::Dead { reset, .. } => {
-                if let Some(ending) = reset.take() {
-                    room.put(Frame::Reset { channel, ending });
+            State::Dead { reset, told, .. } => {
+                if let Some(ending) = reset.as_ref().filter(|_| !*told) {
+                    room.put(Frame::Reset { channel, ending: ending.clone() });
+                    *told = true;
                 }
             }
-            &mut State::Finishing(how) if self.queue.is_empty() => {
+            &mut State::Finishing(how) if all_written => {
                 room.put(Frame::Finish { channel, count: self.sent, how });
-                self.state = State::Finished;
+                self.state = State::Finished(how);
                 self.asked = self.sent;
             }
             _ if self.ask > self.asked.max(self.confirmed) => {
@@ -182,14 +211,87 @@ impl Outbound {
 
     pub fn write_data(&mut self, channel: u64, room: &mut Room<'_>) {
         let allowed = (self.credit - self.offset).min((room.left() - DATA_OVERHEAD) as u64);
-        let bytes = self.queue.take(allowed as usize);
-        self.offset += bytes.len() as u64;
+        let unwritten = &self.queue.as_slice()[(self.offset - self.front) as usize..];
+        let bytes = &unwritten[..unwritten.len().min(allowed as usize)];
         room.put(Frame::Data { channel, bytes });
+        self.offset += bytes.len() as u64;
+        if !self.keeps {
+            self.queue.take(bytes.len());
+            self.front = self.offset;
+        }
     }
 
     pub fn trim(&mut self) {
         if self.queue.is_empty() {
             self.queue.trim();
         }
+    }
+}
+
+/// What carries a stream over to a new link.
+impl Outbound {
+    /// Call it before anything is written.
+    pub fn keep(&mut self) {
+        self.keeps = true;
+    }
+
+    /// Goes back to the `offset` that the peer has received up to.
+    pub fn rewind(&mut self, offset: u64) -> Result<()> {
+        if (self.front..=self.offset).contains(&offset) {
+            self.offset = offset;
+        } else if !matches!(self.state, State::Dead { .. }) {
+            return Err(Error::protocol("a position outside what is unconfirmed"));
+        }
+        Ok(())
+    }
+
+    pub fn repeat_control(&mut self) {
+        self.asked = 0;
+        match &mut self.state {
+            &mut State::Finished(how) => self.state = State::Finishing(how),
+            State::Dead { told, .. } => *told = false,
+            _ => {}
+        }
+    }
+
+    /// Whether a server that knows nothing of this stream would get anything from it.
+    pub fn goes_on(&self) -> bool {
+        self.is_open() || (!matches!(self.state, State::Dead { .. }) && (self.unconfirmed() > 0 || self.sent == 0))
+    }
+
+    /// Starts a new stream at the first unconfirmed message. Gives how many messages had been written whole.
+    pub fn restart(&mut self) -> u64 {
+        let written = self.messages().take_while(|&(end, _)| end <= self.offset).count();
+        (self.front, self.offset, self.credit) = (0, 0, BASE_WINDOW);
+        if let State::Dead { reset, .. } = &mut self.state {
+            reset.get_or_insert_with(|| Ending::because(Ending::APPLICATION));
+        }
+        self.repeat_control();
+        written as u64
+    }
+
+    pub fn confirmed(&self) -> u64 {
+        self.confirmed
+    }
+
+    /// The client may still hold an earlier server's messages, so it will say how much room it has.
+    pub fn on_continue(&mut self) -> bool {
+        let unused = self.offset == 0;
+        if unused {
+            self.credit = 0;
+        }
+        unused
+    }
+
+    /// The stream's `FINISH`, if the peer has all that comes before it.
+    pub fn delivered(&self, channel: u64) -> Option<Frame<'static>> {
+        let (State::Finishing(how) | State::Finished(how)) = self.state else { return None };
+        (self.unconfirmed() == 0).then_some(Frame::Finish { channel, count: self.sent, how })
+    }
+
+    /// The messages in the queue, each with the offset of its end.
+    fn messages(&self) -> impl Iterator<Item = (u64, &[u8])> {
+        let (mut reader, end) = (Reader(self.queue.as_slice()), self.front + self.queue.len() as u64);
+        std::iter::from_fn(move || reader.counted().map(|message| (end - reader.0.len() as u64, message)))
     }
 }

@@ -98,11 +98,10 @@ impl Window {
         target >= self.credit + self.size / 2 || (needed > self.credit && target >= needed)
     }
 
-    /// The credit to announce.
-    pub fn announce(&mut self, now: Instant) -> u64 {
+    /// Raises the credit, for announcing.
+    pub fn announce(&mut self, now: Instant) {
         self.resize(now);
         self.credit = self.credit.max(self.target());
-        self.credit
     }
 
     /// When `admit` or `is_stalled` should next be called, while the front message is incomplete.

@@ -5,7 +5,7 @@ use sha2::{Digest, Sha256};
 use zeroize::{Zeroize, Zeroizing};
 
 use super::Secret;
-use crate::{Error, Result, Role, wire::Put};
+use crate::{Error, PublicKey, Result, Role, wire::Put};
 
 /// A cipher key followed by the mask for its nonces.
 pub(crate) type TrafficSecret = Zeroizing<[u8; 44]>;
@@ -19,6 +19,11 @@ pub(crate) fn noise_psk(kem: &Secret, kem_ciphertext: &[u8], user: &[u8]) -> Sec
 #[cfg(feature = "udp")]
 pub(crate) fn derive<const N: usize>(label: &[u8], inputs: &[&[u8]]) -> Zeroizing<[u8; N]> {
     expand(&extract(label, inputs), &[])
+}
+
+/// Names the conversation that `client` calls `id`, in a way that no other client can.
+pub(crate) fn conversation_name(client: &PublicKey, id: &[u8]) -> [u8; 32] {
+    Sha256::digest([b"hushwire 1 conversation", &client.as_bytes()[..], id].concat()).into()
 }
 
 /// The secrets of one key epoch.

@@ -30,10 +30,12 @@ const CONFIRMATION: u8 = 1;
 
 /// Where key agreement leaves its outcome for the session.
 #[derive(Clone, Default)]
-pub(super) struct Outcome(Arc<Mutex<Option<Result<(Agreed, Keyring)>>>>);
+pub(super) struct Outcome(Arc<Mutex<Option<Result<Keyed>>>>);
+
+type Keyed = (Agreed, Keyring);
 
 impl Outcome {
-    pub fn take(&self) -> Option<Result<(Agreed, Keyring)>> {
+    pub fn take(&self) -> Option<Result<Keyed>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).take()
     }
 

@@ -16,7 +16,7 @@ use std::{
 
 use agreement::{FAILED, Outcome};
 use bytes::Bytes;
-use path::{NUDGE, Nudger, Probation};
+use path::{NUDGE, Nudger, Probation, Stutter};
 pub use port::Packet;
 pub(crate) use port::{Arrival, Line, Port, Welcome};
 use port::{MAX_WINDOW, ONLY_PEER, QUIC_VERSION};
@@ -80,6 +80,7 @@ struct Live {
     nudger: Nudger,
     window: u32,
     timeout: Option<Instant>,
+    stutter: Stutter,
 }
 
 impl Quic {
@@ -139,8 +140,8 @@ impl Quic {
         }
     }
 
-    pub fn deliver(&mut self, Packet { event, from, len }: Packet) {
-        let Some(live) = &mut self.live else { return };
+    pub fn deliver(&mut self, Packet { event, line, from, len }: Packet) {
+        let Some(live) = self.live.as_mut().filter(|live| live.line.number == line) else { return };
         let connection = &mut live.line.connection;
         if live.probation.is_validated(from) {
             return connection.handle_event(event);
@@ -221,6 +222,11 @@ impl Quic {
         true
     }
 
+    /// The listener's session with this ticket has taken the connection over.
+    pub fn retag(&mut self, ticket: u64) {
+        self.live.iter().for_each(|live| live.line.retag(ticket));
+    }
+
     /// Our address has changed, or may have.
     pub fn rebind(&mut self) {
         if let Some(live) = self.live.as_mut().filter(|live| self.role == Role::Client && live.ours.is_some()) {
@@ -257,7 +263,7 @@ impl Quic {
     pub fn transmit(&mut self, now: Instant) -> &[u8] {
         while self.copies == 0 {
             self.packet.clear();
-            let Some(Live { line, probation, timeout, polled_for, .. }) = &mut self.live else { break };
+            let Some(Live { line, probation, timeout, polled_for, stutter, .. }) = &mut self.live else { break };
             let connection = &mut line.connection;
             *polled_for = connection.remote_address();
             let batch = if probation.is_validated(*polled_for) { self.batch } else { 1 };
@@ -270,7 +276,8 @@ impl Quic {
             if probation.allows(next.destination, next.size) {
                 probation.send(next.destination, next.size);
                 self.route = Route { to: next.destination, from: next.src_ip, segment: next.segment_size };
-                self.copies = 1;
+                let may_repeat = next.segment_size.is_none() && probation.is_validated(next.destination);
+                self.copies = 1 + u8::from(may_repeat && stutter.repeats(connection));
             }
         }
         &self.packet
@@ -293,6 +300,9 @@ impl Quic {
         // When the path changes, `quinn-proto` leaves the old one's loss timer running until it next sends, and trips a
         // debug assertion if that fires. So something is always sent first.
         if connection.remote_address() == live.polled_for {
+            if live.timeout.is_some_and(|timeout| timeout <= now) {
+                live.stutter.timer_ran(connection, now);
+            }
             connection.handle_timeout(now);
         }
         if connection.remote_address() != live.polled_for {
@@ -353,6 +363,7 @@ impl Live {
             nudger,
             window: 0,
             timeout: None,
+            stutter: Stutter::default(),
         }
     }
 
@@ -407,9 +418,7 @@ fn explain(reason: &ConnectionError, keys_agreed: bool, other_version: Option<u3
     };
     Some(match code {
         TransportErrorCode::APPLICATION_ERROR | TransportErrorCode::NO_ERROR => return None,
-        TransportErrorCode::CONNECTION_REFUSED => {
-            Error::new(ErrorKind::Io, "the listener is closed or full; try again")
-        }
+        TransportErrorCode::CONNECTION_REFUSED => Error::new(ErrorKind::Io, "the listener is closed; try again"),
         _ if code == TransportErrorCode::crypto(FAILED) => handshake::failed(),
         _ if keys_agreed => Error::protocol(format_args!("QUIC error {:#x}", u64::from(code))),
         _ => Error::new(

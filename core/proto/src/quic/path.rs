@@ -91,3 +91,30 @@ impl Nudger {
         acks == before
     }
 }
+
+/// Sends a packet twice when recovery is not getting anywhere. Probes, answers and resends come in short cycles, which
+/// a loss that is periodic can hit at the same point for ever. A repeat breaks the step.
+#[derive(Default)]
+pub(super) struct Stutter {
+    /// When a timer last ran, and how many packets had come by then.
+    last: Option<(Instant, u64)>,
+    /// How many packets had been lost by then, until another is.
+    lost: Option<u64>,
+    /// Nothing has come for two timers that were too far apart to be pacing.
+    unanswered: bool,
+}
+
+impl Stutter {
+    pub fn timer_ran(&mut self, connection: &quinn_proto::Connection, now: Instant) {
+        let stats = connection.stats();
+        let last = self.last.replace((now, stats.udp_rx.datagrams));
+        self.unanswered =
+            last.is_some_and(|(then, heard)| heard == stats.udp_rx.datagrams && now > then + stats.path.rtt);
+        self.lost = Some(stats.path.lost_packets);
+    }
+
+    pub fn repeats(&mut self, connection: &quinn_proto::Connection) -> bool {
+        std::mem::take(&mut self.unanswered)
+            || self.lost.take_if(|lost| *lost < connection.stats().path.lost_packets).is_some()
+    }
+}

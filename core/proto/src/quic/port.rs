@@ -36,6 +36,7 @@ pub(super) const MAX_WINDOW: u32 = 32 << 20;
 /// A packet for one of a listener's sessions.
 pub struct Packet {
     pub(super) event: ConnectionEvent,
+    pub(super) line: u64,
     pub(super) from: SocketAddr,
     pub(super) len: usize,
 }
@@ -55,6 +56,7 @@ pub(crate) enum Welcome {
     Nobody,
 }
 
+#[expect(clippy::large_enum_variant, reason = "the large one is the usual one, and none is kept")]
 pub(crate) enum Arrival {
     Known(u64, Packet),
     New(Box<Line>),
@@ -72,6 +74,8 @@ pub(crate) struct Line {
     pub(super) connection: Connection,
     /// How long the packet that started it was, if the client's address has yet to be validated.
     pub(super) unvalidated: Option<usize>,
+    /// The ticket that it came with, which names it even after another session has taken it over.
+    pub(super) number: u64,
     handle: ConnectionHandle,
     port: Port,
 }
@@ -81,7 +85,8 @@ pub(crate) struct Port(Arc<Mutex<Shared>>);
 
 struct Shared {
     endpoint: Endpoint,
-    tickets: HashMap<ConnectionHandle, u64>,
+    /// For each line, the ticket of its session and its own number.
+    tickets: HashMap<ConnectionHandle, (u64, u64)>,
     clock: Arc<Clock>,
     origin: Instant,
 }
@@ -145,8 +150,8 @@ impl Port {
         let incoming = match shared.endpoint.handle(now, from, to, None, bytes.into(), &mut packet) {
             Some(DatagramEvent::ConnectionEvent(handle, event)) => {
                 let known = shared.tickets.get(&handle);
-                return known.map_or(Arrival::Rejected, |&ticket| {
-                    Arrival::Known(ticket, Packet { event, from, len: bytes.len() })
+                return known.map_or(Arrival::Rejected, |&(ticket, line)| {
+                    Arrival::Known(ticket, Packet { event, line, from, len: bytes.len() })
                 });
             }
             Some(DatagramEvent::NewConnection(incoming)) => incoming,
@@ -184,8 +189,8 @@ impl Port {
         unvalidated: Option<usize>,
         ticket: u64,
     ) -> Box<Line> {
-        self.lock().tickets.insert(handle, ticket);
-        Box::new(Line { connection, unvalidated, handle, port: self.clone() })
+        self.lock().tickets.insert(handle, (ticket, ticket));
+        Box::new(Line { connection, unvalidated, number: ticket, handle, port: self.clone() })
     }
 
     fn lock(&self) -> MutexGuard<'_, Shared> {
@@ -194,6 +199,10 @@ impl Port {
 }
 
 impl Line {
+    pub(super) fn retag(&self, ticket: u64) {
+        self.port.lock().tickets.insert(self.handle, (ticket, self.number));
+    }
+
     /// Lets the connection and its port agree on connection ids.
     pub(super) fn sync(&mut self) {
         while let Some(event) = self.connection.poll_endpoint_events() {

@@ -2,17 +2,41 @@
 
 use std::mem;
 
-use super::{Keys, Phase, Session};
+use super::{Keys, Peer, Phase, Session, ending::closed, reconnect::Resumption};
 use crate::{
     Error, Event, EventKind, PublicKey, Result, Role, Verdict,
-    frame::{Frame, Proof, Settings},
+    crypto::schedule::conversation_name,
+    frame::{Frame, Proof, Resume, Settings, Token},
     handshake::{self, Agreed},
     keyring::Keyring,
-    proof, record,
+    proof,
+    quic::Quic,
+    record,
     rekey::Rekeyer,
+    roster::Stage,
 };
 
+/// What the handshake under way has learnt of the peer.
+#[derive(Default)]
+pub(super) struct Candidate {
+    pub key: Option<PublicKey>,
+    name: Option<String>,
+    settings: Option<Settings>,
+}
+
 impl Session {
+    pub(super) fn say_hello(&mut self) -> Result<()> {
+        self.start_handshake_timer();
+        if self.is_datagram() {
+            self.start_packets(Quic::alone(&self.config, Role::Client, self.now)?);
+        } else {
+            let (awaiting, hello) = handshake::hello(&self.config, None)?;
+            record::write_greeting(self.output.tail(), &hello);
+            self.phase = Phase::AwaitingReply(awaiting);
+        }
+        Ok(())
+    }
+
     pub(super) fn on_greeting(&mut self, message: &[u8]) -> Result<()> {
         if let Phase::AwaitingReply(awaiting) = mem::replace(&mut self.phase, Phase::AwaitingProof) {
             let agreed = awaiting.finish(&self.config, message).inspect_err(|_| {
@@ -27,7 +51,6 @@ impl Session {
 
     pub(super) fn on_agreed(&mut self, agreed: Agreed, ring: Option<Keyring>) -> Result<()> {
         self.phase = Phase::AwaitingProof;
-        self.exporter = Some(agreed.epoch.exporter());
         self.keys = Some(Keys::new(self.role, Rekeyer::new(self.role, agreed, self.now), ring));
         if self.role == Role::Server { self.prove(None) } else { Ok(()) }
     }
@@ -35,16 +58,24 @@ impl Session {
     pub(super) fn on_handshake_frame(&mut self, frame: Frame<'_>) -> Result<()> {
         match (frame, &self.phase) {
             (Frame::Settings(settings), Phase::AwaitingProof | Phase::AwaitingAccept) => {
-                self.peer_settings = Some(settings);
+                self.candidate.settings = Some(settings);
                 Ok(())
             }
             (Frame::Proof(proof), Phase::AwaitingProof) => {
                 let server = (self.role == Role::Server).then(|| self.config.identity.public_key());
-                self.peer = Some(proof::verify(&proof, &self.handshake_hash()?, server.as_ref())?);
+                self.candidate.key = Some(proof::verify(&proof, &self.handshake_hash()?, server.as_ref())?);
                 self.liveness.round_trip = self.now - self.liveness.spoke;
                 self.judge()
             }
-            (Frame::Accept, Phase::AwaitingAccept) => self.establish(),
+            (Frame::Accept, Phase::AwaitingAccept) => self.on_answer(self.their_settings()?.resume),
+            (frame @ Frame::Continue { .. }, Phase::AwaitingReady(_)) => self.channels.on_frame(frame, 0, self.now),
+            (Frame::Ready { .. }, &Phase::AwaitingReady(claim)) => {
+                if self.seat.as_ref().map_or(Ok(false), |seat| seat.go_live())? {
+                    self.resumption = Some(Resumption::with_claim(claim));
+                    self.channels.make_resumable();
+                }
+                self.establish(EventKind::Connected)
+            }
             (Frame::Close(ending), _) => {
                 self.on_refusal(&ending);
                 Ok(())
@@ -56,12 +87,12 @@ impl Session {
 
     /// Asks the policy about the proved key. While the application is deciding, this is called again and again.
     pub(super) fn judge(&mut self) -> Result<()> {
-        let peer = self.peer.ok_or_else(handshake::failed)?;
+        let peer = self.candidate.key.ok_or_else(handshake::failed)?;
         let Self { config, .. } = self;
         // Until `connect` returns, its caller has no way to hear the question, so there the error asks it.
         let pauses = config.options.ask && !(config.driven && self.role == Role::Client);
         match config.policy.admit(&peer, config.host.as_deref(), config.options.ask) {
-            Verdict::Trusted(name) => self.peer_name = name,
+            Verdict::Trusted(name) => self.candidate.name = name,
             Verdict::Unknown(error) if pauses => {
                 if !matches!(self.phase, Phase::Asking(_)) {
                     self.events.push(Event::new(EventKind::UnknownPeer, Some(peer)));
@@ -79,37 +110,95 @@ impl Session {
                 self.phase = Phase::AwaitingAccept;
                 self.prove(Some(&peer))
             }
-            Role::Server => {
-                self.seal_frames([Frame::Settings(self.settings()), Frame::Accept])?;
-                self.establish()
-            }
+            Role::Server => self.let_in(&peer),
         }
     }
 
-    /// Sends our proof: as a client of `server` if that is given. Only a peer that we trust gets our settings.
+    /// Accepts a trusted client, to a new conversation or to the one that it claims.
+    fn let_in(&mut self, client: &PublicKey) -> Result<()> {
+        let claim = self.their_settings()?.resume;
+        let token = claim.map_or(Ok(Token::default()), |_| self.config.entropy.secret().map(|token| *token))?;
+        let wish = claim.map(|claim| (conversation_name(client, &claim.conversation), claim));
+        let stage = match self.seat.as_mut().filter(|_| cfg!(feature = "reconnect")) {
+            Some(seat) => seat.enter(wish, token, self.now)?,
+            None => Stage::Starting,
+        };
+        match (stage, claim) {
+            (Stage::Live(ticket), _) => self.phase = Phase::Joining(ticket),
+            (Stage::Ended(frames), _) => {
+                self.accept(claim)?;
+                self.seal_with(|room| room.out.extend(frames))?;
+                self.end(closed(), true, None);
+            }
+            // The application gets the connection only once the client has the token, with which it can come back to it.
+            (Stage::Starting, Some(claim)) => {
+                self.accept(Some(Resume { token, ..claim }))?;
+                self.phase = Phase::AwaitingReady(Resume { token, ..claim });
+            }
+            (Stage::Starting, None) => {
+                self.accept(None)?;
+                self.establish(EventKind::Connected)?;
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn accept(&mut self, resume: Option<Resume>) -> Result<()> {
+        self.seal_frames([Frame::Settings(self.settings(resume)), Frame::Accept])
+    }
+
+    /// Sends our proof: as a client of `server` if that is given. Only a peer that we trust gets our settings, and only
+    /// the one that gave us a token sees it again.
     fn prove(&mut self, server: Option<&PublicKey>) -> Result<()> {
         let signature = proof::sign(&self.config.identity, &self.handshake_hash()?, server);
         let key = self.config.identity.public_key();
-        let settings = server.map(|_| Frame::Settings(self.settings()));
+        let claim = self.resumption.as_ref().map(|resumption| match self.peer() == server {
+            true => resumption.claim,
+            false => Resume { token: Token::default(), ..resumption.claim },
+        });
+        let settings = server.map(|_| Frame::Settings(self.settings(claim)));
         self.seal_frames(
             settings.into_iter().chain([Frame::Proof(Proof { key: key.as_bytes(), signature: &signature })]),
         )
     }
 
-    fn establish(&mut self) -> Result<()> {
-        let settings = self.peer_settings.ok_or_else(|| Error::protocol("no settings in the handshake"))?;
+    /// The link is ready for use. `event` says whether it is the first, and otherwise whether the peer remembers us.
+    pub(super) fn establish(&mut self, event: EventKind) -> Result<()> {
+        let settings = self.their_settings()?;
+        let (Candidate { key: Some(key), name, .. }, Some(keys)) = (mem::take(&mut self.candidate), &mut self.keys)
+        else {
+            return Err(handshake::failed());
+        };
+        let client = if self.role == Role::Client { self.config.identity.public_key() } else { key };
+        let claim = self.resumption.as_ref().map(|resumption| resumption.claim).or(settings.resume);
+        let conversation =
+            claim.map_or(*keys.rekeyer.binding(), |claim| conversation_name(&client, &claim.conversation));
+        let earlier = self.peer.take();
+        if earlier.is_some() {
+            self.counts.reconnects += 1;
+            self.counts.key_epoch = self.rekey_mark.max(self.counts.key_epoch + 1);
+            keys.first_epoch = self.counts.key_epoch;
+        }
+        let exporter = earlier.filter(|_| event == EventKind::Resumed).map(|peer| peer.exporter);
+        let exporter = exporter.unwrap_or_else(|| keys.rekeyer.epoch.exporter());
+        self.peer = Some(Peer { key, name, max_message: settings.max_message, exporter, conversation });
         self.phase = Phase::Established;
-        self.connected = true;
-        self.liveness.peer_is_prompt = settings.prompt;
-        self.liveness.heard = self.now;
+        self.liveness.begin(settings.prompt, self.now);
         self.start_trust_timer();
-        self.events.push(Event::new(EventKind::Connected, self.peer));
-        self.check_message(self.longest_early)
+        self.report(event, None);
+        match event {
+            EventKind::Resumed => Ok(()),
+            _ => self.check_message(self.channels.longest()),
+        }
     }
 
-    fn settings(&self) -> Settings {
+    fn settings(&self, resume: Option<Resume>) -> Settings {
         let prompt = self.config.is_ticked() || self.liveness.keeps_alive();
-        Settings { max_message: self.config.options.max_message as u64, prompt }
+        Settings { max_message: self.config.options.max_message as u64, prompt, resume }
+    }
+
+    fn their_settings(&self) -> Result<Settings> {
+        self.candidate.settings.ok_or_else(|| Error::protocol("no settings in the handshake"))
     }
 
     fn handshake_hash(&self) -> Result<[u8; 32]> {

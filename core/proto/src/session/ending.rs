@@ -29,7 +29,7 @@ const LINGER: Duration = Duration::from_secs(1);
 const LINGER_FOR_PACKETS: Duration = Duration::from_secs(8);
 
 pub(super) struct Closing {
-    ending: Ending,
+    pub ending: Ending,
     pub told: bool,
     pub deadline: Instant,
 }
@@ -52,10 +52,19 @@ impl Session {
     /// Starts to close. Messages that have been sent still go out; those that came and were not taken stay
     /// unconfirmed. Later calls change nothing. The outcome comes from [`poll_closed`](Self::poll_closed).
     pub fn close(&mut self, now: Instant, code: u32, reason: &str) -> Result<()> {
-        let ending = Ending::by_application(code, reason)?;
+        Ending::by_application(code, reason).map(|ending| self.start_close(now, ending))
+    }
+
+    /// [`close`](Self::close) with code 1, for a program that has failed or is going away. The peer's error is
+    /// retryable, and a reconnecting client comes back after `wait`.
+    pub fn leave(&mut self, now: Instant, reason: &str, wait: Duration) -> Result<()> {
+        Ending::by_application(1, reason).map(|ending| self.start_close(now, Ending { again: Some(wait), ..ending }))
+    }
+
+    fn start_close(&mut self, now: Instant, ending: Ending) {
         self.advance(now);
         if self.closing.is_some() {
-            return Ok(());
+            return;
         }
         let deadline = self.now + self.config.options.close_timeout;
         self.closing = Some(Closing { ending, told: false, deadline });
@@ -68,12 +77,12 @@ impl Session {
         match &self.phase {
             Phase::Established | Phase::Ended { .. } => {}
             Phase::Asking(unknown) => self.fail(unknown.clone()),
+            _ if self.is_resumable() && (self.channels.owed() > 0 || self.has_token()) => self.dial_soon(),
             // The handshake goes on only for the sake of queued messages.
             _ if self.channels.owed() == 0 => self.end(closed(), true, Some(Ending::because(Ending::APPLICATION))),
             _ => {}
         }
         self.settle(Ok(()));
-        Ok(())
     }
 
     /// Ready once the connection has ended. It succeeds exactly when everything sent is confirmed.
@@ -92,6 +101,9 @@ impl Session {
 
     /// Notes that the link has ended: at the end of its input, or with the given error.
     pub fn link_ended(&mut self, error: Option<Error>) {
+        if matches!(self.phase, Phase::Away { .. }) && error.as_ref().is_none_or(Error::retryable) {
+            return;
+        }
         self.end_with_link(error);
         self.hang_up();
         if let Some(quic) = &mut self.quic {
@@ -100,15 +112,24 @@ impl Session {
     }
 
     pub(super) fn end_with_link(&mut self, error: Option<Error>) {
+        let error = error.unwrap_or_else(|| self.truncated());
         match self.peer_close_error() {
+            _ if self.outlive(&error) => self.settle(Ok(())),
             Some(close) if self.channels.all(|channel| channel.inbound.has_ended()) => self.end(close, true, None),
             _ if self.closing.is_some() && self.channels.owed() == 0 => self.end(closed(), true, None),
-            _ => self.end(error.unwrap_or_else(|| self.truncated()), false, None),
+            _ => self.end(error, false, None),
+        }
+    }
+
+    /// Drops the link, and ends the session unless it outlives such an error.
+    pub(super) fn fail(&mut self, error: Error) {
+        if !self.outlive(&error) {
+            self.give_up(error);
         }
     }
 
     /// Ends the session at once, and tells the peer the kind of the cause.
-    pub fn fail(&mut self, error: Error) {
+    pub(super) fn give_up(&mut self, error: Error) {
         let ending = Ending::of_failure(&error);
         self.end(error, false, Some(ending));
     }
@@ -141,13 +162,24 @@ impl Session {
     pub(super) fn on_close(&mut self, ending: Ending) -> Result<()> {
         let error = ending.to_error("connection");
         if error.kind() != ErrorKind::ClosedByPeer {
-            self.end(error, false, None);
-        } else if self.peer_close.replace(ending).is_some() {
+            self.lose_link(error);
+        } else if std::mem::replace(&mut self.heard_close, true) {
             return Err(Error::protocol("a second close"));
-        } else {
+        } else if !self.on_invitation(&error) {
+            // A peer that closes without resuming has only these last words left.
+            let over = self.channels.is_paused();
+            self.resumption().into_iter().for_each(|resumption| resumption.over = over);
+            self.peer_close = Some(ending);
             self.channels.on_close(&error);
         }
         Ok(())
+    }
+
+    /// The peer has given the link up because of `error`.
+    fn lose_link(&mut self, error: Error) {
+        if !self.outlive(&error) {
+            self.end(error, false, None);
+        }
     }
 
     /// The peer gave up during the handshake. It may be anyone, so it can't claim that our trust was withdrawn or the
@@ -164,10 +196,10 @@ impl Session {
                 Error::new(ErrorKind::Refused, message)
             }
             (Ending::TAMPERED, _) => handshake::failed(),
-            (Ending::TIMEOUT | Ending::PROTOCOL | Ending::LOCAL, _) => ending.to_error("handshake"),
+            (Ending::TIMEOUT | Ending::PROTOCOL | Ending::LOCAL | Ending::FULL, _) => ending.to_error("handshake"),
             _ => Error::new(ErrorKind::Truncated, "the peer closed the connection during the handshake; try again"),
         };
-        self.end(error, false, None);
+        self.lose_link(error);
     }
 
     /// Fails with `result`'s error, or else ends the session if its close is complete.
@@ -181,6 +213,7 @@ impl Session {
     }
 
     fn continue_closing(&mut self) {
+        let (established, has_token) = (self.is_established(), self.has_token());
         match (&mut self.closing, &self.peer_close) {
             // Nothing more can be confirmed in either direction.
             (Some(closing), Some(_)) => {
@@ -195,6 +228,11 @@ impl Session {
                     self.end(closed(), true, None);
                 }
             }
+            // A server leaves its last words in the roster. A client tries for a moment to bring its own.
+            (Some(closing), None) if !established && self.channels.owed() == 0 => match self.role {
+                Role::Client if has_token => closing.deadline = closing.deadline.min(self.now + ANSWER_WAIT),
+                _ => self.end(closed(), true, None),
+            },
             (None, Some(theirs)) if self.channels.all(|channel| channel.inbound.is_drained()) => {
                 self.end(theirs.to_error("connection"), true, Some(Ending::because(Ending::APPLICATION)));
             }
@@ -207,28 +245,31 @@ impl Session {
         if self.channels.owed() == 0 {
             self.end(closed(), true, unsaid);
         } else {
-            let message =
-                "close_timeout ran out before the peer's application took them; they may or may not have arrived";
+            let message = match self.trouble().filter(|_| !self.is_established()) {
+                Some(trouble) => format!("close_timeout ran out with no link ({trouble})"),
+                None => "close_timeout ran out before the peer's application took them".into(),
+            } + "; they may or may not have arrived";
             self.end(Error::new(ErrorKind::Timeout, message), false, unsaid);
         }
     }
 
     /// Ends the session, with `last_word` to the peer if there are keys to say it with, and wipes those keys.
-    fn end(&mut self, error: Error, clean: bool, last_word: Option<Ending>) {
+    pub(super) fn end(&mut self, error: Error, clean: bool, last_word: Option<Ending>) {
         if self.state() == State::Ended {
             return;
         }
-        let mut spoke_last = false;
+        self.leave_seat();
+        let (established, mut spoke_last) = (self.is_established(), false);
         if let (Some(keys), Some(ending)) = (&mut self.keys, last_word) {
             let sealed = keys.seal.seal(self.output.tail(), |room| {
-                if self.connected {
-                    self.channels.write_acks(room, self.now);
+                if established {
+                    self.channels.write_acks(room);
                 }
                 room.put(Frame::Close(ending));
             });
             spoke_last = sealed.is_ok();
         }
-        self.keys = None;
+        (self.keys, self.resumption) = (None, None);
         self.buffers = Default::default();
 
         let distrust = error.kind() == ErrorKind::Revoked && error.key().is_some();
@@ -250,11 +291,12 @@ impl Session {
             Poll::Ready(Err(loss)) => Some(loss),
             _ => self.peer_close_error().filter(|close| close.code() != Some(0)),
         };
-        self.events.push(Event { error: trouble, ..Event::new(EventKind::Closed, self.peer) });
+        let peer = self.peer().copied().or(self.candidate.key);
+        self.events.push(Event { error: trouble, ..Event::new(EventKind::Closed, peer) });
     }
 
     fn truncated(&self) -> Error {
-        let message = if self.connected {
+        let message = if self.is_established() {
             "the link ended without a close, so the peer's last messages may be missing"
         } else {
             "the link ended during the handshake; check that the peer is a Hushwire program, and try again"

@@ -12,13 +12,15 @@ pub(super) struct Keys {
     pub seal: Direction,
     pub open: Direction,
     pub rekeyer: Rekeyer,
+    /// The connection's `key_epoch` when this link was made.
+    pub first_epoch: u64,
     ring: Option<Keyring>,
 }
 
 impl Keys {
     pub fn new(role: Role, rekeyer: Rekeyer, ring: Option<Keyring>) -> Self {
         let direction = |sender| Direction::new(ring.is_none().then(|| rekeyer.key(sender)));
-        Self { seal: direction(role), open: direction(role.peer()), rekeyer, ring }
+        Self { seal: direction(role), open: direction(role.peer()), rekeyer, first_epoch: 0, ring }
     }
 
     /// How much our key has sealed.

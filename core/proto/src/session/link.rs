@@ -2,10 +2,11 @@
 
 use std::{mem, time::Instant};
 
-use super::{Phase, Session, State};
+use super::{Phase, Session};
 use crate::{
-    Error, ErrorKind, Event, EventKind, Result, Role,
-    frame::{Frame, Room},
+    Error, ErrorKind, EventKind, Result, Role,
+    channels::Channels,
+    frame::{Ending, Frame, Room},
     handshake, record,
     wire::Reader,
 };
@@ -40,7 +41,7 @@ impl Session {
         if self.is_datagram() {
             return self.receive_packet(bytes);
         }
-        if bytes.is_empty() || self.state() == State::Ended {
+        if bytes.is_empty() || !self.has_link() {
             return;
         }
         self.counts.bytes_received += bytes.len() as u64;
@@ -79,14 +80,14 @@ impl Session {
     pub(super) fn take_records(&mut self, bytes: &[u8]) -> Result<()> {
         let mut buffers = mem::take(&mut self.buffers);
         let result = self.split(bytes, &mut buffers);
-        if self.state() != State::Ended {
+        if self.has_link() {
             self.buffers = buffers;
         }
         result
     }
 
     fn split(&mut self, mut bytes: &[u8], Buffers { partial, plain }: &mut Buffers) -> Result<()> {
-        while !bytes.is_empty() && self.state() != State::Ended {
+        while !bytes.is_empty() && self.has_link() {
             if partial.is_empty()
                 && let Some((unit, rest)) = bytes.split_at_checked(self.unit_len(bytes)?)
             {
@@ -118,20 +119,21 @@ impl Session {
             });
         }
         match record::record_len(bytes) {
-            len if len > handshake::MAX_MESSAGE && !self.connected => Err(handshake::failed()),
+            len if len > handshake::MAX_MESSAGE && !self.is_established() => Err(handshake::failed()),
             len => Ok(len),
         }
     }
 
     fn on_unit(&mut self, unit: &[u8], plain: &mut Vec<u8>) -> Result<()> {
+        let established = self.is_established();
         let Some(keys) = &mut self.keys else { return self.on_greeting(record::greeting_message(unit)) };
         let opened = keys.open.open(unit, plain);
-        let mut frames = Reader(opened.map_err(|error| if self.connected { error } else { handshake::failed() })?);
+        let mut frames = Reader(opened.map_err(|error| if established { error } else { handshake::failed() })?);
         self.liveness.heard = self.now;
         while !frames.0.is_empty() {
             let frame = Frame::read(&mut frames)?;
             match self.phase {
-                Phase::Ended { .. } => break,
+                Phase::Away { .. } | Phase::Ended { .. } => break,
                 Phase::Established if matches!(frame, Frame::RekeyDone) && !frames.0.is_empty() => {
                     return Err(Error::protocol("frames under a key that it had just retired"));
                 }
@@ -144,7 +146,8 @@ impl Session {
 
     #[inline]
     pub(super) fn on_frame(&mut self, frame: Frame<'_>) -> Result<()> {
-        let (Some(keys), Some(peer)) = (&mut self.keys, &self.peer) else { return Ok(()) };
+        let (Some(keys), Some(super::Peer { key: peer, .. })) = (&mut self.keys, &self.peer) else { return Ok(()) };
+        self.meter.count(&frame, self.counts.messages_sent + self.counts.messages_received, self.now)?;
         match frame {
             Frame::Datagram(_) if self.closing.is_some() => {}
             Frame::Datagram(datagram) => self.datagrams.on_datagram(datagram)?,
@@ -164,6 +167,7 @@ impl Session {
                 self.complete_rekey();
             }
             Frame::Close(ending) => self.on_close(ending)?,
+            Frame::Ready { last_channel } if !self.heard_close => self.channels.resume(last_channel)?,
             Frame::Skipped => {}
             frame => self.channels.on_frame(frame, self.config.options.max_message, self.now)?,
         }
@@ -177,14 +181,23 @@ impl Session {
 
     /// Seals one record, if anything is due. Whatever else is pending rides along.
     pub(super) fn seal_record(&mut self) -> Result<bool> {
-        let Self { keys: Some(keys), channels, datagrams, liveness, closing, timers, now, .. } = self else {
+        let Self { keys: Some(keys), channels, datagrams, liveness, closing, timers, resumption, now, .. } = self
+        else {
             return Ok(false);
         };
         // On the datagram link, datagrams have packets of their own.
         let with_datagrams = self.quic.is_none();
+        let paused = channels.is_paused();
+        timers.ack.take_if(|_| paused);
         let may_close = closing.as_ref().is_some_and(|closing| !closing.told) && channels.all_announced();
-        let due = channels.prepare(*now)
-            || may_close
+        // A server that is going away gets our close once we have confirmed all its messages.
+        let answered =
+            resumption.as_mut().and_then(|resumption| resumption.leaving.as_mut()).map(|(_, answered)| answered);
+        let to_answer = answered.filter(|answered| {
+            !**answered && closing.is_none() && channels.all(|channel| channel.inbound.is_drained())
+        });
+        let due = channels.prepare(liveness, *now)
+            || (!paused && (may_close || to_answer.is_some()))
             || (with_datagrams && datagrams.has_output())
             || liveness.has_output()
             || keys.rekeyer.has_output()
@@ -198,10 +211,15 @@ impl Session {
         let sealed = keys.seal.seal(self.output.tail(), |room| {
             liveness.write(room, *now);
             next_key = keys.rekeyer.write(room);
-            if next_key.is_some() || !channels.write_control(room, *now) {
+            if next_key.is_some() || paused || !channels.write_control(room, *now) {
                 return;
             }
             timers.ack = None;
+            if let Some(answered) = to_answer {
+                *answered = true;
+                channels.pause();
+                return room.put(Frame::Close(Ending::because(Ending::APPLICATION)));
+            }
             if may_close && let Some(closing) = closing {
                 closing.write(room);
             }
@@ -230,12 +248,17 @@ impl Session {
         keys.seal.seal(self.output.tail(), fill).map(drop)
     }
 
+    pub(super) fn seal_channels(&mut self, fill: impl FnOnce(&Channels, &mut Room<'_>)) -> Result<()> {
+        let keys = self.keys.as_mut().ok_or_else(handshake::failed)?;
+        keys.seal.seal(self.output.tail(), |room| fill(&self.channels, room)).map(drop)
+    }
+
     fn complete_rekey(&mut self) {
         if let Some(keys) = &mut self.keys
             && keys.rekeyer.complete(self.now)
         {
-            self.counts.key_epoch = keys.rekeyer.number;
-            self.events.push(Event::new(EventKind::Rekeyed, self.peer));
+            self.counts.key_epoch = keys.first_epoch + keys.rekeyer.number;
+            self.report(EventKind::Rekeyed, None);
         }
     }
 }

@@ -1,40 +1,46 @@
 //! One end of one connection.
 //!
-//! This file has the state and what the application calls. Beside it: `link` takes and gives bytes, `packets` does so on
-//! the datagram link, `auth` runs the handshake, `ending` closes and fails, and `timers` keeps time.
+//! This file has the state and the calls that concern the whole connection. Beside it: `messages` has the calls on
+//! channels, `link` takes and gives bytes, `packets` does so on the datagram link, `auth` runs the handshake,
+//! `reconnect` outlives a link, `ending` closes and fails, and `timers` keeps time.
 
 mod auth;
 mod ending;
 mod keys;
 mod link;
+mod messages;
 #[cfg(feature = "udp")]
 mod packets;
+mod reconnect;
 #[cfg(test)]
 mod tests;
 mod timers;
 
 use std::{
     net::{IpAddr, SocketAddr},
-    task::{Poll, ready},
+    task::Poll,
     time::{Duration, Instant},
 };
 
 use keys::Keys;
+pub use reconnect::Order;
+use reconnect::Resumption;
 use zeroize::Zeroizing;
 
 use crate::{
-    ChannelId, ChannelOptions, Config, Confirm, Error, ErrorKind, Event, EventKind, PublicKey, Result, Role, Stats,
+    Config, Error, ErrorKind, Event, EventKind, PublicKey, Result, Role, Stats,
     budget::Budget,
-    channels::{Channels, End},
+    channels::Channels,
     crypto::schedule::Exporter,
     datagrams::{Datagrams, MAX_DATAGRAM},
     event::Events,
-    frame::{Ending, Finish, Settings},
-    handshake::{self, AwaitingReply},
+    frame::{Ending, Resume},
+    handshake::AwaitingReply,
     liveness::Liveness,
+    meter::Meter,
     queue::ByteQueue,
     quic::Quic,
-    record,
+    roster::{Name, Seat},
 };
 
 /// How far along its life a connection is.
@@ -45,6 +51,8 @@ pub enum State {
     Handshaking,
     /// Messages flow.
     Open,
+    /// With `reconnect`, there is no link just now. Messages that are sent wait for the next.
+    Reconnecting,
     /// One end has closed, and the last messages are being delivered.
     Closing,
     /// Nothing more will be exchanged. Messages that had come can still be taken.
@@ -57,6 +65,7 @@ impl State {
         match self {
             Self::Handshaking => "handshaking",
             Self::Open => "open",
+            Self::Reconnecting => "reconnecting",
             Self::Closing => "closing",
             Self::Ended => "ended",
         }
@@ -75,23 +84,27 @@ pub struct Session {
     phase: Phase,
     /// Present from key agreement until the end.
     keys: Option<Keys>,
-    exporter: Option<Exporter>,
-    peer: Option<PublicKey>,
-    peer_name: Option<String>,
-    peer_settings: Option<Settings>,
-    /// The handshake succeeded, whatever happened later.
-    connected: bool,
+    candidate: auth::Candidate,
+    /// Present once a handshake has succeeded, whatever happened later.
+    peer: Option<Peer>,
+    /// Present while the connection can outlive its link.
+    resumption: Option<Box<Resumption>>,
+    /// Present for a listener's session, until the end.
+    seat: Option<Seat>,
 
     channels: Channels,
     datagrams: Datagrams,
     liveness: Liveness,
     events: Events,
     counts: Stats,
-    /// The longest message sent before the peer's limit was known.
-    longest_early: usize,
+    meter: Meter,
+    /// The highest epoch that `rekey` has promised.
+    rekey_mark: u64,
 
     closing: Option<ending::Closing>,
     peer_close: Option<Ending>,
+    /// The peer's close has come on this link.
+    heard_close: bool,
 
     /// Present on the datagram link.
     quic: Option<Box<Quic>>,
@@ -102,6 +115,15 @@ pub struct Session {
     now: Instant,
 }
 
+struct Peer {
+    key: PublicKey,
+    name: Option<String>,
+    max_message: u64,
+    exporter: Exporter,
+    /// Its halves start the ids of the client's messages and of the server's.
+    conversation: Name,
+}
+
 enum Phase {
     /// On the datagram link both ends wait here while QUIC carries the hello and the reply.
     AwaitingHello,
@@ -110,7 +132,15 @@ enum Phase {
     /// The application is deciding about the peer's key, which the policy doesn't know for this reason.
     Asking(Error),
     AwaitingAccept,
+    /// A server has given a reconnecting client this answer.
+    AwaitingReady(Resume),
+    /// The client is that of the listener's session with this ticket, which will take over the link.
+    Joining(u64),
     Established,
+    /// There is no link. At `until` a client dials again, and a server stops waiting.
+    Away {
+        until: Instant,
+    },
     /// The error says why nothing more can be done, and `clean` that nothing went wrong.
     Ended {
         error: Error,
@@ -133,15 +163,11 @@ impl Session {
     /// The end that speaks first. Its `connect_timeout` runs from `now`.
     pub fn client(config: Config, now: Instant) -> Result<Self> {
         let mut session = Self::new(config, Role::Client, None, now)?;
-        if session.is_datagram() {
-            session.start_packets(Quic::alone(&session.config, Role::Client, now)?);
-            return Ok(session);
+        session.resumption = Resumption::for_client(&session.config)?;
+        if session.is_resumable() {
+            session.channels.make_resumable();
         }
-        let (awaiting, hello) = handshake::hello(&session.config, None)?;
-        record::write_greeting(session.output.tail(), &hello);
-        session.phase = Phase::AwaitingReply(awaiting);
-        session.start_handshake_timer();
-        Ok(session)
+        session.say_hello().map(|()| session)
     }
 
     /// The end that answers. Its `connect_timeout` runs from the client's first byte.
@@ -154,8 +180,9 @@ impl Session {
     }
 
     /// A listener's end, whose `connect_timeout` runs from `now`.
-    pub(crate) fn for_listener(config: Config, budget: Budget, now: Instant) -> Result<Self> {
+    pub(crate) fn for_listener(config: Config, budget: Budget, seat: Seat, now: Instant) -> Result<Self> {
         let mut session = Self::new(config, Role::Server, Some(budget), now)?;
+        session.seat = Some(seat);
         session.start_handshake_timer();
         Ok(session)
     }
@@ -166,19 +193,20 @@ impl Session {
             role,
             phase: Phase::AwaitingHello,
             keys: None,
-            exporter: None,
+            candidate: Default::default(),
             peer: None,
-            peer_name: None,
-            peer_settings: None,
-            connected: false,
+            resumption: None,
+            seat: None,
             channels: Channels::new(role, budget, now),
             datagrams: Datagrams::default(),
             liveness: Liveness::new(&config, now),
             events: Events::default(),
             counts: Stats::default(),
-            longest_early: 0,
+            meter: Meter::new(now),
+            rekey_mark: 0,
             closing: None,
             peer_close: None,
+            heard_close: false,
             quic: None,
             buffers: link::Buffers::default(),
             output: ByteQueue::default(),
@@ -192,9 +220,10 @@ impl Session {
     pub fn state(&self) -> State {
         match self.phase {
             Phase::Ended { .. } => State::Ended,
-            Phase::Established if self.closing.is_some() || self.peer_close.is_some() => State::Closing,
+            _ if self.peer.is_none() && !self.has_had_trouble() => State::Handshaking,
+            _ if self.closing.is_some() || self.peer_close.is_some() => State::Closing,
             Phase::Established => State::Open,
-            _ => State::Handshaking,
+            _ => State::Reconnecting,
         }
     }
 
@@ -211,173 +240,24 @@ impl Session {
         }
     }
 
-    /// Ready once the handshake has succeeded or failed.
+    /// Ready once the first handshake has succeeded or failed. It is no failure if there will be another.
     pub fn poll_connected(&self) -> Poll<Result<()>> {
         match &self.phase {
-            _ if self.connected => Poll::Ready(Ok(())),
+            _ if self.peer.is_some() => Poll::Ready(Ok(())),
             Phase::Ended { error, .. } => Poll::Ready(Err(error.clone())),
+            _ if self.has_had_trouble() => Poll::Ready(Ok(())),
             _ => Poll::Pending,
         }
     }
 
     /// The peer's key, once it is proved and trusted.
     pub fn peer(&self) -> Option<&PublicKey> {
-        self.peer.as_ref().filter(|_| self.connected)
+        self.peer.as_ref().map(|peer| &peer.key)
     }
 
     /// The name that the policy knows the peer by.
     pub fn peer_name(&self) -> Option<&str> {
-        self.peer_name.as_deref().filter(|_| self.connected)
-    }
-
-    /// Queues a message. Pending while the channel's `send_buffer` is full.
-    #[inline]
-    pub fn send(&mut self, channel: ChannelId, message: &[u8]) -> Poll<Result<()>> {
-        self.send_many(channel, &[message])
-    }
-
-    /// Queues all the messages or none of them.
-    #[inline]
-    pub fn send_many(&mut self, channel: ChannelId, messages: &[impl AsRef<[u8]>]) -> Poll<Result<()>> {
-        self.send_within(channel, messages, self.config.options.send_buffer)
-    }
-
-    /// [`send_many`](Self::send_many), with `buffer` in place of `send_buffer`.
-    #[inline]
-    pub fn send_within(
-        &mut self,
-        channel: ChannelId,
-        messages: &[impl AsRef<[u8]>],
-        buffer: usize,
-    ) -> Poll<Result<()>> {
-        let longest = messages.iter().map(|message| message.as_ref().len()).max().unwrap_or(0);
-        self.check_message(longest)?;
-        if self.closing.is_some() {
-            return Poll::Ready(Err(ending::closed()));
-        }
-        ready!(self.channels.get(channel)?.outbound.send(messages, buffer))?;
-        self.counts.messages_sent += messages.len() as u64;
-        if !self.connected {
-            self.longest_early = self.longest_early.max(longest);
-        }
-        Poll::Ready(Ok(()))
-    }
-
-    #[inline]
-    fn check_message(&self, len: usize) -> Result<()> {
-        let ours = self.config.options.max_message as u64;
-        let limit = self.peer_settings.filter(|_| self.connected).map_or(ours, |peer| peer.max_message.min(ours));
-        if len as u64 <= limit {
-            return Ok(());
-        }
-        let whose = if limit < ours { "the peer's" } else { "our" };
-        let message =
-            format!("a message of {len} bytes is over {whose} max_message of {limit}; split it or raise that");
-        Err(Error::new(ErrorKind::TooLarge, message))
-    }
-
-    /// The length of the next message, which stays where it is. `None` at a clean end.
-    #[inline]
-    pub fn peek(&mut self, channel: ChannelId) -> Poll<Result<Option<usize>>> {
-        let inbound = &mut self.channels.get(channel)?.inbound;
-        if inbound.has_message() {
-            return Poll::Ready(Ok(Some(inbound.next_len())));
-        }
-        match inbound.wait() {
-            None => Poll::Pending,
-            Some(End::Finished) => Poll::Ready(Ok(None)),
-            Some(End::Closing) => self.poll_peer_close().map_ok(|()| None),
-            Some(End::Failed(error)) => Poll::Ready(Err(error)),
-        }
-    }
-
-    /// Hands over the next message. `None` at a clean end.
-    #[inline]
-    pub fn recv(&mut self, channel: ChannelId) -> Poll<Result<Option<&[u8]>>> {
-        if ready!(self.peek(channel))?.is_none() {
-            return Poll::Ready(Ok(None));
-        }
-        let automatic = self.config.options.confirm == Confirm::Automatic;
-        if automatic {
-            self.schedule_ack();
-        }
-        self.counts.messages_received += 1;
-        Poll::Ready(Ok(Some(self.channels.get(channel)?.inbound.take(automatic))))
-    }
-
-    /// Confirms every message that `recv` has handed over on the channel.
-    pub fn confirm(&mut self, channel: ChannelId) -> Result<()> {
-        self.channels.get(channel)?.inbound.confirm();
-        self.schedule_ack();
-        Ok(())
-    }
-
-    /// Asks the peer to confirm promptly what has been sent on the channel. Gives the mark for `poll_flush`.
-    pub fn flush(&mut self, channel: ChannelId) -> Result<u64> {
-        Ok(self.channels.get(channel)?.outbound.ask())
-    }
-
-    /// Ready once the messages up to `mark` are confirmed, or never can be.
-    pub fn poll_flush(&mut self, channel: ChannelId, mark: u64) -> Poll<Result<()>> {
-        self.channels.get(channel)?.outbound.poll_confirmed(mark)
-    }
-
-    /// The error for a flush whose time ran out.
-    pub fn flush_timed_out(&mut self, channel: ChannelId) -> Error {
-        let count = self.channels.get(channel).map_or(0, |channel| channel.outbound.unconfirmed());
-        let message = "the time ran out; the connection is still open, and they may yet be delivered";
-        Error::new(ErrorKind::Timeout, message).into_unconfirmed(count)
-    }
-
-    /// Ends our direction of the channel after what is queued. The other direction goes on.
-    pub fn finish(&mut self, channel: ChannelId) -> Result<()> {
-        self.channels.get(channel)?.outbound.finish(Finish::Complete);
-        Ok(())
-    }
-
-    /// Ends both directions of the channel at once, dropping what is queued.
-    pub fn abort(&mut self, channel: ChannelId, code: u32, reason: &str) -> Result<()> {
-        let ending = Ending::by_application(code, reason)?;
-        self.channels.get(channel)?.abort(Error::new(ErrorKind::Closed, "the channel was aborted at this end"), ending);
-        Ok(())
-    }
-
-    /// Opens a channel, with no round trip. Pending while the limit is reached and a place is about to come free.
-    pub fn open_channel(&mut self, label: &str, options: ChannelOptions) -> Poll<Result<ChannelId>> {
-        self.check_open()?;
-        self.channels.open(label, options, self.now)
-    }
-
-    /// The next channel that the peer opened. `None` at a clean end.
-    pub fn accept_channel(&mut self) -> Poll<Result<Option<ChannelId>>> {
-        match self.channels.accept() {
-            Some(id) => Poll::Ready(Ok(Some(id))),
-            None => self.poll_end_of_input().map_ok(|()| None),
-        }
-    }
-
-    /// The label that the channel was opened with. The main channel's is empty.
-    pub fn label(&mut self, channel: ChannelId) -> Result<&str> {
-        Ok(&self.channels.get(channel)?.label)
-    }
-
-    /// Lets go of a channel other than the main one. What was sent still goes out, and `close` answers for it.
-    pub fn release(&mut self, channel: ChannelId) {
-        if channel != ChannelId::MAIN {
-            self.channels.release(channel);
-        }
-    }
-
-    /// [`release`](Self::release), for a channel that may have been left half way: unless it was finished or never
-    /// used, the peer gets an error after the last message.
-    pub fn abandon(&mut self, channel: ChannelId) {
-        if let Ok(found) = self.channels.get(channel)
-            && channel != ChannelId::MAIN
-            && found.outbound.sent > 0
-        {
-            found.outbound.finish(Finish::Abandoned);
-        }
-        self.release(channel);
+        self.peer.as_ref()?.name.as_deref()
     }
 
     /// The most bytes in a datagram.
@@ -413,8 +293,14 @@ impl Session {
     /// Replaces the traffic keys. Gives the mark for `poll_rekey`.
     pub fn rekey(&mut self) -> Result<u64> {
         self.check_open()?;
-        let keys = self.keys.as_mut().filter(|_| self.connected).ok_or_else(not_yet)?;
-        Ok(keys.rekeyer.request())
+        self.peer.as_ref().ok_or_else(not_yet)?;
+        let mark = match (&mut self.keys, &self.phase) {
+            (Some(keys), Phase::Established) => keys.first_epoch + keys.rekeyer.request(),
+            // The next link has new keys.
+            _ => self.counts.key_epoch + 1,
+        };
+        self.rekey_mark = self.rekey_mark.max(mark);
+        Ok(mark)
     }
 
     /// Ready once both directions use the keys asked for at `mark`.
@@ -422,10 +308,10 @@ impl Session {
         self.poll_until(self.counts.key_epoch >= mark)
     }
 
-    /// Derives a secret that only the two ends of this connection can. It doesn't change with a rekey.
+    /// Derives a secret that only the two ends of this connection can. It changes only if the peer restarts.
     pub fn export_key(&self, label: &str, context: &[u8], length: usize) -> Result<Zeroizing<Vec<u8>>> {
-        match (self.poll_connected()?, &self.exporter) {
-            (Poll::Ready(()), Some(exporter)) => exporter.export(label, context, length),
+        match (self.poll_connected()?, &self.peer) {
+            (Poll::Ready(()), Some(peer)) => peer.exporter.export(label, context, length),
             _ => Err(not_yet()),
         }
     }
@@ -466,6 +352,21 @@ impl Session {
     #[inline]
     pub fn queued(&self) -> u64 {
         self.channels.sum(|channel| channel.outbound.queued() as u64)
+    }
+
+    fn has_had_trouble(&self) -> bool {
+        self.resumption.as_ref().is_some_and(|resumption| resumption.trouble.is_some())
+    }
+
+    /// Whether there is a link whose bytes mean anything.
+    #[inline]
+    fn has_link(&self) -> bool {
+        !matches!(self.phase, Phase::Away { .. } | Phase::Ended { .. })
+    }
+
+    #[inline]
+    fn is_established(&self) -> bool {
+        matches!(self.phase, Phase::Established)
     }
 
     fn poll_until(&self, done: bool) -> Poll<Result<()>> {

@@ -4,17 +4,18 @@ use std::time::Instant;
 
 use super::{Phase, Session, State};
 use crate::{
-    Config, Event, EventKind, Packet, Result, Role, Route,
+    Config, Event, EventKind, Packet, Result, Route,
     budget::Budget,
     frame::Frame,
     quic::{Line, News, Quic},
+    roster::Seat,
     wire::Reader,
 };
 
 impl Session {
     /// A listener's end of a connection that has just arrived.
-    pub(crate) fn for_port(config: Config, budget: Budget, line: Box<Line>, now: Instant) -> Result<Self> {
-        let mut session = Self::new(config, Role::Server, Some(budget), now)?;
+    pub(crate) fn for_port(config: Config, budget: Budget, seat: Seat, line: Box<Line>, now: Instant) -> Result<Self> {
+        let mut session = Self::for_listener(config, budget, seat, now)?;
         session.start_packets(Quic::accepted(line));
         Ok(session)
     }
@@ -87,7 +88,7 @@ impl Session {
                 News::Datagram(bytes) => self.on_unreliable(&bytes),
                 News::Roamed(address) => {
                     let address = Some(crate::gate::udp_address(address));
-                    self.events.push(Event { address, ..Event::new(EventKind::Roamed, self.peer) });
+                    self.events.push(Event { address, ..Event::new(EventKind::Roamed, self.peer().copied()) });
                     Ok(())
                 }
             };
@@ -96,7 +97,7 @@ impl Session {
     }
 
     fn on_unreliable(&mut self, bytes: &[u8]) -> Result<()> {
-        if !self.connected {
+        if !self.is_established() {
             return Ok(());
         }
         self.liveness.heard = self.now;
@@ -108,7 +109,7 @@ impl Session {
 
     /// Moves datagrams and records into the QUIC connection, for as long as it has room.
     fn feed(&mut self) -> Result<()> {
-        let established = matches!(self.phase, Phase::Established);
+        let established = self.is_established();
         if let (Some(quic), Some(keys), true) = (&mut self.quic, &self.keys, established) {
             keys.wear().check()?;
             quic.allow(self.channels.sum(|channel| channel.inbound.credit_left()));

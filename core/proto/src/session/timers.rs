@@ -17,7 +17,7 @@ const TRIM_AFTER: Duration = Duration::from_secs(2);
 
 #[derive(Default)]
 pub(super) struct Timers {
-    handshake: Option<Instant>,
+    pub handshake: Option<Instant>,
     pub ack: Option<Instant>,
     trust: Option<Instant>,
     trim: Option<Instant>,
@@ -44,6 +44,9 @@ impl Session {
                 self.rekey_deadline(),
                 self.channels.deadline(),
             ]),
+            Phase::Away { until } => {
+                earliest([closing, Some(until), self.timers.ack, self.timers.trust, self.channels.deadline()])
+            }
             Phase::Asking(_) => earliest([self.handshake_deadline(), Some(self.now + ASK_PERIOD)]),
             _ => earliest([closing, self.handshake_deadline()]),
         }
@@ -58,12 +61,19 @@ impl Session {
             self.take_news();
         }
         let due = |deadline: Option<Instant>| deadline.is_some_and(|deadline| deadline <= now);
+        if let Err(error) = self.channels.tick(now) {
+            self.give_up(error);
+        }
         match &self.phase {
             Phase::Ended { .. } if due(self.timers.linger.map(|linger| linger.until)) => self.hang_up(),
             Phase::Ended { .. } => {}
             _ if due(self.closing.as_ref().map(|closing| closing.deadline)) => self.close_timed_out(),
+            &Phase::Away { until } if until <= now => self.end_absence(),
+            Phase::Away { .. } => {
+                self.timers.ack = None;
+                self.settle(Ok(()));
+            }
             Phase::Established => {
-                self.channels.tick(now);
                 if due(self.timers.trim) {
                     self.trim();
                 }
@@ -92,13 +102,13 @@ impl Session {
     #[inline]
     pub(super) fn advance(&mut self, now: Instant) {
         if now > self.now {
-            if self.connected {
+            if self.is_established() {
                 self.liveness.skip(self.now, now);
             }
             self.now = now;
         }
         let result = match self.phase {
-            Phase::Established => self.check_trust_and_keys(),
+            Phase::Established | Phase::Away { .. } => self.check_trust_and_keys(),
             Phase::Asking(_) => self.judge(),
             _ => return,
         };
@@ -136,18 +146,21 @@ impl Session {
     }
 
     fn check_trust_and_keys(&mut self) -> Result<()> {
-        let (Some(keys), Some(peer)) = (&mut self.keys, self.peer) else { return Ok(()) };
-        if keys.rekeyer.is_idle()
+        if let Some(keys) = &mut self.keys
+            && keys.rekeyer.is_idle()
             && (keys.wear().is_worn() || self.now >= keys.rekeyer.since + self.config.options.rekey_after)
         {
             keys.rekeyer.request();
         }
-        if self.timers.trust.is_some_and(|deadline| deadline <= self.now) {
+        if self.timers.trust.is_some_and(|deadline| deadline <= self.now)
+            && let Some(&peer) = self.peer()
+        {
             self.start_trust_timer();
             if !self.config.policy.retains(&peer, self.config.host.as_deref()) {
                 let message = format!("the peer's key {} is no longer trusted here", peer.fingerprint());
                 return Err(Error::new(ErrorKind::Revoked, message).with_key(peer));
             }
+            self.check_seat();
         }
         Ok(())
     }

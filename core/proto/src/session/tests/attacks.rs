@@ -171,7 +171,7 @@ fn a_relayed_or_reflected_proof_and_a_weak_key_are_refused() {
     ];
     for (key, signature, valid) in proofs {
         let (mut pair, _) = before_the_proof(4);
-        let settings = Frame::Settings(Settings { max_message: 1, prompt: false });
+        let settings = Frame::Settings(Settings { max_message: 1, prompt: false, resume: None });
         pair.client.seal_frames([settings, Frame::Proof(Proof { key: &key, signature: &signature })]).unwrap();
         pair.to_server();
         assert_eq!(failed(&pair.server), (!valid).then_some(ErrorKind::HandshakeFailed));
@@ -223,7 +223,7 @@ fn an_authenticated_peer_that_breaks_the_rules_gets_a_protocol_error() {
         vec![finish(1)],
         vec![finish(0), data(b"\0")],
         vec![open(2)],
-        vec![open(3)],
+        vec![open(3), open(1)],
         (0..65).map(|number| open(2 * number + 1)).collect(),
         vec![encode(Frame::Pong(1))],
         vec![encode(Frame::RekeyDone)],

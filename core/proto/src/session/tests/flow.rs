@@ -58,14 +58,15 @@ fn either_end_opens_finishes_and_aborts_a_channel_alone() {
         ready(pair.client.send(up, b"question"));
         pair.client.finish(up).unwrap();
         pair.settle();
-        assert_eq!([ready(pair.server.accept_channel()), ready(pair.client.accept_channel())], [Some(up), Some(down)]);
-        assert_eq!(pair.client.label(down).unwrap(), "down");
-        assert_eq!(failure(pair.client.send(down, b"")).kind(), ErrorKind::InvalidArgument);
-        assert_eq!((pair.receive(up), ready(pair.server.recv(up))), (b"question".to_vec(), None));
+        let [their_up, their_down] =
+            [&mut pair.server, &mut pair.client].map(|end| ready(end.accept_channel()).unwrap());
+        assert_eq!(pair.client.label(their_down).unwrap(), "down");
+        assert_eq!(failure(pair.client.send(their_down, b"")).kind(), ErrorKind::InvalidArgument);
+        assert_eq!((pair.receive(their_up), ready(pair.server.recv(their_up))), (b"question".to_vec(), None));
 
-        ready(pair.server.send(up, b"answer"));
+        ready(pair.server.send(their_up, b"answer"));
         ready(pair.server.send(down, b"unwanted"));
-        pair.client.abort(down, 3, "no").unwrap();
+        pair.client.abort(their_down, 3, "no").unwrap();
         pair.settle();
         let error = failure(pair.server.send(down, b"more"));
         assert_eq!((error.code(), error.reason(), error.unconfirmed()), (Some(3), Some("no"), 1));

@@ -58,7 +58,7 @@ fn a_refusal_reaches_the_other_end_and_no_message_moves() {
         assert_eq!(failure(chooser.poll_connected()).kind(), ErrorKind::UntrustedPeer);
         assert_eq!(failure(other.poll_connected()).kind(), ErrorKind::Refused);
         assert_eq!(
-            pair.server.peer.is_some(),
+            pair.server.candidate.key.is_some(),
             server_distrusts,
             "a client shows itself only to a server that it trusts"
         );
@@ -89,7 +89,7 @@ fn ask_pauses_until_the_key_is_trusted_or_the_session_closed() {
         let mut pair = Pair::new(client, config(2, &options.clone().connect_timeout(100 * SECOND)));
         pair.wait(30 * SECOND);
         assert_eq!((events(&mut pair.client), pair.client.peer()), (vec![EventKind::UnknownPeer], None));
-        assert!(pair.server.peer.is_none());
+        assert!(pair.server.candidate.key.is_none());
         if trusts {
             policy.store(true, Ordering::Relaxed);
             pair.connect();

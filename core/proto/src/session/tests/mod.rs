@@ -2,6 +2,8 @@
 //! peer who holds the keys and breaks the rules.
 
 mod attacks;
+#[cfg(feature = "reconnect")]
+mod cuts;
 mod delivery;
 mod flow;
 mod handshakes;
@@ -10,8 +12,12 @@ mod network;
 #[cfg(feature = "udp")]
 mod packets;
 mod random_calls;
+#[cfg(feature = "reconnect")]
+mod reconnect;
 #[cfg(feature = "udp")]
 mod simulator;
+#[cfg(feature = "reconnect")]
+mod site;
 mod time;
 
 use std::{
@@ -101,6 +107,19 @@ fn links() -> Vec<Options> {
         .filter(|&datagram| !datagram || cfg!(feature = "udp"))
         .map(|d| Options::new().datagram(d))
         .collect()
+}
+
+/// Runs a test on the first `count` seeds, or on those in `HUSHWIRE_SEEDS`, and gives how many there were.
+#[cfg(any(feature = "udp", feature = "reconnect"))]
+fn for_each_seed(count: u64, mut test: impl FnMut(u64)) -> u64 {
+    let seeds = std::env::var("HUSHWIRE_SEEDS").unwrap_or_else(|_| format!("0..{count}"));
+    let (first, end): (u64, u64) =
+        seeds.split_once("..").map(|(a, b)| (a.parse().unwrap(), b.parse().unwrap())).unwrap();
+    for seed in first..end {
+        let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(|| test(seed)));
+        assert!(outcome.is_ok(), "repeat with HUSHWIRE_SEEDS={seed}..{}", seed + 1);
+    }
+    end - first
 }
 
 /// Everything that a session has to send: its packets, or pieces of its stream.

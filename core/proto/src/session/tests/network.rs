@@ -132,7 +132,10 @@ impl Network {
     }
 
     fn send_all(&mut self) {
-        let address = self.address;
+        if self.client.next_order().is_some() {
+            self.address.set_port(self.address.port() % 60_000 + 1000);
+        }
+        let (address, mut resumed) = (self.address, Vec::new());
         let packets = output(&mut self.client, self.now).into_iter();
         let mut flights: Vec<_> = packets.map(|bytes| Flight { to_server: true, address, bytes }).collect();
         for (&ticket, session) in &mut self.sessions {
@@ -141,9 +144,16 @@ impl Network {
                 session.transmitted(bytes.len());
                 flights.push(Flight { to_server: false, address: session.route().unwrap().to, bytes });
             }
-            if self.accepted != Some(ticket) && self.gate.update(ticket, session) == Progress::Accepted {
-                assert!(self.accepted.replace(ticket).is_none(), "one client was accepted twice");
+            match self.gate.update(ticket, session) {
+                Progress::Accepted => assert!(self.accepted.replace(ticket).is_none(), "one client was accepted twice"),
+                Progress::Resumes(earlier) => resumed.push((earlier, ticket)),
+                _ => {}
             }
+        }
+        for (earlier, ticket) in resumed {
+            let mut newcomer = self.sessions.remove(&ticket).unwrap();
+            self.sessions.get_mut(&earlier).unwrap().resume(self.now, &mut newcomer);
+            self.send_all();
         }
         self.sessions.retain(|&ticket, session| self.accepted == Some(ticket) || !session.is_finished());
         flights.into_iter().for_each(|flight| self.launch(flight));

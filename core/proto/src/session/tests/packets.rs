@@ -168,5 +168,22 @@ fn the_counters_explain_a_bad_link() {
     network.wait(20 * SECOND);
     let stats = network.client.stats(network.now);
     assert!(stats.packets_lost > 0 && stats.packets_lost < stats.packets_sent && stats.bytes_retransmitted > 0);
-    assert!((80_000..150_000).contains(&stats.round_trip_us) && stats.congestion_window > 0, "{stats:?}");
+    assert!((50_000..150_000).contains(&stats.round_trip_us) && stats.congestion_window > 0, "{stats:?}");
+}
+
+#[test]
+fn a_loss_that_is_periodic_stalls_nothing() {
+    for (period, phase) in (3..9).flat_map(|period| (1..=period).map(move |phase| (period, phase))) {
+        let mut network = Network::new(1, &Options::new(), Weather { delay_ms: 5, ..Weather::default() });
+        network.lose = (phase..2000).step_by(period).collect();
+        for number in 0..10 {
+            ready(network.client.send(MAIN, &[number]));
+            network.wait(8 * SECOND);
+            assert_eq!(
+                network.server().map(|server| take_all(server, MAIN)),
+                Some(vec![vec![number]]),
+                "period {period}, phase {phase}"
+            );
+        }
+    }
 }

@@ -1,6 +1,6 @@
 //! Whole conversations in bad weather. `HUSHWIRE_SEEDS=FIRST..END` chooses the seeds.
 
-use std::{collections::HashSet, panic};
+use std::collections::HashSet;
 
 use super::{
     network::{Network, Weather, address},
@@ -87,7 +87,7 @@ impl Application {
 }
 
 /// Gives whether every message arrived, and how many rekeys there were.
-fn run(seed: u64) -> (bool, u64) {
+fn run(seed: u64, options: Options) -> (bool, u64) {
     let mut dice = Dice::new(!seed);
     let weather = Weather {
         loss: dice.below(31),
@@ -96,8 +96,8 @@ fn run(seed: u64) -> (bool, u64) {
         delay_ms: dice.below(150),
         jitter_ms: dice.below(80),
     };
-    let options = Options::new().rekey_after(SECOND * (1 + dice.below(20) as u32));
-    let mut network = Network::new(seed, &options.connect_timeout(60 * SECOND).close_timeout(60 * SECOND), weather);
+    let options = options.rekey_after(SECOND * (1 + dice.below(20) as u32));
+    let mut network = Network::new(seed, &options.connect_timeout(60 * SECOND), weather);
     let (mut client, mut server) = (Application::default(), Application::default());
 
     let (mut next_turn, mut turns) = (network.now, 0);
@@ -135,15 +135,18 @@ fn run(seed: u64) -> (bool, u64) {
 
 #[test]
 fn every_message_arrives_once_and_in_order_or_the_error_is_true() {
-    let seeds = std::env::var("HUSHWIRE_SEEDS").unwrap_or_else(|_| "0..300".into());
-    let (first, end) = seeds.split_once("..").map(|(a, b)| (a.parse().unwrap(), b.parse().unwrap())).unwrap();
     let (mut complete, mut rekeys) = (0, 0);
-    for seed in first..end {
-        let outcome = panic::catch_unwind(|| run(seed));
-        let (all_arrived, epochs) =
-            outcome.unwrap_or_else(|_| panic!("repeat with HUSHWIRE_SEEDS={seed}..{}", seed + 1));
+    let seeds = for_each_seed(300, |seed| {
+        let (all_arrived, epochs) = run(seed, Options::new().close_timeout(60 * SECOND));
         (complete, rekeys) = (complete + u64::from(all_arrived), rekeys + epochs);
-    }
-    println!("seeds {seeds}: {complete} delivered everything, the rest ended with a true error; {rekeys} rekeys");
-    assert!(end - first < 100 || complete * 100 >= (end - first) * 85);
+    });
+    println!("{complete} of {seeds} seeds delivered everything, and the rest ended with a true error; {rekeys} rekeys");
+    assert!(seeds < 100 || complete * 100 >= seeds * 85);
+}
+
+#[cfg(feature = "reconnect")]
+#[test]
+fn with_reconnect_every_message_arrives_once_and_in_order() {
+    let options = Options::new().reconnect(true).idle_timeout(3 * SECOND).resume_timeout(3600 * SECOND);
+    for_each_seed(100, |seed| assert!(run(seed, options.clone().close_timeout(3600 * SECOND)).0));
 }

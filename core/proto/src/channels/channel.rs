@@ -1,0 +1,85 @@
+//! One channel: its two halves, and what each end knows of it.
+
+use super::{inbound::Inbound, outbound::Outbound};
+use crate::{
+    Error,
+    frame::{Ending, Finish, Frame, Room},
+};
+
+/// Names a channel within its session.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct ChannelId(pub(super) u64);
+
+impl ChannelId {
+    /// The channel that every connection has.
+    pub const MAIN: Self = Self(0);
+}
+
+/// Optional settings for a new channel.
+#[derive(Clone, Copy, Debug, Default)]
+#[must_use]
+pub struct ChannelOptions {
+    pub(super) one_way: bool,
+    pub(super) priority: i32,
+}
+
+impl ChannelOptions {
+    /// Two-way, at priority 0.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Whether only the end that opens the channel sends on it.
+    pub fn one_way(self, one_way: bool) -> Self {
+        Self { one_way, ..self }
+    }
+
+    /// Channels with a higher priority send first, in both directions. Equals take turns. The main channel has 0.
+    pub fn priority(self, priority: i32) -> Self {
+        Self { priority, ..self }
+    }
+}
+
+pub(crate) struct Channel {
+    /// Its number on the wire, and the application's name for it. A new server uses the old one's numbers again.
+    pub(super) id: u64,
+    pub(super) handle: u64,
+    pub label: Box<str>,
+    pub(super) options: ChannelOptions,
+    pub outbound: Outbound,
+    pub inbound: Inbound,
+    /// The peer knows of it.
+    pub(super) announced: bool,
+    /// The application knows of it, and then has let go of it.
+    pub(super) accepted: bool,
+    pub(super) released: bool,
+    /// It began with an earlier server.
+    pub(super) continues: bool,
+    /// The ping whose answer will show that the peer has all of this channel's frames.
+    pub(super) receipt: Option<u64>,
+    /// When it last sent, for taking turns.
+    pub(super) turn: u64,
+}
+
+impl Channel {
+    /// Ends both directions at once, and tells the peer.
+    pub fn abort(&mut self, error: Error, ending: Ending) {
+        self.outbound.kill(error.clone(), Some(ending.clone()));
+        self.inbound.discard(error, Some(ending));
+    }
+
+    pub(super) fn close(&mut self, error: &Error) {
+        self.outbound.finish(Finish::Closing);
+        self.inbound.discard(error.clone(), None);
+    }
+
+    pub(super) fn is_settled(&self) -> bool {
+        self.announced && self.accepted && self.outbound.is_settled() && self.inbound.is_settled()
+    }
+
+    pub(super) fn write_continue(&self, room: &mut Room<'_>) {
+        if self.continues {
+            room.put(Frame::Continue { channel: self.id, count: self.outbound.confirmed() });
+        }
+    }
+}

@@ -1,0 +1,232 @@
+//! Who is connected to a listener, and who may come back.
+//!
+//! Each of a listener's sessions has a seat here. A reconnecting client's conversation is filed under a hash of its key
+//! and the id that it chose, so nobody else can name it.
+
+use std::{
+    collections::{HashMap, VecDeque},
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    time::{Duration, Instant},
+};
+
+use crate::{
+    Error, ErrorKind, Options, Result,
+    frame::{Resume, Token},
+};
+
+/// How many authenticated connections may wait for `accept`.
+const MAX_WAITING: u64 = 4096;
+
+/// How many ended conversations keep their last words. After that the oldest gives way.
+const MAX_ENDED: usize = 4096;
+
+/// What an absent peer costs beside its queued bytes.
+const ABSENT_COST: u64 = 4 << 10;
+
+pub(crate) type Name = [u8; 32];
+
+#[derive(Clone)]
+pub(crate) struct Roster(Arc<Mutex<Book>>);
+
+#[derive(Default)]
+struct Book {
+    closed: bool,
+    max_connections: u64,
+    resume_timeout: Duration,
+    /// The bytes that absent peers may hold beyond what they do.
+    room: u64,
+    counts: Counts,
+    conversations: HashMap<Name, Conversation>,
+    ended: VecDeque<(Instant, Name, Token)>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Counts {
+    pub connections: u64,
+    pub absent: u64,
+    pub waiting: u64,
+}
+
+struct Conversation {
+    attempt: u64,
+    token: Token,
+    stage: Stage,
+}
+
+#[derive(Clone)]
+pub(crate) enum Stage {
+    /// No application has it yet.
+    Starting,
+    /// The session with this ticket has it.
+    Live(u64),
+    /// It is over. These frames tell a client that missed the end how it went.
+    Ended(Box<[u8]>),
+}
+
+impl Roster {
+    pub fn new(options: &Options) -> Self {
+        Self(Arc::new(Mutex::new(Book {
+            max_connections: options.max_connections as u64,
+            resume_timeout: options.resume_timeout,
+            room: options.budget() as u64 / 2,
+            ..Book::default()
+        })))
+    }
+
+    pub fn seat(&self, ticket: u64) -> Seat {
+        Seat { roster: self.clone(), ticket, counted: false, conversation: None, charged: 0 }
+    }
+
+    pub fn counts(&self) -> Counts {
+        self.lock().counts
+    }
+
+    /// Notes that one more connection waits for `accept`, or one fewer.
+    pub fn add_waiting(&self, change: i64) {
+        let waiting = &mut self.lock().counts.waiting;
+        *waiting = waiting.saturating_add_signed(change);
+    }
+
+    /// Nobody can come back from now on.
+    pub fn close(&self) {
+        let mut book = self.lock();
+        (book.closed, book.counts.waiting) = (true, 0);
+        (book.conversations, book.ended) = Default::default();
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Book> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Book {
+    fn find(&mut self, name: &Name, token: &Token) -> Option<&mut Conversation> {
+        self.conversations.get_mut(name).filter(|conversation| conversation.token == *token)
+    }
+
+    fn forget(&mut self, name: &Name, token: &Token) {
+        if self.find(name, token).is_some() {
+            self.conversations.remove(name);
+        }
+    }
+
+    fn expire(&mut self, now: Instant) {
+        while let Some(&(until, name, token)) = self.ended.front()
+            && (until <= now || self.ended.len() > MAX_ENDED)
+        {
+            self.ended.pop_front();
+            self.forget(&name, &token);
+        }
+    }
+
+    fn check_room(&self) -> Result<()> {
+        let message = if self.counts.connections >= self.max_connections {
+            format!("the listener has its max_connections of {}; raise that, or add a listener", self.max_connections)
+        } else if self.counts.waiting >= MAX_WAITING {
+            format!("{MAX_WAITING} connections wait for `accept`; call it more often")
+        } else {
+            return Ok(());
+        };
+        Err(Error::new(ErrorKind::WouldBlock, message))
+    }
+}
+
+/// One session's place in the roster. It is given up on drop.
+pub(crate) struct Seat {
+    roster: Roster,
+    pub ticket: u64,
+    counted: bool,
+    conversation: Option<(Name, Token)>,
+    /// What the peer holds of the room for absent ones.
+    charged: u64,
+}
+
+impl Seat {
+    /// Lets an authenticated client in. A conversation that it asks for and can't have starts afresh under `token`.
+    pub fn enter(&mut self, wish: Option<(Name, Resume)>, token: Token, now: Instant) -> Result<Stage> {
+        let mut book = self.roster.lock();
+        book.expire(now);
+        if let Some((name, wish)) = &wish
+            && let Some(known) = book.conversations.get_mut(name)
+        {
+            // The network can hold an attempt up until the client has made a later one.
+            if wish.attempt <= known.attempt {
+                return Err(Error::new(ErrorKind::Timeout, "the client has since connected on another link"));
+            }
+            known.attempt = wish.attempt;
+            if known.token == wish.token && !matches!(known.stage, Stage::Starting) {
+                return Ok(known.stage.clone());
+            }
+        }
+        book.check_room()?;
+        book.counts.connections += 1;
+        self.counted = true;
+        if let Some((name, Resume { attempt, .. })) = wish.filter(|_| !book.resume_timeout.is_zero() && !book.closed) {
+            book.conversations.insert(name, Conversation { attempt, token, stage: Stage::Starting });
+            self.conversation = Some((name, token));
+        }
+        Ok(Stage::Starting)
+    }
+
+    /// Lets the client come back to this session. Gives whether it can, and fails if it has started afresh meanwhile.
+    pub fn go_live(&self) -> Result<bool> {
+        let Some((name, token)) = &self.conversation else { return Ok(false) };
+        self.roster.lock().find(name, token).ok_or_else(superseded)?.stage = Stage::Live(self.ticket);
+        Ok(true)
+    }
+
+    /// Fails if the client has started its conversation afresh elsewhere in this listener.
+    pub fn check(&self) -> Result<()> {
+        let mut book = self.roster.lock();
+        match &self.conversation {
+            Some((name, token)) if !book.closed && book.find(name, token).is_none() => Err(superseded()),
+            _ => Ok(()),
+        }
+    }
+
+    /// Keeps the seat for an absent peer whose queues hold `bytes`. Gives false if there is no room, or no way back.
+    pub fn hold(&mut self, bytes: u64) -> bool {
+        let mut book = self.roster.lock();
+        let (cost, room) = (ABSENT_COST + bytes, book.room + self.charged);
+        if cost > room || self.conversation.is_none_or(|(name, token)| book.find(&name, &token).is_none()) {
+            return false;
+        }
+        book.counts.absent += u64::from(self.charged == 0);
+        (book.room, self.charged) = (room - cost, cost);
+        true
+    }
+
+    /// The peer is absent no longer.
+    pub fn release(&mut self) {
+        let mut book = self.roster.lock();
+        book.counts.absent -= u64::from(self.charged > 0);
+        book.room += std::mem::take(&mut self.charged);
+    }
+
+    /// Gives the seat up, and leaves the conversation's last frames for its client.
+    pub fn leave(mut self, frames: Vec<u8>, now: Instant) {
+        let Some((name, token)) = self.conversation.take() else { return };
+        let mut book = self.roster.lock();
+        if let Some(conversation) = book.find(&name, &token) {
+            conversation.stage = Stage::Ended(frames.into());
+            let until = now + book.resume_timeout;
+            book.ended.push_back((until, name, token));
+            book.expire(now);
+        }
+    }
+}
+
+impl Drop for Seat {
+    fn drop(&mut self) {
+        self.release();
+        let mut book = self.roster.lock();
+        book.counts.connections -= u64::from(self.counted);
+        if let Some((name, token)) = &self.conversation {
+            book.forget(name, token);
+        }
+    }
+}
+
+fn superseded() -> Error {
+    Error::new(ErrorKind::Truncated, "the client has started afresh on another connection, where it sends the rest")
+}
