@@ -6,6 +6,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 COMMAND = str(ROOT / "dist" / "hushwire")
+PEERS = ["rust", "rust-pure", "python", "asyncio", "node", "c", "swift", "kotlin"]
 
 # Far longer than anything should take. It only keeps a broken test from hanging.
 LONG = 120

@@ -76,6 +76,11 @@ impl Channel {
         matches!(self.peek(Wait::No), Ok(Poll::Ready(None)))
     }
 
+    /// The id of the message that was taken last. A message that is sent again keeps its id.
+    pub fn message_id(&self) -> Result<Option<String>> {
+        self.endpoint.call(Sending::Nothing, |session| session.message_id(self.id))
+    }
+
     /// Confirms every message taken so far. It is needed only with manual confirmation.
     pub fn confirm(&self) -> Result<()> {
         self.endpoint.call(Sending::Nothing, |session| session.confirm(self.id))

@@ -14,6 +14,7 @@ use hushwire::{
 use crate::{
     Channel, Event, PublicKey, Result, State, Stats, Wait, Zeroizing,
     endpoint::{Endpoint, Sending},
+    options::seconds,
 };
 #[cfg(feature = "sockets")]
 use crate::{Identity, Options, Trust, guard};
@@ -47,7 +48,7 @@ impl Connection {
         self.channel(ChannelId::MAIN, String::new())
     }
 
-    /// Ready once the handshake has succeeded.
+    /// Ready once the handshake has succeeded or, with `reconnect`, has failed in a way that will be retried.
     pub fn connected(&self, wait: Wait) -> Result<Poll<()>> {
         self.endpoint.wait(Sending::Nothing, wait, |session| session.poll_connected())
     }
@@ -57,7 +58,7 @@ impl Connection {
         self.look(Session::state).unwrap_or(State::Ended)
     }
 
-    /// The peer's key, once it is proved and trusted.
+    /// The peer's key, once it is proved and trusted. With `reconnect` it changes if another trusted server answers.
     pub fn peer(&self) -> Result<Option<PublicKey>> {
         self.look(|session| session.peer().copied())
     }
@@ -150,6 +151,13 @@ impl Connection {
     /// Starts to close, which wakes every call that waits to receive or send. Later calls change nothing.
     pub fn start_close(&self, code: u32, reason: &str) -> Result<()> {
         self.endpoint.call(Sending::Control, |session| session.close(now(), code, reason))
+    }
+
+    /// [`start_close`](Self::start_close) with code 1, for a program that has failed, is exiting or is shutting its listener
+    /// down. The peer's error is retryable, and a reconnecting client comes back after `retry_after` seconds.
+    pub fn start_leave(&self, reason: &str, retry_after: f64) -> Result<()> {
+        let wait = seconds("retry_after", retry_after)?;
+        self.endpoint.call(Sending::Control, |session| session.leave(now(), reason, wait))
     }
 
     /// Ready once the close is complete, which takes at most `close_timeout`. It succeeds exactly when everything sent

@@ -135,7 +135,7 @@ impl Endpoint {
 impl Drop for Endpoint {
     fn drop(&mut self) {
         if let Some(link) = self.link() {
-            let _ = catch_unwind(AssertUnwindSafe(|| link.close_unattended(1, "the connection was dropped unclosed")));
+            let _ = catch_unwind(AssertUnwindSafe(|| link.leave("the connection was dropped unclosed")));
         }
     }
 }

@@ -30,6 +30,7 @@ impl From<driver::Admission> for Admission {
 
 /// What a packet at a UDP listener turns out to be.
 #[cfg(feature = "udp")]
+#[expect(clippy::large_enum_variant, reason = "the large one is the usual one, and none is kept")]
 pub enum Sorted {
     /// It is for the session with this ticket, which keeps its ticket for life.
     Known(u64, Packet),
@@ -113,7 +114,7 @@ impl Gate {
         self.with(|gate| gate.stats())
     }
 
-    /// Forgets every handshake and waiting connection. The driver drops the first and closes the second with code 1.
+    /// Forgets every handshake and waiting connection. The driver drops the first and calls `start_leave` on the second.
     pub fn close(&self) -> Result<()> {
         self.with(driver::Gate::close)
     }

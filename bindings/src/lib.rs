@@ -34,7 +34,7 @@ pub use hushwire::driver::{close_all, interruptible, off_thread};
 pub use hushwire::{
     Error, ErrorKind, Event, EventKind, Identity, ListenerStats, PublicKey, Result, State, Stats, Trust, TrustedKey,
     VERSION,
-    driver::{Address, Place, Progress, SocketFile, timed_out, would_block},
+    driver::{Address, Order, Place, Progress, SHUTTING_DOWN, SocketFile, timed_out, would_block},
 };
 #[cfg(feature = "sockets")]
 pub use listener::{Listener, listen};

@@ -4,7 +4,10 @@ use std::{future::poll_fn, sync::Arc, task::Poll};
 
 use hushwire::driver::{Acceptor, Queue, timed_out};
 
-use crate::{Connection, Event, Identity, ListenerStats, Options, Result, Trust, Wait, endpoint::Endpoint, guard};
+use crate::{
+    Connection, Event, Identity, ListenerStats, Options, Result, Trust, Wait, endpoint::Endpoint, guard,
+    options::seconds,
+};
 
 /// Starts to listen.
 pub fn listen(address: &str, identity: &Identity, trust: &Trust, options: &Options) -> Result<Listener> {
@@ -45,6 +48,17 @@ impl Listener {
             self.0.close();
             Ok(())
         });
+    }
+
+    /// Stops listening, and starts to close every connection. Reconnecting clients come back after `retry_after` seconds.
+    pub fn start_shutdown(&self, retry_after: f64) -> Result<()> {
+        guard(|| self.0.shut_down(seconds("retry_after", retry_after)?))
+    }
+
+    /// Ready once the listener is closed and all its connections have ended, which after `start_shutdown` takes at most
+    /// `close_timeout`.
+    pub fn finished(&self, wait: Wait) -> Result<Poll<()>> {
+        self.attempt(wait, Queue::finished)
     }
 
     /// Counts the changes that may let a pending call go on. Read it before the call, and give it to `changed`.

@@ -25,9 +25,11 @@ impl Options {
     setters!(seconds(f64): set_connect_timeout connect_timeout, set_close_timeout close_timeout);
     setters!(seconds(f64): set_keepalive keepalive, set_idle_timeout idle_timeout, set_rekey_after rekey_after);
     setters!(size(u64): set_max_message max_message, set_send_buffer send_buffer, set_memory_budget memory_budget);
+    setters!(seconds(f64): set_resume_timeout resume_timeout);
+    setters!(size(u64): set_max_connections max_connections);
     setters!(confirmation(&str): set_confirm confirm);
     setters!(as_given(&[u8]): set_psk psk);
-    setters!(as_given(bool): set_ask ask, set_datagram datagram);
+    setters!(as_given(bool): set_ask ask, set_datagram datagram, set_reconnect reconnect);
 
     /// A client with no identity gets a throwaway one.
     pub(crate) fn config(&self, identity: Option<&Identity>, trust: &Trust) -> Result<driver::Config> {

@@ -2,7 +2,7 @@
 
 use std::{ops::Deref, sync::Mutex, time::Duration};
 
-use hushwire::driver::{self, Config, Process, drain, driven, now};
+use hushwire::driver::{self, Config, Order, Process, drain, driven, now};
 
 use crate::{
     Address, Connection, Error, ErrorKind, Identity, Options, Result, Trust,
@@ -89,6 +89,24 @@ impl Session {
     /// Does whatever time has made due. Calling it early is harmless.
     pub fn tick(&self) -> Result<()> {
         self.drive(|session| session.tick(now()))
+    }
+
+    /// With `reconnect`, what an event loop must now do with its socket. Ask before each `outgoing`, and again after the
+    /// last, until there is none. A listener's sessions give orders too, but never `Dial`.
+    pub fn next_order(&self) -> Option<Order> {
+        self.drive(driver::Session::next_order).ok()?
+    }
+
+    /// Takes over the link of `newcomer`, for which the gate gave `Progress::Resumes` with this session's ticket.
+    ///
+    /// If this gives true, the driver drops this session's old socket, and carries on with the newcomer's socket and any
+    /// bytes that it had yet to write there. On UDP the gate now sorts that client's packets to this ticket. Either way
+    /// the newcomer is finished.
+    pub fn resume(&self, newcomer: &Self) -> Result<bool> {
+        if std::sync::Arc::ptr_eq(&self.endpoint, &newcomer.endpoint) {
+            return Ok(false);
+        }
+        newcomer.drive(|newcomer| self.drive(|session| session.resume(now(), newcomer)))?
     }
 
     /// Whether an event loop should now close the socket, once it has written what it was given.

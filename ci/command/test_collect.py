@@ -22,6 +22,7 @@ def test_each_message_is_one_line_of_json(anywhere, serve):
     assert all(line[:-1].isprintable() for line in lines)
     records = [json.loads(line) for line in lines]
     assert all(datetime.strptime(record.pop("time"), "%Y-%m-%dT%H:%M:%S.%fZ").year > 2020 for record in records)
+    assert len({record.pop("id") for record in records}) == 3
     who = {"peer": fingerprint("client"), "name": "client"}
     assert records == [
         {**who, "label": "", "text": text},

@@ -1,8 +1,13 @@
 //! The Rust peer of the cross-language tests. `README.md` beside this file has its commands.
 
-use std::io::{self, BufRead};
+use std::{
+    io::{self, BufRead},
+    time::Duration,
+};
 
-use hushwire::{Channel, ChannelOptions, Connection, Identity, Listener, PublicKey, Result, Trust};
+use hushwire::{
+    Channel, ChannelOptions, Connection, Identity, Listener, Options, PublicKey, Result, Trust, connect_with,
+};
 
 #[derive(Default)]
 struct Peer {
@@ -33,9 +38,19 @@ impl Peer {
                 let listener = hushwire::listen(address, &Identity::load(key)?, Trust::file(trust)?)?;
                 return Ok(self.listener.insert(listener).address().to_owned());
             }
-            ["connect", address, key, trust] => {
-                return Ok(self.adopt(hushwire::connect(address, &Identity::load(key)?, Trust::file(trust)?)?));
+            [verb @ ("connect" | "reconnect"), address, key, trust] => {
+                let options = Options::new().reconnect(verb == "reconnect");
+                return Ok(self.adopt(connect_with(address, &Identity::load(key)?, Trust::file(trust)?, &options)?));
             }
+            ["shutdown", wait] => {
+                self.listener.as_ref().unwrap().shutdown(Duration::from_secs_f64(wait.parse().unwrap()))?
+            }
+            ["await", kind] => {
+                let mut events = std::iter::from_fn(|| self.connection().next_event(None).unwrap());
+                let error = events.find(|event| event.kind.name() == kind).unwrap().error;
+                return Ok(or_dash(error.and_then(|error| error.retry_after()).map(|wait| wait.as_millis())));
+            }
+            ["message-id"] => return Ok(or_dash(self.channel().message_id())),
             ["accept"] => return Ok(self.adopt(self.listener.as_ref().unwrap().accept()?)),
             ["event"] => {
                 let event = self.listener.as_ref().unwrap().next_event(None)?.unwrap();
@@ -79,7 +94,7 @@ impl Peer {
     fn adopt(&mut self, connection: Connection) -> String {
         self.channels.clear();
         let connection = self.connection.insert(connection);
-        format!("{} {}", connection.peer().fingerprint(), or_dash(connection.peer_name()))
+        format!("{} {}", or_dash(connection.peer().map(|key| key.fingerprint())), or_dash(connection.peer_name()))
     }
 
     fn connection(&self) -> &Connection {

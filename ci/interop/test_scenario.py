@@ -3,9 +3,7 @@
 import random
 
 import pytest
-from harness import LONG, fingerprint, run
-
-PEERS = ["rust", "rust-pure", "python", "asyncio", "node", "c", "swift", "kotlin"]
+from harness import LONG, PEERS, fingerprint, run
 
 TEXT = "température 21 °C 🌡\0end".encode()
 MESSAGES = [("send", b""), ("text", b""), ("text", TEXT), ("send", bytes(range(256)))]

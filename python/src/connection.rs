@@ -28,7 +28,7 @@ pub fn connect(
 /// Closes every blocking connection, waits, and gives the losses that nobody has been told of.
 #[pyfunction]
 pub fn close_all(py: Python<'_>, code: u32, reason: String) -> Outcome<Vec<Object<'_>>> {
-    let losses = block(py, || core::guard(|| core::close_all(code, &reason)))?;
+    let losses = block(py, || core::guard(|| core::close_all((code != 0).then_some(&reason))))?;
     Ok(losses.iter().map(|loss| exception(py, loss)).collect::<PyResult<_>>()?)
 }
 

@@ -109,6 +109,11 @@ impl RawConnection {
         Ok(self.0.start_close(check_code(code)?, reason)?)
     }
 
+    /// For a scope that failed: code 1, and a reconnecting peer comes back.
+    fn start_leave(&self, reason: &str) -> Result<()> {
+        Ok(self.0.start_leave(reason, 0.0)?)
+    }
+
     fn try_closed(&self) -> Result<bool> {
         Ok(self.0.closed(Wait::No)?.is_ready())
     }
@@ -163,6 +168,10 @@ impl RawChannel {
 
     fn at_end(&self) -> bool {
         self.0.at_end()
+    }
+
+    fn message_id(&self) -> Result<Option<String>> {
+        Ok(self.0.message_id()?)
     }
 
     fn confirm(&self) -> Result<()> {

@@ -42,6 +42,14 @@ impl RawListener {
         self.0.close();
     }
 
+    fn start_shutdown(&self, retry_after: f64) -> Result<()> {
+        Ok(self.0.start_shutdown(retry_after)?)
+    }
+
+    fn try_finished(&self) -> Result<bool> {
+        Ok(self.0.finished(Wait::No)?.is_ready())
+    }
+
     fn version(&self) -> u64 {
         self.0.version()
     }

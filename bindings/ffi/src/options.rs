@@ -17,8 +17,10 @@ pub struct RawOptions {
     /// `automatic` or `manual`.
     pub confirm: Option<String>,
     pub ask: Option<bool>,
-    #[uniffi(default = None)]
     pub datagram: Option<bool>,
+    pub reconnect: Option<bool>,
+    pub resume_timeout: Option<f64>,
+    pub max_connections: Option<i64>,
 }
 
 impl RawOptions {
@@ -38,6 +40,9 @@ impl RawOptions {
         self.confirm.map(|confirm| options.set_confirm(&confirm)).transpose()?;
         self.ask.map(|ask| options.set_ask(ask)).transpose()?;
         self.datagram.map(|datagram| options.set_datagram(datagram)).transpose()?;
+        self.reconnect.map(|reconnect| options.set_reconnect(reconnect)).transpose()?;
+        self.resume_timeout.map(|seconds| options.set_resume_timeout(seconds)).transpose()?;
+        self.max_connections.map(|count| options.set_max_connections(size(count)?)).transpose()?;
         Ok(options)
     }
 }

@@ -14,6 +14,8 @@ pub struct RawFailure {
     pub kind: String,
     pub text: String,
     pub retryable: bool,
+    /// In seconds.
+    pub retry_after: Option<f64>,
     /// The 32 bytes of the key that the peer presented.
     pub key: Option<Vec<u8>>,
     pub code: Option<u32>,
@@ -82,6 +84,7 @@ impl From<core::Error> for RawFailure {
             kind: error.kind().name().to_owned(),
             text: error.to_string(),
             retryable: error.retryable(),
+            retry_after: error.retry_after().map(|wait| wait.as_secs_f64()),
             key: error.key().map(|key| key.as_bytes().to_vec()),
             code: error.code(),
             reason: error.reason().map(str::to_owned),

@@ -51,16 +51,28 @@ pub enum Command {
         /// Send on a channel with this label
         #[arg(long)]
         label: Option<String>,
+        /// Wait for the peer, and dial again whenever the link is lost, losing nothing
+        #[arg(long)]
+        reconnect: bool,
         #[command(flatten)]
         piping: Piping,
         #[command(flatten)]
         link: Link,
     },
     /// Take messages from many peers, and print each as a line of JSON
-    Collect {
-        #[command(flatten)]
-        server: Server,
-    },
+    Collect(Collecting),
+}
+
+#[derive(Args)]
+pub struct Collecting {
+    /// On SIGTERM or Ctrl-C, how long reconnecting peers are told to stay away
+    #[arg(long, value_name = "SECONDS", default_value = "1", value_parser = seconds)]
+    pub retry_after: Duration,
+    /// How many peers to take at once [default: 100000]
+    #[arg(long, value_name = "COUNT")]
+    pub max_connections: Option<usize>,
+    #[command(flatten)]
+    pub server: Server,
 }
 
 #[derive(Args)]
@@ -92,9 +104,9 @@ pub struct Link {
     /// The time allowed for connecting and authenticating
     #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
     pub connect_timeout: Duration,
-    /// At the end of your input, how long the peer may go without taking any of it
-    #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
-    pub close_timeout: Duration,
+    /// At the end of your input, how long the peer may go without taking any of it [default: 10; no limit with --reconnect]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub close_timeout: Option<Duration>,
     #[command(flatten)]
     pub trust: Trusting,
 }

@@ -12,6 +12,7 @@ use std::{
     process::ExitCode,
     sync::Arc,
     thread,
+    time::Duration,
 };
 
 use args::{Arguments, Command};
@@ -52,26 +53,26 @@ fn run(command: Command) -> Result<()> {
         Command::Key { file } => show_key(&file),
         Command::Listen { server, piping } => {
             let (identity, trust, options) = setup::load(Some(&server.key), &server.link)?;
-            let listener = Arc::new(hushwire::listen_with(&server.address, &identity, &trust, &options)?);
+            // It stays open, and full, so that the one peer can come back on a new link.
+            let listener =
+                Arc::new(hushwire::listen_with(&server.address, &identity, &trust, &options.max_connections(1))?);
             report::listening(listener.address());
             let watched = listener.clone();
-            let refusals = thread::spawn(move || {
+            thread::spawn(move || {
                 while let Ok(Some(event)) = watched.next_event(None) {
                     report::event(&event, &trust);
                 }
             });
             let connection = listener.accept()?;
-            listener.close();
-            let _ = refusals.join();
             report::line(format_args!("connected to {}", report::peer(&connection)));
             pipe::run(connection, None, &piping, server.link.close_timeout)
         }
-        Command::Connect { address, key, link, label, piping } => {
+        Command::Connect { address, key, link, label, reconnect, piping } => {
             let (identity, trust, options) = setup::load(key.as_deref(), &link)?;
-            let connection = hushwire::connect_with(&address, &identity, trust, &options)?;
-            pipe::run(connection, label.as_deref(), &piping, link.close_timeout)
+            let connection = hushwire::connect_with(&address, &identity, trust, &options.reconnect(reconnect))?;
+            pipe::run(connection, label.as_deref(), &piping, link.close_timeout.or(reconnect.then_some(Duration::MAX)))
         }
-        Command::Collect { server } => collect::run(&server),
+        Command::Collect(collecting) => collect::run(&collecting),
     }
 }
 

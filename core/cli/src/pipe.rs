@@ -12,10 +12,10 @@ use std::{
     time::Duration,
 };
 
-use hushwire::{Channel, Connection, Error, ErrorKind, Result, driver::io_error};
+use hushwire::{Channel, Connection, Error, ErrorKind, Result, State, driver::io_error};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::{args::Piping, report, write_out};
+use crate::{args::Piping, report, setup::CLOSE_TIMEOUT, write_out};
 
 /// The size of the messages that a stream is cut into.
 const CHUNK: usize = 60 << 10;
@@ -43,11 +43,13 @@ struct Pipe {
     notes: Sender<Note>,
 }
 
-pub fn run(connection: Connection, label: Option<&str>, piping: &Piping, patience: Duration) -> Result<()> {
+pub fn run(connection: Connection, label: Option<&str>, piping: &Piping, patience: Option<Duration>) -> Result<()> {
     let labelled = label.map(|label| connection.open_channel(label).map(Arc::new)).transpose()?;
     let (notes, heard) = mpsc::channel();
     let pipe = Pipe { connection: Arc::new(connection), lines: piping.lines, notes };
 
+    let watched = pipe.connection.clone();
+    thread::spawn(move || report::links(&watched));
     pipe.print(None);
     if labelled.is_some() {
         pipe.connection.finish()?;
@@ -137,7 +139,7 @@ impl Pipe {
         });
     }
 
-    fn send_input(&self, channel: &Channel, patience: Duration) -> Result<Note> {
+    fn send_input(&self, channel: &Channel, patience: Option<Duration>) -> Result<Note> {
         let progress = progress_bar();
         let mut input = BufReader::with_capacity(CHUNK, progress.wrap_read(io::stdin().lock()));
         let unreadable = |error| io_error("can't read standard input", &error);
@@ -161,9 +163,10 @@ impl Pipe {
 
         // A slow link may take as long as it needs, so long as it moves.
         let mut left = (u64::MAX, u64::MAX);
-        while let Err(error) = channel.flush(patience) {
+        while let Err(error) = channel.flush(patience.unwrap_or(CLOSE_TIMEOUT)) {
             let before = std::mem::replace(&mut left, (error.unconfirmed(), self.connection.stats()?.bytes_queued));
-            if left == before {
+            let may_come_back = patience.is_none() && self.connection.state() == State::Reconnecting;
+            if left == before && !may_come_back {
                 return Err(error);
             }
         }

@@ -5,7 +5,7 @@ use std::{
     io::{self, Write},
 };
 
-use hushwire::{Connection, Event, Trust};
+use hushwire::{Connection, Event, EventKind, Trust};
 
 /// Whether a terminal or a log viewer would act on `c` rather than show it.
 pub fn is_active(c: char) -> bool {
@@ -41,12 +41,34 @@ pub fn notices(trust: &Trust) {
 /// A skipped line of the trust file may be why a client was refused, so those are shown first.
 pub fn event(event: &Event, trust: &Trust) {
     notices(trust);
+    show(event);
+}
+
+/// Reports links that are lost and made, until the connection ends. Attempts that fail alike get one line.
+pub fn links(connection: &Connection) {
+    let mut last_failure = None;
+    while let Ok(Some(event)) = connection.next_event(None) {
+        let failure = event.error.as_ref().filter(|_| event.kind == EventKind::DialFailed).map(ToString::to_string);
+        let repeated = failure.is_some() && failure == last_failure;
+        match event.kind {
+            EventKind::Restarted => {
+                line("restarted: the peer knows nothing of the last link, and gets what was unconfirmed")
+            }
+            EventKind::Connected if last_failure.is_some() => show(&event),
+            EventKind::Disconnected | EventKind::DialFailed | EventKind::Resumed if !repeated => show(&event),
+            _ => {}
+        }
+        last_failure = failure;
+    }
+}
+
+fn show(event: &Event) {
     let from = event.address.as_ref().map_or_else(String::new, |address| format!(" {address}"));
     let why = event.error.as_ref().map_or_else(String::new, |error| format!(": {}: {error}", error.kind()));
     line(format_args!("{}{from}{why}", event.kind.name()));
 }
 
 pub fn peer<Mode>(connection: &Connection<Mode>) -> String {
-    let fingerprint = connection.peer().fingerprint();
+    let fingerprint = connection.peer().map(|key| key.fingerprint()).unwrap_or_default();
     connection.peer_name().map_or_else(|| fingerprint.clone(), |name| format!("{name} ({fingerprint})"))
 }

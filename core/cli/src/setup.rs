@@ -1,6 +1,6 @@
 //! From arguments to an identity, a trust and options.
 
-use std::{fs::File, io::Read, path::Path};
+use std::{fs::File, io::Read, path::Path, time::Duration};
 
 use hushwire::{
     Confirm, Identity, Options, Result, Trust,
@@ -13,6 +13,8 @@ use crate::{
     report,
 };
 
+pub const CLOSE_TIMEOUT: Duration = Duration::from_secs(10);
+
 /// Messages are confirmed by hand, once they have been written out.
 pub fn load(key: Option<&Path>, link: &Link) -> Result<(Identity, Trust, Options)> {
     let identity = match (key, std::env::var("HUSHWIRE_PASSPHRASE").map(Zeroizing::new)) {
@@ -23,7 +25,8 @@ pub fn load(key: Option<&Path>, link: &Link) -> Result<(Identity, Trust, Options
     let trust = trust(&link.trust)?;
     report::notices(&trust);
     let options = Options::new().confirm(Confirm::Manual);
-    let mut options = options.connect_timeout(link.connect_timeout).close_timeout(link.close_timeout);
+    let mut options =
+        options.connect_timeout(link.connect_timeout).close_timeout(link.close_timeout.unwrap_or(CLOSE_TIMEOUT));
     if let Some(path) = &link.psk_file {
         let mut psk = Zeroizing::new(Vec::with_capacity(128));
         let read = File::open(path).and_then(|file| file.take(64).read_to_end(&mut psk));

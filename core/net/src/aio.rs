@@ -42,14 +42,14 @@ pub async fn connect_with(
     struct Attempt(Option<Arc<Link>>);
     impl Drop for Attempt {
         fn drop(&mut self) {
-            self.0.iter().for_each(|link| link.close_unattended(1, "the attempt was cancelled"));
+            self.0.iter().for_each(|link| link.leave("the attempt was cancelled"));
         }
     }
     let link = dial(address, config(identity, &trust.into(), options))?;
     let mut attempt = Attempt(Some(link.clone()));
     until(&link, Sending::Nothing, |session| session.poll_connected()).await?;
     attempt.0 = None;
-    Connection::new(link, false)
+    Ok(Connection::new(link, false))
 }
 
 /// Listens at `address`. Port 0 takes any free port. A host name is looked up on the calling thread.
@@ -70,7 +70,13 @@ pub async fn listen_with(
 impl Listener {
     /// Waits for the next authenticated connection. It fails only once the listener is closed.
     pub async fn accept(&self) -> Result<Connection> {
-        Connection::new(poll_fn(|cx| self.acceptor.poll(Some(cx.waker()), |queue| queue.accept())).await?, false)
+        Ok(Connection::new(poll_fn(|cx| self.acceptor.poll(Some(cx.waker()), |queue| queue.accept())).await?, false))
+    }
+
+    /// Stops listening, closes every connection and waits for them. Reconnecting clients come back after `retry_after`.
+    pub async fn shutdown(&self, retry_after: Duration) -> Result<()> {
+        self.acceptor.shut_down(retry_after)?;
+        poll_fn(|cx| self.acceptor.poll(Some(cx.waker()), |queue| queue.finished())).await
     }
 
     /// Waits for the oldest unread event, such as a refusal. `None` once the listener is closed and all are read.

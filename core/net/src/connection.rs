@@ -13,7 +13,7 @@ use hushwire_proto::Session;
 use zeroize::Zeroizing;
 
 use crate::{
-    ChannelId, ChannelOptions, Event, Identity, Options, PublicKey, Result, Stats, Trust,
+    ChannelId, ChannelOptions, Event, Identity, Options, PublicKey, Result, State, Stats, Trust,
     errors::timed_out,
     sockets::{Link, Sending, dial},
     system::{config, now},
@@ -34,7 +34,7 @@ pub fn connect_with(
 ) -> Result<Connection> {
     let link = dial(address, config(identity, &trust.into(), options))?;
     link.block(Sending::Nothing, None, |session| session.poll_connected())?;
-    Connection::new(link, true)
+    Ok(Connection::new(link, true))
 }
 
 /// Marks the connections, channels and listeners whose calls block their thread.
@@ -47,8 +47,6 @@ pub enum Blocking {}
 /// on standard error.
 pub struct Connection<Mode = Blocking> {
     main: Channel<Mode>,
-    peer: PublicKey,
-    peer_name: Option<String>,
     drop_waits: bool,
 }
 
@@ -63,22 +61,24 @@ pub struct Channel<Mode = Blocking> {
 }
 
 impl<Mode> Connection<Mode> {
-    pub(crate) fn new(link: Arc<Link>, drop_waits: bool) -> Result<Self> {
-        let (peer, peer_name) = link.call(Sending::Nothing, |session| {
-            (*session.peer().expect("the handshake has succeeded"), session.peer_name().map(str::to_owned))
-        })?;
+    pub(crate) fn new(link: Arc<Link>, drop_waits: bool) -> Self {
         let main = Channel { link, id: ChannelId::MAIN, label: String::new(), mode: PhantomData };
-        Ok(Self { main, peer, peer_name, drop_waits })
+        Self { main, drop_waits }
     }
 
-    /// The peer's key.
-    pub fn peer(&self) -> PublicKey {
-        self.peer
+    /// The peer's key. With [`Options::reconnect`] there is none until a first link has been made.
+    pub fn peer(&self) -> Option<PublicKey> {
+        self.link.call(Sending::Nothing, |session| session.peer().copied()).ok()?
+    }
+
+    /// How far along its life the connection is.
+    pub fn state(&self) -> State {
+        self.link.call(Sending::Nothing, |session| session.state()).unwrap_or(State::Ended)
     }
 
     /// The name that your trust has for the peer, such as the comment after its key in a file.
-    pub fn peer_name(&self) -> Option<&str> {
-        self.peer_name.as_deref()
+    pub fn peer_name(&self) -> Option<String> {
+        self.link.call(Sending::Nothing, |session| session.peer_name().map(str::to_owned)).ok()?
     }
 
     /// The most bytes in a datagram.
@@ -184,6 +184,11 @@ impl<Mode> Channel<Mode> {
         &self.label
     }
 
+    /// The id of the message that was received last on this channel. A message that is sent again keeps its id.
+    pub fn message_id(&self) -> Option<String> {
+        self.link.call(Sending::Nothing, |session| session.message_id(self.id)).ok()?.ok()?
+    }
+
     /// Confirms every message received so far. It is needed only with manual confirmation.
     pub fn confirm(&self) -> Result<()> {
         self.link.call(Sending::Nothing, |session| session.confirm(self.id))?
@@ -266,8 +271,8 @@ impl<Mode> Deref for Connection<Mode> {
 impl<Mode> Drop for Connection<Mode> {
     fn drop(&mut self) {
         match std::thread::panicking() {
-            true => self.link.close_unattended(1, "the program failed"),
-            false => self.link.close_unattended(0, ""),
+            true => self.link.leave("the program failed"),
+            false => self.link.close_unattended(None),
         }
         if self.drop_waits {
             let _ = self.link.block(Sending::Nothing, None, Link::closed);
@@ -286,7 +291,7 @@ impl<Mode> Drop for Channel<Mode> {
 
 impl<Mode> fmt::Debug for Connection<Mode> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Connection").field("peer", &self.peer).finish_non_exhaustive()
+        f.debug_struct("Connection").field("peer", &self.peer()).finish_non_exhaustive()
     }
 }
 

@@ -4,6 +4,9 @@ use std::{fmt, io};
 
 use crate::{Error, ErrorKind};
 
+/// The reason that a listener's clients get when it shuts down.
+pub const SHUTTING_DOWN: &str = "the listener is shutting down";
+
 /// The error for a call that may not wait and would have to.
 pub fn would_block() -> Error {
     Error::new(

@@ -50,7 +50,7 @@ pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// What the language packages and the command are built on. It changes without notice.
 #[doc(hidden)]
 pub mod driver {
-    pub use hushwire_proto::{Admission, Config, Gate, Progress, Session, key_text};
+    pub use hushwire_proto::{Admission, Config, Gate, Order, Progress, Session, key_text};
 
     #[cfg(feature = "files")]
     pub use crate::identity_file::public_key_in;
@@ -58,7 +58,7 @@ pub mod driver {
     pub use crate::sockets::{Acceptor, Link, Queue, Sending, close_all, dial, interruptible, off_thread};
     pub use crate::{
         address::{Address, Place},
-        errors::{io_error, panicked, timed_out, would_block},
+        errors::{SHUTTING_DOWN, io_error, panicked, timed_out, would_block},
         fork::Process,
         session::drain,
         socket_file::SocketFile,

@@ -68,8 +68,14 @@ impl Listener {
         Ok(self.acceptor.block(timeout.into(), |queue| queue.next_event())?.flatten())
     }
 
+    /// Stops listening, closes every connection and waits for them. Reconnecting clients come back after `retry_after`.
+    pub fn shutdown(&self, retry_after: Duration) -> Result<()> {
+        self.acceptor.shut_down(retry_after)?;
+        self.acceptor.block(None, |queue| queue.finished()).map(drop)
+    }
+
     fn accept_within(&self, timeout: Option<Duration>) -> Result<Connection> {
-        Connection::new(self.acceptor.block(timeout, |queue| queue.accept())?.ok_or_else(timed_out)?, true)
+        Ok(Connection::new(self.acceptor.block(timeout, |queue| queue.accept())?.ok_or_else(timed_out)?, true))
     }
 }
 

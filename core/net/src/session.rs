@@ -114,6 +114,11 @@ impl Session {
         self.channel(ChannelId::MAIN).at_end()
     }
 
+    /// [`SessionChannel::message_id`] on the main channel.
+    pub fn message_id(&mut self) -> Option<String> {
+        self.channel(ChannelId::MAIN).message_id()
+    }
+
     /// [`SessionChannel::confirm`] on the main channel.
     pub fn confirm(&mut self) -> Result<()> {
         self.channel(ChannelId::MAIN).confirm()
@@ -231,6 +236,11 @@ impl<'a> SessionChannel<'a> {
     /// Whether the peer has ended the channel cleanly and every message has been taken.
     pub fn at_end(self) -> bool {
         matches!(self.session.inner.peek(self.id), Poll::Ready(Ok(None)))
+    }
+
+    /// The id of the message that was received last on this channel. A message that is sent again keeps its id.
+    pub fn message_id(self) -> Option<String> {
+        self.session.inner.message_id(self.id).ok()?
     }
 
     /// Confirms every message taken so far. It is needed only with manual confirmation.

@@ -85,7 +85,7 @@ fn a_removed_key_loses_its_connection(address: &str) {
         assert_eq!(kind(dial(&listener, &Options::new())), Some(ErrorKind::Refused));
         fs::write(&path, format!("{} sensor\n", key(1))).unwrap();
         let (client, server) = (dial(&listener, &Options::new()).unwrap(), listener.accept().unwrap());
-        assert_eq!(server.peer_name(), Some("sensor"));
+        assert_eq!(server.peer_name().as_deref(), Some("sensor"));
         remove(&trust, &path);
         assert_eq!([kind(client.recv_timeout(LONG)), kind(server.recv_timeout(LONG))], [Some(ErrorKind::Revoked); 2]);
     }
@@ -108,7 +108,7 @@ fn a_listener_that_asks_lets_a_client_in_once_it_is_added(address: &str) {
             (EventKind::UnknownPeer, Some(ErrorKind::Timeout))
         );
         trust.add(event.peer.unwrap(), Some("new")).unwrap();
-        assert_eq!(listener.accept_timeout(LONG).unwrap().peer_name(), Some("new"));
+        assert_eq!(listener.accept_timeout(LONG).unwrap().peer_name().as_deref(), Some("new"));
         client.join().unwrap().unwrap();
     });
 }

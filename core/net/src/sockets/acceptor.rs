@@ -14,15 +14,16 @@ use super::{
     Link,
     bind::{bind, has_client},
     lock,
+    pump::Origin,
     reactor::{Reactor, Source, Watched},
-    udp::{PROBE_MTU, Udp},
+    udp::{PROBE_MTU, SharedUdp, Udp},
     wait::{Waiters, Woken, park_until},
     wire::{Got, Opened, with_buffer},
 };
 use crate::{
     Error, ErrorKind, Event, ListenerStats, Result,
     address::Address,
-    errors::io_error,
+    errors::{SHUTTING_DOWN, io_error},
     socket_file::SocketFile,
     system::{driven, now, place},
 };
@@ -42,14 +43,22 @@ pub struct Acceptor {
 pub struct Queue {
     /// One of these two is present, until the listener is closed. A UDP socket stays until its connections have ended.
     socket: Option<(Watched, Option<SocketFile>)>,
-    udp: Option<Arc<Udp>>,
+    udp: Option<Arc<SharedUdp>>,
     closed: bool,
     gate: Gate,
     handshakes: HashMap<u64, Arc<Link>>,
-    /// Every link that shares the UDP socket.
-    sharing: HashMap<u64, Arc<Link>>,
+    /// Every link that has not finished, by ticket.
+    links: HashMap<u64, Arc<Link>>,
     ready: VecDeque<Arc<Link>>,
     waiters: Waiters,
+}
+
+/// What a link's driver does about its handshake.
+pub(super) enum Verdict {
+    Pending,
+    Done,
+    /// It gives its socket to this link, unless that has just finished.
+    Resumes(Option<Arc<Link>>),
 }
 
 impl Acceptor {
@@ -69,12 +78,12 @@ impl Acceptor {
             gate.open_port(now(), &place(&address))?;
         }
         let reactor = Reactor::get()?;
-        let (handshakes, sharing, ready, waiters) = Default::default();
-        let queue = Queue { socket: None, udp: None, closed: false, gate, handshakes, sharing, ready, waiters };
-        let acceptor = reactor.insert(|key| Self { reactor, key, address, state: Mutex::new(queue) });
+        let (handshakes, links, ready, waiters) = Default::default();
+        let queue = Queue { socket: None, udp: None, closed: false, gate, handshakes, links, ready, waiters };
+        let acceptor = reactor.insert(|key, _| Self { reactor, key, address, state: Mutex::new(queue) });
         let installed = Watched::new(socket, reactor, acceptor.key).and_then(|watched| {
             match is_udp {
-                true => lock(&acceptor.state).udp = Some(Arc::new(Udp::new(watched)?)),
+                true => lock(&acceptor.state).udp = Some(SharedUdp::new(Udp::new(watched)?)),
                 false => lock(&acceptor.state).socket = Some((watched, file)),
             }
             Ok(())
@@ -122,8 +131,22 @@ impl Acceptor {
         }
     }
 
+    /// Stops listening, and starts to close every connection, with an invitation to come back after `wait`.
+    pub fn shut_down(&self, wait: Duration) -> Result<()> {
+        self.reactor.process.check()?;
+        let farewell = (SHUTTING_DOWN, wait);
+        self.stop(farewell);
+        let links: Vec<_> = lock(&self.state).links.values().cloned().collect();
+        links.iter().for_each(|link| link.close_unattended(Some(farewell)));
+        Ok(())
+    }
+
     /// Stops listening, and drops the clients that have not been handed out.
     pub fn close(&self) {
+        self.stop(("the listener closed", Duration::ZERO));
+    }
+
+    fn stop(&self, farewell: (&str, Duration)) {
         if !self.reactor.process.is_current() {
             return;
         }
@@ -140,11 +163,11 @@ impl Acceptor {
         };
         self.wake();
         handshakes.into_values().for_each(|link| link.abandon(closed()));
-        ready.into_iter().for_each(|link| link.close_unattended(1, "the listener closed"));
+        ready.into_iter().for_each(|link| link.close_unattended(Some(farewell)));
     }
 
-    /// Looks at a handshake that has been driven, and gives whether it goes on.
-    pub(super) fn report(&self, ticket: u64, session: &mut Session, woken: &mut Woken) -> bool {
+    /// Looks at a handshake that has been driven.
+    pub(super) fn report(&self, ticket: u64, session: &mut Session, woken: &mut Woken) -> Verdict {
         let mut queue = lock(&self.state);
         let progress = queue.gate.update(ticket, session);
         if progress != Progress::Handshaking {
@@ -152,57 +175,65 @@ impl Acceptor {
             queue.ready.extend(link.filter(|_| progress == Progress::Accepted));
         }
         queue.waiters.changed(woken);
-        progress == Progress::Handshaking
+        match progress {
+            Progress::Handshaking => Verdict::Pending,
+            Progress::Resumes(earlier) => Verdict::Resumes(queue.links.get(&earlier).cloned()),
+            Progress::Accepted | Progress::Refused => Verdict::Done,
+        }
     }
 
     /// Notes that a link has finished.
-    pub(super) fn forget(&self, ticket: u64) {
+    pub(super) fn forget(&self, ticket: u64, woken: &mut Woken) {
         let mut queue = lock(&self.state);
-        if queue.sharing.remove(&ticket).is_some() {
+        queue.links.remove(&ticket);
+        if queue.closed {
             self.retire_if_unused(&mut queue);
+            queue.waiters.changed(woken);
         }
     }
 
     fn retire_if_unused(&self, queue: &mut Queue) {
-        if queue.closed && queue.sharing.is_empty() {
-            queue.udp = None;
+        if queue.closed && queue.links.is_empty() {
+            queue.udp.take().inspect(|udp| udp.close());
             self.reactor.remove(self.key);
         }
     }
 
     /// Reads some packets from the UDP socket, and gives each to its link.
-    fn take_packets(self: &Arc<Self>, udp: &Arc<Udp>) -> Got {
+    fn take_packets(self: &Arc<Self>, shared: &Arc<SharedUdp>) -> Got {
         let mut woken = Woken::default();
         let mut queue = lock(&self.state);
         let (mut arrivals, mut evicted, mut packets) = (Vec::new(), Vec::new(), BTreeMap::new());
         let (now, refused) = (now(), queue.gate.stats().refused);
-        let got = with_buffer(|buffer| {
-            udp.receive(buffer, |from, to, bytes| match queue.gate.sort(now, from, to, bytes) {
-                Sorted::Known(ticket, packet) => packets.entry(ticket).or_insert_with(Vec::new).push(packet),
-                Sorted::New(admission) => {
-                    evicted.extend(admission.evicted.and_then(|ticket| queue.handshakes.remove(&ticket)));
-                    let ticket = admission.ticket;
-                    let link = self.start(&mut queue, admission);
-                    arrivals.extend(link.inspect(|link| drop(queue.sharing.insert(ticket, link.clone()))));
-                }
-                Sorted::Reply(reply) => udp.send(Route { to: from, from: to, segment: None }, &reply),
-                Sorted::Nothing => {}
+        let mut receive = |udp: &Udp| {
+            with_buffer(|buffer| {
+                udp.receive(buffer, |from, to, bytes| match queue.gate.sort(now, from, to, bytes) {
+                    Sorted::Known(ticket, packet) => packets.entry(ticket).or_insert_with(Vec::new).push(packet),
+                    Sorted::New(admission) => {
+                        evicted.extend(admission.evicted.and_then(|ticket| queue.handshakes.remove(&ticket)));
+                        arrivals.extend(self.start(&mut queue, admission));
+                    }
+                    Sorted::Reply(reply) => udp.send(Route { to: from, from: to, segment: None }, &reply),
+                    Sorted::Nothing => {}
+                })
             })
-        });
-        let find = |(ticket, packets)| Some((queue.sharing.get(&ticket)?.clone(), packets));
+        };
+        let got = shared.with(&mut receive).unwrap_or(Got::Nothing);
+        let find = |(ticket, packets)| Some((queue.links.get(&ticket)?.clone(), packets));
         let deliveries: Vec<(_, Vec<_>)> = packets.into_iter().filter_map(find).collect();
         if queue.gate.stats().refused > refused {
             queue.waiters.changed(&mut woken);
         }
         drop(queue);
         evicted.into_iter().for_each(|link| link.abandon(closed()));
-        arrivals.into_iter().for_each(|link| link.attach(Ok(Opened::Shared(udp.clone()))));
+        arrivals.into_iter().for_each(|link| link.attach(Ok(Opened::Shared(shared.clone()))));
         deliveries.into_iter().for_each(|(link, packets)| link.deliver(packets.into_iter()));
         got
     }
 
     fn start(self: &Arc<Self>, queue: &mut Queue, admission: Admission) -> Option<Arc<Link>> {
-        let link = Link::new(*admission.session, Some((self.clone(), admission.ticket))).ok()?;
+        let link = Link::new(*admission.session, Origin::Accepted(self.clone(), admission.ticket)).ok()?;
+        queue.links.insert(admission.ticket, link.clone());
         queue.handshakes.insert(admission.ticket, link.clone());
         Some(link)
     }
@@ -264,6 +295,11 @@ impl Queue {
         }
     }
 
+    /// Ready once the listener is closed and all its connections have finished.
+    pub fn finished(&mut self) -> Poll<Result<()>> {
+        if self.closed && self.links.is_empty() { Poll::Ready(Ok(())) } else { Poll::Pending }
+    }
+
     /// Counts the changes that may let a waiting call go on.
     pub fn version(&self) -> u64 {
         self.waiters.version
@@ -287,8 +323,9 @@ impl Source for Acceptor {
             }
         }
         let queue = lock(&self.state);
-        let watched = queue.socket.as_ref().map(|(watched, _)| watched).or(queue.udp.as_ref().map(|udp| &*udp.watched));
-        if watched.is_some_and(|watched| watched.arm(false).is_err()) {
+        let stream = queue.socket.as_ref().map(|(watched, _)| watched.arm(self.key, false));
+        let armed = stream.or_else(|| queue.udp.as_ref()?.with(|udp| udp.watched.arm(self.key, false)));
+        if armed.is_some_and(|armed| armed.is_err()) {
             self.reactor.set_timer(self.key, Some(now() + Duration::from_millis(100)));
         }
     }

@@ -10,7 +10,12 @@ use std::{
 use hushwire_proto::{Config, Session};
 use socket2::{SockAddr, Socket, Type};
 
-use super::{Link, Sending, udp::PROBE_MTU, wire::Opened};
+use super::{
+    Link,
+    pump::{Locked, Origin},
+    udp::PROBE_MTU,
+    wire::Opened,
+};
 use crate::{
     Result,
     address::Address,
@@ -22,20 +27,30 @@ use crate::{
 pub fn dial(address: &str, config: Config) -> Result<Arc<Link>> {
     let address = Address::parse(address)?;
     let config = Config { host: Some(address.known_name()), probe_mtu: PROBE_MTU, ..driven(config, &address) };
-    let session = Session::client(config, now())?;
-    let deadline = session.deadline().unwrap_or_else(now);
-    let link = Link::new(session, None)?;
-    link.call(Sending::Control, |_| ())?;
-
-    let dialling = link.clone();
-    let spawned = super::spawn("hushwire-dial", move || {
-        let socket = reach(&address, deadline);
-        dialling.attach(socket.map_err(|error| io_error(format_args!("can't connect to {address}"), &error)));
-    });
-    if let Err(error) = spawned {
-        link.abandon(io_error("can't start a thread", &error));
-    }
+    let link = Link::new(Session::client(config, now())?, Origin::Dialled(address))?;
+    let mut locked = link.lock();
+    locked.dial();
+    locked.pump(now());
+    drop(locked);
     Ok(link)
+}
+
+impl Locked<'_> {
+    /// Opens a socket for the session's newest attempt, unless the session has given that up by then.
+    pub fn dial(&mut self) {
+        let (Origin::Dialled(address), Some(link)) = (self.origin.clone(), self.link.this.upgrade()) else { return };
+        let (attempt, deadline) = (self.attempt, self.session.connect_deadline());
+        let spawned = super::spawn("hushwire-dial", move || {
+            let socket = reach(&address, deadline);
+            let mut locked = link.lock();
+            if locked.attempt == attempt {
+                locked.attach(socket.map_err(|error| io_error(format_args!("can't connect to {address}"), &error)));
+            }
+        });
+        if let Err(error) = spawned {
+            self.session.link_ended(Some(io_error("can't start a thread", &error)));
+        }
+    }
 }
 
 /// The socket addresses that `address` stands for.

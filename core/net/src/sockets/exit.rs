@@ -1,14 +1,18 @@
 //! What happens to connections that are still open when the program ends.
 
-use std::io::{self, Write};
+use std::{
+    io::{self, Write},
+    time::Duration,
+};
 
 use super::{Link, Sending, reactor::Reactor, wait::park_until};
 use crate::{Error, Result};
 
 /// Closes every connection of this process, waits for them all, and gives the losses that nobody has been told of.
-pub fn close_all(code: u32, reason: &str) -> Result<Vec<Error>> {
+/// With `trouble` as the reason, the peers get code 1 and may come back.
+pub fn close_all(trouble: Option<&str>) -> Result<Vec<Error>> {
     let links = Reactor::running().map(Reactor::links).unwrap_or_default();
-    links.iter().for_each(|link| link.close_unattended(code, reason));
+    links.iter().for_each(|link| link.close_unattended(trouble.map(|reason| (reason, Duration::ZERO))));
     let mut losses = Vec::new();
     for link in links {
         let outcome = park_until(None, |waker| link.poll(Sending::Nothing, Some(waker), Link::closed))?;
@@ -29,7 +33,7 @@ pub(super) fn report_loss(loss: &Error) {
 pub(super) fn close_all_at_exit() {
     extern "C" fn at_exit() {
         let _ = std::panic::catch_unwind(|| {
-            for loss in close_all(1, "the program exited without closing").unwrap_or_default() {
+            for loss in close_all(Some("the program exited without closing")).unwrap_or_default() {
                 report_loss(&loss);
             }
         });

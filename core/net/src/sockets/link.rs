@@ -1,7 +1,7 @@
 //! One session and its socket, shared by the application's threads and the reactor.
 
 use std::{
-    sync::{Arc, Mutex},
+    sync::{Arc, Mutex, Weak},
     task::{Poll, Waker},
     time::Duration,
 };
@@ -9,10 +9,9 @@ use std::{
 use hushwire_proto::{Packet, Session};
 
 use super::{
-    Acceptor,
     exit::report_loss,
     lock,
-    pump::{Locked, State},
+    pump::{Locked, Origin, State},
     reactor::{Reactor, Source},
     wait::{Patience, Woken},
     wire::{Opened, Wire},
@@ -38,25 +37,20 @@ pub enum Sending {
 pub struct Link {
     pub(super) reactor: &'static Reactor,
     pub(super) key: usize,
+    pub(super) this: Weak<Self>,
     state: Mutex<State>,
 }
 
 impl Link {
-    /// A listener's link knows its `origin`: the listener, and its ticket there.
-    pub(super) fn new(session: Session, origin: Option<(Arc<Acceptor>, u64)>) -> Result<Arc<Self>> {
+    pub(super) fn new(session: Session, origin: Origin) -> Result<Arc<Self>> {
         let reactor = Reactor::get()?;
-        Ok(reactor.insert(|key| Self { reactor, key, state: Mutex::new(State::new(session, origin)) }))
+        let state = Mutex::new(State::new(session, origin));
+        Ok(reactor.insert(|key, this| Self { reactor, key, this: this.clone(), state }))
     }
 
     /// Gives the link its socket, or the reason that it will have none.
     pub(super) fn attach(&self, opened: Result<Opened>) {
-        let mut locked = self.lock();
-        match opened.and_then(|opened| self.wire(opened)) {
-            Ok(wire) => locked.use_wire(wire),
-            Err(error) => locked.session.link_ended(Some(error)),
-        }
-        locked.changed();
-        locked.pump(now());
+        self.lock().attach(opened);
     }
 
     /// Moves a UDP client to a new socket.
@@ -80,7 +74,7 @@ impl Link {
         locked.pump(now);
     }
 
-    fn wire(&self, opened: Opened) -> Result<Wire> {
+    pub(super) fn wire(&self, opened: Opened) -> Result<Wire> {
         Wire::new(opened, self.reactor, self.key).map_err(|error| io_error("can't set up the socket", &error))
     }
 
@@ -175,12 +169,19 @@ impl Link {
         self.enter().is_ok_and(|mut locked| !std::mem::replace(&mut locked.reported, true))
     }
 
+    /// [`close_unattended`](Self::close_unattended) for a program that has failed or let go.
+    pub fn leave(&self, reason: &str) {
+        self.close_unattended(Some((reason, Duration::ZERO)));
+    }
+
     /// Starts a close that nobody will wait for. If it loses messages, that goes to standard error.
-    pub fn close_unattended(&self, code: u32, reason: &str) {
-        let Ok(mut locked) = self.enter() else { return };
-        let now = now();
-        let _ = locked.session.close(now, code, reason);
-        locked.after(Sending::Control, now);
+    ///
+    /// With `trouble` the peer gets code 1 and that reason, and may come back after the given time.
+    pub fn close_unattended(&self, trouble: Option<(&str, Duration)>) {
+        let _ = self.call(Sending::Control, |session| match trouble {
+            Some((reason, wait)) => session.leave(now(), reason, wait),
+            None => session.close(now(), 0, ""),
+        });
     }
 
     fn enter(&self) -> Result<Locked<'_>> {

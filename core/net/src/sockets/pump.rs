@@ -8,14 +8,15 @@ use std::{
     time::{Duration, Instant},
 };
 
-use hushwire_proto::Session;
+use hushwire_proto::{Order, Session};
 
 use super::{
     Acceptor, Link, Sending,
+    acceptor::Verdict,
     wait::{Bell, Waiters, Woken, park, thread_waker},
-    wire::{Got, Wire},
+    wire::{Got, Opened, Wire},
 };
-use crate::system::now;
+use crate::{Result, address::Address, system::now};
 
 /// While the application keeps calling, the reactor doesn't watch the socket, and only looks in this often.
 const LOOK_PERIOD: Duration = Duration::from_millis(10);
@@ -28,11 +29,13 @@ const BURST_BYTES: u64 = 32 << 10;
 
 pub(super) struct State {
     pub session: Session,
-    /// Absent while dialling, and after the end.
+    /// Absent while dialling, between links, and after the end.
     pub wire: Option<Wire>,
-    /// The listener that this came from and its ticket there, and whether that still waits for the handshake.
-    origin: Option<(Arc<Acceptor>, u64)>,
+    pub origin: Origin,
+    /// The listener still waits for the handshake.
     in_gate: bool,
+    /// Counts the sockets, and the attempts to open one, that have been given up.
+    pub attempt: u64,
     pub waiters: Waiters,
     /// The thread that is in `poll` on the socket. Only it reads meanwhile.
     pub poller: Option<Polling>,
@@ -52,6 +55,15 @@ pub(super) struct State {
     finished: bool,
 }
 
+#[derive(Clone)]
+pub(super) enum Origin {
+    Dialled(Address),
+    /// By this listener, with this ticket.
+    Accepted(Arc<Acceptor>, u64),
+    /// The link has finished, and holds on to nothing.
+    Gone,
+}
+
 pub(super) struct Polling {
     bell: Arc<Bell>,
     writing: bool,
@@ -66,11 +78,12 @@ pub(super) struct Locked<'a> {
 }
 
 impl State {
-    pub fn new(session: Session, origin: Option<(Arc<Acceptor>, u64)>) -> Self {
+    pub fn new(session: Session, origin: Origin) -> Self {
         Self {
             session,
             wire: None,
-            in_gate: origin.is_some(),
+            in_gate: matches!(origin, Origin::Accepted(..)),
+            attempt: 0,
             origin,
             waiters: Waiters::default(),
             poller: None,
@@ -94,6 +107,16 @@ impl State {
 }
 
 impl Locked<'_> {
+    /// Gives the link its socket, or the reason that it will have none.
+    pub fn attach(&mut self, opened: Result<Opened>) {
+        match opened.and_then(|opened| self.link.wire(opened)) {
+            Ok(wire) => self.use_wire(wire),
+            Err(error) => self.session.link_ended(Some(error)),
+        }
+        self.changed();
+        self.pump(now());
+    }
+
     /// Tries `step`, and again for as long as writing changes anything.
     #[inline]
     pub fn attempt<T>(
@@ -178,6 +201,7 @@ impl Locked<'_> {
     }
 
     pub fn read(&mut self, now: Instant) {
+        self.obey();
         let State { wire: Some(wire), session, .. } = &mut *self.state else { return };
         let got = wire.read(session, now);
         self.more_to_read = got == Got::Full;
@@ -194,6 +218,7 @@ impl Locked<'_> {
 
     fn write(&mut self, now: Instant) {
         self.burst = None;
+        self.obey();
         let State { wire: Some(wire), session, .. } = &mut *self.state else { return };
         let before = (session.queued(), session.state());
         let written = wire.write(session, now);
@@ -219,20 +244,58 @@ impl Locked<'_> {
     }
 
     fn report_handshake(&mut self) {
-        if let State { origin: Some((acceptor, ticket)), in_gate: in_gate @ true, session, .. } = &mut *self.state {
-            *in_gate = acceptor.report(*ticket, session, &mut self.woken);
+        let State { origin: Origin::Accepted(acceptor, ticket), in_gate: true, session, .. } = &mut *self.state else {
+            return;
+        };
+        match acceptor.report(*ticket, session, &mut self.woken) {
+            Verdict::Pending => return,
+            Verdict::Done => {}
+            Verdict::Resumes(earlier) => self.hand_over(earlier.as_deref()),
         }
+        self.in_gate = false;
+    }
+
+    /// Gives our socket to the connection whose client has come back on it. That one never takes our lock.
+    fn hand_over(&mut self, earlier: Option<&Link>) {
+        let (Some(mut earlier), now) = (earlier.map(Link::lock), now()) else { return self.session.link_ended(None) };
+        if earlier.session.resume(now, &mut self.session) {
+            earlier.hang_up();
+            self.wire.take().into_iter().for_each(|wire| earlier.use_wire(wire));
+        }
+        earlier.changed();
+        earlier.pump(now);
+    }
+
+    /// Drops or replaces the socket, as the session says.
+    #[inline]
+    fn obey(&mut self) {
+        while let Some(order) = self.session.next_order() {
+            self.hang_up();
+            if order == Order::Dial {
+                self.dial();
+            }
+            self.changed();
+        }
+    }
+
+    fn hang_up(&mut self) {
+        self.wire.take().inspect(Wire::shut);
+        (self.armed, self.more_to_read, self.more_to_write) = (None, false, false);
+        self.attempt += 1;
     }
 
     /// Lets the socket go once the session is finished.
     fn wind_up(&mut self) {
         self.report_handshake();
+        self.obey();
         let never_dialled = self.wire.is_none() && self.session.state() == crate::State::Ended;
         if !self.finished && (self.session.is_finished() || never_dialled) {
             self.finished = true;
             self.session.link_ended(None);
-            self.wire.take().inspect(|wire| wire.shut());
-            self.origin.take().inspect(|(acceptor, ticket)| acceptor.forget(*ticket));
+            self.hang_up();
+            if let Origin::Accepted(acceptor, ticket) = std::mem::replace(&mut self.origin, Origin::Gone) {
+                acceptor.forget(ticket, &mut self.woken);
+            }
             if matches!(self.session.poll_closed(), Poll::Ready(Err(_))) {
                 self.link.reactor.note_loss(self.link.key);
             }
@@ -261,7 +324,7 @@ impl Locked<'_> {
             } else if self.armed.is_none_or(|with_writing| writing && !with_writing)
                 && let Some(socket) = self.wire.as_ref().and_then(Wire::watched)
             {
-                match socket.arm(writing) {
+                match socket.arm(self.link.key, writing) {
                     Ok(()) => self.armed = Some(writing),
                     Err(_) => due = Some(now + LOOK_PERIOD),
                 }

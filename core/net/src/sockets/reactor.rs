@@ -81,9 +81,9 @@ impl Reactor {
     }
 
     /// Makes a source that knows its key, and starts looking after it.
-    pub fn insert<S: Source + 'static>(&self, make: impl FnOnce(usize) -> S) -> Arc<S> {
+    pub fn insert<S: Source + 'static>(&self, make: impl FnOnce(usize, &Weak<S>) -> S) -> Arc<S> {
         let key = self.next_key.fetch_add(1, Ordering::Relaxed);
-        let source = Arc::new(make(key));
+        let source = Arc::new_cyclic(|this| make(key, this));
         lock(&self.table).sources.insert(key, (source.clone(), None));
         source
     }
@@ -157,7 +157,6 @@ impl Reactor {
 pub(super) struct Watched {
     pub socket: Socket,
     reactor: &'static Reactor,
-    key: usize,
 }
 
 impl Watched {
@@ -165,12 +164,12 @@ impl Watched {
     pub fn new(socket: Socket, reactor: &'static Reactor, key: usize) -> io::Result<Self> {
         // SAFETY: `drop` takes the socket out of the poller before the socket itself is dropped.
         unsafe { reactor.poller.add(&socket, Event::none(key))? };
-        Ok(Self { socket, reactor, key })
+        Ok(Self { socket, reactor })
     }
 
-    /// Asks for one call of `attend` when the socket is readable or, if `writing`, writable.
-    pub fn arm(&self, writing: bool) -> io::Result<()> {
-        self.reactor.poller.modify(&self.socket, Event::new(self.key, true, writing))
+    /// Asks for one call of `attend`, on the source at `key`, when the socket is readable or, if `writing`, writable.
+    pub fn arm(&self, key: usize, writing: bool) -> io::Result<()> {
+        self.reactor.poller.modify(&self.socket, Event::new(key, true, writing))
     }
 }
 

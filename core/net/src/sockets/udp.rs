@@ -3,7 +3,7 @@
 use std::{
     io::{self, IoSliceMut},
     net::{IpAddr, SocketAddr},
-    sync::Arc,
+    sync::{Arc, PoisonError, RwLock},
 };
 
 use hushwire_proto::Route;
@@ -24,6 +24,23 @@ const MAX_BATCH: usize = 32;
 pub(super) struct Udp {
     pub watched: Arc<Watched>,
     state: UdpSocketState,
+}
+
+/// A listener's socket, which its links send on. Closing it frees the port at once, whoever still holds it.
+pub(super) struct SharedUdp(RwLock<Option<Udp>>);
+
+impl SharedUdp {
+    pub fn new(udp: Udp) -> Arc<Self> {
+        Arc::new(Self(RwLock::new(Some(udp))))
+    }
+
+    pub fn with<T>(&self, work: impl FnOnce(&Udp) -> T) -> Option<T> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner).as_ref().map(work)
+    }
+
+    pub fn close(&self) {
+        *self.0.write().unwrap_or_else(PoisonError::into_inner) = None;
+    }
 }
 
 impl Udp {

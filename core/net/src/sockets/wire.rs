@@ -13,7 +13,7 @@ use socket2::Socket;
 
 use super::{
     reactor::{Reactor, Watched},
-    udp::Udp,
+    udp::{SharedUdp, Udp},
 };
 use crate::{Error, ErrorKind, errors::io_error};
 
@@ -31,13 +31,13 @@ pub(super) enum Opened {
     /// A client's own UDP socket, and its server.
     Packets(Socket, SocketAddr),
     /// A listener's UDP socket, which the listener reads.
-    Shared(Arc<Udp>),
+    Shared(Arc<SharedUdp>),
 }
 
 pub(super) enum Wire {
     Stream(Arc<Watched>),
     Packets(Udp, SocketAddr),
-    Shared(Arc<Udp>),
+    Shared(Arc<SharedUdp>),
 }
 
 /// How much a read found. After `Full` there may be more.
@@ -123,7 +123,7 @@ impl Wire {
         match self {
             Self::Stream(watched) => self.write_stream(&watched.socket, session, now),
             Self::Packets(udp, server) => write_packets(udp, session, now, |route| Route { to: *server, ..route }),
-            Self::Shared(udp) => write_packets(udp, session, now, |route| route),
+            Self::Shared(udp) => udp.with(|udp| write_packets(udp, session, now, |route| route)).unwrap_or_default(),
         }
     }
 
@@ -136,7 +136,7 @@ impl Wire {
                 Err(error) if is_transient(&error) => 0,
                 Err(error) => {
                     // The peer's last words, which may say why it hung up, can still be read.
-                    while !session.is_finished() && self.read(session, now) != Got::Nothing {}
+                    while !session.is_finished() && !session.has_order() && self.read(session, now) != Got::Nothing {}
                     session.link_ended(Some(broken(&error)));
                     break;
                 }

@@ -330,6 +330,10 @@ impl Channels {
         self.active.iter().map(count).sum()
     }
 
+    pub fn count_open(&self) -> u64 {
+        self.sum(|channel| u64::from(channel.id == 0 || !channel.is_settled()))
+    }
+
     /// The longest message that waits, before any has been written.
     pub fn longest(&self) -> usize {
         self.active.iter().map(|channel| channel.outbound.longest()).max().unwrap_or(0)

@@ -337,7 +337,7 @@ impl Session {
             datagrams_sent: self.datagrams.sent,
             datagrams_received: self.datagrams.received,
             datagrams_dropped: self.datagrams.dropped,
-            channels_open: if self.state() == State::Ended { 0 } else { self.channels.sum(|_| 1) },
+            channels_open: if self.state() == State::Ended { 0 } else { self.channels.count_open() },
             round_trip_us: self.liveness.round_trip.as_micros() as u64,
             idle_ms: now.saturating_duration_since(self.liveness.heard).as_millis() as u64,
             ..self.counts

@@ -68,8 +68,13 @@ impl Session {
         self.resumption()?.order.take()
     }
 
+    /// Whether the socket has been given up, and `next_order` has yet to say so.
+    pub fn has_order(&self) -> bool {
+        self.resumption.as_ref().is_some_and(|resumption| resumption.order.is_some())
+    }
+
     /// Whether the connection outlives its link.
-    pub fn is_resumable(&self) -> bool {
+    pub(super) fn is_resumable(&self) -> bool {
         cfg!(feature = "reconnect") && self.resumption.is_some()
     }
 
@@ -172,9 +177,11 @@ impl Session {
             if matches!(self.phase, Phase::Established) { EventKind::Disconnected } else { EventKind::DialFailed };
         self.drop_link();
         self.phase = Phase::Away { until };
+        // A UDP socket stays until the next one, because the peer has yet to be sent the last packet.
+        let order = (!self.is_datagram()).then_some(Order::HangUp);
         self.resumption().into_iter().for_each(|resumption| {
             let error = resumption.leaving.take().map_or_else(|| error.clone(), |(error, _)| error);
-            (resumption.order, resumption.trouble) = (Some(Order::HangUp), Some(error));
+            (resumption.order, resumption.trouble) = (order, Some(error));
         });
         self.report(kind, self.trouble());
         true
@@ -262,7 +269,8 @@ impl Session {
     }
 
     fn drop_link(&mut self) {
-        (self.keys, self.quic, self.timers.ack, self.heard_close) = (None, None, None, false);
+        self.quic.iter_mut().for_each(|quic| quic.hang_up(self.now));
+        (self.keys, self.timers.ack, self.heard_close) = (None, None, false);
         (self.buffers, self.output, self.candidate) = Default::default();
         self.closing.iter_mut().for_each(|closing| closing.told = false);
         self.channels.trim();

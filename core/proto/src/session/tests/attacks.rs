@@ -173,7 +173,7 @@ fn a_relayed_or_reflected_proof_and_a_weak_key_are_refused() {
         let (mut pair, _) = before_the_proof(4);
         let settings = Frame::Settings(Settings { max_message: 1, prompt: false, resume: None });
         pair.client.seal_frames([settings, Frame::Proof(Proof { key: &key, signature: &signature })]).unwrap();
-        pair.to_server();
+        pair.carry_up();
         assert_eq!(failed(&pair.server), (!valid).then_some(ErrorKind::HandshakeFailed));
     }
 }
@@ -183,7 +183,7 @@ fn nothing_but_a_proof_is_taken_before_the_proof() {
     for frame in [Frame::Data { channel: 0, bytes: b"\x01x" }, Frame::Accept, Frame::Datagram(b"x"), Frame::Ping(1)] {
         let (mut pair, _) = before_the_proof(1);
         pair.client.seal_frames([frame]).unwrap();
-        pair.to_server();
+        pair.carry_up();
         assert_eq!((failed(&pair.server), take_all(&mut pair.server, MAIN).len()), (Some(ErrorKind::Protocol), 0));
     }
 }
@@ -195,7 +195,7 @@ fn a_worn_key_is_replaced_and_an_exhausted_counter_ends_the_connection() {
         pair.client.keys.as_mut().unwrap().seal.wear.records = records;
         pair.server.keys.as_mut().unwrap().open.wear.records = records;
         ready(pair.client.send(MAIN, b"one more"));
-        assert_eq!(pair.to_server() > 0, survives);
+        assert_eq!(pair.carry_up() > 0, survives);
         pair.settle();
         assert_eq!(
             (pair.client.stats(pair.now).key_epoch, failed(&pair.client).is_none()),
@@ -313,7 +313,7 @@ fn a_signed_rekey_with_a_degenerate_key_is_refused() {
             pair.client.config.identity.sign(&[&b"hushwire 1 rekey offer\0"[..], binding, &share, &kem].concat());
         let offer = Exchange { epoch: 1, share: &share, kem: &kem, signature: &signature };
         pair.client.seal_frames([Frame::RekeyOffer(offer)]).unwrap();
-        pair.to_server();
+        pair.carry_up();
         assert_eq!(failed(&pair.server).is_none(), valid);
     }
 }

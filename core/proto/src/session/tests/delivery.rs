@@ -20,9 +20,9 @@ fn messages_around_every_internal_size_arrive_whole() {
 fn a_lone_100_byte_message_costs_22_more_and_a_burst_shares_a_record() {
     let mut pair = Pair::connected(&Options::new());
     ready(pair.client.send(MAIN, &[0; 100]));
-    assert_eq!(pair.to_server(), 122);
+    assert_eq!(pair.carry_up(), 122);
     ready(pair.client.send_many(MAIN, &[[0; 100]; 100]));
-    assert_eq!(pair.to_server(), 100 * 101 + 22);
+    assert_eq!(pair.carry_up(), 100 * 101 + 22);
 }
 
 #[test]

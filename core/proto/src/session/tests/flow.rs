@@ -35,7 +35,7 @@ fn an_urgent_message_overtakes_a_large_one_that_is_being_sent() {
             let piece = pair.client.transmit(pair.now).to_vec();
             pair.client.transmitted(piece.len());
             pair.server.receive(pair.now, &piece);
-            pair.to_client();
+            pair.carry_down();
             pair.server.stats(pair.now).bytes_received
         };
         while step(&mut pair) < 1 << 20 {}
@@ -150,7 +150,7 @@ fn a_stalled_sender_loses_its_permit_to_one_that_waits() {
         unreachable!()
     };
     for pair in [&mut stalled, &mut waiting] {
-        pair.to_server();
+        pair.carry_up();
         assert!(pair.server.recv(MAIN).is_pending());
         output(&mut pair.server, pair.now).iter().for_each(|credit| pair.client.receive(pair.now, credit));
     }

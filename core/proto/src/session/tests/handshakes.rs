@@ -124,9 +124,9 @@ fn a_link_that_ends_in_the_handshake_is_never_a_key_problem() {
         let mut pair = Pair::new(config(1, &Options::new()), config(2, &Options::new()));
         for flight in 0..flights {
             if flight % 2 == 0 {
-                pair.to_server()
+                pair.carry_up()
             } else {
-                pair.to_client()
+                pair.carry_down()
             };
         }
         pair.client.link_ended(None);

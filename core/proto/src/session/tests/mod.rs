@@ -184,19 +184,19 @@ impl Pair {
         self
     }
 
-    fn to_server(&mut self) -> usize {
+    fn carry_up(&mut self) -> usize {
         let pieces = output(&mut self.client, self.now);
         pieces.iter().inspect(|piece| self.server.receive(self.now, piece)).map(Vec::len).sum()
     }
 
-    fn to_client(&mut self) -> usize {
+    fn carry_down(&mut self) -> usize {
         let pieces = output(&mut self.server, self.now);
         pieces.iter().inspect(|piece| self.client.receive(self.now, piece)).map(Vec::len).sum()
     }
 
     /// Moves bytes until there are none. Packets are paced and acknowledged on timers, so they also need a moment.
     fn settle(&mut self) {
-        while self.to_server() + self.to_client() > 0 {}
+        while self.carry_up() + self.carry_down() > 0 {}
         if self.client.is_datagram() {
             self.wait(Duration::from_millis(100));
         }
@@ -205,7 +205,7 @@ impl Pair {
     fn wait(&mut self, time: Duration) {
         let end = self.now + time;
         for _ in 0..1_000_000 {
-            while self.to_server() + self.to_client() > 0 {}
+            while self.carry_up() + self.carry_down() > 0 {}
             if self.now == end {
                 return;
             }

@@ -37,8 +37,8 @@ fn honest_ends_never_see_a_breach_and_a_close_that_succeeds_has_lost_nothing() {
         let (mut pair, mut channels) = (Pair::new(driven(1, &options), driven(2, &options)), vec![MAIN]);
         for _ in 0..600 {
             match dice.below(12) {
-                0 => drop(pair.to_server()),
-                1 => drop(pair.to_client()),
+                0 => drop(pair.carry_up()),
+                1 => drop(pair.carry_down()),
                 2 => {
                     pair.now += Duration::from_millis(dice.below(20) as u64);
                     pair.client.tick(pair.now);
@@ -77,7 +77,7 @@ fn arbitrary_frames_cause_no_panic_and_the_session_can_always_be_closed() {
             let frame =
                 [&[[0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 11, 15][dice.below(13)], body.len() as u8], &body[..]].concat();
             pair.client.seal_with(|room| room.out.extend(frame)).unwrap();
-            pair.to_server();
+            pair.carry_up();
             call(&mut pair.server, pair.now, &mut channels, &mut dice);
             output(&mut pair.server, pair.now);
         }

@@ -357,7 +357,7 @@ fn a_flood_of_control_frames_ends_the_connection() {
         for _ in 0..frames / 10_000 {
             pair.client.seal_frames((0..10_000).map(|_| Frame::Skipped)).unwrap();
         }
-        pair.to_server();
+        pair.carry_up();
         pair.now += time;
         failed(&pair.server)
     };

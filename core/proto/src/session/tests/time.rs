@@ -90,8 +90,8 @@ fn withdrawn_trust_ends_the_connection_and_drops_what_was_unread() {
 fn a_ping_measures_the_round_trip() {
     let mut pair = Pair::connected(&Options::new());
     let mark = pair.client.ping().unwrap();
-    pair.to_server();
+    pair.carry_up();
     pair.now += Duration::from_millis(42);
-    pair.to_client();
+    pair.carry_down();
     assert_eq!(ready(pair.client.poll_ping(mark)), Duration::from_millis(42));
 }

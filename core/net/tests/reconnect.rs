@@ -1,0 +1,115 @@
+//! Connections that outlive their sockets.
+
+mod support;
+
+use std::{
+    io,
+    net::{Shutdown, TcpListener, TcpStream},
+    thread,
+    time::Duration,
+};
+
+use hushwire::{Confirm, Connection, ErrorKind, EventKind, Options, State, aio, connect_with};
+use support::*;
+
+fn reconnecting(address: &str) -> Connection {
+    let options = Options::new().reconnect(true).connect_timeout(Duration::from_secs(2)).close_timeout(LONG);
+    connect_with(address, &client(), server().public_key(), &options).unwrap()
+}
+
+fn await_event(connection: &Connection, kind: EventKind) -> Option<hushwire::Error> {
+    std::iter::from_fn(|| connection.next_event(LONG).unwrap()).find(|event| event.kind == kind).unwrap().error
+}
+
+/// A relay to `address` that cuts each of its first `cuts` links after some of the client's bytes.
+fn cutter(address: &str, cuts: u64) -> String {
+    let (relay, target) = (TcpListener::bind("127.0.0.1:0").unwrap(), address.replace("tcp://", ""));
+    let address = relay.local_addr().unwrap().to_string();
+    thread::spawn(move || {
+        for (number, near) in (0..cuts + 10).zip(relay.incoming()) {
+            let (near, far) = (near.unwrap(), TcpStream::connect(&target).unwrap());
+            let limit = if number < cuts { 1000 + number * 7919 % 20_000 } else { u64::MAX };
+            thread::scope(|scope| {
+                scope.spawn(|| io::copy(&mut &far, &mut &near).map(|_| near.shutdown(Shutdown::Write)));
+                let _ = io::copy(&mut io::Read::take(&near, limit), &mut &far);
+                let _ = (near.shutdown(Shutdown::Both), far.shutdown(Shutdown::Both));
+            });
+        }
+    });
+    address
+}
+
+#[test]
+fn numbered_messages_arrive_once_and_in_order_through_cuts() {
+    let listener = listener(TCP, &Options::new());
+    let client = reconnecting(&cutter(listener.address(), 40));
+    let message = |number: u32| number.to_be_bytes().repeat(5);
+    thread::scope(|scope| {
+        scope.spawn(|| {
+            (0..50_000).for_each(|number| client.send(message(number)).unwrap());
+            client.close().unwrap();
+        });
+        let server = listener.accept_timeout(LONG).unwrap();
+        assert!(server.messages().map(Result::unwrap).eq((0..50_000).map(message)));
+    });
+    let (stats, at_listener) = (client.stats().unwrap(), listener.stats().unwrap());
+    assert!(stats.reconnects > 20 && at_listener.accepted == 1, "{stats:?} {at_listener:?}");
+}
+
+fn a_client_starts_first_and_outlives_a_shutdown(address: &str) {
+    let options = Options::new().confirm(Confirm::Manual);
+    let address = listener(address, &options).address().to_owned();
+    let client = reconnecting(&address);
+    assert_eq!((client.peer(), client.state()), (None, State::Reconnecting));
+    client.send_many(&["one", "two"]).unwrap();
+
+    let first = listener(&address, &options);
+    let server = first.accept_timeout(LONG).unwrap();
+    assert_eq!(server.recv().unwrap().unwrap(), b"one");
+    server.confirm().unwrap();
+    assert_eq!(server.recv().unwrap().unwrap(), b"two");
+    let id = server.message_id().unwrap();
+    first.shutdown(Duration::from_millis(50)).unwrap();
+    assert_eq!(kind(server.recv()), Some(ErrorKind::Closed));
+    let error = await_event(&client, EventKind::Disconnected).unwrap();
+    assert_eq!(error.retry_after(), Some(Duration::from_millis(50)));
+
+    let server = listener(&address, &Options::new()).accept_timeout(LONG).unwrap();
+    await_event(&client, EventKind::Restarted);
+    assert_eq!((server.recv().unwrap().unwrap(), server.message_id().unwrap()), (b"two".to_vec(), id));
+    client.close().unwrap();
+    assert_eq!(client.stats().unwrap().messages_resent, 1);
+}
+
+fn a_refusal_is_final(address: &str) {
+    let listener = listener(address, &Options::new());
+    let attempt =
+        connect_with(listener.address(), &identity(9), server().public_key(), &Options::new().reconnect(true));
+    assert_eq!(kind(attempt), Some(ErrorKind::Refused));
+}
+
+fn a_full_listener_refuses_until_there_is_room(address: &str) {
+    let listener = listener(address, &Options::new().max_connections(1));
+    let first = dial(&listener, &Options::new()).unwrap();
+    assert!(dial(&listener, &Options::new()).unwrap_err().retryable());
+    let patient = reconnecting(listener.address());
+    first.close().unwrap();
+    await_event(&patient, EventKind::Connected);
+}
+
+on_both_links!(
+    a_client_starts_first_and_outlives_a_shutdown,
+    a_refusal_is_final,
+    a_full_listener_refuses_until_there_is_room
+);
+
+#[tokio::test]
+async fn a_client_that_does_not_reconnect_hears_when_it_could() {
+    let listener = aio::listen(TCP, &server(), client().public_key()).await.unwrap();
+    let connection = aio::connect(listener.address(), &client(), server().public_key()).await.unwrap();
+    let _accepted = listener.accept().await.unwrap();
+    listener.shutdown(Duration::from_secs(30)).await.unwrap();
+    let error = connection.recv().await.unwrap_err();
+    assert_eq!((error.kind(), error.retryable()), (ErrorKind::ClosedByPeer, true));
+    assert_eq!(error.retry_after(), Some(Duration::from_secs(30)));
+}
