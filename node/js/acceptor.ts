@@ -1,7 +1,7 @@
-// A listener's handshakes, and the authenticated connections that wait for `accept`.
+// A listener's links: its handshakes, the connections that wait for `accept`, and those that a client may come back to.
 
 import { errorFrom } from "./errors.js";
-import { type Carrier, Link } from "./link.js";
+import { type Carry, Link } from "./link.js";
 import type * as native from "./native.js";
 import { Waiters } from "./waiting.js";
 
@@ -15,6 +15,8 @@ export interface Binding {
 export class Acceptor {
   readonly gate: native.Gate;
   readonly waiters = new Waiters(() => {});
+  /** Every link that has not finished, by its ticket. */
+  readonly #links = new Map<number, Link>();
   readonly #handshakes = new Map<number, Link>();
   readonly #ready: Link[] = [];
   #isClosed = false;
@@ -24,9 +26,11 @@ export class Acceptor {
   }
 
   /** Starts the handshake of a client that the gate has let in. */
-  admit({ ticket, session, evicted }: native.Admission, carry: (link: Link) => Carrier): void {
+  admit({ ticket, session, evicted }: native.Admission, carry: Carry): void {
     const link = new Link(session, carry);
     link.observer = () => this.#review(ticket, link);
+    link.onFinish = () => this.#links.delete(ticket);
+    this.#links.set(ticket, link);
     this.#handshakes.set(ticket, link);
     if (evicted !== undefined) this.#evict(evicted);
     this.waiters.settle();
@@ -52,26 +56,38 @@ export class Acceptor {
   }
 
   /** Drops the clients that have not been handed out. */
-  close(): void {
+  close(reason = "the listener closed", retryAfter = 0): void {
     this.#isClosed = true;
     this.gate.close();
     for (const ticket of this.#handshakes.keys()) this.#evict(ticket);
     for (const link of this.#ready.splice(0)) {
-      link.startClose(1, "the listener closed");
+      link.startLeave(reason, retryAfter);
       link.drive();
     }
     this.waiters.settle();
+  }
+
+  /** Closes, and starts to close the connections that were handed out too. Gives the links that have yet to finish. */
+  shutDown(reason: string, retryAfter: number): Link[] {
+    this.close(reason, retryAfter);
+    const links = [...this.#links.values()];
+    for (const link of links) link.startLeave(reason, retryAfter);
+    return links;
   }
 
   #review(ticket: number, link: Link): void {
     const progress = this.gate.update(ticket, link.session);
     if (progress !== "handshaking") this.#forget(ticket);
     if (progress === "accepted") this.#ready.push(link);
+    if (typeof progress === "number") {
+      this.#links.get(progress)?.takeOver(link);
+      link.finish();
+    }
     this.waiters.settle();
   }
 
   #evict(ticket: number): void {
-    this.#forget(ticket)?.carrier.drop();
+    this.#forget(ticket)?.finish();
   }
 
   #forget(ticket: number): Link | undefined {

@@ -29,6 +29,11 @@ export abstract class Messages implements AsyncIterable<Buffer> {
     this.label = handle.label();
   }
 
+  /** The id of the message that was received last, if any. A message that is sent again keeps its id. */
+  get messageId(): string | null {
+    return this.#port.handle.messageId();
+  }
+
   /**
    * Queues a message, which is copied before this returns. It waits only while `sendBuffer` is full. Messages keep
    * the order of the calls, awaited or not.

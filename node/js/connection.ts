@@ -2,7 +2,7 @@ import * as check from "./arguments.js";
 import { Channel, Messages } from "./channel.js";
 import { CLOSE_AFTER_FAILURE } from "./duplex.js";
 import { cancelled, type HushwireError } from "./errors.js";
-import { type Carrier, Link } from "./link.js";
+import { type Carry, Link } from "./link.js";
 import type * as native from "./native.js";
 import { addon } from "./native.js";
 import {
@@ -20,50 +20,56 @@ import { type PublicKey, publicKeyFrom } from "./public-key.js";
 import { eventFrom, type HushwireEvent, type State, type Stats, statsFrom } from "./reports.js";
 import { dialStream } from "./stream-sockets.js";
 import { UdpClient } from "./udp-client.js";
-import { awaitClose, closeUnattended, Lease } from "./unattended.js";
+import { awaitClose, Lease, watchClose } from "./unattended.js";
 import { iterationStep, iterator } from "./waiting.js";
 
 /**
  * Connects to `address`, such as `tcp://logger:7411`, `udp://logger:7411` or `unix:/run/logger.sock`. It succeeds only
- * once each end has accepted the other's key.
+ * once each end has accepted the other's key. With `reconnect` it waits for one attempt, and fails only if no other
+ * could help.
  */
 export async function connect(address: string, options: ClientOptions & SignalOptions): Promise<Connection> {
   const place = addon.parseAddress(check.text("address", address));
   const settings = clientSettings(options, "signal");
   const { signal } = limits(options);
   if (signal?.aborted) throw cancelled(signal);
-  const link = new Link(addon.Session.dialling(address, ...settings), (link) => dial(place, link));
+  const dial = dialler(place);
+  const link = new Link(addon.Session.dialling(address, ...settings), dial, dial);
   try {
     await link.waiters.wait(() => link.session.connected() || undefined, { signal });
   } catch (error) {
     // The server hears why it was turned down even if the application exits at once.
-    if ((error as HushwireError).kind === "cancelled") link.carrier.drop();
+    if ((error as HushwireError).kind === "cancelled") link.finish();
     else link.drive();
     throw error;
   }
   return new Connection(new Lease(link));
 }
 
-function dial(address: native.Address, link: Link): Carrier {
-  return address.scheme === "udp" ? new UdpClient(address, link) : dialStream(address, link);
+/** Each carrier looks the name up anew. */
+function dialler(address: native.Address): Carry {
+  return (link) => (address.scheme === "udp" ? new UdpClient(address, link) : dialStream(address, link));
 }
 
 /** An authenticated, encrypted connection. It has the methods of its main channel. */
 export class Connection extends Messages {
   readonly #lease: Lease;
 
-  /** The peer's key. */
-  readonly peer: PublicKey;
-  /** The name that your trust has for the peer, such as the comment after its key in a file. */
-  readonly peerName: string | null;
-
   /** @internal */
   constructor(lease: Lease) {
-    const { session } = lease.link;
-    super(lease, session.main());
+    super(lease, lease.link.session.main());
     this.#lease = lease;
-    this.peer = publicKeyFrom(session.peer() as native.Key);
-    this.peerName = session.peerName();
+  }
+
+  /** The peer's key. With `reconnect` it is `null` until the first link, and changes if another trusted key answers. */
+  get peer(): PublicKey | null {
+    const key = this.#session.peer();
+    return key && publicKeyFrom(key);
+  }
+
+  /** The name that your trust has for the peer, such as the comment after its key in a file. */
+  get peerName(): string | null {
+    return this.#session.peerName();
   }
 
   /** How far along its life the connection is. */
@@ -121,7 +127,7 @@ export class Connection extends Messages {
 
   /** Moves a UDP client to a new socket, as after a change of network. On any other connection it does nothing. */
   async rebind(): Promise<void> {
-    await this.#lease.link.carrier.rebind?.();
+    await this.#lease.link.carrier?.rebind?.();
   }
 
   /** Derives a secret of `length` bytes that only the two ends of this connection can. */
@@ -157,7 +163,7 @@ export class Connection extends Messages {
     try {
       await awaitClose(link, wait);
     } catch (error) {
-      if ((error as HushwireError).kind === "cancelled") closeUnattended(link, code, reason);
+      if ((error as HushwireError).kind === "cancelled") watchClose(link);
       throw error;
     }
   }
@@ -165,8 +171,9 @@ export class Connection extends Messages {
   /** @internal */
   async [CLOSE_AFTER_FAILURE](): Promise<void> {
     const { link } = this.#lease;
-    closeUnattended(link, 1, "the program failed");
-    await link.waiters.wait(() => link.carrier.isDropped || undefined, {});
+    link.startLeave("the program failed");
+    watchClose(link);
+    await link.finished();
   }
 
   get #session(): native.Session {

@@ -29,7 +29,8 @@ export type ErrorKind =
   | (string & {});
 
 /** The options that the core's messages name, in the core's spelling. */
-const OPTION_NAMES = /\b(?:(?:connect|close|idle)_timeout|max_message|send_buffer|memory_budget|rekey_after)\b/g;
+const OPTION_NAMES =
+  /\b(?:(?:connect|close|idle|resume)_timeout|max_(?:message|connections)|send_buffer|memory_budget|rekey_after)\b/g;
 
 export function camelCase(name: string): string {
   return name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
@@ -52,6 +53,8 @@ export class HushwireError extends Error {
   readonly reason: string | null;
   /** How many sent messages are not known to have reached the peer's application. */
   readonly unconfirmed: number;
+  /** The milliseconds to wait before connecting again, if the peer closed and said so. */
+  readonly retryAfter: number | null;
 
   private constructor(failure: Failure, options?: ErrorOptions) {
     super(failure.message.replace(OPTION_NAMES, camelCase), options);
@@ -61,6 +64,7 @@ export class HushwireError extends Error {
     this.code = failure.code ?? null;
     this.reason = failure.reason ?? null;
     this.unconfirmed = failure.unconfirmed ?? 0;
+    this.retryAfter = failure.retryAfter ?? null;
   }
 
   /** `AbortError` for a cancelled call, as everywhere in Node. */

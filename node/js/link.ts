@@ -1,4 +1,4 @@
-// One session being driven on the event loop: its timer, its waiting calls, and when its carrier is attended to.
+// One session being driven on the event loop: its timer, its waiting calls, and the carrier that it has, if any.
 
 import { clearTimeout, setTimeout } from "node:timers";
 import type * as native from "./native.js";
@@ -6,25 +6,27 @@ import { MAX_DELAY, Waiters } from "./waiting.js";
 import { Wire } from "./wire.js";
 
 /**
- * Moves a link's bytes. It gives the session what arrives, and calls the link's `changed` after that, when it can write
- * again, and when it has been dropped.
+ * Moves a link's bytes over one socket. It gives the session what arrives, and calls the link's `changed` after that
+ * and when it can write again. If the socket ends or can't be opened, it calls the link's `lose`.
  */
 export interface Carrier {
-  /** Whether it has let go of its socket for good. The session has ended by then. */
-  readonly isDropped: boolean;
   /** Writes what the session has, as far as there is room. */
   transmit(): void;
-  /** Lets go of the socket once what it was given is written. */
+  /** Calls the link's `lose` once what it was given is written. */
   end(): void;
-  /** Lets go of the socket now. */
-  drop(): void;
+  /** Lets go of the socket, or of the attempt to open one. Nothing more from it reaches the link. */
+  hangUp(): void;
   /** Says whether the socket keeps the process alive. */
   keepAlive(alive: boolean): void;
   /** Moves to a new socket. Only a carrier that can do so has this. */
   rebind?(): Promise<void>;
+  /** Serves another link from now on. Only a carrier whose socket is one client's alone has this. */
+  moveTo?(link: Link): void;
   /** Reads and writes what it can with no event loop, which has stopped for good. Gives whether it needs more time. */
   moveWhileExiting(): boolean;
 }
+
+export type Carry = (link: Link) => Carrier;
 
 /** Why a link fails at exit, on a system where a socket can't be read with no event loop. */
 export const EXITED_EARLY = "the process exited before the peer could answer; await `close` first";
@@ -37,21 +39,37 @@ const RESOLVED = Promise.resolve();
 export class Link {
   readonly session: native.Session;
   readonly wire: Wire;
-  readonly carrier: Carrier;
   readonly waiters = new Waiters(() => this.schedule());
   /** Called each time that the session has been driven. */
   observer: (() => void) | undefined;
+  /** Called once, when the link has finished. */
+  onFinish: (() => void) | undefined;
 
+  readonly #redial: Carry | undefined;
+  #carrier: Carrier | undefined;
+  #isFinished = false;
   #scheduled = false;
   #burst = 0;
   #timer: NodeJS.Timeout | undefined;
   #timerDue = Infinity;
 
-  constructor(session: native.Session, carry: (link: Link) => Carrier) {
+  /** `carry` gives the first carrier and, for a client, `redial` the later ones. */
+  constructor(session: native.Session, carry: Carry, redial?: Carry) {
     this.session = session;
     this.wire = new Wire(session);
-    this.carrier = carry(this);
+    this.#redial = redial;
+    this.#carrier = carry(this);
     this.schedule();
+  }
+
+  /** There is none between the sockets of a connection that outlives them, and after the end. */
+  get carrier(): Carrier | undefined {
+    return this.#carrier;
+  }
+
+  /** Whether it has let go of its socket and its timer for good. */
+  get isFinished(): boolean {
+    return this.#isFinished;
   }
 
   /** Lets the waiting calls look again, and writes whatever comes of that. */
@@ -73,10 +91,7 @@ export class Link {
   /** Notes that a message of about `size` bytes was queued. */
   sent(size: number): void {
     this.#burst += size;
-    if (this.#burst >= BURST_BYTES) {
-      this.#burst = 0;
-      this.carrier.transmit();
-    }
+    if (this.#burst >= BURST_BYTES) this.#transmit();
     this.schedule();
   }
 
@@ -87,18 +102,93 @@ export class Link {
     this.changed();
   }
 
+  /** Starts to close with code 1, and invites a reconnecting client back after `retryAfter` milliseconds. */
+  startLeave(reason: string, retryAfter = 0): void {
+    this.waiters.settle(true);
+    this.session.startLeave(reason, retryAfter);
+    this.changed();
+  }
+
+  /** Waits until the link has finished, and keeps the process alive meanwhile. */
+  finished(): Promise<true> {
+    return this.waiters.wait(() => this.#isFinished || undefined, {});
+  }
+
+  /** Notes that the carrier has ended, or has failed in this way. The session decides whether it goes on. */
+  lose(failure?: string): void {
+    this.#hangUp();
+    if (failure === undefined) this.session.receiveEnd();
+    else this.session.linkFailed(failure);
+    this.changed();
+  }
+
+  /** Finishes at once, with no word to the peer and no more dialling. */
+  finish(): void {
+    if (this.#isFinished) return;
+    this.#isFinished = true;
+    this.#setTimer(null);
+    this.lose();
+    this.onFinish?.();
+  }
+
+  /** Goes on with the client that has come back as `newcomer`. On UDP the gate now sorts its packets to this link. */
+  takeOver(newcomer: Link): void {
+    const carrier = newcomer.#carrier;
+    if (this.session.resume(newcomer.session) && carrier?.moveTo) {
+      this.#hangUp();
+      newcomer.#carrier = undefined;
+      this.#carrier = carrier;
+      carrier.moveTo(this);
+    }
+    this.changed();
+  }
+
   /** Writes what is due, and arranges for whatever comes next. */
   drive(): void {
-    const { session, carrier } = this;
-    this.#burst = 0;
-    carrier.transmit();
+    const { session } = this;
+    if (!this.#isFinished) this.#transmit();
+    this.observer?.();
     const delay = this.wire.timeout();
     // A finished session has no timer, which saves asking the others.
-    if (delay === null && session.isFinished()) carrier.end();
-    this.observer?.();
+    if (delay === null && session.isFinished()) this.#carrier?.end();
+    if (!this.#carrier && session.state() === "ended") this.finish();
     this.waiters.settle();
-    carrier.keepAlive(!this.waiters.isEmpty);
+    if (this.#isFinished) return;
     this.#setTimer(delay);
+    this.#keepAlive(!this.waiters.isEmpty);
+  }
+
+  /** Does what it can with no event loop, and so can't dial. Gives whether the carrier needs more time. */
+  moveWhileExiting(): boolean {
+    this.session.tick();
+    if (this.wire.nextOrder()) this.#hangUp();
+    return this.#carrier?.moveWhileExiting() ?? false;
+  }
+
+  #transmit(): void {
+    this.#burst = 0;
+    this.#obey();
+    this.#carrier?.transmit();
+    this.#obey();
+  }
+
+  #obey(): void {
+    for (let order = this.wire.nextOrder(); order; order = this.wire.nextOrder()) {
+      this.#hangUp();
+      if (order === "dial") this.#carrier = this.#redial?.(this);
+    }
+  }
+
+  #hangUp(): void {
+    this.#carrier?.hangUp();
+    this.#carrier = undefined;
+  }
+
+  /** With no socket to hold the process, the timer does. */
+  #keepAlive(alive: boolean): void {
+    this.#carrier?.keepAlive(alive);
+    if (alive && !this.#carrier) this.#timer?.ref();
+    else this.#timer?.unref();
   }
 
   readonly #queueTick = (): void => process.nextTick(this.#onTick);
@@ -111,6 +201,8 @@ export class Link {
   readonly #onTimer = (): void => {
     this.#timerDue = Infinity;
     this.session.tick();
+    // The session may have begun a new handshake, which nothing from the old socket may reach.
+    this.#obey();
     this.changed();
   };
 

@@ -52,7 +52,8 @@ export class Listener implements AsyncIterable<Connection> {
   constructor(acceptor: Acceptor, binding: Binding) {
     this.#acceptor = acceptor;
     this.#binding = binding;
-    this.#cancelCleanUp = atExit(() => acceptor.close());
+    // A listener that is still open has not finished with its clients, whatever the exit status.
+    this.#cancelCleanUp = atExit(() => acceptor.shutDown("the program exited without closing", 0));
     this.address = binding.url;
   }
 
@@ -71,8 +72,9 @@ export class Listener implements AsyncIterable<Connection> {
   }
 
   /**
-   * Runs `handler` for each connection, side by side, and closes the connection afterwards: with code 1 if the handler
-   * threw. A failure is reported, and harms neither the process nor the other connections.
+   * Runs `handler` for each connection, side by side, and closes the connection afterwards. If the handler threw, that
+   * is with code 1, and a reconnecting client comes back. A failure is reported, and harms neither the process nor the
+   * other connections.
    *
    * It resolves once the listener is closed and every handler is done. The signal stops it at once, and leaves the
    * listener open and the handlers running.
@@ -119,6 +121,17 @@ export class Listener implements AsyncIterable<Connection> {
     this.#acceptor.close();
   }
 
+  /**
+   * Stops listening, closes every connection and waits for them, for at most `closeTimeout`. The port is then free.
+   * Reconnecting clients come back after `retryAfter` milliseconds.
+   */
+  async shutdown(retryAfter = 0): Promise<void> {
+    check.milliseconds("retryAfter", retryAfter);
+    this.#cancelCleanUp();
+    this.#binding.close();
+    await Promise.all(this.#acceptor.shutDown(addon.shuttingDown(), retryAfter).map((link) => link.finished()));
+  }
+
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
@@ -141,5 +154,5 @@ export class Listener implements AsyncIterable<Connection> {
 
 function warnOfFailure(error: unknown, { peer, peerName }: Connection): void {
   const what = error instanceof Error ? error.message : inspect(error);
-  warn(`serving ${peerName ?? peer.fingerprint} failed: ${what}`, "HUSHWIRE_HANDLER", error);
+  warn(`serving ${peerName ?? peer?.fingerprint} failed: ${what}`, "HUSHWIRE_HANDLER", error);
 }

@@ -20,6 +20,7 @@ export interface Failure {
   code?: number;
   reason?: string;
   unconfirmed?: number;
+  retryAfter?: number;
 }
 
 export interface Event {
@@ -65,6 +66,7 @@ export interface Options {
   setConfirm(value: string): void;
   setPsk(value: Bytes): void;
   setAsk(value: boolean): void;
+  setReconnect(value: boolean): void;
   setDatagram(value: boolean): void;
 }
 
@@ -74,6 +76,7 @@ export interface Channel {
   label(): string;
   sendMany(messages: Bytes[], regardless: boolean): boolean;
   atEnd(): boolean;
+  messageId(): string | null;
   confirm(): void;
   startFlush(): number;
   flushed(mark: number): boolean;
@@ -91,10 +94,11 @@ export interface Session {
   receiveEnd(): void;
   linkFailed(message: string): void;
   tick(): void;
+  resume(newcomer: Session): boolean;
   isFinished(): boolean;
   main(): Channel;
   connected(): boolean;
-  state(): "handshaking" | "open" | "closing" | "ended";
+  state(): "handshaking" | "open" | "reconnecting" | "closing" | "ended";
   peer(): Key | null;
   peerName(): string | null;
   openChannel(label: string, oneWay: boolean, priority: number): Channel | undefined;
@@ -110,6 +114,7 @@ export interface Session {
   nextEvent(): Event | null | undefined;
   stats(): Counters;
   startClose(code: number, reason: string): void;
+  startLeave(reason: string, retryAfter: number): void;
   closed(): boolean;
 }
 
@@ -126,7 +131,8 @@ export interface Gate {
   /** Gives the ticket of the session to `deliver` the packet to, a new client, a reply to send, or nothing. */
   sort(packet: Bytes, ip: string, port: number): number | Admission | Buffer | null;
   deliver(session: Session): void;
-  update(ticket: number, session: Session): "handshaking" | "accepted" | "refused";
+  /** Gives the handshake's progress, or the ticket of the connection that it resumes. */
+  update(ticket: number, session: Session): "handshaking" | "accepted" | "refused" | number;
   taken(): void;
   acceptFailed(message: string): number | null;
   nextEvent(): Event | null;
@@ -138,6 +144,7 @@ interface Addon {
   setErrorMaker(make: (failure: Failure) => Error): void;
   timedOut(): Failure;
   wouldBlock(): Failure;
+  shuttingDown(): string;
   parseKey(text: string): Key;
   keyFromBytes(bytes: Bytes): Key;
   keyToBytes(text: string): Buffer;
@@ -151,6 +158,7 @@ interface Addon {
     receive(slot: number, bytes: Bytes, count: number): void;
     outgoingInto(slot: number, buffer: Buffer): number;
     timeout(slot: number): number | null;
+    nextOrder(slot: number): number;
   };
   Identity: {
     generate(): Identity;

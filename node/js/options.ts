@@ -30,6 +30,8 @@ export interface ClientOptions {
   confirm?: "automatic" | "manual" | undefined;
   /** Whether an unknown key pauses the handshake with an `unknown_peer` event. Default: false. */
   ask?: boolean | undefined;
+  /** Whether a connection from `connect` outlives its links. A listener needs no setting. Default: false. */
+  reconnect?: boolean | undefined;
 }
 
 /** The options of a listener or a server's session. */
@@ -37,6 +39,10 @@ export interface ServerOptions extends ClientOptions {
   identity: Identity;
   /** What a listener may hold in received data, over all its connections. Default: 256 MiB. */
   memoryBudget?: number | undefined;
+  /** How long a listener keeps a connection for a reconnecting client; 0 is not at all. Default: 5 minutes. */
+  resumeTimeout?: number | undefined;
+  /** How many connections a listener has at once, absent ones included. Default: 100,000. */
+  maxConnections?: number | undefined;
 }
 
 /** The options that only a `Session` has. */
@@ -63,9 +69,9 @@ export interface ChannelOptions {
   priority?: number | undefined;
 }
 
-const TIMES = ["connectTimeout", "closeTimeout", "keepalive", "idleTimeout", "rekeyAfter"];
-const SIZES = ["maxMessage", "sendBuffer", "memoryBudget"];
-const NAMES = ["trust", "identity", ...TIMES, ...SIZES, "psk", "confirm", "ask"];
+const TIMES = ["connectTimeout", "closeTimeout", "keepalive", "idleTimeout", "rekeyAfter", "resumeTimeout"];
+const SIZES = ["maxMessage", "sendBuffer", "memoryBudget", "maxConnections"];
+const NAMES = ["trust", "identity", ...TIMES, ...SIZES, "psk", "confirm", "ask", "reconnect"];
 
 export const WAIT_NAMES: readonly string[] = ["timeout", "signal"];
 
@@ -84,6 +90,7 @@ export function clientSettings(value: unknown, ...more: string[]): Settings<nati
   if (given.psk !== undefined) options.setPsk(check.bytes("psk", given.psk, "32 random bytes, never a password"));
   if (given.confirm !== undefined) options.setConfirm(check.text("confirm", given.confirm));
   if (given.ask !== undefined) options.setAsk(check.flag("ask", given.ask));
+  if (given.reconnect !== undefined) options.setReconnect(check.flag("reconnect", given.reconnect));
   if (given.datagram !== undefined) options.setDatagram(check.flag("datagram", given.datagram));
   return [given.identity === undefined ? undefined : identityHandle(given.identity), trustHandle(given.trust), options];
 }

@@ -8,8 +8,6 @@ import type { UdpSocket } from "./udp-socket.js";
 const LAST_WORDS_MS = 1000;
 
 export abstract class PacketCarrier implements Carrier {
-  isDropped = false;
-
   protected readonly link: Link;
   protected abstract readonly socket: UdpSocket | undefined;
   #hasHeard = false;
@@ -21,7 +19,7 @@ export abstract class PacketCarrier implements Carrier {
 
   abstract transmit(): void;
   abstract keepAlive(alive: boolean): void;
-  protected abstract release(): void;
+  abstract hangUp(): void;
 
   /** Notes that the session was given a packet. Node reads several in a turn, and they share one answer. */
   heard(): void {
@@ -32,23 +30,17 @@ export abstract class PacketCarrier implements Carrier {
   }
 
   end(): void {
-    this.drop();
-  }
-
-  drop(): void {
-    if (this.isDropped) return;
-    this.isDropped = true;
-    this.release();
-    this.link.session.receiveEnd();
-    this.link.changed();
+    this.link.lose();
   }
 
   /** No kernel will send a lost packet again once the process has gone. */
   moveWhileExiting(): boolean {
-    if (this.isDropped) return false;
     this.socket?.readByHand();
     this.transmit();
-    if (!this.socket?.canReadByHand) this.link.session.linkFailed(EXITED_EARLY);
+    if (!this.socket?.canReadByHand) {
+      this.link.lose(EXITED_EARLY);
+      return false;
+    }
     this.#giveUpAt ??= performance.now() + LAST_WORDS_MS;
     return !this.link.session.isFinished() && performance.now() < this.#giveUpAt;
   }

@@ -5,11 +5,22 @@ import type * as native from "./native.js";
 import { type PublicKey, publicKeyFrom } from "./public-key.js";
 
 /** How far along its life a connection is. Later releases may add more. */
-export type State = "handshaking" | "open" | "closing" | "ended" | (string & {});
+export type State = "handshaking" | "open" | "reconnecting" | "closing" | "ended" | (string & {});
 
 /** What an event reports. Later releases may add more. */
 export type EventKind =
-  "connected" | "unknown_peer" | "rekeyed" | "roamed" | "closed" | "refused" | "accept_failed" | (string & {});
+  | "connected"
+  | "unknown_peer"
+  | "rekeyed"
+  | "roamed"
+  | "disconnected"
+  | "dial_failed"
+  | "resumed"
+  | "restarted"
+  | "closed"
+  | "refused"
+  | "accept_failed"
+  | (string & {});
 
 /** Something that happened to a connection or a listener. */
 export interface HushwireEvent {
@@ -34,6 +45,8 @@ export interface Stats {
   readonly datagramsReceived: number;
   readonly datagramsDropped: number;
   readonly channelsOpen: number;
+  readonly reconnects: number;
+  readonly messagesResent: number;
   readonly keyEpoch: number;
   readonly roundTripUs: number;
   readonly idleMs: number;
@@ -50,6 +63,9 @@ export interface ListenerStats {
   readonly accepted: number;
   readonly refused: number;
   readonly timedOut: number;
+  readonly resumed: number;
+  readonly connections: number;
+  readonly absent: number;
   readonly handshaking: number;
   readonly waiting: number;
   readonly acceptFailures: number;

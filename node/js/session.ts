@@ -39,6 +39,11 @@ export abstract class SessionMessages implements Iterable<Buffer> {
     return this.#port.handle.atEnd();
   }
 
+  /** The id of the message that was received last, if any. A message that is sent again keeps its id. */
+  get messageId(): string | null {
+    return this.#port.handle.messageId();
+  }
+
   /** Queues a message, even before the handshake is done. It fails with `would_block` while `sendBuffer` is full. */
   send(message: check.Message): void {
     if (!this.#port.send(message)) throw errorFrom(addon.wouldBlock());

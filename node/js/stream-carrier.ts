@@ -23,12 +23,11 @@ interface Handle {
 }
 
 export class StreamCarrier implements Carrier {
-  isDropped = false;
-
-  readonly #link: Link;
+  #link: Link;
   readonly #socket: Socket;
   readonly #describe: (error: Error) => string;
   #connected: boolean;
+  #isDropped = false;
   #alive = true;
   /** The write that the socket has yet to complete. No more is sealed meanwhile, so `send` feels the pressure. */
   #writing: Buffer | undefined;
@@ -39,8 +38,9 @@ export class StreamCarrier implements Carrier {
   /** `open` gives the socket, with the `onread` option if it can. `describe` words a failure to connect. */
   constructor(link: Link, open: (onread: OnReadOpts) => Socket, describe: (error: Error) => string = String) {
     const receive = (bytes: Buffer, count?: number): boolean => {
-      link.wire.receive(bytes, count);
-      link.changed();
+      if (this.#isDropped) return false;
+      this.#link.wire.receive(bytes, count);
+      this.#link.changed();
       return true;
     };
     const socket = open({ buffer: inbox, callback: (count) => receive(inbox, count) });
@@ -51,43 +51,44 @@ export class StreamCarrier implements Carrier {
     socket.setNoDelay(true);
     socket.once("connect", () => {
       this.#connected = true;
-      link.changed();
+      this.#link.changed();
     });
     socket.on("data", receive).resume();
     socket.on("error", (error) => this.#fail(error));
-    socket.on("end", () => this.drop());
-    socket.on("close", () => this.drop());
+    socket.on("end", () => this.#drop());
+    socket.on("close", () => this.#drop());
   }
 
   transmit(): void {
     const { session, wire } = this.#link;
     if (!this.#connected) {
-      if (session.state() === "ended") this.drop();
+      if (session.state() === "ended") this.#drop();
       return;
     }
     let count = CHUNK;
-    while (count === CHUNK && !this.#writing && !this.isDropped) {
+    while (count === CHUNK && !this.#writing && !this.#isDropped) {
       count = wire.outgoingInto(scratch);
       if (count > 0) this.#write(scratch.subarray(0, count));
     }
   }
 
   end(): void {
-    if (this.#writing && !this.isDropped) this.#lastWrite ??= setTimeout(() => this.drop(), LAST_WRITE_MS).unref();
-    else this.drop();
+    if (this.#writing) this.#lastWrite ??= setTimeout(() => this.#drop(), LAST_WRITE_MS).unref();
+    else this.#drop();
   }
 
-  drop(): void {
-    if (this.isDropped) return;
-    this.isDropped = true;
+  hangUp(): void {
+    this.#isDropped = true;
     clearTimeout(this.#lastWrite);
     this.#socket.destroy();
-    this.#link.session.receiveEnd();
-    this.#link.changed();
+  }
+
+  moveTo(link: Link): void {
+    this.#link = link;
   }
 
   keepAlive(alive: boolean): void {
-    if (alive === this.#alive || this.isDropped || !this.#connected) return;
+    if (alive === this.#alive || !this.#connected) return;
     this.#alive = alive;
     if (alive) this.#socket.ref();
     else this.#socket.unref();
@@ -98,13 +99,13 @@ export class StreamCarrier implements Carrier {
     const { fd = -1, writeQueueSize } = this.#handle();
     if (fd < 0 || writeQueueSize === undefined) {
       this.transmit();
-      session.linkFailed(EXITED_EARLY);
+      this.#drop(EXITED_EARLY);
       return false;
     }
     this.#unwritten ??= this.#writing?.subarray(this.#writing.length - writeQueueSize) ?? Buffer.alloc(0);
     this.#readByHand();
     try {
-      while (!this.isDropped) {
+      while (!this.#isDropped) {
         if (this.#unwritten.length === 0) {
           this.#unwritten = Buffer.from(scratch.subarray(0, wire.outgoingInto(scratch)));
           if (this.#unwritten.length === 0) break;
@@ -140,12 +141,15 @@ export class StreamCarrier implements Carrier {
   }
 
   #fail(error: Error): void {
-    if (this.isDropped) return;
     // A reset is how a link ends when the peer dies with bytes unread, so it is the same trouble as any other end.
     const isReset = ["ECONNRESET", "ECONNABORTED", "EPIPE"].includes(codeOf(error));
-    if (!this.#connected) this.#link.session.linkFailed(this.#describe(error));
-    else if (!isReset) this.#link.session.linkFailed(`the link failed: ${error.message}`);
-    this.drop();
+    if (!this.#connected) this.#drop(this.#describe(error));
+    else this.#drop(isReset ? undefined : `the link failed: ${error.message}`);
+  }
+
+  /** A socket that was hung up on still has events to come, and by then the link may have another. */
+  #drop(failure?: string): void {
+    if (!this.#isDropped) this.#link.lose(failure);
   }
 
   /** Gives the session what the operating system holds for it. The descriptor never blocks. */
@@ -153,9 +157,9 @@ export class StreamCarrier implements Carrier {
     const { fd = -1 } = this.#handle();
     const { session, wire } = this.#link;
     try {
-      while (fd >= 0 && !this.isDropped && session.state() !== "ended") {
+      while (fd >= 0 && !this.#isDropped && session.state() !== "ended") {
         const count = readSync(fd, scratch);
-        if (count === 0) this.drop();
+        if (count === 0) this.#drop();
         else wire.receive(scratch, count);
       }
     } catch (error) {

@@ -9,21 +9,21 @@ import { outbox, routeTo, UdpSocket } from "./udp-socket.js";
 export class UdpClient extends PacketCarrier {
   readonly #port: number;
   #ip = "";
+  #isDropped = false;
   protected socket: UdpSocket | undefined;
 
   constructor({ url, host, port }: UdpAddress, link: Link) {
     super(link);
     this.#port = port;
     this.#start(host).catch((error) => {
-      link.session.linkFailed(explain(`can't connect to ${url}`, error));
-      this.drop();
+      if (!this.#isDropped) link.lose(explain(`can't connect to ${url}`, error));
     });
   }
 
   transmit(): void {
     const { session, wire } = this.link;
     if (!this.socket) {
-      if (session.state() === "ended") this.drop();
+      if (session.state() === "ended") this.link.lose();
       return;
     }
     for (let size = wire.outgoingInto(outbox); size > 0; size = wire.outgoingInto(outbox)) {
@@ -36,13 +36,14 @@ export class UdpClient extends PacketCarrier {
   }
 
   async rebind(): Promise<void> {
-    if (this.isDropped) return;
+    if (!this.socket) return;
     const socket = await this.#open().catch((cause) => Promise.reject(socketError("can't open a socket", cause)));
     this.#use(socket);
     this.link.session.rebind();
   }
 
-  protected release(): void {
+  hangUp(): void {
+    this.#isDropped = true;
     this.socket?.close();
   }
 
@@ -58,6 +59,7 @@ export class UdpClient extends PacketCarrier {
   /** Packets are taken from any source: they are authenticated, and a server may answer from another address. */
   #open(): Promise<UdpSocket> {
     return UdpSocket.open(this.#ip.includes(":") ? "::" : "0.0.0.0", 0, (packet) => {
+      if (this.#isDropped) return;
       this.link.wire.receive(packet);
       this.heard();
     });
@@ -66,7 +68,7 @@ export class UdpClient extends PacketCarrier {
   #use(socket: UdpSocket): void {
     this.socket?.close();
     this.socket = socket;
-    if (this.isDropped) socket.close();
+    if (this.#isDropped) socket.close();
     this.link.changed();
   }
 }

@@ -109,10 +109,10 @@ class Share extends PacketCarrier {
   }
 
   keepAlive(alive: boolean): void {
-    this.#shared.keepAlive(this.#ticket, alive && !this.isDropped);
+    this.#shared.keepAlive(this.#ticket, alive);
   }
 
-  protected release(): void {
+  hangUp(): void {
     this.#shared.leave(this.#ticket);
   }
 }

@@ -2,7 +2,7 @@
 // and a loss becomes a warning.
 
 import { setImmediate } from "node:timers";
-import { warning } from "./errors.js";
+import { errorFrom, warning } from "./errors.js";
 import type { Link } from "./link.js";
 import type { WaitOptions } from "./options.js";
 import { statsFrom } from "./reports.js";
@@ -11,7 +11,9 @@ import { statsFrom } from "./reports.js";
 const unanswered = new Set<Link>();
 const cleanUps = new Set<() => void>();
 const dropped = new FinalizationRegistry<Link>((link) => {
-  if (unanswered.has(link)) closeUnattended(link, 1, "the connection was dropped unclosed");
+  if (!unanswered.has(link)) return;
+  link.startLeave("the connection was dropped unclosed");
+  watchClose(link);
 });
 let watching = false;
 
@@ -30,19 +32,18 @@ export class Lease {
 /** Waits for a close that has been started. Unless the wait is cancelled, its caller now answers for any loss. */
 export function awaitClose(link: Link, options: WaitOptions): Promise<true> {
   return link.waiters.wait(() => {
-    if (!link.carrier.isDropped) return undefined;
+    if (!link.isFinished) return undefined;
     unanswered.delete(link);
     dropped.unregister(link);
     return link.session.closed() || undefined;
   }, options);
 }
 
-/** Closes in the background. It changes nothing about a close that has been started. */
-export function closeUnattended(link: Link, code: number, reason: string): void {
-  link.startClose(code, reason);
+/** Sees a close that has been started to its end, in the background. */
+export function watchClose(link: Link): void {
   let isNews = false;
   const step = (): true | undefined => {
-    if (!link.carrier.isDropped) return undefined;
+    if (!link.isFinished) return undefined;
     isNews = unanswered.delete(link);
     return link.session.closed() || undefined;
   };
@@ -68,7 +69,10 @@ function onBeforeExit(status: number): void {
   const owing = [...unanswered].filter(isOwing);
   if (owing.length === 0) return;
   setImmediate(() => {
-    for (const link of owing) closeUnattended(link, ...farewell(status));
+    for (const link of owing) {
+      sayFarewell(link, status);
+      watchClose(link);
+    }
   });
 }
 
@@ -76,7 +80,7 @@ function onBeforeExit(status: number): void {
 function onExit(status: number): void {
   for (const cleanUp of cleanUps) cleanUp();
   const links = [...unanswered];
-  for (const link of links) link.startClose(...farewell(status));
+  for (const link of links) sayFarewell(link, status);
   const sleeper = new Int32Array(new SharedArrayBuffer(4));
   for (let busy = links.filter(stepToExit); busy.length > 0; busy = busy.filter(stepToExit)) {
     Atomics.wait(sleeper, 0, 0, 1);
@@ -85,7 +89,7 @@ function onExit(status: number): void {
     try {
       // On UDP a close has no outcome until the link has ended.
       link.session.receiveEnd();
-      link.session.closed();
+      if (!link.session.closed() && isOwing(link)) throw stranded(link);
     } catch (loss) {
       // `emitWarning` would wait for a tick that never comes.
       process.emit("warning", lossWarning(loss));
@@ -95,17 +99,29 @@ function onExit(status: number): void {
 
 /** Gives whether the link needs more time. */
 function stepToExit(link: Link): boolean {
-  link.session.tick();
-  return link.carrier.moveWhileExiting() || (link.session.state() !== "ended" && isOwing(link));
+  return link.moveWhileExiting() || (link.carrier !== undefined && link.session.state() !== "ended" && isOwing(link));
 }
 
 function isOwing(link: Link): boolean {
-  return statsFrom(link.session.stats()).messagesUnconfirmed > 0;
+  return owed(link) > 0;
+}
+
+function owed(link: Link): number {
+  return statsFrom(link.session.stats()).messagesUnconfirmed;
 }
 
 /** A program that fails must not look to its peer like one that has said everything. */
-function farewell(status: number): [code: number, reason: string] {
-  return Number(status) === 0 ? [0, ""] : [1, "the program failed"];
+function sayFarewell(link: Link, status: number): void {
+  if (Number(status) === 0) link.startClose(0, "");
+  else link.startLeave("the program failed");
+}
+
+/** The loss of a session that waits for another link, which can't be made with no event loop. */
+function stranded(link: Link): Error {
+  const unconfirmed = owed(link);
+  const count = unconfirmed === 1 ? "1 message was" : `${unconfirmed} messages were`;
+  const message = `${count} not confirmed: the process exited while there was no link; await \`close\` first`;
+  return errorFrom({ kind: "unconfirmed", message, retryable: true, unconfirmed });
 }
 
 function lossWarning(loss: unknown): Error {

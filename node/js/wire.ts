@@ -3,7 +3,9 @@
 import type * as native from "./native.js";
 import { addon } from "./native.js";
 
-const { receive, outgoingInto, timeout } = addon.perMessageCalls();
+const { receive, outgoingInto, timeout, nextOrder } = addon.perMessageCalls();
+
+const ORDERS = [undefined, "hang up", "dial"] as const;
 
 export class Wire {
   /** Holding it keeps the slot valid. */
@@ -27,5 +29,10 @@ export class Wire {
   /** Milliseconds until `tick` is due. */
   timeout(): number | null {
     return timeout(this.#slot);
+  }
+
+  /** What must now be done with the socket. To dial is to hang up first. */
+  nextOrder(): "hang up" | "dial" | undefined {
+    return ORDERS[nextOrder(this.#slot)];
   }
 }

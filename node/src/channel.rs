@@ -44,6 +44,12 @@ impl Channel {
         run(env, || Ok(self.0.at_end()))
     }
 
+    /// A channel that has been let go has none.
+    #[napi(catch_unwind)]
+    pub fn message_id(&self) -> Option<String> {
+        self.0.message_id().ok()?
+    }
+
     #[napi(catch_unwind)]
     pub fn confirm(&self, env: &Env) -> Result<()> {
         run(env, || self.0.confirm())

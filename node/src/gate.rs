@@ -42,6 +42,11 @@ pub fn clear_stale_socket(path: String) {
     SocketFile::clear_stale(&path);
 }
 
+#[napi(catch_unwind)]
+pub fn shutting_down() -> &'static str {
+    hw::SHUTTING_DOWN
+}
+
 #[napi]
 pub struct Gate {
     gate: hw::Gate,
@@ -112,12 +117,14 @@ impl Gate {
         run(env, || self.sorted.take().map_or(Ok(()), |packet| packet.deliver(&session.0)))
     }
 
+    /// Gives the handshake's progress, or the ticket of the connection that it resumes.
     #[napi(catch_unwind)]
-    pub fn update(&self, env: &Env, ticket: f64, session: &Session) -> Result<&'static str> {
+    pub fn update(&self, env: &Env, ticket: f64, session: &Session) -> Result<Either<&'static str, f64>> {
         Ok(match run(env, || self.gate.update(ticket as u64, &session.0))? {
-            Progress::Handshaking => "handshaking",
-            Progress::Accepted => "accepted",
-            Progress::Refused => "refused",
+            Progress::Handshaking => Either::A("handshaking"),
+            Progress::Accepted => Either::A("accepted"),
+            Progress::Refused => Either::A("refused"),
+            Progress::Resumes(earlier) => Either::B(earlier as f64),
         })
     }
 

@@ -19,16 +19,18 @@ impl Options {
 
     #[napi(catch_unwind)]
     pub fn set_number(&mut self, env: &Env, name: String, value: f64) -> Result<()> {
-        let (options, seconds, bytes) = (&mut self.0, value / 1000.0, value as u64);
+        let (options, seconds, count) = (&mut self.0, value / 1000.0, value as u64);
         run(env, || match name.as_str() {
             "connectTimeout" => options.set_connect_timeout(seconds),
             "closeTimeout" => options.set_close_timeout(seconds),
             "keepalive" => options.set_keepalive(seconds),
             "idleTimeout" => options.set_idle_timeout(seconds),
             "rekeyAfter" => options.set_rekey_after(seconds),
-            "maxMessage" => options.set_max_message(bytes),
-            "sendBuffer" => options.set_send_buffer(bytes),
-            "memoryBudget" => options.set_memory_budget(bytes),
+            "resumeTimeout" => options.set_resume_timeout(seconds),
+            "maxMessage" => options.set_max_message(count),
+            "sendBuffer" => options.set_send_buffer(count),
+            "memoryBudget" => options.set_memory_budget(count),
+            "maxConnections" => options.set_max_connections(count),
             _ => Err(hw::invalid_argument(format!("{name} is not an option"))),
         })
     }
@@ -46,6 +48,11 @@ impl Options {
     #[napi(catch_unwind)]
     pub fn set_ask(&mut self, env: &Env, value: bool) -> Result<()> {
         run(env, || self.0.set_ask(value))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn set_reconnect(&mut self, env: &Env, value: bool) -> Result<()> {
+        run(env, || self.0.set_reconnect(value))
     }
 
     #[napi(catch_unwind)]

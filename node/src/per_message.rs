@@ -6,7 +6,7 @@
 
 use std::{panic::catch_unwind, ptr::null_mut, task::Poll};
 
-use hushwire_bindings::Wait;
+use hushwire_bindings::{Order, Wait};
 use napi::{
     JsError,
     bindgen_prelude::*,
@@ -63,6 +63,17 @@ fn timeout(env: &Env, slot: u32) -> Result<Option<f64>> {
     with(env, &SESSIONS, slot, |session| Ok(session.timeout()?.map(milliseconds)))
 }
 
+/// Gives the order as its number in `js/wire.ts`, which is quicker to make than a string.
+fn next_order(env: &Env, slot: u32) -> Result<u32> {
+    with(env, &SESSIONS, slot, |session| {
+        Ok(match session.next_order() {
+            None => 0,
+            Some(Order::HangUp) => 1,
+            Some(Order::Dial) => 2,
+        })
+    })
+}
+
 /// Makes `$function` into a JavaScript function, which throws its error or its panic.
 macro_rules! export {
     ($env:expr, $function:ident($($argument:ident),*)) => {{
@@ -110,5 +121,6 @@ pub fn per_message_calls(env: &Env) -> Result<Object<'_>> {
     calls.set("receive", export!(env, receive(slot, bytes, count)))?;
     calls.set("outgoingInto", export!(env, outgoing_into(slot, buffer)))?;
     calls.set("timeout", export!(env, timeout(slot)))?;
+    calls.set("nextOrder", export!(env, next_order(slot)))?;
     Ok(calls)
 }

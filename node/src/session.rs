@@ -85,6 +85,11 @@ impl Session {
     }
 
     #[napi(catch_unwind)]
+    pub fn resume(&self, env: &Env, newcomer: &Session) -> Result<bool> {
+        run(env, || self.0.resume(&newcomer.0))
+    }
+
+    #[napi(catch_unwind)]
     pub fn is_finished(&self) -> bool {
         self.0.is_finished()
     }
@@ -186,6 +191,11 @@ impl Session {
     #[napi(catch_unwind)]
     pub fn start_close(&self, env: &Env, code: u32, reason: String) -> Result<()> {
         run(env, || self.0.start_close(code, &reason))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn start_leave(&self, env: &Env, reason: String, retry_after: f64) -> Result<()> {
+        run(env, || self.0.start_leave(&reason, retry_after / 1000.0))
     }
 
     #[napi(catch_unwind)]

@@ -17,7 +17,7 @@ pub(crate) fn polled<T>(poll: Poll<T>) -> Polled<T> {
 }
 
 pub(crate) fn milliseconds(duration: Duration) -> f64 {
-    duration.as_secs_f64() * 1000.0
+    duration.as_nanos() as f64 / 1e6
 }
 
 #[napi(object, object_from_js = false)]
@@ -41,6 +41,7 @@ pub struct Failure {
     pub code: Option<u32>,
     pub reason: Option<String>,
     pub unconfirmed: f64,
+    pub retry_after: Option<f64>,
 }
 
 impl From<hw::Error> for Failure {
@@ -53,6 +54,7 @@ impl From<hw::Error> for Failure {
             code: error.code(),
             reason: error.reason().map(str::to_owned),
             unconfirmed: error.unconfirmed() as f64,
+            retry_after: error.retry_after().map(milliseconds),
         }
     }
 }

@@ -6,7 +6,7 @@ import { createRequire } from "node:module";
 import { join } from "node:path";
 import { test } from "node:test";
 import * as esm from "hushwire";
-import { folder, logger, node, pair, sensor } from "./support.mjs";
+import { dial, folder, logger, node, pair, sensor, vacantAddress } from "./support.mjs";
 
 const require = createRequire(import.meta.url);
 const inCheckout = (path) => join(process.env.HUSHWIRE_ROOT, path);
@@ -47,9 +47,38 @@ test("the WebSocket example delivers its message", async (t) => {
   assert.deepEqual(await node(t, ["examples/websocket.mjs"]).done, { status: 0, stdout, stderr: "" });
 });
 
-const examples = [...readFileSync(inCheckout("docs/node.md"), "utf8").matchAll(/^```\w*\n(.*?)^```/gms)].map(
-  (m) => m[1],
-);
+const manual = readFileSync(inCheckout("docs/node.md"), "utf8");
+const examplesIn = (text) => [...text.matchAll(/^```\w*\n(.*?)^```/gms)].map((match) => match[1]);
+const [onReconnecting] = manual.match(/^## Reconnecting\n.*?(?=^## )/ms);
+const examples = examplesIn(manual.replace(onReconnecting, ""));
+
+/** A folder with the files that the manual names, and a way to run an example there with another address. */
+function workplace(t) {
+  const cwd = folder(t, process.cwd());
+  logger.save(join(cwd, "logger.key"));
+  sensor.save(join(cwd, "sensor.key"));
+  copyFileSync(join(cwd, "sensor.key.pub"), join(cwd, "sensors.keys"));
+  writeFileSync(join(cwd, "readings.csv"), "1,2");
+  const run = (code, address) =>
+    node(t, ["--input-type=module", "--eval", code.replace(/tcp:\/\/[\w.]+:7411/, address)], { cwd });
+  return { cwd, run };
+}
+
+test("the manual's reconnecting sensor waits for its logger, which shuts down on SIGTERM", async (t) => {
+  const { cwd, run } = workplace(t);
+  const address = await vacantAddress(t);
+  const [sensorCode, loggerCode, ...others] = examplesIn(onReconnecting);
+  assert.deepEqual(others, []);
+  const sending = run(sensorCode, address);
+  assert.equal(await sending.line(), "reconnecting");
+  const logging = run(loggerCode, address);
+  assert.deepEqual(await sending.done, { status: 0, stdout: "reconnecting\n", stderr: "" });
+  assert.match(readFileSync(join(cwd, "readings.log"), "utf8"), /^([0-9a-f]{32})-0-1 21\.5\n\1-0-2 21\.6\n$/);
+  const client = await dial(address);
+  logging.child.kill("SIGTERM");
+  await assert.rejects(client.recv(), { kind: "closed_by_peer", retryAfter: 5000 });
+  assert.deepEqual(await logging.done, { status: 0, stdout: "", stderr: "" });
+});
 
 /** The same logger, with the loop written out. */
 const byHand = examples[0].replace(
@@ -64,14 +93,7 @@ for (const [name, loggerCode, scheme] of [
   ["a loop over the listener", byHand, "tcp"],
 ]) {
   test(`the manual's examples run, against a logger that uses ${name}`, async (t) => {
-    const cwd = folder(t, process.cwd());
-    logger.save(join(cwd, "logger.key"));
-    sensor.save(join(cwd, "sensor.key"));
-    copyFileSync(join(cwd, "sensor.key.pub"), join(cwd, "sensors.keys"));
-    writeFileSync(join(cwd, "readings.csv"), "1,2");
-    const run = (code, address) =>
-      node(t, ["--input-type=module", "--eval", code.replace(/tcp:\/\/[\w.]+:7411/, address)], { cwd });
-
+    const { run } = workplace(t);
     const announced = loggerCode.replace(/^const listener.*$/m, "$&\nconsole.log(listener.address);");
     const { line } = run(announced, `${scheme}://127.0.0.1:0`);
     const address = await line();

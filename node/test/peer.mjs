@@ -17,7 +17,7 @@ const settings = (key, trust) => ({ identity: Identity.load(key), trust: Trust.f
 function adopt(newConnection) {
   connection = newConnection;
   channel = newConnection;
-  return `${connection.peer.fingerprint} ${connection.peerName ?? "-"}`;
+  return `${connection.peer?.fingerprint ?? "-"} ${connection.peerName ?? "-"}`;
 }
 
 const commands = {
@@ -27,11 +27,20 @@ const commands = {
     return listener.address;
   },
   connect: async (address, key, trust) => adopt(await connect(address, settings(key, trust))),
+  reconnect: async (address, key, trust) => adopt(await connect(address, { ...settings(key, trust), reconnect: true })),
   accept: async () => adopt(await listener.accept()),
   async event() {
     const { kind, error, peer } = (await listener.events().next()).value;
     return `${kind} ${error?.kind ?? "-"} ${(peer ?? error?.key)?.fingerprint ?? "-"}`;
   },
+  shutdown: (seconds) => listener.shutdown(seconds * 1000),
+  async await(wanted) {
+    for await (const { kind, error } of connection.events()) {
+      if (kind === wanted) return typeof error?.retryAfter === "number" ? Math.round(error.retryAfter) : "-";
+    }
+    throw new Error(`the connection ended with no ${wanted} event`);
+  },
+  "message-id": () => channel.messageId ?? "-",
   send: (hex) => channel.send(fromHex(hex)),
   text: (hex) => channel.send(fromHex(hex).toString()),
   recv: async () => hexOrEnd(await channel.recv()),

@@ -45,6 +45,13 @@ export async function listening(t, options = {}, address = `${schemeOf(t)}://127
   return listener;
 }
 
+/** An address where nobody listens yet. */
+export async function vacantAddress(t) {
+  const listener = await listening(t);
+  await listener.close();
+  return listener.address;
+}
+
 export function dial(address, options = {}) {
   return connect(address, { identity: sensor, trust: logger.publicKey, ...PATIENT, ...options });
 }
@@ -135,6 +142,12 @@ export async function until(isTrue) {
   }
 }
 
+/** Reads a connection's or a listener's events up to one of this kind. */
+export async function eventOf(source, kind) {
+  for await (const event of source.events()) if (event.kind === kind) return event;
+  throw new Error(`there was no ${kind} event`);
+}
+
 export async function texts(iterable) {
   const all = [];
   for await (const item of iterable) all.push(String(item));
@@ -153,9 +166,9 @@ export function warnings(t) {
   return seen;
 }
 
-/** Runs Node in another process. `done` gives its status and output. */
-export function node(t, args, options = {}) {
-  const child = spawn(process.execPath, args, { timeout: 120_000, ...options });
+/** Runs Node, or a `program` that starts it, in another process. `done` gives its status and output. */
+export function node(t, args, options = {}, program = process.execPath) {
+  const child = spawn(program, args, { timeout: 120_000, ...options });
   t.after(() => child.kill("SIGKILL"));
   const output = { stdout: "", stderr: "" };
   for (const name of ["stdout", "stderr"]) {
@@ -171,9 +184,11 @@ export function node(t, args, options = {}) {
 const PRELUDE = `import { connect, Identity, listen, Trust } from "hushwire";
   const options = { identity: Identity.generate(), trust: Trust.anyone(), ...${JSON.stringify(PATIENT)} };`;
 
+export const scriptArguments = (code) => ["--input-type=module", "--eval", `${PRELUDE}\n${code}`];
+
 /** Runs `code` as a module that has the package's names, and `options` that trust anyone. */
 export function script(t, code, ...flags) {
-  return node(t, [...flags, "--input-type=module", "--eval", `${PRELUDE}\n${code}`]);
+  return node(t, [...flags, ...scriptArguments(code)]);
 }
 
 /** Runs `code` with `conn` connected to this process, and gives our end as `server`. */

@@ -24,6 +24,8 @@ export async function mistakes(conn: Connection): Promise<void> {
   await connect("udp://127.0.0.1:1", { trust: Trust.anyone(), datagram: true });
   // @ts-expect-error: a message is bytes or text
   await conn.send(21.5);
+  // @ts-expect-error: a reconnecting client may have no peer yet
+  conn.peer.toString();
   // @ts-expect-error: there may be no message
   (await conn.recv()).toString();
 }
