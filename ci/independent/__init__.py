@@ -1,0 +1,1 @@
+"""The ordered link, written from docs/protocol.md alone."""
