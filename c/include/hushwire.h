@@ -47,6 +47,12 @@
 // The bytes in a public key, a seed or a pre-shared key.
 #define HUSHWIRE_KEY_SIZE 32
 
+// The bytes in a buffer for a message's id, with its NUL.
+#define HUSHWIRE_MESSAGE_ID_SIZE 128
+
+// The most bytes in a packet of a session with the option datagram.
+#define HUSHWIRE_PACKET_SIZE 1200
+
 // The handshake succeeded.
 #define HUSHWIRE_EVENT_CONNECTED 1
 
@@ -64,6 +70,21 @@
 
 // The operating system could not give the listener a connection. The listener carries on.
 #define HUSHWIRE_EVENT_ACCEPT_FAILED 6
+
+// On UDP, the client has moved to the event's address.
+#define HUSHWIRE_EVENT_ROAMED 7
+
+// With the option reconnect, the link was lost. The event's error says why, and the connection goes on.
+#define HUSHWIRE_EVENT_DISCONNECTED 8
+
+// With the option reconnect, an attempt to connect failed. The event's error says why, and there will be another.
+#define HUSHWIRE_EVENT_DIAL_FAILED 9
+
+// There is a new link, and every channel goes on from where it was.
+#define HUSHWIRE_EVENT_RESUMED 10
+
+// There is a new link, to a listener that knows nothing of the old one. Unconfirmed messages are sent again.
+#define HUSHWIRE_EVENT_RESTARTED 11
 
 // A time with no limit.
 #define HUSHWIRE_FOREVER -1
@@ -108,9 +129,9 @@ typedef struct hushwire_options hushwire_options;
 // The public half of an identity.
 typedef struct hushwire_public_key hushwire_public_key;
 
-// A connection with no I/O and no thread, for any carrier that delivers bytes in order. None of its calls waits, and
-// any order is safe. Give it what arrives, take messages until HUSHWIRE_AGAIN, write what is outgoing after calls of
-// any kind, and tick when its timeout passes.
+// A connection with no I/O and no thread, for any carrier of bytes in order or, with the option datagram, of packets.
+// None of its calls waits, and any order is safe. Give it what arrives, take messages until HUSHWIRE_AGAIN, write what
+// is outgoing after calls of any kind, and tick when its timeout passes.
 typedef struct hushwire_session hushwire_session;
 
 // A snapshot of named counters.
@@ -226,6 +247,9 @@ typedef int hushwire_state;
 // Nothing more will be exchanged. Messages that had come can still be taken.
 #define HUSHWIRE_STATE_ENDED 4
 
+// With the option reconnect, there is no link just now. Messages that are sent wait for the next.
+#define HUSHWIRE_STATE_RECONNECTING 5
+
 #ifdef __cplusplus
 extern "C" {
 #endif // __cplusplus
@@ -248,6 +272,9 @@ const char *hushwire_error_message(const hushwire_error *error);
 
 // Whether the same attempt may succeed later with nothing changed by a person.
 bool hushwire_error_retryable(const hushwire_error *error);
+
+// Whether the peer closed and said when to come back. If so, that wait is written to `ms`, which may be NULL.
+bool hushwire_error_retry_after(const hushwire_error *error, int64_t *ms);
 
 // The key that the peer presented, or NULL unless the error is about trust.
 const hushwire_public_key *hushwire_error_key(const hushwire_error *error);
@@ -406,7 +433,20 @@ hushwire_result hushwire_options_set_confirm(hushwire_options *options, const ch
 // Whether an unknown key pauses the handshake with HUSHWIRE_EVENT_UNKNOWN_PEER, until you trust it or close.
 hushwire_result hushwire_options_set_ask(hushwire_options *options, bool ask);
 
+// Whether a session's carrier takes packets of at most HUSHWIRE_PACKET_SIZE bytes, and may lose, repeat or reorder
+// them. Both ends must agree, and must tick. The small library refuses to make such a session.
+hushwire_result hushwire_options_set_datagram(hushwire_options *options, bool datagram);
+
 #ifndef HUSHWIRE_SMALL
+// Whether a connection from hushwire_connect() outlives its links, by dialling again. The listener needs no setting.
+hushwire_result hushwire_options_set_reconnect(hushwire_options *options, bool reconnect);
+
+// How long a listener keeps a connection for a reconnecting client that is absent. 0 is not at all.
+hushwire_result hushwire_options_set_resume_timeout(hushwire_options *options, int64_t ms);
+
+// How many connections a listener has at once, those of absent clients included.
+hushwire_result hushwire_options_set_max_connections(hushwire_options *options, uint64_t count);
+
 // Lets `cancel` end the waits of a connect or a listener, and of the connections and channels that come from it.
 hushwire_result hushwire_options_set_cancel(hushwire_options *options, const hushwire_cancel *cancel);
 #endif
@@ -427,7 +467,8 @@ void hushwire_cancel_clear(hushwire_cancel *cancel);
 // Frees the handle. What was made with it keeps the flag as it is.
 void hushwire_cancel_free(hushwire_cancel *cancel);
 
-// Listens on "tcp://host:port", "host:port" or "unix:path". Port 0 picks a free one. `options` may be NULL.
+// Listens on "tcp://host:port", "host:port", "udp://host:port" or "unix:path". Port 0 picks a free one.
+// `options` may be NULL.
 hushwire_result hushwire_listen(const char *address,
                                 const hushwire_identity *identity,
                                 const hushwire_trust *trust,
@@ -451,11 +492,17 @@ hushwire_result hushwire_listener_stats(const hushwire_listener *listener, hushw
 // Stops listening, and ends other threads' waits. Accepted connections go on, and the handle stays valid.
 hushwire_result hushwire_listener_close(hushwire_listener *listener);
 
+// Stops listening, closes every connection and waits for them. Reconnecting clients come back after `retry_after_ms`,
+// and others get it in their error. It takes at most close_timeout, and ignores a hushwire_cancel.
+// The handles of the listener and its connections stay valid.
+hushwire_result hushwire_listener_shutdown(hushwire_listener *listener, int64_t retry_after_ms);
+
 // Closes the listener if it is open, and frees it.
 void hushwire_listener_free(hushwire_listener *listener);
 
-// Connects to "tcp://host:port", "host:port" or "unix:path", and waits until both ends have accepted each other.
-// `identity` may be NULL, for a throwaway one, and so may `options`.
+// Connects to "tcp://host:port", "host:port", "udp://host:port" or "unix:path", and waits until both ends have
+// accepted each other. `identity` may be NULL, for a throwaway one, and so may `options`.
+// With the option reconnect it waits for one attempt, and succeeds even if nobody is there yet.
 hushwire_result hushwire_connect(const char *address,
                                  const hushwire_identity *identity,
                                  const hushwire_trust *trust,
@@ -492,6 +539,9 @@ hushwire_result hushwire_connection_recv_into(hushwire_connection *connection,
 // hushwire_channel_peek() on the main channel.
 hushwire_result hushwire_connection_peek(hushwire_connection *connection, int64_t timeout_ms, size_t *len);
 
+// hushwire_channel_message_id() on the main channel.
+hushwire_result hushwire_connection_message_id(const hushwire_connection *connection, char *buffer, size_t capacity);
+
 // hushwire_channel_confirm() on the main channel.
 hushwire_result hushwire_connection_confirm(hushwire_connection *connection);
 
@@ -504,10 +554,11 @@ hushwire_result hushwire_connection_finish(hushwire_connection *connection);
 // hushwire_channel_abort() on the main channel.
 hushwire_result hushwire_connection_abort(hushwire_connection *connection, uint32_t code, const char *reason);
 
-// The peer's key.
+// The peer's key. With the option reconnect it is NULL until the first link, and another trusted key may answer later.
+// Each call gives the current one, and earlier pointers stay valid.
 const hushwire_public_key *hushwire_connection_peer(const hushwire_connection *connection);
 
-// The name that your trust has for the peer, or NULL.
+// The name that your trust has for the current peer, or NULL. Earlier pointers stay valid.
 const char *hushwire_connection_peer_name(const hushwire_connection *connection);
 
 // How far along its life the connection is. NULL counts as ended.
@@ -546,6 +597,9 @@ hushwire_result hushwire_connection_ping(hushwire_connection *connection, int64_
 
 // Replaces the traffic keys, and waits until both directions use the new ones.
 hushwire_result hushwire_connection_rekey(hushwire_connection *connection, int64_t timeout_ms);
+
+// Moves a UDP client to a new socket, as after a change of network. On any other connection it does nothing.
+hushwire_result hushwire_connection_rebind(hushwire_connection *connection);
 
 // Fills `key` with a secret that only the two ends can derive. Wipe it after use.
 hushwire_result hushwire_connection_export_key(const hushwire_connection *connection,
@@ -605,6 +659,10 @@ hushwire_result hushwire_channel_peek(hushwire_channel *channel, int64_t timeout
 // Whether the peer has ended the channel cleanly and every message has been taken.
 bool hushwire_channel_at_end(const hushwire_channel *channel);
 
+// Writes the id of the message that was taken last, as a string, or gives HUSHWIRE_AGAIN if there is none. No other
+// message has that id, and one that is sent again keeps it. `capacity` must be at least HUSHWIRE_MESSAGE_ID_SIZE.
+hushwire_result hushwire_channel_message_id(const hushwire_channel *channel, char *buffer, size_t capacity);
+
 // Confirms every message taken so far. It is needed only with manual confirmation.
 hushwire_result hushwire_channel_confirm(hushwire_channel *channel);
 
@@ -639,12 +697,14 @@ hushwire_result hushwire_session_server(const hushwire_identity *identity,
                                         hushwire_session **session);
 
 // Takes all these bytes from the carrier, in pieces of any size. If they end the session, the other calls say why.
+// With the option datagram they are one whole packet.
 hushwire_result hushwire_session_receive(hushwire_session *session, const void *data, size_t len);
 
 // Notes that the carrier has ended or failed. Unless the peer had closed, other calls give HUSHWIRE_ERROR_TRUNCATED.
 hushwire_result hushwire_session_receive_end(hushwire_session *session);
 
 // Fills your buffer with bytes for the carrier, all of which you must write, in order. Call it until `len` is 0.
+// With the option datagram they are one packet, and `capacity` must be at least HUSHWIRE_PACKET_SIZE.
 hushwire_result hushwire_session_outgoing(hushwire_session *session, void *buffer, size_t capacity, size_t *len);
 
 // Milliseconds until a tick is due, rounded up, or -1 for never: what poll() takes. Any call can change it.
@@ -673,6 +733,9 @@ hushwire_result hushwire_session_peek(hushwire_session *session, size_t *len);
 
 // Whether the peer has ended the main channel cleanly and every message has been taken.
 bool hushwire_session_at_end(const hushwire_session *session);
+
+// hushwire_channel_message_id() on the main channel.
+hushwire_result hushwire_session_message_id(const hushwire_session *session, char *buffer, size_t capacity);
 
 // hushwire_channel_confirm() on the main channel.
 hushwire_result hushwire_session_confirm(hushwire_session *session);
@@ -721,6 +784,10 @@ hushwire_result hushwire_session_ping(hushwire_session *session);
 // Starts to replace the traffic keys. HUSHWIRE_EVENT_REKEYED follows.
 hushwire_result hushwire_session_rekey(hushwire_session *session);
 
+// Tells a client with the option datagram that you have moved it to a new socket or network. On any other session it
+// does nothing.
+hushwire_result hushwire_session_rebind(hushwire_session *session);
+
 // Fills `key` with a secret that only the two ends can derive. Wipe it after use.
 hushwire_result hushwire_session_export_key(const hushwire_session *session,
                                             const char *label,
@@ -760,7 +827,7 @@ const char *hushwire_event_name(const hushwire_event *event);
 // The peer's key, or NULL if it has not proved one.
 const hushwire_public_key *hushwire_event_peer(const hushwire_event *event);
 
-// Where a listener's client came from, or NULL.
+// Where a listener's client came from or has roamed to, or NULL.
 const char *hushwire_event_address(const hushwire_event *event);
 
 // What went wrong, or NULL if nothing did.

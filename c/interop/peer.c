@@ -85,23 +85,27 @@ static void adopt_channel(hushwire_channel *next) {
     channel = channels[channel_count++] = next;
 }
 
-static void start(bool listening) {
+static void start(bool listening, bool reconnect) {
     const char *address = word(), *key_file = word(), *trust_file = word();
     hushwire_identity *identity = NULL;
     hushwire_trust *trust = NULL;
+    hushwire_options *options = NULL;
     hushwire_connection *next;
     hushwire_result result = hushwire_identity_load(key_file, NULL, &identity);
     if (!result) result = hushwire_trust_file(trust_file, &trust);
+    if (!result) result = hushwire_options_new(&options);
+    if (!result) result = hushwire_options_set_reconnect(options, reconnect);
     if (result) {
         answer(result);
     } else if (listening) {
         hushwire_listener_free(listener);
         listener = NULL;
-        if (answer(hushwire_listen(address, identity, trust, NULL, &listener)))
+        if (answer(hushwire_listen(address, identity, trust, options, &listener)))
             put_text(hushwire_listener_address(listener));
-    } else if (answer(hushwire_connect(address, identity, trust, NULL, &next))) {
+    } else if (answer(hushwire_connect(address, identity, trust, options, &next))) {
         adopt(next);
     }
+    hushwire_options_free(options);
     hushwire_trust_free(trust);
     hushwire_identity_free(identity);
 }
@@ -113,6 +117,18 @@ static void next_event(void) {
     put_text(hushwire_event_name(event));
     put_text(error ? hushwire_result_name(hushwire_error_kind(error)) : NULL);
     put_text(hushwire_public_key_fingerprint(hushwire_event_peer(event)));
+    hushwire_event_free(event);
+}
+
+static void await_event(const char *name) {
+    hushwire_event *event;
+    hushwire_result result;
+    while (!(result = hushwire_connection_next_event(connection, HUSHWIRE_FOREVER, &event)) &&
+           strcmp(hushwire_event_name(event), name) != 0)
+        hushwire_event_free(event);
+    if (!answer(result)) return;
+    int64_t ms;
+    hushwire_error_retry_after(hushwire_event_error(event), &ms) ? (void)printf(" %" PRId64, ms) : put_text(NULL);
     hushwire_event_free(event);
 }
 
@@ -134,13 +150,21 @@ static void run(const char *command) {
     static unsigned char buffer[1 << 16];
     size_t len;
     hushwire_channel *opened;
-    if (IS("listen") || IS("connect")) {
-        start(IS("listen"));
+    if (IS("listen") || IS("connect") || IS("reconnect")) {
+        start(IS("listen"), IS("reconnect"));
     } else if (IS("accept")) {
         hushwire_connection *next;
         if (answer(hushwire_listener_accept(listener, HUSHWIRE_FOREVER, &next))) adopt(next);
     } else if (IS("event")) {
         next_event();
+    } else if (IS("shutdown")) {
+        answer(hushwire_listener_shutdown(listener, (int64_t)(strtod(word(), NULL) * 1000 + 0.5)));
+    } else if (IS("await")) {
+        await_event(word());
+    } else if (IS("message-id")) {
+        char id[HUSHWIRE_MESSAGE_ID_SIZE] = "";
+        hushwire_result result = ON_CURRENT(message_id, id, sizeof id);
+        if (answer(result == HUSHWIRE_AGAIN ? HUSHWIRE_OK : result)) put_text(id);
     } else if (IS("send")) {
         const char *data = hex_word(&len);
         answer(ON_CURRENT(send, data, len, HUSHWIRE_FOREVER));
@@ -183,6 +207,8 @@ static void run(const char *command) {
             put_hex(buffer, len);
     } else if (IS("ping")) {
         answer(hushwire_connection_ping(connection, HUSHWIRE_FOREVER, NULL));
+    } else if (IS("rebind")) {
+        answer(hushwire_connection_rebind(connection));
     } else if (IS("rekey")) {
         rekey();
     } else if (IS("export")) {

@@ -2,16 +2,20 @@
 
 use std::ffi::{CString, c_char, c_void};
 
-use hushwire_bindings::{Channel, Error, ErrorKind};
+use hushwire_bindings::{Channel, Error, ErrorKind, invalid_argument};
 
 use crate::{
     call::{Outcome, answer, call, make, next, queued, ready},
+    error::Stop,
     message::{hushwire_bytes, hushwire_message, slices},
     pointer::{self, bytes, free, get, handle, optional_text},
     result::hushwire_result,
     text::{EMPTY, c_string},
     waiting::Waiting,
 };
+
+/// The bytes in a buffer for a message's id, with its NUL.
+pub const HUSHWIRE_MESSAGE_ID_SIZE: usize = 128;
 
 /// Whole messages, in order, in both directions. A session's channel never waits, whatever the timeout.
 pub struct hushwire_channel {
@@ -97,6 +101,17 @@ pub unsafe extern "C" fn hushwire_channel_at_end(channel: *const hushwire_channe
     get(channel, false, |channel| channel.channel.at_end())
 }
 
+/// Writes the id of the message that was taken last, as a string, or gives HUSHWIRE_AGAIN if there is none. No other
+/// message has that id, and one that is sent again keeps it. `capacity` must be at least HUSHWIRE_MESSAGE_ID_SIZE.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_channel_message_id(
+    channel: *const hushwire_channel,
+    buffer: *mut c_char,
+    capacity: usize,
+) -> hushwire_result {
+    call(|| handle(channel)?.message_id(pointer::buffer(buffer.cast(), capacity)?))
+}
+
 /// Confirms every message taken so far. It is needed only with manual confirmation.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_channel_confirm(channel: *mut hushwire_channel) -> hushwire_result {
@@ -167,6 +182,17 @@ impl hushwire_channel {
 
     pub(crate) fn peek(&self, timeout_ms: i64) -> Outcome<usize> {
         next(self.waiting.run(timeout_ms, |wait| self.channel.peek(wait))?)
+    }
+
+    pub(crate) fn message_id(&self, buffer: &mut [u8]) -> Outcome {
+        // Ids grow longer, so a buffer that only fits this one would fail months later.
+        if buffer.len() < HUSHWIRE_MESSAGE_ID_SIZE {
+            return Err(invalid_argument("the buffer must hold HUSHWIRE_MESSAGE_ID_SIZE bytes").into());
+        }
+        let id = self.channel.message_id()?.ok_or(Stop::Again)?;
+        buffer[..id.len()].copy_from_slice(id.as_bytes());
+        buffer[id.len()] = 0;
+        Ok(())
     }
 
     pub(crate) fn flush(&self, timeout_ms: i64) -> Outcome {

@@ -26,8 +26,9 @@ use crate::{
 /// An authenticated connection on a socket. A background thread keeps it alive between your calls.
 pub struct hushwire_connection(pub(crate) Endpoint);
 
-/// Connects to "tcp://host:port", "host:port" or "unix:path", and waits until both ends have accepted each other.
-/// `identity` may be NULL, for a throwaway one, and so may `options`.
+/// Connects to "tcp://host:port", "host:port", "udp://host:port" or "unix:path", and waits until both ends have
+/// accepted each other. `identity` may be NULL, for a throwaway one, and so may `options`.
+/// With the option reconnect it waits for one attempt, and succeeds even if nobody is there yet.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_connect(
     address: *const c_char,
@@ -109,6 +110,16 @@ pub unsafe extern "C" fn hushwire_connection_peek(
     answer(len, || handle(connection)?.0.main.peek(timeout_ms))
 }
 
+/// hushwire_channel_message_id() on the main channel.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_message_id(
+    connection: *const hushwire_connection,
+    buffer: *mut c_char,
+    capacity: usize,
+) -> hushwire_result {
+    call(|| handle(connection)?.0.main.message_id(pointer::buffer(buffer.cast(), capacity)?))
+}
+
 /// hushwire_channel_confirm() on the main channel.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_connection_confirm(connection: *mut hushwire_connection) -> hushwire_result {
@@ -140,7 +151,8 @@ pub unsafe extern "C" fn hushwire_connection_abort(
     call(|| Ok(handle(connection)?.0.main.channel.abort(code, optional_text("reason", reason)?.unwrap_or_default())?))
 }
 
-/// The peer's key.
+/// The peer's key. With the option reconnect it is NULL until the first link, and another trusted key may answer later.
+/// Each call gives the current one, and earlier pointers stay valid.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_connection_peer(
     connection: *const hushwire_connection,
@@ -148,7 +160,7 @@ pub unsafe extern "C" fn hushwire_connection_peer(
     get(connection, ptr::null(), |connection| connection.0.peer())
 }
 
-/// The name that your trust has for the peer, or NULL.
+/// The name that your trust has for the current peer, or NULL. Earlier pointers stay valid.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_connection_peer_name(connection: *const hushwire_connection) -> *const c_char {
     get(connection, ptr::null(), |connection| connection.0.peer_name())
@@ -238,6 +250,12 @@ pub unsafe extern "C" fn hushwire_connection_rekey(
         let Endpoint { connection, main, .. } = &handle(connection)?.0;
         ready(main.waiting.run(timeout_ms, |wait| connection.rekeyed(connection.start_rekey()?, wait))?)
     })
+}
+
+/// Moves a UDP client to a new socket, as after a change of network. On any other connection it does nothing.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_rebind(connection: *mut hushwire_connection) -> hushwire_result {
+    call(|| Ok(handle(connection)?.0.connection.rebind()?))
 }
 
 /// Fills `key` with a secret that only the two ends can derive. Wipe it after use.

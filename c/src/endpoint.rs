@@ -1,9 +1,9 @@
 //! What connections and sessions share.
 
 use std::{
-    ffi::{CString, c_char, c_int},
+    ffi::{CStr, c_char, c_int},
     ptr,
-    sync::OnceLock,
+    sync::Arc,
 };
 
 use hushwire_bindings::{Connection, Error, ErrorKind, State, Wait};
@@ -12,9 +12,9 @@ use crate::{
     call::{Outcome, next, queued, ready},
     channel::hushwire_channel,
     event::hushwire_event,
-    pointer::lend,
+    kept::Kept,
     public_key::hushwire_public_key,
-    text::{c_string, or_null},
+    text::c_string,
     waiting::Waiting,
 };
 
@@ -29,31 +29,42 @@ pub const HUSHWIRE_STATE_OPEN: hushwire_state = 2;
 pub const HUSHWIRE_STATE_CLOSING: hushwire_state = 3;
 /// Nothing more will be exchanged. Messages that had come can still be taken.
 pub const HUSHWIRE_STATE_ENDED: hushwire_state = 4;
+/// With the option reconnect, there is no link just now. Messages that are sent wait for the next.
+pub const HUSHWIRE_STATE_RECONNECTING: hushwire_state = 5;
 
 pub(crate) struct Endpoint {
     pub connection: Connection,
     pub main: hushwire_channel,
-    /// The peer's key and name, kept for C to borrow.
-    peer: OnceLock<(hushwire_public_key, Option<CString>)>,
+    peers: Kept<hushwire_public_key>,
+    names: Kept<CStr>,
 }
 
 impl Endpoint {
     pub fn new(connection: Connection, waiting: Waiting) -> Self {
-        Self { main: hushwire_channel::new(connection.main(), waiting), connection, peer: OnceLock::new() }
+        Self {
+            main: hushwire_channel::new(connection.main(), waiting),
+            connection,
+            peers: Kept::new(),
+            names: Kept::new(),
+        }
     }
 
     pub fn peer(&self) -> *const hushwire_public_key {
-        lend(self.known_peer().map(|(key, _)| key))
+        let Ok(Some(key)) = self.connection.peer() else { return ptr::null() };
+        self.peers.lend(|copy| copy.key == key, || Arc::new(key.into()))
     }
 
     pub fn peer_name(&self) -> *const c_char {
-        self.known_peer().map_or(ptr::null(), |(_, name)| or_null(name))
+        let Ok(Some(name)) = self.connection.peer_name() else { return ptr::null() };
+        let name = c_string(&name);
+        self.names.lend(|copy| copy == name.as_c_str(), || name.as_c_str().into()).cast()
     }
 
     pub fn state(&self) -> hushwire_state {
         match self.connection.state() {
             State::Handshaking => HUSHWIRE_STATE_HANDSHAKING,
             State::Open => HUSHWIRE_STATE_OPEN,
+            State::Reconnecting => HUSHWIRE_STATE_RECONNECTING,
             State::Closing => HUSHWIRE_STATE_CLOSING,
             State::Ended => HUSHWIRE_STATE_ENDED,
             _ => 0,
@@ -101,12 +112,5 @@ impl Endpoint {
     pub fn close(&self, code: u32, reason: &str) -> Outcome {
         self.connection.start_close(code, reason)?;
         ready(self.connection.closed(Wait::Forever)?)
-    }
-
-    fn known_peer(&self) -> Option<&(hushwire_public_key, Option<CString>)> {
-        self.peer.get().or_else(|| {
-            let (key, name) = (self.connection.peer().ok()??, self.connection.peer_name().ok()?);
-            Some(self.peer.get_or_init(|| (key.into(), name.as_deref().map(c_string))))
-        })
     }
 }

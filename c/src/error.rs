@@ -68,6 +68,13 @@ pub unsafe extern "C" fn hushwire_error_retryable(error: *const hushwire_error) 
     get(error, false, |error| error.failure().map_or(matches!(error.stop, Stop::Again), Error::retryable))
 }
 
+/// Whether the peer closed and said when to come back. If so, that wait is written to `ms`, which may be NULL.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_error_retry_after(error: *const hushwire_error, ms: *mut i64) -> bool {
+    let wait = get(error, None, |error| error.failure()?.retry_after());
+    wait.map(|wait| offer(ms, wait.as_millis().try_into().unwrap_or(i64::MAX))).is_some()
+}
+
 /// The key that the peer presented, or NULL unless the error is about trust.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_error_key(error: *const hushwire_error) -> *const hushwire_public_key {

@@ -26,6 +26,16 @@ pub const HUSHWIRE_EVENT_CLOSED: c_int = 4;
 pub const HUSHWIRE_EVENT_REFUSED: c_int = 5;
 /// The operating system could not give the listener a connection. The listener carries on.
 pub const HUSHWIRE_EVENT_ACCEPT_FAILED: c_int = 6;
+/// On UDP, the client has moved to the event's address.
+pub const HUSHWIRE_EVENT_ROAMED: c_int = 7;
+/// With the option reconnect, the link was lost. The event's error says why, and the connection goes on.
+pub const HUSHWIRE_EVENT_DISCONNECTED: c_int = 8;
+/// With the option reconnect, an attempt to connect failed. The event's error says why, and there will be another.
+pub const HUSHWIRE_EVENT_DIAL_FAILED: c_int = 9;
+/// There is a new link, and every channel goes on from where it was.
+pub const HUSHWIRE_EVENT_RESUMED: c_int = 10;
+/// There is a new link, to a listener that knows nothing of the old one. Unconfirmed messages are sent again.
+pub const HUSHWIRE_EVENT_RESTARTED: c_int = 11;
 
 /// Something that happened to a connection, a listener or a session.
 pub struct hushwire_event {
@@ -46,6 +56,11 @@ pub unsafe extern "C" fn hushwire_event_kind(event: *const hushwire_event) -> c_
         EventKind::Closed => HUSHWIRE_EVENT_CLOSED,
         EventKind::Refused => HUSHWIRE_EVENT_REFUSED,
         EventKind::AcceptFailed => HUSHWIRE_EVENT_ACCEPT_FAILED,
+        EventKind::Roamed => HUSHWIRE_EVENT_ROAMED,
+        EventKind::Disconnected => HUSHWIRE_EVENT_DISCONNECTED,
+        EventKind::DialFailed => HUSHWIRE_EVENT_DIAL_FAILED,
+        EventKind::Resumed => HUSHWIRE_EVENT_RESUMED,
+        EventKind::Restarted => HUSHWIRE_EVENT_RESTARTED,
         _ => 0,
     })
 }
@@ -62,7 +77,7 @@ pub unsafe extern "C" fn hushwire_event_peer(event: *const hushwire_event) -> *c
     get(event, ptr::null(), |event| lend(event.peer.as_ref()))
 }
 
-/// Where a listener's client came from, or NULL.
+/// Where a listener's client came from or has roamed to, or NULL.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_event_address(event: *const hushwire_event) -> *const c_char {
     get(event, ptr::null(), |event| or_null(&event.address))

@@ -41,6 +41,10 @@ mod stats;
 
 mod call;
 mod endpoint;
+mod kept;
+/// cbindgen:ignore
+#[cfg(all(hushwire_no_backtrace, target_env = "gnu"))]
+mod no_backtrace;
 mod pointer;
 mod text;
 mod waiting;

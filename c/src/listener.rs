@@ -2,7 +2,7 @@
 
 use std::ffi::{CString, c_char};
 
-use hushwire_bindings::{Listener, listen};
+use hushwire_bindings::{Listener, Wait, listen};
 
 use crate::{
     call::{call, make, next, ready},
@@ -16,7 +16,7 @@ use crate::{
     stats::hushwire_stats,
     text::{EMPTY, c_string},
     trust::hushwire_trust,
-    waiting::Waiting,
+    waiting::{Waiting, seconds},
 };
 
 /// Hands out authenticated connections. Handshakes run side by side in the background.
@@ -26,7 +26,8 @@ pub struct hushwire_listener {
     address: CString,
 }
 
-/// Listens on "tcp://host:port", "host:port" or "unix:path". Port 0 picks a free one. `options` may be NULL.
+/// Listens on "tcp://host:port", "host:port", "udp://host:port" or "unix:path". Port 0 picks a free one.
+/// `options` may be NULL.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_listen(
     address: *const c_char,
@@ -90,6 +91,21 @@ pub unsafe extern "C" fn hushwire_listener_close(listener: *mut hushwire_listene
     call(|| {
         handle(listener)?.listener.close();
         Ok(())
+    })
+}
+
+/// Stops listening, closes every connection and waits for them. Reconnecting clients come back after `retry_after_ms`,
+/// and others get it in their error. It takes at most close_timeout, and ignores a hushwire_cancel.
+/// The handles of the listener and its connections stay valid.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_listener_shutdown(
+    listener: *mut hushwire_listener,
+    retry_after_ms: i64,
+) -> hushwire_result {
+    call(|| {
+        let listener = &handle(listener)?.listener;
+        listener.start_shutdown(seconds("retry_after_ms", retry_after_ms)?)?;
+        ready(listener.finished(Wait::Forever)?)
     })
 }
 

@@ -121,6 +121,46 @@ pub unsafe extern "C" fn hushwire_options_set_ask(options: *mut hushwire_options
     set(options, |options| options.set_ask(ask))
 }
 
+/// Whether a session's carrier takes packets of at most HUSHWIRE_PACKET_SIZE bytes, and may lose, repeat or reorder
+/// them. Both ends must agree, and must tick. The small library refuses to make such a session.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_options_set_datagram(
+    options: *mut hushwire_options,
+    datagram: bool,
+) -> hushwire_result {
+    set(options, |options| options.set_datagram(datagram))
+}
+
+/// Whether a connection from hushwire_connect() outlives its links, by dialling again. The listener needs no setting.
+#[cfg(feature = "full")]
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_options_set_reconnect(
+    options: *mut hushwire_options,
+    reconnect: bool,
+) -> hushwire_result {
+    set(options, |options| options.set_reconnect(reconnect))
+}
+
+/// How long a listener keeps a connection for a reconnecting client that is absent. 0 is not at all.
+#[cfg(feature = "full")]
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_options_set_resume_timeout(
+    options: *mut hushwire_options,
+    ms: i64,
+) -> hushwire_result {
+    set(options, |options| options.set_resume_timeout(seconds("resume_timeout", ms)?))
+}
+
+/// How many connections a listener has at once, those of absent clients included.
+#[cfg(feature = "full")]
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_options_set_max_connections(
+    options: *mut hushwire_options,
+    count: u64,
+) -> hushwire_result {
+    set(options, |options| options.set_max_connections(count))
+}
+
 /// Lets `cancel` end the waits of a connect or a listener, and of the connections and channels that come from it.
 #[cfg(feature = "full")]
 #[unsafe(no_mangle)]

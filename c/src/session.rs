@@ -23,9 +23,13 @@ use crate::{
     waiting::Waiting,
 };
 
-/// A connection with no I/O and no thread, for any carrier that delivers bytes in order. None of its calls waits, and
-/// any order is safe. Give it what arrives, take messages until HUSHWIRE_AGAIN, write what is outgoing after calls of
-/// any kind, and tick when its timeout passes.
+/// The most bytes in a packet of a session with the option datagram.
+#[expect(dead_code, reason = "it is for the header, and a test holds the core to it")]
+pub const HUSHWIRE_PACKET_SIZE: usize = 1200;
+
+/// A connection with no I/O and no thread, for any carrier of bytes in order or, with the option datagram, of packets.
+/// None of its calls waits, and any order is safe. Give it what arrives, take messages until HUSHWIRE_AGAIN, write what
+/// is outgoing after calls of any kind, and tick when its timeout passes.
 pub struct hushwire_session {
     session: Session,
     endpoint: Endpoint,
@@ -59,6 +63,7 @@ pub unsafe extern "C" fn hushwire_session_server(
 }
 
 /// Takes all these bytes from the carrier, in pieces of any size. If they end the session, the other calls say why.
+/// With the option datagram they are one whole packet.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_session_receive(
     session: *mut hushwire_session,
@@ -75,6 +80,7 @@ pub unsafe extern "C" fn hushwire_session_receive_end(session: *mut hushwire_ses
 }
 
 /// Fills your buffer with bytes for the carrier, all of which you must write, in order. Call it until `len` is 0.
+/// With the option datagram they are one packet, and `capacity` must be at least HUSHWIRE_PACKET_SIZE.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_session_outgoing(
     session: *mut hushwire_session,
@@ -169,6 +175,16 @@ pub unsafe extern "C" fn hushwire_session_peek(session: *mut hushwire_session, l
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_session_at_end(session: *const hushwire_session) -> bool {
     get(session, false, |session| session.endpoint.main.channel.at_end())
+}
+
+/// hushwire_channel_message_id() on the main channel.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_session_message_id(
+    session: *const hushwire_session,
+    buffer: *mut c_char,
+    capacity: usize,
+) -> hushwire_result {
+    call(|| handle(session)?.endpoint.main.message_id(pointer::buffer(buffer.cast(), capacity)?))
 }
 
 /// hushwire_channel_confirm() on the main channel.
@@ -278,6 +294,13 @@ pub unsafe extern "C" fn hushwire_session_ping(session: *mut hushwire_session) -
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_session_rekey(session: *mut hushwire_session) -> hushwire_result {
     call(|| Ok(handle(session)?.endpoint.connection.start_rekey().map(drop)?))
+}
+
+/// Tells a client with the option datagram that you have moved it to a new socket or network. On any other session it
+/// does nothing.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_session_rebind(session: *mut hushwire_session) -> hushwire_result {
+    call(|| Ok(handle(session)?.endpoint.connection.rebind()?))
 }
 
 /// Fills `key` with a secret that only the two ends can derive. Wipe it after use.

@@ -52,7 +52,7 @@ static void the_main_channel_confirms_finishes_and_aborts(void) {
 static void channels_carry_their_own_messages(void) {
     const hushwire_bytes batch[] = {{"up", 2}};
     hushwire_channel *ours, *theirs;
-    char buffer[2];
+    char buffer[2], id[HUSHWIRE_MESSAGE_ID_SIZE];
     size_t len;
     start_connections();
     OK(hushwire_connection_open_channel(client, "logs", false, -1, PATIENCE, &ours));
@@ -60,8 +60,11 @@ static void channels_carry_their_own_messages(void) {
     OK(hushwire_channel_finish(ours));
     OK(hushwire_connection_accept_channel(server, PATIENCE, &theirs));
     SAME(hushwire_channel_label(theirs), "logs");
+    GIVES(HUSHWIRE_AGAIN, hushwire_channel_message_id(theirs, id, sizeof id));
     OK(hushwire_channel_recv_into(theirs, PATIENCE, buffer, sizeof buffer, &len));
     CHECK(len == 2 && memcmp(buffer, "up", 2) == 0);
+    OK(hushwire_channel_message_id(theirs, id, sizeof id));
+    CHECK(strcmp(id + 32, "-1-1") == 0);
     OK(hushwire_channel_confirm(theirs));
     OK(hushwire_channel_flush(ours, PATIENCE));
     GIVES(HUSHWIRE_END, hushwire_channel_peek(theirs, PATIENCE, &len));
@@ -115,10 +118,12 @@ static void calls_after_a_close_fail_cleanly(void) {
     FAILS(CLOSED, hushwire_connection_send_text(client, "late", PATIENCE));
     FAILS(CLOSED, hushwire_connection_peek(client, PATIENCE, &len));
     FAILS(CLOSED, hushwire_connection_rekey(client, PATIENCE));
+    OK(hushwire_connection_rebind(client));
     FAILS(CLOSED, hushwire_connection_open_channel(client, "late", false, 0, PATIENCE, &channel));
     FAILS(CLOSED_BY_PEER, hushwire_connection_peek(server, PATIENCE, &len));
     CHECK(hushwire_error_code(hushwire_last_error(), &code) && code == 42);
     SAME(hushwire_error_reason(hushwire_last_error()), "going down");
+    CHECK(!hushwire_error_retry_after(hushwire_last_error(), NULL));
 }
 
 static void a_peer_that_never_reads_pushes_back_and_fails_the_close(void) {
@@ -136,8 +141,7 @@ static void a_peer_that_never_reads_pushes_back_and_fails_the_close(void) {
 
 static void a_silent_client_holds_nobody_up(void) {
     start_listener();
-    uint16_t port = (uint16_t)atoi(strrchr(hushwire_listener_address(listener), ':') + 1);
-    struct sockaddr_in to = {.sin_family = AF_INET, .sin_port = htons(port), .sin_addr = {htonl(INADDR_LOOPBACK)}};
+    struct sockaddr_in to = loopback(hushwire_listener_address(listener));
     int silent = socket(AF_INET, SOCK_STREAM, 0);
     CHECK(connect(silent, (struct sockaddr *)&to, sizeof to) == 0);
     start_connections();
@@ -145,6 +149,18 @@ static void a_silent_client_holds_nobody_up(void) {
     OK(hushwire_listener_stats(listener, &stats));
     CHECK(counter(stats, "handshaking") == 1);
     close(silent);
+}
+
+static void a_client_that_rebinds_has_roamed(void) {
+    start_connections();
+    OK(hushwire_connection_ping(client, PATIENCE, NULL));
+    OK(hushwire_connection_rebind(server));
+    OK(hushwire_connection_rebind(client));
+    OK(hushwire_connection_send_text(client, "moved", PATIENCE));
+    CHECK(receives(server, "moved"));
+    const char *address = hushwire_event_address(await_event(server, HUSHWIRE_EVENT_ROAMED));
+    CHECK(address && strstr(address, "127.0.0.1:"));
+    OK(hushwire_connection_flush(client, PATIENCE));
 }
 
 #define THREADS 3
@@ -188,13 +204,14 @@ static void threads_share_a_connection_and_a_close_wakes_them(void) {
 }
 
 const test connection_tests[] = {
-    TEST(messages_of_every_size_arrive_whole),
-    TEST(the_main_channel_confirms_finishes_and_aborts),
-    TEST(channels_carry_their_own_messages),
-    TEST(a_connection_pings_rekeys_and_exports),
-    TEST(calls_after_a_close_fail_cleanly),
-    TEST(a_peer_that_never_reads_pushes_back_and_fails_the_close),
+    OVER_BOTH(messages_of_every_size_arrive_whole),
+    OVER_BOTH(the_main_channel_confirms_finishes_and_aborts),
+    OVER_BOTH(channels_carry_their_own_messages),
+    OVER_BOTH(a_connection_pings_rekeys_and_exports),
+    OVER_BOTH(calls_after_a_close_fail_cleanly),
+    OVER_BOTH(a_peer_that_never_reads_pushes_back_and_fails_the_close),
     TEST(a_silent_client_holds_nobody_up),
-    TEST(threads_share_a_connection_and_a_close_wakes_them),
+    OVER_UDP(a_client_that_rebinds_has_roamed),
+    OVER_BOTH(threads_share_a_connection_and_a_close_wakes_them),
     {0},
 };

@@ -74,12 +74,12 @@ static unsigned roll(unsigned sides) {
 }
 
 static hushwire_result any_call(hushwire_session *session, hushwire_channel **channel) {
-    static char buffer[64];
+    static char buffer[HUSHWIRE_MESSAGE_ID_SIZE];
     hushwire_channel *old = *channel;
     hushwire_result result;
     size_t len;
     // clang-format off
-    switch (roll(20)) {
+    switch (roll(22)) {
     case 0: return hushwire_session_send(session, buffer, roll(64));
     case 1: return hushwire_session_recv_into(session, buffer, roll(64), &len);
     case 2: return hushwire_session_flush(session);
@@ -103,6 +103,9 @@ static hushwire_result any_call(hushwire_session *session, hushwire_channel **ch
         case 3: return hushwire_session_abort(session, roll(2), "");
         default: return hushwire_session_finish(session);
         }
+    case 16: return hushwire_session_rebind(session);
+    case 17: return roll(2) ? hushwire_session_message_id(session, buffer, sizeof buffer)
+                            : hushwire_channel_message_id(old, buffer, sizeof buffer);
     default: return pump(), HUSHWIRE_OK;
     }
     // clang-format on
@@ -113,6 +116,9 @@ static hushwire_result any_call(hushwire_session *session, hushwire_channel **ch
 static void calls_in_any_order_are_safe(void) {
     for (int round = 0; round < 20; round++) {
         hushwire_channel *channels[2] = {NULL, NULL};
+#ifndef HUSHWIRE_SMALL
+        OK(hushwire_options_set_datagram(options, round % 2));
+#endif
         OK(hushwire_session_client(client_id, trusts_server, options, &a));
         OK(hushwire_session_server(server_id, trusts_client, options, &b));
         for (int i = 0; i < 200; i++) {

@@ -114,10 +114,35 @@ static void writing_to_a_dead_peer_is_an_error_and_no_signal(void) {
     FAILS(TRUNCATED, result);
 }
 
+static void a_restarted_server_is_noticed(void) {
+    char address[32] = "";
+    int ends[2];
+    size_t len;
+    OK(hushwire_options_set_idle_timeout(options, 0));
+    CHECK(pipe(ends) == 0);
+    pid_t child = fork();
+    if (child == 0) {
+        alarm(300);
+        start_listener();
+        dprintf(ends[1], "%s", hushwire_listener_address(listener));
+        for (;;)
+            pause();
+    }
+    close(ends[1]);
+    CHECK(read(ends[0], address, sizeof address - 1) > 0 && close(ends[0]) == 0);
+    OK(hushwire_connect(relay_to(address), client_id, trusts_server, options, &client));
+    OK(hushwire_connection_ping(client, PATIENCE, NULL));
+    relay_cut();
+    CHECK(kill(child, SIGKILL) == 0 && waitpid(child, NULL, 0) == child);
+    OK(hushwire_connection_send_text(client, "is anyone there?", PATIENCE));
+    OK(hushwire_listen(address, server_id, trusts_client, options, &listener));
+    relay_to(address);
+    FAILS(TRUNCATED, hushwire_connection_peek(client, PATIENCE, &len));
+    CHECK(hushwire_error_retryable(hushwire_last_error()));
+}
+
 const test process_tests[] = {
-    TEST(a_silent_server_times_out_or_is_cancelled),
-    TEST(a_signal_ends_waits_and_loses_nothing),
-    TEST(a_child_cannot_use_what_it_inherits),
-    TEST(writing_to_a_dead_peer_is_an_error_and_no_signal),
-    {0},
+    TEST(a_silent_server_times_out_or_is_cancelled), TEST(a_signal_ends_waits_and_loses_nothing),
+    TEST(a_child_cannot_use_what_it_inherits),       TEST(writing_to_a_dead_peer_is_an_error_and_no_signal),
+    OVER_UDP(a_restarted_server_is_noticed),         {0},
 };

@@ -65,6 +65,24 @@ static void a_message_that_does_not_fit_stays(void) {
     }
 }
 
+static void each_message_has_an_id_of_its_own(void) {
+    char first[HUSHWIRE_MESSAGE_ID_SIZE] = "untouched", second[HUSHWIRE_MESSAGE_ID_SIZE];
+    const hushwire_bytes batch[] = {{NULL, 0}, {NULL, 0}};
+    size_t len;
+    start_sessions();
+    OK(hushwire_session_send_many(a, batch, 2));
+    pump();
+    GIVES(HUSHWIRE_AGAIN, hushwire_session_message_id(b, first, sizeof first));
+    OK(hushwire_session_recv_into(b, NULL, 0, &len));
+    FAILS(INVALID_ARGUMENT, hushwire_session_message_id(b, first, sizeof first - 1));
+    CHECK(strcmp(first, "untouched") == 0);
+    OK(hushwire_session_message_id(b, first, sizeof first));
+    OK(hushwire_session_recv_into(b, NULL, 0, &len));
+    OK(hushwire_session_message_id(b, second, sizeof second));
+    CHECK(strspn(first, "0123456789abcdef") == 32 && memcmp(first, second, 32) == 0);
+    CHECK(strcmp(first + 32, "-0-1") == 0 && strcmp(second + 32, "-0-2") == 0);
+}
+
 static void sending_pushes_back_and_has_a_limit(void) {
     static const char block[1001];
     OK(hushwire_options_set_send_buffer(options, 4000));
@@ -250,6 +268,7 @@ const test session_tests[] = {
     TEST(the_handshake_survives_one_byte_at_a_time),
     TEST(nothing_yet_an_empty_message_and_the_end_all_differ),
     TEST(a_message_that_does_not_fit_stays),
+    TEST(each_message_has_an_id_of_its_own),
     TEST(sending_pushes_back_and_has_a_limit),
     TEST(flush_and_close_wait_for_manual_confirmation),
     TEST(a_cut_link_is_never_a_clean_end),

@@ -49,9 +49,11 @@ void pump(void) {
 #ifndef HUSHWIRE_SMALL
 hushwire_listener *listener;
 hushwire_connection *client, *server;
+const char *listen_at;
+static hushwire_event *awaited;
 
 void start_listener(void) {
-    OK(hushwire_listen("tcp://127.0.0.1:0", server_id, trusts_client, options, &listener));
+    OK(hushwire_listen(listen_at, server_id, trusts_client, options, &listener));
 }
 
 void start_connections(void) {
@@ -63,6 +65,28 @@ void start_connections(void) {
 void write_file(const char *path, const char *text) {
     FILE *file = fopen(path, "w");
     CHECK(file && fputs(text, file) >= 0 && fclose(file) == 0);
+}
+
+struct sockaddr_in loopback(const char *url) {
+    CHECK(strncmp(url, "tcp://127.0.0.1:", 16) == 0 || strncmp(url, "udp://127.0.0.1:", 16) == 0);
+    const char *digits = url + 16;
+    unsigned long port = strtoul(digits, NULL, 10);
+    CHECK(strspn(digits, "0123456789") == strlen(digits) && port >= 1 && port <= UINT16_MAX);
+    return (struct sockaddr_in){
+        .sin_family = AF_INET, .sin_port = htons((uint16_t)port), .sin_addr = {htonl(INADDR_LOOPBACK)}};
+}
+
+bool receives(hushwire_connection *connection, const char *text) {
+    hushwire_message *message;
+    return hushwire_connection_recv(connection, PATIENCE, &message) == HUSHWIRE_OK && message_is(message, text);
+}
+
+const hushwire_event *await_event(hushwire_connection *connection, int kind) {
+    do {
+        FREE(event, awaited);
+        OK(hushwire_connection_next_event(connection, PATIENCE, &awaited));
+    } while (hushwire_event_kind(awaited) != kind);
+    return awaited;
 }
 #endif
 
@@ -98,15 +122,14 @@ static void set_up(void) {
     OK(hushwire_options_set_close_timeout(options, PATIENCE));
 }
 
-#define FREE(type, handle) (hushwire_##type##_free(handle), handle = NULL)
-
 static void tear_down(void) {
     FREE(identity, client_id), FREE(identity, server_id), FREE(options, options);
     FREE(trust, trusts_server), FREE(trust, trusts_client), FREE(session, a), FREE(session, b);
 #ifndef HUSHWIRE_SMALL
     hushwire_connection_close(server, 0, NULL);
     hushwire_connection_close(client, 0, NULL);
-    FREE(connection, client), FREE(connection, server), FREE(listener, listener);
+    relay_free();
+    FREE(connection, client), FREE(connection, server), FREE(listener, listener), FREE(event, awaited);
 #endif
 }
 
@@ -114,6 +137,9 @@ static bool passes(const test *one) {
     // A test that hangs ends the run.
     alarm(300);
     if (setjmp(failed)) return false;
+#ifndef HUSHWIRE_SMALL
+    listen_at = one->udp ? "udp://127.0.0.1:0" : "tcp://127.0.0.1:0";
+#endif
     set_up();
     one->run();
     return true;

@@ -1,6 +1,7 @@
 // What the tests share. A failed check ends its test.
 
 #include <hushwire.h>
+#include <netinet/in.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -11,16 +12,21 @@
 typedef struct {
     const char *name;
     void (*run)(void);
+    bool udp;
 } test;
 
 #define TEST(run)                                                                                                      \
-    { #run, run }
+    { #run, run, false }
+#define OVER_UDP(run)                                                                                                  \
+    { #run " over UDP", run, true }
+#define OVER_BOTH(run) TEST(run), OVER_UDP(run)
 #define CHECK(condition) check((condition), #condition, __FILE__, __LINE__)
 #define GIVES(expected, call) check_result((call), (expected), #call, __FILE__, __LINE__)
 #define OK(call) GIVES(HUSHWIRE_OK, call)
 #define FAILS(kind, call) GIVES(HUSHWIRE_ERROR_##kind, call)
 #define SAME(text, expected) CHECK((text) && strcmp((text), (expected)) == 0)
 #define SAYS(words) CHECK(strstr(hushwire_error_message(hushwire_last_error()), (words)))
+#define FREE(type, handle) (hushwire_##type##_free(handle), handle = NULL)
 
 void check(bool passed, const char *what, const char *file, int line);
 void check_result(hushwire_result result, hushwire_result expected, const char *what, const char *file, int line);
@@ -40,9 +46,24 @@ void pump(void);
 #ifndef HUSHWIRE_SMALL
 extern hushwire_listener *listener;
 extern hushwire_connection *client, *server;
+// A free port on loopback: TCP, unless the test is run with OVER_UDP or sets another.
+extern const char *listen_at;
 void start_listener(void);
 void start_connections(void);
 void write_file(const char *path, const char *text);
+
+// The socket address of a loopback URL. Any other text fails the test, so that it never dials a stranger.
+struct sockaddr_in loopback(const char *url);
+// Takes the next message, and compares it.
+bool receives(hushwire_connection *connection, const char *text);
+// Reads events up to one of this kind, which is valid until the next call or the end of the test.
+const hushwire_event *await_event(hushwire_connection *connection, int kind);
+
+// Cuts the relay's link, and from now on forwards to `url`. Gives the relay's own address, which lasts for the test.
+const char *relay_to(const char *url);
+// Cuts the relay's link, and leaves clients waiting.
+void relay_cut(void);
+void relay_free(void);
 #endif
 
 // Each of these frees its first argument.

@@ -12,6 +12,7 @@ VALID = {
     "const char *const *": "&text",
     "const void *": "buffer",
     "void *": "buffer",
+    "char *": "buffer",
     "const hushwire_bytes *": "&bytes",
     "size_t": "1",
 }

@@ -3,6 +3,9 @@
 import re
 import signal
 import subprocess
+import time
+from contextlib import contextmanager
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -43,37 +46,72 @@ int main(void) {
 
 
 @pytest.fixture
-def server(tmp_path, monkeypatch):
-    """The example server, which trusts client.key and SEED. `stop` presses Ctrl-C, and gives what it printed."""
+def keys(tmp_path, monkeypatch):
+    """Works in a folder with client.key and server.key, and gives the server's public key."""
     monkeypatch.chdir(tmp_path)
-    run("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-C", "sensor", "-f", "client.key")
+    for name, comment in ("client", "sensor"), ("server", "logger"):
+        run("ssh-keygen", "-q", "-t", "ed25519", "-N", "", "-C", comment, "-f", f"{name}.key")
     (tmp_path / "seed").write_bytes(SEED)
     (tmp_path / "clients.keys").write_text((tmp_path / "client.key.pub").read_text() + SEED_KEY + " small\n")
-    command = [*VALGRIND, BUILT / "server", "tcp://127.0.0.1:0", "server.key", "clients.keys"]
+    return (tmp_path / "server.key.pub").read_text().strip()
+
+
+@contextmanager
+def serving(address: str):
+    """The example server, which trusts client.key and SEED. `stop` presses Ctrl-C, and gives what it printed."""
+    command = [*VALGRIND, BUILT / "server", address, "server.key", "clients.keys"]
     with open("out", "w") as out, subprocess.Popen(command, stdout=out, stderr=subprocess.PIPE, text=True) as process:
 
         def stop() -> list[str]:
             process.send_signal(signal.SIGINT)
             assert process.wait() == 0, process.stderr.read()
-            return (tmp_path / "out").read_text().splitlines()
+            return Path("out").read_text().splitlines()
 
         try:
             line = process.stderr.readline()
-            listening = re.fullmatch(r"listening on (tcp://127\.0\.0\.1:\d+)\n", line)
+            expected = re.escape(address).replace(":0", r":[1-9]\d*")
+            listening = re.fullmatch(f"listening on ({expected})\n", line)
             assert listening, line
             url = listening[1]
-            key = (tmp_path / "server.key.pub").read_text().strip()
+            key = Path("server.key.pub").read_text().strip()
             yield SimpleNamespace(url=url, port=url.split(":")[-1], key=key, stop=stop, errors=process.stderr)
         finally:
             process.kill()
 
 
+@pytest.fixture
+def server(keys, request):
+    with serving(f"{getattr(request, 'param', 'tcp')}://127.0.0.1:0") as server:
+        yield server
+
+
+@pytest.mark.parametrize("server", ["tcp", "udp"], indirect=True)
 def test_the_client_reaches_the_server_and_a_stranger_does_not(server):
     run(*VALGRIND, BUILT / "client", server.url, "client.key", server.key, "21.5", "", "café")
     stranger = subprocess.run([BUILT / "client", server.url, "new.key", server.key, "hi"], capture_output=True)
     assert stranger.returncode == 1
     assert b"doesn't trust our key" in stranger.stderr
     assert server.stop() == ["sensor: 21.5", "sensor: ", "sensor: café"]
+
+
+def test_the_sensor_waits_for_its_server_and_outlives_it(keys):
+    address = "unix:logger.sock"
+    command = [*VALGRIND, BUILT / "sensor", address, "client.key", keys]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as sensor:
+        try:
+            print("first", file=sensor.stdin, flush=True)
+            assert sensor.stderr.readline().startswith("dial_failed: ")
+            with serving(address) as server:
+                while not Path("out").read_text():
+                    time.sleep(0.05)
+                assert server.stop() == ["sensor: first"]
+            print("second", file=sensor.stdin, flush=True)
+            with serving(address) as server:
+                errors = sensor.communicate()[1]
+                assert sensor.returncode == 0, errors
+                assert server.stop() == ["sensor: second"]
+        finally:
+            sensor.kill()
 
 
 def test_the_small_library_talks_to_the_full_one(server):

@@ -23,7 +23,8 @@ static void serve(hushwire_connection *connection) {
         hushwire_message_free(message);
     }
     if (result != HUSHWIRE_END) fprintf(stderr, "%s: %s\n", name, hushwire_error_message(hushwire_last_error()));
-    hushwire_connection_close(connection, result == HUSHWIRE_END ? 0 : 1, NULL);
+    // A close would send a reconnecting client away for good.
+    if (result == HUSHWIRE_END) hushwire_connection_close(connection, 0, NULL);
     hushwire_connection_free(connection);
 }
 
@@ -48,6 +49,7 @@ int main(int argc, char **argv) {
     if (result != HUSHWIRE_ERROR_CANCELLED) fprintf(stderr, "%s\n", hushwire_error_message(hushwire_last_error()));
 
     signal(SIGINT, SIG_DFL);
+    if (listener) hushwire_listener_shutdown(listener, 1000);
     hushwire_listener_free(listener);
     hushwire_options_free(options);
     hushwire_cancel_free(stop);
