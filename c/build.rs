@@ -4,6 +4,7 @@ use std::env;
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
+    println!("cargo::rustc-check-cfg=cfg(hushwire_no_backtrace)");
     let name = if cfg!(feature = "full") { "libhushwire" } else { "libhushwire-small" };
     if env::var("CARGO_CFG_TARGET_VENDOR").is_ok_and(|vendor| vendor == "apple") {
         println!("cargo::rustc-cdylib-link-arg=-Wl,-install_name,@rpath/{name}.0.dylib");

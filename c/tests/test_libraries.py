@@ -39,3 +39,31 @@ def test_the_small_library_has_no_sockets_threads_or_c():
     assert not symbols("--dynamic", BUILT / "lib/libhushwire-small.so") & {"socket", "connect", "pthread_create"}
     tree = run("cargo", "tree", "--no-default-features", "--edges=normal,build", "--prefix=none", cwd=ROOT / "c")
     assert not {line.split()[0] for line in tree.splitlines()} & {"aws-lc-rs", "cc", "socket2", "ssh-key"}
+
+
+@BOTH
+@pytest.mark.parametrize("suffix", ["so", "a"])
+def test_the_programs_unwinder_gets_through_the_library(name, suffix, compile_c):
+    """Catching a panic needs the same tables. It also shows that the program keeps its own `_Unwind_Backtrace`."""
+    source = """
+        #include <hushwire.h>
+        #include <unwind.h>
+        int main(void);
+        void *__libc_malloc(size_t size);
+        static volatile bool armed, reached_main;
+        static _Unwind_Reason_Code look(struct _Unwind_Context *frame, void *unused) {
+            (void)unused;
+            if (_Unwind_GetRegionStart(frame) == (uintptr_t)main) reached_main = true;
+            return _URC_NO_REASON;
+        }
+        void *malloc(size_t size) {
+            if (armed) armed = false, _Unwind_Backtrace(look, NULL);
+            return __libc_malloc(size);
+        }
+        int main(void) {
+            hushwire_options *options;
+            armed = true;
+            return hushwire_options_new(&options) || !reached_main;
+        }
+    """
+    run(compile_c(source, [f"-l:lib{name}.{suffix}", "-lpthread", "-ldl", "-lm"]))
