@@ -22,7 +22,7 @@ let package = Package(
         .testTarget(name: "HushwireTests", dependencies: ["Hushwire"], path: "swift/Tests"),
         .executableTarget(name: "hushwire-peer", dependencies: ["Hushwire"], path: "swift/Peer"),
     ]
-        + ["logger", "sensor", "keys", "channels", "session"].map {
+        + ["logger", "sensor", "keys", "channels", "session", "reconnect"].map {
             .executableTarget(name: "example-\($0)", dependencies: ["Hushwire"], path: "examples/swift/\($0)")
         },
     swiftLanguageModes: [.v6]

@@ -42,6 +42,7 @@ func line(_ words: String?...) -> String { words.map { $0 ?? "-" }.joined(separa
 
 /// What a connection and a channel have in common.
 protocol Messages: Sendable {
+    var messageId: String? { get }
     func send(_ message: Data) async throws
     func send(_ text: String) async throws
     func recv(timeout: Duration?) async throws -> Data?
@@ -68,13 +69,23 @@ final class Peer {
             listener?.close()
             listener = try listen(words[1], identity: .load(words[2]), trust: .file(words[3]))
             return listener?.address
-        case "connect":
-            return adopt(try await connect(words[1], identity: .load(words[2]), trust: .file(words[3])))
+        case "connect", "reconnect":
+            let options = Options(reconnect: words[0] == "reconnect")
+            return adopt(
+                try await connect(words[1], identity: .load(words[2]), trust: .file(words[3]), options: options))
         case "accept":
             return adopt(try await need(listener).accept())
         case "event":
             let event = try need(await need(listener).events.makeAsyncIterator().next())
             return line(event.kind.rawValue, event.error?.kind.rawValue, event.peer?.fingerprint)
+        case "shutdown":
+            try await need(listener).shutdown(retryAfter: .seconds(need(Double(words[1]))))
+        case "await":
+            let kind = Event.Kind(rawValue: words[1])
+            let event = try need(await need(connection).events.first { @Sendable in $0.kind == kind })
+            return line(event.error?.retryAfter.map { String(Int($0 / .milliseconds(1))) })
+        case "message-id":
+            return line(try need(current).messageId)
         case "send":
             try await need(current).send(bytes(words[1]))
         case "text":
@@ -120,7 +131,7 @@ final class Peer {
 
     private func adopt(_ new: Connection) -> String {
         (connection, current, channels) = (new, new, [])
-        return line(new.peer.fingerprint, new.peerName)
+        return line(new.peer?.fingerprint, new.peerName)
     }
 
     private func adopt(_ new: Channel) {

@@ -202,4 +202,6 @@ class ConnectionTests: LinkTestCase {
 
 final class ConnectionTestsOverUDP: ConnectionTests {
     override var anyPort: String { udpLoopback }
+
+    func testTheLinkIsUDP() async throws { try await expectPackets() }
 }

@@ -29,5 +29,6 @@ final class ExampleTests: XCTestCase {
         expect(try await Program(Program.built("example-keys")).finish(), "not the server that we remember\n")
         expect(try await Program(Program.built("example-channels")).finish(), "logs started\nlogs stopped\n")
         expect(try await Program(Program.built("example-session")).finish(), "hello\n")
+        expect(try await Program(Program.built("example-reconnect")).finish(), "[\"21.5\", \"21.6\"]\n")
     }
 }

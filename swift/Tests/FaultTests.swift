@@ -109,6 +109,7 @@ final class FaultTests: XCTestCase {
             Options(connectTimeout: .zero), Options(closeTimeout: .seconds(-1)), Options(keepalive: .seconds(-1)),
             Options(idleTimeout: .seconds(Int64.min) * 2), Options(rekeyAfter: .zero), Options(maxMessage: .max),
             Options(sendBuffer: .min), Options(memoryBudget: 1), Options(psk: bytes("password")),
+            Options(resumeTimeout: .seconds(-1)), Options(maxConnections: -1),
         ]
         for options in bad {
             try await fails(.invalidArgument) {

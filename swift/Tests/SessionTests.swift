@@ -40,7 +40,9 @@ final class SessionTests: XCTestCase {
         expect(try server.nextEvent()?.kind, .connected)
         expect(try client.exportKey(label: "l"), try server.exportKey(label: "l"))
 
+        expect(server.messageId, nil)
         expect(try (0..<4).map { _ in try server.recv() }, [bytes("a"), bytes("b"), Data(), nil])
+        expect(server.messageId?.suffix(4), "-0-3")
         expect([server.atEnd, try client.flush()], [false, false])
         try server.confirm()
         try client.finish()
@@ -48,6 +50,10 @@ final class SessionTests: XCTestCase {
         expect([server.atEnd, try client.flush(), try client.close()], [true, true, false])
         try pump(client, server)
         expect(try client.close(), true)
+    }
+
+    func testItCannotReconnect() async throws {
+        try await fails(.invalidArgument) { try sessions(client: Options(reconnect: true)) }
     }
 
     func testChannelsDatagramsPingAndRekey() async throws {

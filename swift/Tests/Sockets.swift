@@ -27,17 +27,42 @@ private func withPlace(
 
 /// A TCP socket.
 final class PlainSocket {
-    private let handle = FileHandle(fileDescriptor: socket(AF_INET, stream, 0), closeOnDealloc: true)
+    private let handle: FileHandle
     let address: String
 
-    /// Connects to a listener's address or, with none, listens and never answers.
+    /// Connects to a listener's address or, with none, listens.
     init(to target: String? = nil) throws {
-        let descriptor = handle.fileDescriptor
+        let descriptor = socket(AF_INET, stream, 0)
+        handle = FileHandle(fileDescriptor: descriptor, closeOnDealloc: true)
         let port = withPlace(try target.map(port(of:)) ?? 0) {
             if target != nil { return expect(connect(descriptor, $0, $1), 0) }
             expect(bind(descriptor, $0, $1) | listen(descriptor, 8) | getsockname(descriptor, $0, &$1), 0)
         }
         address = "tcp://127.0.0.1:\(port)"
+    }
+
+    private init(accepted descriptor: Int32, at address: String) {
+        handle = FileHandle(fileDescriptor: descriptor, closeOnDealloc: true)
+        self.address = address
+    }
+
+    private var hasInput: Bool {
+        var request = pollfd(fd: handle.fileDescriptor, events: Int16(POLLIN), revents: 0)
+        return poll(&request, 1, 0) == 1
+    }
+
+    /// A client, if one is waiting.
+    func accept() -> PlainSocket? {
+        hasInput ? PlainSocket(accepted: Foundation.accept(handle.fileDescriptor, nil, nil), at: address) : nil
+    }
+
+    /// Passes on what has arrived, and gives whether more can come.
+    func forward(to other: PlainSocket) -> Bool {
+        guard hasInput else { return true }
+        var bytes = [UInt8](repeating: 0, count: 65536)
+        let length = recv(handle.fileDescriptor, &bytes, 65536, 0)
+        if length > 0 { other.send(Data(bytes[..<length])) }
+        return length > 0
     }
 
     /// The other end may have hung up, which is no error here.
@@ -75,36 +100,5 @@ final class PacketSocket: Sendable {
         var (packet, length) = ([UInt8](repeating: 0, count: 65536), 0)
         let port = withPlace(0) { length = recvfrom(descriptor, &packet, 65536, Int32(MSG_DONTWAIT), $0, &$1) }
         return length < 0 ? nil : (Array(packet[..<length]), port)
-    }
-}
-
-/// Stands between one UDP client and a listener, as a home router does.
-actor Router {
-    private let inside = PacketSocket()
-    private var outside = PacketSocket()
-    private let server: UInt16
-
-    init(to address: String) throws { server = try port(of: address) }
-
-    /// Where the client connects.
-    var address: String { inside.address }
-
-    /// Forgets the client's outside port and tells nobody. Gives the new address.
-    func changePort() -> String {
-        outside = PacketSocket()
-        return outside.address
-    }
-
-    /// Forwards packets until it is cancelled.
-    func run() async throws {
-        var client: UInt16?
-        while true {
-            while let (packet, port) = inside.receive() {
-                client = port
-                outside.send(packet, to: server)
-            }
-            while let client, let (packet, _) = outside.receive() { inside.send(packet, to: client) }
-            try await Task.sleep(for: .milliseconds(1))
-        }
     }
 }

@@ -68,6 +68,8 @@ func pair(
 }
 
 /// Tests that hold on both links. A subclass runs them again over UDP.
+///
+/// On Linux, SwiftPM silently skips a subclass that declares no test of its own, so each has `testTheLinkIsUDP`.
 class LinkTestCase: XCTestCase {
     var anyPort: String { loopback }
 
@@ -75,6 +77,11 @@ class LinkTestCase: XCTestCase {
         client: Options = patient, server: Options = patient
     ) async throws -> (client: Connection, server: Connection) {
         try await HushwireTests.pair(client: client, server: server, address: anyPort)
+    }
+
+    func expectPackets() async throws {
+        let (client, server) = try await pair()
+        for end in [client, server] { XCTAssertGreaterThan(try need(end.stats()["packets_sent"]), 0) }
     }
 }
 

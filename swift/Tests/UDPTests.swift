@@ -58,7 +58,9 @@ final class UDPTests: XCTestCase {
         expect(try peer.ask("connect \(listener.address) \(key) \(key).pub"), has: "ok SHA256:")
         let server = try await listener.accept(timeout: patience)
         expect(try peer.ask("rebind"), "ok")
-        for kind in [Event.Kind.connected, .roamed] { expect(try await server.nextEvent(timeout: patience)?.kind, kind) }
+        for kind in [Event.Kind.connected, .roamed] {
+            expect(try await server.nextEvent(timeout: patience)?.kind, kind)
+        }
         expect(try peer.ask("close 0 -"), "ok")
     }
 

@@ -122,4 +122,6 @@ class WaitingTests: LinkTestCase {
 
 final class WaitingTestsOverUDP: WaitingTests {
     override var anyPort: String { udpLoopback }
+
+    func testTheLinkIsUDP() async throws { try await expectPackets() }
 }

@@ -14,7 +14,7 @@ for try await connection in listener {
                 }
             }
         } catch {
-            log("\(connection.peer.fingerprint): \(error)")
+            log("\(connection.peerName ?? "?"): \(error)")
         }
     }
 }

@@ -42,6 +42,9 @@ public final class Channel: Sendable {
         try await connection.wait(timeout: timeout) { try raw.recv() }
     }
 
+    /// The id of the message that `recv` gave last. No other message has it, and it is the same after a resend.
+    public var messageId: String? { try? raw.messageId() }
+
     /// Confirms every message received so far. It is needed only with `confirm: .manual`.
     public func confirm() throws {
         try call(raw.confirm)

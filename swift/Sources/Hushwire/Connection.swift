@@ -3,6 +3,7 @@ import Foundation
 /// Connects, and gives the connection once each end has accepted the other. With no identity it uses a throwaway one.
 ///
 /// `address` is `tcp://host:port`, `udp://host:port`, `host:port` or `unix:path`. Cancelling abandons the attempt.
+/// With `reconnect`, an attempt that will be made again gives a connection too, in the state `reconnecting`.
 public func connect(
     _ address: String, identity: Identity? = nil, trust: some TrustConvertible, options: Options = Options()
 ) async throws -> Connection {
@@ -13,7 +14,7 @@ public func connect(
             address: bounded(address), identity: identity?.raw, trust: trust.raw, options: options.raw())
     }
     try await raw.wait { Attempt(done: try raw.tryConnected()) }
-    return try Connection(raw)
+    return Connection(raw)
 }
 
 /// One end of an authenticated connection. Iterating gives the main channel's messages until a clean end.
@@ -33,6 +34,8 @@ public final class Connection: Sendable {
         public static let handshaking = Self(rawValue: "handshaking")
         /// Messages flow.
         public static let open = Self(rawValue: "open")
+        /// With `reconnect`, there is no link at the moment. Messages are queued.
+        public static let reconnecting = Self(rawValue: "reconnecting")
         /// One end has closed, and the last messages are being delivered.
         public static let closing = Self(rawValue: "closing")
         /// Nothing more will be exchanged. Messages that had come can still be taken.
@@ -42,17 +45,15 @@ public final class Connection: Sendable {
     private let raw: RawConnection
     private let main: Channel
 
-    /// The key that the peer proved.
-    public let peer: PublicKey
-
-    init(_ raw: RawConnection) throws {
-        guard let peer = try call(raw.peer) else {
-            throw HushwireError(.internal, "Hushwire gave a connection with no peer; please report it")
-        }
+    init(_ raw: RawConnection) {
         self.raw = raw
-        self.peer = PublicKey(peer)
         main = Channel(raw.mainChannel(), of: raw)
     }
+
+    /// The key that the peer proved.
+    ///
+    /// Only a client with `reconnect` has none, until its first link. It changes if another trusted listener answers.
+    public var peer: PublicKey? { (try? raw.peer()).map(PublicKey.init) }
 
     /// The name that the trust has for the peer.
     public var peerName: String? { try? raw.peerName() }
@@ -140,6 +141,12 @@ public final class Connection: Sendable {
         try call { try raw.startClose(code: Int64(code), reason: bounded(reason)) }
         try await raw.wait { Attempt(done: try raw.tryClosed()) }
     }
+
+    /// Closes with code 1, after which a reconnecting client comes back.
+    func leave() async throws {
+        try call { try raw.startLeave(reason: "") }
+        try await raw.wait { Attempt(done: try raw.tryClosed()) }
+    }
 }
 
 // The main channel.
@@ -162,6 +169,9 @@ extension Connection: AsyncSequence {
 
     /// The next message, or `nil` at a clean end. A call that times out or is cancelled has taken nothing.
     public func recv(timeout: Duration? = nil) async throws -> Data? { try await main.recv(timeout: timeout) }
+
+    /// The id of the message that `recv` gave last. No other message has it, and it is the same after a resend.
+    public var messageId: String? { main.messageId }
 
     /// Confirms every message received so far. It is needed only with `confirm: .manual`.
     public func confirm() throws { try main.confirm() }

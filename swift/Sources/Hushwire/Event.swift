@@ -17,6 +17,14 @@ public struct Event: Sendable {
         public static let rekeyed = Self(rawValue: "rekeyed")
         /// A UDP client has moved. The server's connection reports it, with the new address.
         public static let roamed = Self(rawValue: "roamed")
+        /// With `reconnect`, the link was lost. The event's error says why.
+        public static let disconnected = Self(rawValue: "disconnected")
+        /// An attempt to make a link failed, and there will be another. The event's error says why.
+        public static let dialFailed = Self(rawValue: "dial_failed")
+        /// There is a link again, and every channel goes on from where it was.
+        public static let resumed = Self(rawValue: "resumed")
+        /// There is a link again, to a listener that didn't have the connection. What is unconfirmed is sent again.
+        public static let restarted = Self(rawValue: "restarted")
         /// The connection ended. The event has an error unless the end was clean.
         public static let closed = Self(rawValue: "closed")
         /// A client did not get in. The event's error says why.

@@ -67,6 +67,8 @@ public struct HushwireError: Error, CustomStringConvertible, LocalizedError {
     public let description: String
     /// Whether the same attempt may succeed later with nothing changed by a person.
     public let retryable: Bool
+    /// How long the peer asked to be left alone, when it closed with an invitation to come back.
+    public let retryAfter: Duration?
     /// The key that the peer presented, when the error is about trust.
     public let key: PublicKey?
     /// The code that the peer closed or aborted with.
@@ -82,6 +84,8 @@ public struct HushwireError: Error, CustomStringConvertible, LocalizedError {
         kind = Kind(rawValue: failure.kind)
         description = failure.text
         retryable = failure.retryable
+        // `Duration` is finer than `Double`, and would keep its rounding error.
+        retryAfter = failure.retryAfter.map { .microseconds(($0 * 1e6).rounded()) }
         key = failure.key.flatMap { try? PublicKey.fromBytes($0) }
         code = failure.code
         reason = failure.reason
@@ -91,6 +95,7 @@ public struct HushwireError: Error, CustomStringConvertible, LocalizedError {
     init(_ kind: Kind, _ text: String) {
         self.init(
             RawFailure(
-                kind: kind.rawValue, text: text, retryable: false, key: nil, code: nil, reason: nil, unconfirmed: 0))
+                kind: kind.rawValue, text: text, retryable: false, retryAfter: nil, key: nil, code: nil, reason: nil,
+                unconfirmed: 0))
     }
 }

@@ -22,7 +22,7 @@ public final class Listener: Sendable {
 
     /// The next authenticated connection. A call that times out or is cancelled has taken none.
     public func accept(timeout: Duration? = nil) async throws -> Connection {
-        try Connection(await raw.wait(timeout: timeout) { Attempt(try raw.tryAccept()) })
+        Connection(try await raw.wait(timeout: timeout) { Attempt(try raw.tryAccept()) })
     }
 
     /// The oldest unread event, if there is one. It doesn't wait.
@@ -45,6 +45,15 @@ public final class Listener: Sendable {
 
     /// Stops listening, and wakes every call that waits. Connections that were handed out go on.
     public func close() { raw.stop() }
+
+    /// Stops listening, closes every connection, and waits until they have ended, for at most `closeTimeout`.
+    ///
+    /// Reconnecting clients come back after `retryAfter`. In a cancelled task it starts the shutdown, which goes on in
+    /// the background, and throws `CancellationError`.
+    public func shutdown(retryAfter: Duration = .zero) async throws {
+        try call { try raw.startShutdown(retryAfter: retryAfter.seconds) }
+        try await raw.wait { Attempt(done: try raw.tryFinished()) }
+    }
 }
 
 extension Listener: AsyncSequence {

@@ -36,6 +36,12 @@ public struct Options: Sendable, CustomReflectable {
     public var ask: Bool?
     /// For a ``Session`` only: its carrier moves packets of up to 1,200 bytes, and may lose or reorder them.
     public var datagram: Bool?
+    /// For `connect` only: the connection outlives its links, and dials until an error is not retryable.
+    public var reconnect: Bool?
+    /// How long a listener keeps a connection for a reconnecting client that is absent. Zero is not at all.
+    public var resumeTimeout: Duration?
+    /// How many connections a listener has at once, absent ones included.
+    public var maxConnections: Int?
 
     public init(
         connectTimeout: Duration? = nil,
@@ -49,7 +55,10 @@ public struct Options: Sendable, CustomReflectable {
         psk: Data? = nil,
         confirm: Confirm? = nil,
         ask: Bool? = nil,
-        datagram: Bool? = nil
+        datagram: Bool? = nil,
+        reconnect: Bool? = nil,
+        resumeTimeout: Duration? = nil,
+        maxConnections: Int? = nil
     ) {
         self.connectTimeout = connectTimeout
         self.closeTimeout = closeTimeout
@@ -63,6 +72,9 @@ public struct Options: Sendable, CustomReflectable {
         self.confirm = confirm
         self.ask = ask
         self.datagram = datagram
+        self.reconnect = reconnect
+        self.resumeTimeout = resumeTimeout
+        self.maxConnections = maxConnections
     }
 
     /// Keeps the pre-shared key out of `print` and `dump`.
@@ -74,7 +86,8 @@ public struct Options: Sendable, CustomReflectable {
                 "keepalive": keepalive as Any, "idleTimeout": idleTimeout as Any, "rekeyAfter": rekeyAfter as Any,
                 "maxMessage": maxMessage as Any, "sendBuffer": sendBuffer as Any, "memoryBudget": memoryBudget as Any,
                 "psk": psk.map { _ in "(secret)" } as Any, "confirm": confirm?.name as Any, "ask": ask as Any,
-                "datagram": datagram as Any,
+                "datagram": datagram as Any, "reconnect": reconnect as Any, "resumeTimeout": resumeTimeout as Any,
+                "maxConnections": maxConnections as Any,
             ],
             displayStyle: .struct)
     }
@@ -92,6 +105,9 @@ public struct Options: Sendable, CustomReflectable {
             psk: try psk.map(bounded),
             confirm: confirm?.name,
             ask: ask,
-            datagram: datagram)
+            datagram: datagram,
+            reconnect: reconnect,
+            resumeTimeout: resumeTimeout?.seconds,
+            maxConnections: maxConnections.map(Int64.init))
     }
 }

@@ -2,7 +2,7 @@
 
 /// Connects, runs `body`, and closes. It returns only once the peer has everything that was sent.
 ///
-/// If `body` throws, it closes with code 1 and throws the same error.
+/// If `body` throws, it closes with code 1, which lets a reconnecting peer come back, and throws the same error.
 public func withConnection<Result: Sendable>(
     _ address: String,
     identity: Identity? = nil,
@@ -17,7 +17,7 @@ public func withConnection<Result: Sendable>(
 
 /// Runs `body`, and closes the connection. It returns only once the peer has everything that was sent.
 ///
-/// If `body` throws, it closes with code 1 and throws the same error.
+/// If `body` throws, it closes with code 1, which lets a reconnecting peer come back, and throws the same error.
 public func withConnection<Result: Sendable>(
     _ connection: Connection,
     isolation: isolated (any Actor)? = #isolation,
@@ -27,7 +27,7 @@ public func withConnection<Result: Sendable>(
     do {
         result = try await body(connection)
     } catch {
-        try? await connection.close(code: 1)
+        try? await connection.leave()
         throw error
     }
     try await connection.close()

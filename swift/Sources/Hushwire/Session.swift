@@ -163,6 +163,9 @@ extension Session {
     /// Whether the peer has ended the main channel cleanly and every message has been taken.
     public var atEnd: Bool { main.atEnd }
 
+    /// The id of the message that `recv` gave last. No other message has it.
+    public var messageId: String? { main.messageId }
+
     /// Confirms every message received so far. It is needed only with `confirm: .manual`.
     public func confirm() throws { try main.confirm() }
 

@@ -42,6 +42,9 @@ extension Session {
         /// Whether the peer has ended the channel cleanly and every message has been taken.
         public var atEnd: Bool { raw.atEnd() }
 
+        /// The id of the message that `recv` gave last. No other message has it.
+        public var messageId: String? { try? raw.messageId() }
+
         /// Confirms every message received so far. It is needed only with `confirm: .manual`.
         public func confirm() throws {
             try call(raw.confirm)

@@ -674,6 +674,8 @@ protocol RawChannelProtocol: AnyObject, Sendable {
      */
     func letGo()
 
+    func messageId() throws  -> String?
+
     func startFlush() throws  -> UInt64
 
     func tryFlushed(mark: UInt64) throws  -> Bool
@@ -683,7 +685,7 @@ protocol RawChannelProtocol: AnyObject, Sendable {
     /**
      * Gives the next message's length, and takes the message only if it fits. -1 is pending and -2 a clean end.
      */
-    func tryRecvInto(buffer: Data) throws  -> Int64
+    func tryRecvInto(buffer: inout Data) throws  -> Int64
 
     func trySend(message: Data) throws  -> Bool
 
@@ -810,6 +812,15 @@ func letGo()  {try! rustCall() {
             self.uniffiCloneHandle(),uniffiCallStatus
     )
 }
+}
+
+func messageId()throws  -> String?  {
+    return try  FfiConverterOptionString.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawchannel_message_id(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
 }
 
 func startFlush()throws  -> UInt64  {
@@ -959,6 +970,11 @@ protocol RawConnectionProtocol: AnyObject, Sendable {
     func sendDatagram(datagram: Data) throws
 
     func startClose(code: Int64, reason: String) throws
+
+    /**
+     * For a scope that failed: code 1, and a reconnecting peer comes back.
+     */
+    func startLeave(reason: String) throws
 
     func startPing() throws  -> UInt64
 
@@ -1149,6 +1165,18 @@ func startClose(code: Int64, reason: String)throws   {try rustCallWithError(FfiC
     uniffi_hushwire_ffi_fn_method_rawconnection_start_close(
             self.uniffiCloneHandle(),
         FfiConverterInt64.lower(code),
+        FfiConverterString.lower(reason),uniffiCallStatus
+    )
+}
+}
+
+    /**
+     * For a scope that failed: code 1, and a reconnecting peer comes back.
+     */
+func startLeave(reason: String)throws   {try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawconnection_start_leave(
+            self.uniffiCloneHandle(),
         FfiConverterString.lower(reason),uniffiCallStatus
     )
 }
@@ -1542,6 +1570,8 @@ protocol RawListenerProtocol: AnyObject, Sendable {
 
     func changed(version: UInt64) async
 
+    func startShutdown(retryAfter: Double) throws
+
     func stats() throws  -> [String: UInt64]
 
     /**
@@ -1550,6 +1580,8 @@ protocol RawListenerProtocol: AnyObject, Sendable {
     func stop()
 
     func tryAccept() throws  -> RawConnection?
+
+    func tryFinished() throws  -> Bool
 
     func tryNextEvent() throws  -> RawNextEvent
 
@@ -1651,6 +1683,15 @@ func changed(version: UInt64)async   {
         )
 }
 
+func startShutdown(retryAfter: Double)throws   {try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawlistener_start_shutdown(
+            self.uniffiCloneHandle(),
+        FfiConverterDouble.lower(retryAfter),uniffiCallStatus
+    )
+}
+}
+
 func stats()throws  -> [String: UInt64]  {
     return try  FfiConverterDictionaryStringUInt64.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
         uniffiCallStatus in
@@ -1675,6 +1716,15 @@ func tryAccept()throws  -> RawConnection?  {
     return try  FfiConverterOptionTypeRawConnection.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
         uniffiCallStatus in
     uniffi_hushwire_ffi_fn_method_rawlistener_try_accept(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+func tryFinished()throws  -> Bool  {
+    return try  FfiConverterBool.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawlistener_try_finished(
             self.uniffiCloneHandle(),uniffiCallStatus
     )
 })
@@ -2399,6 +2449,10 @@ struct RawFailure: Equatable, Hashable {
     let text: String
     let retryable: Bool
     /**
+     * In seconds.
+     */
+    let retryAfter: Double?
+    /**
      * The 32 bytes of the key that the peer presented.
      */
     let key: Data?
@@ -2413,11 +2467,15 @@ struct RawFailure: Equatable, Hashable {
          * The kind's name, such as `untrusted_peer`.
          */kind: String, text: String, retryable: Bool,
         /**
+         * In seconds.
+         */retryAfter: Double?,
+        /**
          * The 32 bytes of the key that the peer presented.
          */key: Data?, code: UInt32?, reason: String?, unconfirmed: UInt64) {
         self.kind = kind
         self.text = text
         self.retryable = retryable
+        self.retryAfter = retryAfter
         self.key = key
         self.code = code
         self.reason = reason
@@ -2443,6 +2501,7 @@ struct FfiConverterTypeRawFailure: FfiConverterRustBuffer {
                 kind: FfiConverterString.read(from: &buf),
                 text: FfiConverterString.read(from: &buf),
                 retryable: FfiConverterBool.read(from: &buf),
+                retryAfter: FfiConverterOptionDouble.read(from: &buf),
                 key: FfiConverterOptionData.read(from: &buf),
                 code: FfiConverterOptionUInt32.read(from: &buf),
                 reason: FfiConverterOptionString.read(from: &buf),
@@ -2454,6 +2513,7 @@ struct FfiConverterTypeRawFailure: FfiConverterRustBuffer {
         FfiConverterString.write(value.kind, into: &buf)
         FfiConverterString.write(value.text, into: &buf)
         FfiConverterBool.write(value.retryable, into: &buf)
+        FfiConverterOptionDouble.write(value.retryAfter, into: &buf)
         FfiConverterOptionData.write(value.key, into: &buf)
         FfiConverterOptionUInt32.write(value.code, into: &buf)
         FfiConverterOptionString.write(value.reason, into: &buf)
@@ -2496,13 +2556,16 @@ struct RawOptions: Equatable, Hashable {
     let confirm: String?
     let ask: Bool?
     let datagram: Bool?
+    let reconnect: Bool?
+    let resumeTimeout: Double?
+    let maxConnections: Int64?
 
     // Default memberwise initializers are never public by default, so we
     // declare one manually.
     init(connectTimeout: Double?, closeTimeout: Double?, keepalive: Double?, idleTimeout: Double?, rekeyAfter: Double?, maxMessage: Int64?, sendBuffer: Int64?, memoryBudget: Int64?, psk: Data?,
         /**
          * `automatic` or `manual`.
-         */confirm: String?, ask: Bool?, datagram: Bool? = nil) {
+         */confirm: String?, ask: Bool?, datagram: Bool?, reconnect: Bool?, resumeTimeout: Double?, maxConnections: Int64?) {
         self.connectTimeout = connectTimeout
         self.closeTimeout = closeTimeout
         self.keepalive = keepalive
@@ -2515,6 +2578,9 @@ struct RawOptions: Equatable, Hashable {
         self.confirm = confirm
         self.ask = ask
         self.datagram = datagram
+        self.reconnect = reconnect
+        self.resumeTimeout = resumeTimeout
+        self.maxConnections = maxConnections
     }
 
 
@@ -2544,7 +2610,10 @@ struct FfiConverterTypeRawOptions: FfiConverterRustBuffer {
                 psk: FfiConverterOptionData.read(from: &buf),
                 confirm: FfiConverterOptionString.read(from: &buf),
                 ask: FfiConverterOptionBool.read(from: &buf),
-                datagram: FfiConverterOptionBool.read(from: &buf)
+                datagram: FfiConverterOptionBool.read(from: &buf),
+                reconnect: FfiConverterOptionBool.read(from: &buf),
+                resumeTimeout: FfiConverterOptionDouble.read(from: &buf),
+                maxConnections: FfiConverterOptionInt64.read(from: &buf)
         )
     }
 
@@ -2561,6 +2630,9 @@ struct FfiConverterTypeRawOptions: FfiConverterRustBuffer {
         FfiConverterOptionString.write(value.confirm, into: &buf)
         FfiConverterOptionBool.write(value.ask, into: &buf)
         FfiConverterOptionBool.write(value.datagram, into: &buf)
+        FfiConverterOptionBool.write(value.reconnect, into: &buf)
+        FfiConverterOptionDouble.write(value.resumeTimeout, into: &buf)
+        FfiConverterOptionInt64.write(value.maxConnections, into: &buf)
     }
 }
 
@@ -3437,6 +3509,9 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawchannel_let_go() != 15675) {
         return InitializationResult.apiChecksumMismatch
     }
+    if (uniffi_hushwire_ffi_checksum_method_rawchannel_message_id() != 17276) {
+        return InitializationResult.apiChecksumMismatch
+    }
     if (uniffi_hushwire_ffi_checksum_method_rawchannel_start_flush() != 54101) {
         return InitializationResult.apiChecksumMismatch
     }
@@ -3483,6 +3558,9 @@ private let initializationResult: InitializationResult = {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawconnection_start_close() != 20649) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawconnection_start_leave() != 5681) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawconnection_start_ping() != 37411) {
@@ -3587,6 +3665,9 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawlistener_changed() != 17108) {
         return InitializationResult.apiChecksumMismatch
     }
+    if (uniffi_hushwire_ffi_checksum_method_rawlistener_start_shutdown() != 15098) {
+        return InitializationResult.apiChecksumMismatch
+    }
     if (uniffi_hushwire_ffi_checksum_method_rawlistener_stats() != 60985) {
         return InitializationResult.apiChecksumMismatch
     }
@@ -3594,6 +3675,9 @@ private let initializationResult: InitializationResult = {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawlistener_try_accept() != 63350) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawlistener_try_finished() != 26051) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawlistener_try_next_event() != 3337) {
