@@ -15,7 +15,7 @@ suspend fun report(address: String, vault: MutableMap<String, ByteArray>): Strin
     vault[address]?.let { trust.add(PublicKey.fromBytes(it), name = address) }
     return try {
         connect(address, me, trust) { closeTimeout = 30.seconds }.use { connection ->
-            vault[address] = connection.peer.toBytes()
+            connection.peer?.let { vault[address] = it.toBytes() }
             connection.send("battery: 80%")
         }
         "delivered"

@@ -16,6 +16,9 @@ public class Channel internal constructor(
     /** The label that the channel was opened with. */
     public val label: String = native { raw.label() }
 
+    /** The id of the message that was taken last. No other message has it, and it is the same after a resend. */
+    public val messageId: String? get() = native { raw.messageId() }
+
     /** Queues a copy of [message]. It suspends only while the send buffer is full. */
     public suspend fun send(message: ByteArray): Unit = changes.until { raw.offer(message) }
 

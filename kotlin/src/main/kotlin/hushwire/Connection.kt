@@ -18,8 +18,11 @@ public class Connection internal constructor(private val raw: RawConnection) : A
         raw.tryAcceptChannel().toNext()?.let { next -> Next(next.item?.let { Channel(it, changes, keptMessages) }) }
     }
 
-    /** The peer's key, which it has proved and we trust. */
-    public val peer: PublicKey = PublicKey(checkNotNull(native { raw.peer() }))
+    /**
+     * The peer's key, which it has proved and we trust. Only a client with [Options.reconnect] has none, until its
+     * first link. It changes if another trusted listener answers.
+     */
+    public val peer: PublicKey? get() = native { raw.peer() }?.let(::PublicKey)
 
     /** The name that the trust has for the peer. */
     public val peerName: String? get() = native { raw.peerName() }
@@ -29,6 +32,9 @@ public class Connection internal constructor(private val raw: RawConnection) : A
 
     /** The main channel's label, which is empty. */
     public val label: String get() = main.label
+
+    /** [Channel.messageId] of the main channel. */
+    public val messageId: String? get() = main.messageId
 
     /** The most bytes in a datagram. */
     public val maxDatagramSize: Int get() = native { raw.maxDatagramSize() }.toInt()
@@ -116,6 +122,10 @@ public class Connection internal constructor(private val raw: RawConnection) : A
      */
     public suspend fun close(code: Long = 0, reason: String = "") {
         native { raw.startClose(code, reason) }
+        awaitClosed()
+    }
+
+    private suspend fun awaitClosed() {
         changes.until(raw::tryClosed)
         if (keptMessages.get() > 0) {
             val message = "a message came just as `withTimeout` expired, and the peer may count it as delivered; " +
@@ -134,7 +144,8 @@ public class Connection internal constructor(private val raw: RawConnection) : A
 
     /**
      * Runs [block] and then closes, failing if messages were lost. If the block throws or is cancelled, the peer gets
-     * code 1 and the block's exception goes on, with any loss attached as a suppressed exception.
+     * code 1 and the block's exception goes on, with any loss attached as a suppressed exception. A reconnecting peer
+     * then comes back.
      */
     public suspend inline fun <R> use(block: (Connection) -> R): R {
         var failure: Throwable? = null
@@ -151,10 +162,13 @@ public class Connection internal constructor(private val raw: RawConnection) : A
     @PublishedApi
     internal suspend fun leave(failure: Throwable?) {
         if (failure == null) return close(0)
-        // The exception's text may hold secrets, so the peer isn't told it.
-        val outcome = runCatching { close(1) }.exceptionOrNull()
+        val outcome = runCatching {
+            // The exception's text may hold secrets, so the peer isn't told it.
+            native { raw.startLeave("") }
+            awaitClosed()
+        }.exceptionOrNull()
         if (outcome is HushwireException) failure.addSuppressed(outcome)
     }
 
-    override fun toString(): String = "Connection(${peer.fingerprint}, $state)"
+    override fun toString(): String = "Connection(${peer?.fingerprint ?: "no peer yet"}, $state)"
 }

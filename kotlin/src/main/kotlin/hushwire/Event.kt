@@ -44,6 +44,18 @@ public class EventKind internal constructor(
         /** On UDP, the client has moved to the event's address. */
         public val ROAMED: EventKind = EventKind("roamed")
 
+        /** With [Options.reconnect], the link was lost. The event's error says why. */
+        public val DISCONNECTED: EventKind = EventKind("disconnected")
+
+        /** An attempt to make a link failed, and there will be another. The event's error says why. */
+        public val DIAL_FAILED: EventKind = EventKind("dial_failed")
+
+        /** There is a link again, and every channel goes on from where it was. */
+        public val RESUMED: EventKind = EventKind("resumed")
+
+        /** There is a link again, to a listener that didn't have the connection. What is unconfirmed is sent again. */
+        public val RESTARTED: EventKind = EventKind("restarted")
+
         /** The connection ended. The event has an error unless the end was clean. */
         public val CLOSED: EventKind = EventKind("closed")
 

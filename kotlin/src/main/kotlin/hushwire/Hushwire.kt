@@ -5,7 +5,8 @@ import hushwire.glue.RawListener
 
 /**
  * Connects to [address], such as `tcp://host:7411`, `udp://host:7411` or `unix:/run/app.sock`, and returns once each
- * end has accepted the other's key. A client with no [identity] gets a throwaway one.
+ * end has accepted the other's key. A client with no [identity] gets a throwaway one. With [Options.reconnect] it also
+ * returns, in [State.RECONNECTING], after an attempt that will be made again.
  */
 public suspend fun connect(
     address: String,

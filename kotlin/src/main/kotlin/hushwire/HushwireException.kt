@@ -5,18 +5,24 @@ import hushwire.glue.RawException
 import hushwire.glue.RawFailure
 import java.io.IOException
 import java.nio.charset.CharacterCodingException
+import kotlin.time.Duration
+import kotlin.time.Duration.Companion.seconds
 
 /** A failure, with a stable [kind] and a message that names the cause and the remedy. */
 public class HushwireException internal constructor(raw: RawFailure) : IOException(raw.text) {
     // Plain values, so that the exception is serializable like any other.
     private val kindName = raw.kind
     private val keyBytes = raw.key
+    private val retryAfterSeconds = raw.retryAfter
 
     /** What went wrong. */
     public val kind: ErrorKind get() = ErrorKind(kindName)
 
     /** Whether the same attempt may succeed later with nothing changed by a person. */
     public val retryable: Boolean = raw.retryable
+
+    /** How long the peer asked to be left alone, when it closed with an invitation to come back. */
+    public val retryAfter: Duration? get() = retryAfterSeconds?.seconds
 
     /** The key that the peer presented, when the error is about trust. */
     public val key: PublicKey? get() = keyBytes?.let(PublicKey::fromBytes)
@@ -34,7 +40,7 @@ public class HushwireException internal constructor(raw: RawFailure) : IOExcepti
 }
 
 internal fun failure(kind: ErrorKind, message: String) =
-    HushwireException(RawFailure(kind.name, message, false, null, null, null, 0u))
+    HushwireException(RawFailure(kind.name, message, false, null, null, null, null, 0u))
 
 /** Every call into the glue goes through here, so that none of its exceptions gets out. */
 internal inline fun <T> native(call: () -> T): T = try {

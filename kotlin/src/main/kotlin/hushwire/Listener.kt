@@ -3,6 +3,7 @@ package hushwire
 import hushwire.glue.RawListener
 import kotlinx.coroutines.flow.Flow
 import kotlin.time.Duration
+import kotlin.time.DurationUnit
 
 /** Hands out authenticated connections. Any thread or coroutine may use it. */
 public class Listener internal constructor(private val raw: RawListener) : AutoCloseable {
@@ -34,6 +35,15 @@ public class Listener internal constructor(private val raw: RawListener) : AutoC
 
     /** Stops listening, and wakes every call that waits. Connections that were handed out go on. */
     override fun close(): Unit = native { raw.stop() }
+
+    /**
+     * Stops listening, closes every connection, and returns once they have ended, within [Options.closeTimeout].
+     * Reconnecting clients come back after [retryAfter]. If the caller is cancelled the shutdown goes on.
+     */
+    public suspend fun shutdown(retryAfter: Duration = Duration.ZERO) {
+        native { raw.startShutdown(retryAfter.toDouble(DurationUnit.SECONDS)) }
+        changes.until(raw::tryFinished)
+    }
 
     override fun toString(): String = "Listener($address)"
 }

@@ -44,6 +44,15 @@ public class Options internal constructor() {
 
     /** Whether a [Session]'s carrier moves packets, of up to 1,200 bytes, that may be lost or reordered. */
     public var datagram: Boolean? = null
+
+    /** For [connect] only: the connection outlives its links, and dials until an error is not retryable. */
+    public var reconnect: Boolean? = null
+
+    /** How long a listener keeps a connection for a reconnecting client that is absent. Zero is not at all. */
+    public var resumeTimeout: Duration? = null
+
+    /** How many connections a listener has at once, absent ones included. */
+    public var maxConnections: Long? = null
 }
 
 /** When a received message counts as confirmed. */
@@ -73,5 +82,8 @@ internal fun rawOptions(configure: Options.() -> Unit) = with(Options().apply(co
         confirm = confirm?.name,
         ask = ask,
         datagram = datagram,
+        reconnect = reconnect,
+        resumeTimeout = resumeTimeout?.toDouble(DurationUnit.SECONDS),
+        maxConnections = maxConnections,
     )
 }

@@ -27,6 +27,9 @@ public class Session private constructor(private val raw: RawSession) {
     /** The main channel's label, which is empty. */
     public val label: String get() = main.label
 
+    /** [SessionChannel.messageId] of the main channel. */
+    public val messageId: String? get() = main.messageId
+
     /** [SessionChannel.atEnd] of the main channel. */
     public val atEnd: Boolean get() = main.atEnd
 

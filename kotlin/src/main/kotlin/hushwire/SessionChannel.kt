@@ -8,6 +8,9 @@ public class SessionChannel internal constructor(private val raw: RawChannel) : 
     /** The label that the channel was opened with. */
     public val label: String = native { raw.label() }
 
+    /** The id of the message that was taken last. No other message has it. */
+    public val messageId: String? get() = native { raw.messageId() }
+
     /** Whether the peer has ended the channel cleanly and every message has been taken. */
     public val atEnd: Boolean get() = native { raw.atEnd() }
 

@@ -18,6 +18,9 @@ public class State internal constructor(
         /** Messages flow. */
         public val OPEN: State = State("open")
 
+        /** With [Options.reconnect], there is no link at the moment. Messages are queued. */
+        public val RECONNECTING: State = State("reconnecting")
+
         /** One end has closed, and the last messages are being delivered. */
         public val CLOSING: State = State("closing")
 

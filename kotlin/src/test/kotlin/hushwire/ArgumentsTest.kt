@@ -31,6 +31,7 @@ class ArgumentsTest : OverLink(TCP) {
             "max_message" to { maxMessage = Long.MAX_VALUE },
             "send_buffer" to { sendBuffer = 0 },
             "memory_budget" to { memoryBudget = 1 },
+            "resume_timeout" to { resumeTimeout = (-1).seconds },
             "psk" to { psk = "password".encodeToByteArray() },
             "negative" to { sendBuffer = -1 },
         )
@@ -67,6 +68,7 @@ class ArgumentsTest : OverLink(TCP) {
             { client.openChannel(half) },
             { client.openChannel("x".repeat(100_000)) },
             { client.abort(-1) },
+            { Session.client(alice, bob.publicKey) { reconnect = true } },
             { client.close(1L shl 32) },
             { client.close(0, half) },
             { client.exportKey("k", ByteArray(0), -1) },

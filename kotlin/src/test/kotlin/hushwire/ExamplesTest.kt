@@ -3,15 +3,19 @@ package hushwire
 import carrier.deliver
 import kotlinx.coroutines.Dispatchers
 import kotlinx.coroutines.async
+import kotlinx.coroutines.flow.flowOf
 import kotlinx.coroutines.flow.map
 import kotlinx.coroutines.flow.toList
 import kotlinx.coroutines.launch
 import org.junit.jupiter.api.io.TempDir
+import outage.sendAll
+import outage.storeAll
 import phone.report
 import java.io.File
 import kotlin.test.Test
 import kotlin.test.assertContains
 import kotlin.test.assertEquals
+import kotlin.test.assertFailsWith
 import kotlin.test.assertTrue
 
 class ExamplesTest : OverLink(TCP) {
@@ -58,6 +62,23 @@ class ExamplesTest : OverLink(TCP) {
         assertEquals("try again later", report(address, vault))
         listen(address, alice, Trust.anyone()).use {
             assertContains(report(address, vault), alice.publicKey.fingerprint)
+        }
+    }
+
+    @Test
+    fun `each reading is stored once though the logger fails`() = bounded {
+        listenAsBob { confirm = Confirm.MANUAL }.use { listener ->
+            val stored = mutableMapOf<String, String?>()
+            val sensor = launch { sendAll(listener.address, alice, bob.publicKey, flowOf("21.5", "21.6")) }
+            assertFailsWith<IllegalStateException> {
+                storeAll(listener.accept()) { id, reading ->
+                    stored[id] = reading.text()
+                    error("the disk failed")
+                }
+            }
+            storeAll(listener.accept()) { id, reading -> stored.putIfAbsent(id, reading.text()) }
+            sensor.join()
+            assertEquals(listOf("21.5", "21.6"), stored.values.toList())
         }
     }
 

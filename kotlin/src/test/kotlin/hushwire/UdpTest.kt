@@ -1,62 +1,11 @@
 package hushwire
 
 import kotlinx.coroutines.flow.first
-import java.net.DatagramPacket
-import java.net.DatagramSocket
-import java.net.InetSocketAddress
-import java.net.SocketAddress
-import java.net.SocketException
-import kotlin.concurrent.thread
 import kotlin.test.Test
 import kotlin.test.assertContains
 import kotlin.test.assertEquals
 import kotlin.test.assertTrue
 import kotlin.time.Duration.Companion.milliseconds
-
-private fun loopbackSocket() = DatagramSocket(InetSocketAddress("127.0.0.1", 0))
-
-/** Stands between one client and a listener, as a NAT does. */
-private class Nat(listener: Listener) : AutoCloseable {
-    private val inside = loopbackSocket()
-    val address = "udp://127.0.0.1:${inside.localPort}"
-
-    @Volatile private var client: SocketAddress? = null
-
-    @Volatile private var outside = towards(listener)
-
-    init {
-        forward(inside) { packet ->
-            client = packet.socketAddress
-            outside.send(DatagramPacket(packet.data, packet.length))
-        }
-    }
-
-    /** Goes on from a new port, and gives it. */
-    fun remap(listener: Listener): Int {
-        outside.use { outside = towards(listener) }
-        return outside.localPort
-    }
-
-    override fun close() {
-        inside.close()
-        outside.close()
-    }
-
-    private fun towards(listener: Listener) = loopbackSocket().also { socket ->
-        socket.connect(InetSocketAddress("127.0.0.1", listener.address.substringAfterLast(':').toInt()))
-        forward(socket) { inside.send(DatagramPacket(it.data, it.length, client)) }
-    }
-
-    private fun forward(from: DatagramSocket, send: (DatagramPacket) -> Unit) = thread(isDaemon = true) {
-        while (!from.isClosed) {
-            try {
-                send(DatagramPacket(ByteArray(65_536), 65_536).also(from::receive))
-            } catch (_: SocketException) {
-                // A packet that meets a closed socket is lost, as on any network.
-            }
-        }
-    }
-}
 
 class UdpTest : OverLink(UDP) {
     @Test

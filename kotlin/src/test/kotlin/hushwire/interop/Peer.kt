@@ -10,6 +10,7 @@ import hushwire.connect
 import hushwire.listen
 import kotlinx.coroutines.flow.first
 import kotlinx.coroutines.runBlocking
+import kotlin.time.Duration.Companion.seconds
 
 /** Makes the calls that it is told to, as `ci/interop/README.md` describes. */
 private class Peer {
@@ -37,9 +38,17 @@ private class Peer {
 
         "connect" -> adopt(connect(args[0], Identity.load(args[1]), Trust.file(args[2])))
 
+        "reconnect" -> adopt(connect(args[0], Identity.load(args[1]), Trust.file(args[2])) { reconnect = true })
+
         "accept" -> adopt(checkNotNull(listener).accept())
 
         "event" -> checkNotNull(listener).events().first().run { listOf(kind, error?.kind, peer?.fingerprint) }
+
+        "shutdown" -> checkNotNull(listener).shutdown(args[0].toDouble().seconds)
+
+        "await" -> listOf(connection.events().first { it.kind.name == args[0] }.error?.retryAfter?.inWholeMilliseconds)
+
+        "message-id" -> listOf(channel.let { if (it == null) connection.messageId else it.messageId })
 
         "send" -> channel?.send(bytes(args[0])) ?: connection.send(bytes(args[0]))
 
@@ -88,7 +97,7 @@ private class Peer {
         earlier += next
         connection = next
         channel = null
-        return listOf(next.peer.fingerprint, next.peerName)
+        return listOf(next.peer?.fingerprint, next.peerName)
     }
 }
 
