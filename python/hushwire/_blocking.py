@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, final
 from . import _native, _unattended
 from ._errors import Error
 from ._events import Event, to_event
-from ._handles import FAILED, Authenticated, ChannelCalls, Handle, LabelledChannel, is_closed_here, message_list
+from ._handles import FAILED, ChannelCalls, ConnectionCalls, Handle, LabelledChannel, is_closed_here, message_list
 from ._keys import Identity, Trusted, identity_handle, optional_identity_handle, trust_handle
 from ._types import Message, Options, public
 
@@ -26,6 +26,7 @@ def connect(
     """Connects to `tcp://HOST:PORT`, `udp://HOST:PORT` or `unix:PATH`.
 
     It returns only once each end has accepted the other's key. A client with no identity gets a throwaway one.
+    With `reconnect` the connection outlives its links, and this returns even if nobody is listening yet.
     """
     handle = _native.connect(address, optional_identity_handle(identity), trust_handle(trust), _native.Options(options))
     return Connection(handle.main(), handle)
@@ -60,7 +61,7 @@ class Channel(_Messages, LabelledChannel):
 
 @public
 @final
-class Connection(_Messages, Authenticated):
+class Connection(_Messages, ConnectionCalls):
     """An authenticated, encrypted connection, with its main channel's methods. Threads can share it."""
 
     _connection: _native.ConnectionHandle[Never]
@@ -114,11 +115,11 @@ class Connection(_Messages, Authenticated):
             self.close()
         elif isinstance(error, Exception):
             with contextlib.suppress(Error):
-                self._connection.start_close(*FAILED)
+                self._connection.let_go(FAILED)
                 _unattended.settle(self._connection)
         else:
             # Ctrl-C takes effect at once.
-            _unattended.close_in_background(self._connection, *FAILED)
+            _unattended.close_in_background(self._connection, FAILED)
 
     def __del__(self) -> None:
         # Late in shutdown this module's names may be gone, and everything has been closed already.
@@ -156,6 +157,13 @@ class Listener(Handle):
     def close(self) -> None:
         """Stops listening, and wakes every call that waits. Connections that were handed out go on."""
         self._handle.close()
+
+    def shutdown(self, retry_after: float = 0) -> None:
+        """Stops listening, closes every connection, and waits for them, for at most `close_timeout`.
+
+        Reconnecting clients come back after `retry_after` seconds.
+        """
+        self._handle.shutdown(retry_after)
 
     def __iter__(self) -> Self:
         return self

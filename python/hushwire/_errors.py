@@ -46,6 +46,8 @@ class Error(Exception):
     """What went wrong. Later releases may add kinds."""
     retryable: bool = False
     """Whether the same attempt may succeed later with nothing changed by a person."""
+    retry_after: float | None = None
+    """The seconds after which a peer that has gone away asked to be tried again."""
     key: _native.PublicKey | None = None
     """The key that the peer presented, when the error is about trust."""
     code: int | None = None

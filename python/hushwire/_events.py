@@ -9,7 +9,19 @@ from ._errors import Error
 from ._native import PublicKey
 from ._types import public
 
-EventKind = Literal["connected", "unknown_peer", "rekeyed", "roamed", "closed", "refused", "accept_failed"]
+EventKind = Literal[
+    "connected",
+    "unknown_peer",
+    "rekeyed",
+    "roamed",
+    "disconnected",
+    "dial_failed",
+    "resumed",
+    "restarted",
+    "closed",
+    "refused",
+    "accept_failed",
+]
 
 
 @public

@@ -15,8 +15,8 @@ from ._types import Message, State
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-# How a scope that an exception left is closed. The exception's text stays here, since it may hold secrets.
-FAILED = (1, "the program failed")
+# Why a scope that an exception left is closed. The exception's text stays here, since it may hold secrets.
+FAILED = "the program failed"
 
 
 class Handle:
@@ -33,6 +33,11 @@ class ChannelCalls(Handle):
     def label(self) -> str:
         """The label that the channel was opened with. The main channel's is empty."""
         return self._channel.label()
+
+    @property
+    def message_id(self) -> str | None:
+        """The id of the message that was received last. A message that is sent again keeps its id."""
+        return self._channel.message_id()
 
     def confirm(self) -> None:
         """Confirms every message received so far. It is needed only with `confirm="manual"`."""
@@ -67,7 +72,7 @@ class LabelledChannel(ChannelCalls):
     ) -> None:
         if error is not None:
             with contextlib.suppress(Error):
-                self.abort(*FAILED)
+                self.abort(1, FAILED)
         self.close()
 
     def __repr__(self) -> str:
@@ -76,6 +81,11 @@ class LabelledChannel(ChannelCalls):
 
 class ConnectionCalls(ChannelCalls):
     _connection: ConnectionHandle[object]
+
+    @property
+    def peer(self) -> PublicKey | None:
+        """The peer's key, once it is proved and trusted. With `reconnect` it changes if another server answers."""
+        return self._connection.peer()
 
     @property
     def peer_name(self) -> str | None:
@@ -115,15 +125,6 @@ class ConnectionCalls(ChannelCalls):
 
     def __repr__(self) -> str:
         return f"<{type(self).__module__}.{type(self).__name__} {self.state}>"
-
-
-class Authenticated(ConnectionCalls):
-    @property
-    def peer(self) -> PublicKey:
-        """The peer's key."""
-        peer = self._connection.peer()
-        assert peer is not None, "a connection is handed out only after its handshake"
-        return peer
 
 
 def message_list(messages: Iterable[Message]) -> list[Message]:

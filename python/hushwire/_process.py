@@ -15,8 +15,8 @@ from . import _native
 from ._errors import Error
 from ._handles import FAILED
 
-# Each driver's way to close all that is left, given a code and a reason. The last to be imported runs first.
-closers: list[Callable[[int, str], None]] = []
+# Each driver's way to close all that is left, given what went wrong. The last to be imported runs first.
+closers: list[Callable[[str | None], None]] = []
 
 # `os.getpid()` without the system call.
 pid = os.getpid()
@@ -37,13 +37,13 @@ def warn_of_loss(loss: Error) -> None:
         warnings.showwarning(warning, RuntimeWarning, "hushwire", 0)
 
 
-def ending(error: BaseException | None) -> tuple[int, str]:
-    """The code and the reason for a program that is ending with `error`."""
-    return (0, "") if error is None or (isinstance(error, SystemExit) and not error.code) else FAILED
+def trouble_of(error: BaseException | None) -> str | None:
+    """What peers are told went wrong, if anything did, in a program that is ending with `error`."""
+    return None if error is None or (isinstance(error, SystemExit) and not error.code) else FAILED
 
 
-def ending_on_drop() -> tuple[int, str]:
-    """The code and the reason for a connection that is being finalized.
+def trouble_on_drop() -> str | None:
+    """The same for a connection that is being finalized.
 
     A script's uncaught exception keeps its variables until the exit. A worker's doesn't, and `multiprocessing` keeps
     its exit code only in a local variable.
@@ -51,9 +51,9 @@ def ending_on_drop() -> tuple[int, str]:
     frame: FrameType | None = sys._getframe() if _watching_worker else None
     while frame is not None:
         if (frame.f_globals.get("__name__"), frame.f_code.co_name) == ("multiprocessing.process", "_bootstrap"):
-            return FAILED if frame.f_locals.get("exitcode") else (0, "")
+            return FAILED if frame.f_locals.get("exitcode") else None
         frame = frame.f_back
-    return 0, ""
+    return None
 
 
 def watch_worker_exit() -> None:
@@ -71,13 +71,13 @@ def watch_worker_exit() -> None:
 
 def _at_worker_exit(worker: int) -> None:
     """Its other threads may still be using their connections, so the closing waits for them."""
-    code, reason = ending_on_drop()
+    trouble = trouble_on_drop()
 
     def close_last() -> None:
         ours = (threading.main_thread(), threading.current_thread())
         while others := [t for t in threading.enumerate() if t.is_alive() and not t.daemon and t not in ours]:
             others[0].join()
-        _close_everything(code, reason)
+        _close_everything(trouble)
 
     if worker == pid:
         threading.Thread(target=close_last, daemon=False).start()
@@ -85,12 +85,12 @@ def _at_worker_exit(worker: int) -> None:
 
 def _at_exit() -> None:
     # At the interactive prompt an uncaught exception ends nothing.
-    _close_everything(*ending(None if hasattr(sys, "ps1") else getattr(sys, "last_value", None)))
+    _close_everything(trouble_of(None if hasattr(sys, "ps1") else getattr(sys, "last_value", None)))
 
 
-def _close_everything(code: int, reason: str) -> None:
+def _close_everything(trouble: str | None) -> None:
     for close in reversed(closers):
-        close(code, reason)
+        close(trouble)
 
 
 def _after_fork() -> None:

@@ -108,11 +108,6 @@ class Session(_Messages, ConnectionCalls):
         """Does whatever time has made due. Calling it early is harmless."""
         self._session.tick()
 
-    @property
-    def peer(self) -> _native.PublicKey | None:
-        """The peer's key, once it is proved and trusted."""
-        return self._connection.peer()
-
     def open_channel(self, label: str, one_way: bool = False, priority: int = 0) -> SessionChannel:
         """Opens a labelled channel."""
         channel = self._connection.open_channel(label, one_way, priority)

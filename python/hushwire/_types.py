@@ -8,12 +8,12 @@ from typing import Any, Callable, Literal, TypedDict, TypeVar, Union
 Bytes = Union[bytes, bytearray, memoryview]
 Message = Union[Bytes, str]
 Path = Union[str, bytes, "os.PathLike[str]", "os.PathLike[bytes]"]
-State = Literal["handshaking", "open", "closing", "ended"]
+State = Literal["handshaking", "open", "reconnecting", "closing", "ended"]
 
 _Named = TypeVar("_Named", bound=Callable[..., Any])
 
 
-class Options(TypedDict, total=False):
+class _CommonOptions(TypedDict, total=False):
     """Times are in seconds and sizes in bytes. `None` stands for the default."""
 
     connect_timeout: float | None
@@ -29,7 +29,15 @@ class Options(TypedDict, total=False):
     ask: bool | None
 
 
-class SessionOptions(Options, total=False):
+class Options(_CommonOptions, total=False):
+    """These need an address, which a `Session` doesn't have."""
+
+    reconnect: bool | None
+    resume_timeout: float | None
+    max_connections: int | None
+
+
+class SessionOptions(_CommonOptions, total=False):
     """For `connect` and `listen`, the address decides what kind of link it is."""
 
     datagram: bool | None

@@ -34,11 +34,11 @@ def forget(connection: _Handle) -> None:
     _unsettled.discard(connection)
 
 
-def close_in_background(connection: _Handle, code: int, reason: str) -> None:
+def close_in_background(connection: _Handle, trouble: str | None) -> None:
     """For a finalizer, which can't wait. If no thread can be started, the exit makes the report."""
     if connection not in _unsettled:
         return
-    connection.start_close(code, reason)
+    connection.let_go(trouble)
     if not connection.stats()["messages_unconfirmed"]:
         forget(connection)
         return
@@ -59,7 +59,7 @@ def close_in_background(connection: _Handle, code: int, reason: str) -> None:
 
 
 def dropped(connection: _Handle) -> None:
-    close_in_background(connection, *_process.ending_on_drop())
+    close_in_background(connection, _process.trouble_on_drop())
 
 
 def settle(connection: _Handle) -> None:
@@ -74,17 +74,17 @@ def settle(connection: _Handle) -> None:
     forget(connection)
 
 
-def _close_all(code: int, reason: str) -> None:
+def _close_all(trouble: str | None) -> None:
     _native.set_exiting_thread(_thread.get_ident())
     for listener in list(listeners):
         listener.close()
     connections = _unsettled.copy()
     for connection in connections:
-        connection.start_close(code, reason)
+        connection.let_go(trouble)
     for connection in connections:
         settle(connection)
     with _process.reporting:
-        for loss in _native.close_all(code, reason):
+        for loss in _native.close_all(trouble):
             _process.warn_of_loss(loss)
 
 

@@ -22,7 +22,7 @@ class Peer:
     def adopt(self, connection: aio.Connection) -> str:
         self.connection = self.channel = connection
         self.channels.clear()
-        return f"{connection.peer.fingerprint} {connection.peer_name or '-'}"
+        return f"{words.fingerprint(connection.peer)} {connection.peer_name or '-'}"
 
     def switch(self, channel: aio.Channel) -> None:
         self.channel = channel
@@ -35,13 +35,21 @@ class Peer:
             identity, trust = hushwire.Identity.load(args[1]), hushwire.Trust.file(args[2])
             self.listener = await aio.listen(args[0], identity=identity, trust=trust)
             return self.listener.address
-        if command == "connect":
+        if command in ("connect", "reconnect"):
             identity, trust = hushwire.Identity.load(args[1]), hushwire.Trust.file(args[2])
-            return self.adopt(await aio.connect(args[0], identity=identity, trust=trust))
+            return self.adopt(
+                await aio.connect(args[0], identity=identity, trust=trust, reconnect=command == "reconnect")
+            )
         if command == "accept":
             return self.adopt(await self.listener.accept())
         if command == "event":
             return words.event(await self.listener.next_event(timeout=None))
+        if command == "await":
+            while (event := await self.connection.next_event(timeout=None)) is not None and event.kind != args[0]:
+                pass
+            return words.retry_after(event)
+        if command == "message-id":
+            return self.channel.message_id or "-"
         if command == "recv":
             return words.received(await self.channel.recv())
         if command == "recv-datagram":
@@ -77,6 +85,8 @@ class Peer:
             await self.connection.ping()
         elif command == "rebind":
             self.connection.rebind()
+        elif command == "shutdown":
+            await self.listener.shutdown(float(args[0]))
         elif command == "close":
             await self.connection.close(int(args[0]), words.from_hex(args[1]).decode())
         else:

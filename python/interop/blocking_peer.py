@@ -20,7 +20,7 @@ class Peer:
     def adopt(self, connection: hushwire.Connection) -> str:
         self.connection = self.channel = connection
         self.channels.clear()
-        return f"{connection.peer.fingerprint} {connection.peer_name or '-'}"
+        return f"{words.fingerprint(connection.peer)} {connection.peer_name or '-'}"
 
     def switch(self, channel: hushwire.Channel) -> None:
         self.channel = channel
@@ -33,13 +33,21 @@ class Peer:
             identity, trust = hushwire.Identity.load(args[1]), hushwire.Trust.file(args[2])
             self.listener = hushwire.listen(args[0], identity=identity, trust=trust)
             return self.listener.address
-        if command == "connect":
+        if command in ("connect", "reconnect"):
             identity, trust = hushwire.Identity.load(args[1]), hushwire.Trust.file(args[2])
-            return self.adopt(hushwire.connect(args[0], identity=identity, trust=trust))
+            return self.adopt(
+                hushwire.connect(args[0], identity=identity, trust=trust, reconnect=command == "reconnect")
+            )
         if command == "accept":
             return self.adopt(self.listener.accept())
         if command == "event":
             return words.event(self.listener.next_event(timeout=None))
+        if command == "await":
+            while (event := self.connection.next_event(timeout=None)) is not None and event.kind != args[0]:
+                pass
+            return words.retry_after(event)
+        if command == "message-id":
+            return self.channel.message_id or "-"
         if command == "recv":
             return words.received(self.channel.recv())
         if command == "recv-datagram":
@@ -75,6 +83,8 @@ class Peer:
             self.connection.ping()
         elif command == "rebind":
             self.connection.rebind()
+        elif command == "shutdown":
+            self.listener.shutdown(float(args[0]))
         elif command == "close":
             self.connection.close(int(args[0]), words.from_hex(args[1]).decode())
         else:

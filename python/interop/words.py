@@ -26,6 +26,12 @@ def event(event: hushwire.Event | None) -> str:
     return f"{event.kind} {event.error.kind if event.error else '-'} {fingerprint(event.peer)}"
 
 
+def retry_after(event: hushwire.Event | None) -> str:
+    assert event is not None, "the connection ended without that event"
+    seconds = event.error.retry_after if event.error else None
+    return "-" if seconds is None else str(round(seconds * 1000))
+
+
 def success(words: str | None) -> str:
     return "ok" if words is None else f"ok {words}"
 

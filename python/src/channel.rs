@@ -57,6 +57,10 @@ impl ChannelHandle {
         self.channel.at_end()
     }
 
+    fn message_id(&self) -> Outcome<Option<String>> {
+        Ok(self.channel.message_id()?)
+    }
+
     fn confirm(&self) -> Outcome<()> {
         Ok(self.channel.confirm()?)
     }

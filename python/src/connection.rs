@@ -22,13 +22,13 @@ pub fn connect(
     options: &Options,
 ) -> Outcome<ConnectionHandle> {
     let connection = block(py, || core::connect(&address, identity.map(|identity| &identity.0), &trust.0, &options.0))?;
-    Ok(ConnectionHandle { connection, mode: Mode::Blocking })
+    Ok(ConnectionHandle { connection, mode: Mode::Blocking, is_accepted: false })
 }
 
 /// Closes every blocking connection, waits, and gives the losses that nobody has been told of.
 #[pyfunction]
-pub fn close_all(py: Python<'_>, code: u32, reason: String) -> Outcome<Vec<Object<'_>>> {
-    let losses = block(py, || core::guard(|| core::close_all((code != 0).then_some(&reason))))?;
+pub fn close_all(py: Python<'_>, trouble: Option<String>) -> Outcome<Vec<Object<'_>>> {
+    let losses = block(py, || core::guard(|| core::close_all(trouble.as_deref())))?;
     Ok(losses.iter().map(|loss| exception(py, loss)).collect::<PyResult<_>>()?)
 }
 
@@ -36,6 +36,8 @@ pub fn close_all(py: Python<'_>, code: u32, reason: String) -> Outcome<Vec<Objec
 pub struct ConnectionHandle {
     pub connection: Connection,
     pub mode: Mode,
+    /// Whether it came from a listener.
+    pub is_accepted: bool,
 }
 
 #[pymethods]
@@ -125,6 +127,19 @@ impl ConnectionHandle {
 
     fn start_close(&self, code: &Object<'_>, reason: String) -> Outcome<()> {
         Ok(self.connection.start_close(integer("code", code)?, &reason)?)
+    }
+
+    fn start_leave(&self, reason: String, retry_after: f64) -> Outcome<()> {
+        Ok(self.connection.start_leave(&reason, retry_after)?)
+    }
+
+    /// Starts a close that the program didn't ask for. With no `trouble` a client ends cleanly. A listener's end never
+    /// does, since that would send a reconnecting client away for good.
+    fn let_go(&self, trouble: Option<String>) -> Outcome<()> {
+        match trouble.as_deref().or(self.is_accepted.then_some("the program left the connection unclosed")) {
+            Some(reason) => Ok(self.connection.start_leave(reason, 0.0)?),
+            None => Ok(self.connection.start_close(0, "")?),
+        }
     }
 
     fn closed(&self, py: Python<'_>) -> Outcome<bool> {

@@ -50,6 +50,7 @@ pub fn exception<'py>(py: Python<'py>, error: &Error) -> PyResult<Bound<'py, PyA
     let exception = class.call1((error.to_string(),))?;
     exception.setattr("kind", error.kind().name())?;
     exception.setattr("retryable", error.retryable())?;
+    exception.setattr("retry_after", error.retry_after().map(|wait| wait.as_secs_f64()))?;
     exception.setattr("key", error.key().copied().map(PublicKey))?;
     exception.setattr("code", error.code())?;
     exception.setattr("reason", error.reason())?;

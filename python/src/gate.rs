@@ -46,10 +46,14 @@ impl GateHandle {
         }?)
     }
 
-    /// Gives whether the client got in, or `None` while its handshake goes on.
-    fn update(&self, ticket: u64, session: &SessionHandle) -> Outcome<Option<bool>> {
-        let progress = self.0.update(ticket, &session.0)?;
-        Ok((progress != Progress::Handshaking).then_some(progress == Progress::Accepted))
+    /// Gives the name of the handshake's progress, or the ticket of the connection that it resumes.
+    fn update<'py>(&self, py: Python<'py>, ticket: u64, session: &SessionHandle) -> Outcome<Object<'py>> {
+        Ok(match self.0.update(ticket, &session.session)? {
+            Progress::Handshaking => "handshaking".into_bound_py_any(py),
+            Progress::Accepted => "accepted".into_bound_py_any(py),
+            Progress::Refused => "refused".into_bound_py_any(py),
+            Progress::Resumes(earlier) => earlier.into_bound_py_any(py),
+        }?)
     }
 
     fn taken(&self) -> Outcome<()> {
@@ -75,7 +79,7 @@ impl GateHandle {
 }
 
 fn admitted(admission: Admission) -> Admitted {
-    (admission.ticket, SessionHandle(admission.session), admission.evicted)
+    (admission.ticket, SessionHandle { session: admission.session, is_accepted: true }, admission.evicted)
 }
 
 /// A packet for the session with `ticket`.
@@ -90,7 +94,7 @@ pub struct Packet {
 impl Packet {
     fn deliver(&self, session: &SessionHandle) -> Outcome<()> {
         let packet = self.packet.lock().ok().and_then(|mut packet| packet.take());
-        Ok(packet.map_or(Ok(()), |packet| packet.deliver(&session.0))?)
+        Ok(packet.map_or(Ok(()), |packet| packet.deliver(&session.session))?)
     }
 }
 

@@ -33,8 +33,11 @@ mod _native {
         listener::{ListenerHandle, listen},
         options::Options,
         session::SessionHandle,
-        waiting::{check_timeout, set_exiting_thread, set_main_thread},
+        waiting::{check_seconds, set_exiting_thread, set_main_thread},
     };
+
+    #[pymodule_export]
+    const SHUTTING_DOWN: &str = hushwire_bindings::SHUTTING_DOWN;
 
     #[pymodule_export]
     const VERSION: &str = hushwire_bindings::VERSION;

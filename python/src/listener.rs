@@ -35,7 +35,7 @@ impl ListenerHandle {
 
     fn accept<'py>(&self, py: Python<'py>, timeout: Option<f64>) -> Outcome<Object<'py>> {
         let poll = attempt(py, Wait::seconds(timeout)?, |wait| self.0.accept(wait))?;
-        polled(py, poll.map(|connection| ConnectionHandle { connection, mode: Mode::Blocking }))
+        polled(py, poll.map(|connection| ConnectionHandle { connection, mode: Mode::Blocking, is_accepted: true }))
     }
 
     fn next_event<'py>(&self, py: Python<'py>, timeout: Option<f64>) -> Outcome<Object<'py>> {
@@ -48,5 +48,10 @@ impl ListenerHandle {
 
     fn close(&self) {
         self.0.close();
+    }
+
+    fn shutdown(&self, py: Python<'_>, retry_after: f64) -> Outcome<()> {
+        self.0.start_shutdown(retry_after)?;
+        attempt(py, Wait::Forever, |wait| self.0.finished(wait)).map(drop)
     }
 }

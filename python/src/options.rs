@@ -37,6 +37,8 @@ fn setter(name: &str) -> Option<Setter> {
         "keepalive" => |options, name, value| Ok(options.set_keepalive(seconds(name, value)?)?),
         "idle_timeout" => |options, name, value| Ok(options.set_idle_timeout(seconds(name, value)?)?),
         "rekey_after" => |options, name, value| Ok(options.set_rekey_after(seconds(name, value)?)?),
+        "resume_timeout" => |options, name, value| Ok(options.set_resume_timeout(seconds(name, value)?)?),
+        "max_connections" => |options, name, value| Ok(options.set_max_connections(integer(name, value)?)?),
         "max_message" => |options, name, value| Ok(options.set_max_message(integer(name, value)?)?),
         "send_buffer" => |options, name, value| Ok(options.set_send_buffer(integer(name, value)?)?),
         "memory_budget" => |options, name, value| Ok(options.set_memory_budget(integer(name, value)?)?),
@@ -45,6 +47,7 @@ fn setter(name: &str) -> Option<Setter> {
             Ok(options.set_confirm(&value.extract::<String>().map_err(|_| wrong_type(name, "a str", value))?)?)
         },
         "ask" => |options, name, value| Ok(options.set_ask(switch(name, value)?)?),
+        "reconnect" => |options, name, value| Ok(options.set_reconnect(switch(name, value)?)?),
         "datagram" => |options, name, value| Ok(options.set_datagram(switch(name, value)?)?),
         _ => return None,
     })

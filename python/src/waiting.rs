@@ -6,7 +6,7 @@ use std::{
     task::Poll,
 };
 
-use hushwire_bindings::{Result, Wait, interruptible, off_thread};
+use hushwire_bindings::{Result, Wait, interruptible, invalid_argument, off_thread};
 use pyo3::{prelude::*, sync::PyOnceLock};
 
 use crate::errors::{Failure, Outcome};
@@ -77,8 +77,9 @@ pub fn set_exiting_thread(ident: usize) {
 }
 
 #[pyfunction]
-pub fn check_timeout(timeout: f64) -> Outcome<()> {
-    Ok(Wait::seconds(Some(timeout)).map(drop)?)
+pub fn check_seconds(name: &str, value: f64) -> Outcome<()> {
+    Wait::seconds(Some(value)).map_err(|_| invalid_argument(format!("{name} must be zero or more, not {value}")))?;
+    Ok(())
 }
 
 fn this_thread(py: Python<'_>) -> Option<usize> {

@@ -1,8 +1,9 @@
-"""A bad network between one UDP client and a listener, on the loopback interface."""
+"""Bad networks between one client and a listener, on the loopback interface."""
 
 import contextlib
 import select
 import socket
+import sys
 import threading
 
 from support import socket_address
@@ -57,3 +58,49 @@ class Relay:
                     out, to = (self._back, self._server) if sock is self._front else (self._front, client)
                     with contextlib.suppress(OSError):
                         out.sendto(packet, to)
+
+
+class CuttingRelay:
+    """Passes one TCP link at a time, and cuts each after the next number of bytes from `limits`.
+
+    Every other cut is hidden from the listener, which then still has the old socket when the client comes back.
+    """
+
+    def __init__(self, server, limits):
+        self._server, self._limits = socket_address(server), iter(limits)
+        self._front = socket.create_server(("127.0.0.1", 0))
+        self._is_done = False
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self.address = f"tcp://127.0.0.1:{self._front.getsockname()[1]}"
+        self.cuts = 0
+
+    def __enter__(self):
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_):
+        self._is_done = True
+        self._thread.join()
+        self._front.close()
+
+    def _run(self):
+        with contextlib.ExitStack() as hidden:
+            while not self._is_done:
+                if select.select([self._front], [], [], 0.01)[0]:
+                    with self._front.accept()[0] as near, contextlib.suppress(OSError):
+                        far = hidden.enter_context(socket.create_connection(self._server))
+                        self.cuts += (is_cut := self._pass(near, far, next(self._limits, sys.maxsize)))
+                        if not is_cut or self.cuts % 2:
+                            far.close()
+
+    def _pass(self, near, far, left):
+        for sock in near, far:
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+        while not self._is_done:
+            for sock in select.select([near, far], [], [], 0.01)[0]:
+                data = sock.recv(min(left, 65536))
+                (far if sock is near else near).sendall(data)
+                left -= len(data)
+                if not data or not left:
+                    return not left
+        return False

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import inspect
+import socket
 import subprocess
 import sys
 import textwrap
@@ -111,6 +112,19 @@ def eventually(condition):
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.01)
+
+
+def next_of_kind(source, kind):
+    while (event := source.next_event(PATIENCE)).kind != kind:
+        pass
+    return event
+
+
+def vacant(local):
+    """An address of the same kind where nobody listens yet."""
+    with socket.socket(type=socket.SOCK_DGRAM if local == LOCAL_UDP else socket.SOCK_STREAM) as probe:
+        probe.bind(("127.0.0.1", 0))
+        return f"{local.removesuffix('0')}{probe.getsockname()[1]}"
 
 
 def listen_again(api, address, **settings):

@@ -238,7 +238,7 @@ def test_accepting_survives_running_out_of_descriptors(module):
             print(listener.address, flush=True)
             conn = await done(listener.accept())
             print(await done(conn.recv()), listener.stats()["accept_failures"] > 0)
-        asyncio.run(main())
+        asyncio.run(main(), debug=False)
     """
     with program(source) as child, contextlib.ExitStack() as silent:
         address = child.stdout.readline().strip()
@@ -247,6 +247,35 @@ def test_accepting_survives_running_out_of_descriptors(module):
         with hushwire.connect(address, **AS_CLIENT) as client:
             client.send(b"in")
         assert finish(child) == (0, "b'in' True\n", "")
+
+
+@pytest.mark.parametrize("module", ["hushwire", "aio"])
+def test_accepting_pauses_until_a_descriptor_is_free(module):
+    source = f"""
+        import contextlib, resource
+        async def main():
+            listener = await done({module}.listen(LOCAL, **AS_SERVER))
+            resource.setrlimit(resource.RLIMIT_NOFILE, (40, 40))
+            hoard, began = [], time.monotonic()
+            with contextlib.suppress(OSError):
+                while True:
+                    hoard.append(os.dup(0))
+            print(listener.address, flush=True)
+            for _ in range(3):
+                assert (await done(listener.next_event(None))).kind == "accept_failed"
+            # A slow machine only lowers this rate.
+            assert listener.stats()["accept_failures"] <= 1 + (time.monotonic() - began) / 0.05
+            for descriptor in hoard:
+                os.close(descriptor)
+            conn = await done(listener.accept())
+            print(await done(conn.recv()))
+        # In debug mode the loop would complain of the blocking calls.
+        asyncio.run(main(), debug=False)
+    """
+    with program(source) as child:
+        with hushwire.connect(child.stdout.readline().strip(), **AS_CLIENT) as client:
+            client.send(b"in")
+        assert finish(child) == (0, "b'in'\n", "")
 
 
 def test_a_dropped_listener_closes(tmp_path):

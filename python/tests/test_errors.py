@@ -54,6 +54,8 @@ def test_live_handles_are_not_pickled_or_copied(api):
         {"max_message": -1},
         {"send_buffer": 1 << 200},
         {"memory_budget": 1},
+        {"resume_timeout": -1},
+        {"max_connections": -1},
         {"psk": b"password"},
         {"confirm": "sometimes"},
     ],
@@ -65,7 +67,9 @@ def test_a_bad_option_is_named(api, option):
 
 
 @pytest.mark.parametrize(
-    "option", [{"timeout": 1}, {"psk": "text"}, {"ask": "no"}, {"datagram": 1}, {"keepalive": "1"}], ids=str
+    "option",
+    [{"timeout": 1}, {"psk": "text"}, {"ask": "no"}, {"reconnect": 1}, {"datagram": 1}, {"keepalive": "1"}],
+    ids=str,
 )
 def test_an_option_of_the_wrong_name_or_type_is_named(api, option):
     with pytest.raises(TypeError, match=next(iter(option))):

@@ -8,7 +8,7 @@ import time
 
 import hushwire
 import pytest
-from support import AS_CLIENT, LOCAL, LOCAL_UDP, PATIENCE, fails, finish, program, run
+from support import AS_CLIENT, AS_SERVER, LOCAL, LOCAL_UDP, PATIENCE, fails, finish, program, run, vacant
 
 COUNT = 3000
 SEND = f"for n in range({COUNT}): {{}} conn.send(b'%1000d' % n)"
@@ -85,9 +85,35 @@ def test_a_server_that_never_closes_delivers(local, style):
         accepting = f"{opening}; print(own.address, flush=True); conn = {wait}own.accept()"
         serving = serving.replace(f"conn = {module}.connect(ADDRESS, **AS_CLIENT, close_timeout={PATIENCE})", accepting)
     with program(serving, local) as child, hushwire.connect(child.stdout.readline().strip(), **AS_CLIENT) as client:
-        assert [int(message) for message in client] == list(range(COUNT))
+        assert [int(client.recv()) for _ in range(COUNT)] == list(range(COUNT))
+        with fails("closed_by_peer") as caught:
+            client.recv()
+        assert (caught.value.code, caught.value.retry_after) == (1, 0)
         status, _, errors = finish(child)
     assert status == 0 and "hushwire" not in errors
+
+
+def never_linked(style, address, timeout):
+    source = STYLES[style].format(keep="global conn", last="print(conn.state, flush=True)", timeout=timeout)
+    settings = "{**AS_CLIENT, 'connect_timeout': 0.5}, reconnect=True"
+    return program(source.replace("AS_CLIENT", settings), address.replace("127.0.0.1", "localhost"))
+
+
+@pytest.mark.parametrize("style", STYLES)
+def test_a_script_that_ends_with_no_link_dials_and_delivers(local, style):
+    with never_linked(style, address := vacant(local), PATIENCE) as child:
+        assert child.stdout.readline() == "reconnecting\n"
+        with hushwire.listen(address, **AS_SERVER) as listener:
+            assert [int(message) for message in listener.accept(PATIENCE)] == list(range(COUNT))
+            status, _, errors = finish(child)
+    assert status == 0 and "hushwire" not in errors
+
+
+@pytest.mark.parametrize("style", STYLES)
+def test_a_script_that_never_gets_a_link_warns_once(local, style):
+    with never_linked(style, vacant(local), 0.1) as child:
+        status, _, errors = finish(child)
+    assert (status, errors.count(f"{COUNT} messages were not confirmed"), errors.count("RuntimeWarning")) == (0, 1, 1)
 
 
 def test_a_stuck_loop_does_not_hold_up_the_exit(listener):
@@ -135,6 +161,7 @@ STUCK = {
     "send_many": "while True: conn.send_many([bytes(100_000)])",
     "flush": "conn.send(b'a'); conn.flush()",
     "close": "conn.send(b'a'); conn.close()",
+    "shutdown": "other.send(b'a'); listener.shutdown()",
     "accept_channel": "conn.accept_channel()",
     "recv_datagram": "conn.recv_datagram()",
     "event": "while True: conn.next_event(None)",
@@ -161,7 +188,8 @@ def test_ctrl_c_interrupts(local, call, tmp_path):
     source = f"""
         import signal, socket
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        silent, listener = socket.create_server(("127.0.0.1", 0)), hushwire.listen({local!r}, **AS_SERVER)
+        settings = dict(AS_SERVER, close_timeout=1000)
+        silent, listener = socket.create_server(("127.0.0.1", 0)), hushwire.listen({local!r}, **settings)
         deaf = socket.socket(type=socket.SOCK_DGRAM)
         deaf.bind(("127.0.0.1", 0))
         conn, other = hushwire.connect(listener.address, **AS_CLIENT, close_timeout=1000), listener.accept()

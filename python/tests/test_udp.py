@@ -19,6 +19,7 @@ from support import (
     eventually,
     fails,
     listen_again,
+    next_of_kind,
     program,
     socket_address,
 )
@@ -39,8 +40,7 @@ def talk(client, server):
 
 
 def next_move(server):
-    while (event := server.next_event(PATIENCE)).kind != "roamed":
-        pass
+    event = next_of_kind(server, "roamed")
     assert event.peer == CLIENT.public_key
     return event.address
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Literal, final
 from .. import _native
 from .._errors import Error
 from .._events import Event, to_event
-from .._handles import FAILED, Authenticated, ChannelCalls, LabelledChannel, is_closed_here, message_list
+from .._handles import FAILED, ChannelCalls, ConnectionCalls, LabelledChannel, is_closed_here, message_list
 from .._types import Message, public
 from ._link import Link
 
@@ -100,7 +100,7 @@ class Channel(_Messages, LabelledChannel):
 
 @public
 @final
-class Connection(_Messages, Authenticated):
+class Connection(_Messages, ConnectionCalls):
     """An authenticated, encrypted connection, with its main channel's methods. The tasks of one loop can share it."""
 
     _connection: _native.ConnectionHandle[Literal[False]]
@@ -154,7 +154,7 @@ class Connection(_Messages, Authenticated):
             await self.close()
             return
         with contextlib.suppress(Error):
-            self._link.abandon(*FAILED)
+            self._link.abandon(FAILED)
             # A cancellation takes effect at once, and the close goes on in the background.
             if isinstance(error, Exception):
                 await self._link.wait_until_over()
@@ -162,4 +162,4 @@ class Connection(_Messages, Authenticated):
     def __del__(self) -> None:
         if hasattr(self, "_link") and not self._link.is_reported:
             link = self._link
-            link.soon(lambda: link.abandon(0, ""))
+            link.soon(lambda: link.abandon(None))

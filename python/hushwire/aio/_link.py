@@ -7,16 +7,20 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import functools
 import math
 from collections.abc import Coroutine
 from time import monotonic
-from typing import Any, Callable, Literal, Protocol, TypeVar
+from typing import Any, Callable, Literal, Optional, Protocol, TypeVar
 
 from .. import _native, _process
 from .._errors import Error
 from ._waiters import Check, Waiters
 
 _T = TypeVar("_T")
+
+# Sets a link's `carrier`, or else gives the reason that it can't.
+Attempt = Coroutine[Any, Any, Optional[str]]
 
 # A task whose calls never have to wait gives the loop a turn this often, in seconds.
 TURN = 0.002
@@ -40,16 +44,23 @@ class Carrier(Protocol):
     def close(self) -> None:
         """Lets the socket go, once what it was given is written."""
 
+    def hang_up(self) -> None:
+        """Drops the socket at once. The link has let go of this carrier, and hears no more from it."""
+
     def move_without_loop(self) -> None:
         """Reads and writes what it can, for a process that is exiting after its loop has stopped."""
 
 
 class Link:
-    def __init__(self, session: _native.SessionHandle) -> None:
-        self.session, self.connection = session, session.connection()
+    """A session and its carrier. With `reconnect` there are many carriers in turn, and times with none."""
+
+    def __init__(self, session: _native.SessionHandle, dial: Callable[[Link], Attempt] | None = None) -> None:
+        self.session, self.connection, self.dial = session, session.connection(), dial
         self.loop = asyncio.get_running_loop()
         self.process = _process.pid
         self.carrier: Carrier | None = None
+        # Counts the sockets, and the attempts to open one, that have been given up.
+        self.attempt = 0
         # A listener's look at the handshake. It comes before each write, so that a refusal is on record first.
         self.report_handshake: Callable[[], None] | None = None
         # When the calls made in this turn of the loop should give way, and whether one of them was a send.
@@ -57,21 +68,22 @@ class Link:
         self._sent_this_turn = False
         # The session is finished and its socket has gone.
         self.is_over = False
+        self.when_over: Callable[[], None] | None = None
         self.when_settled: Callable[[Link], None] | None = None
         # Whether the program has the outcome of the close, and whether it has given up waiting for it.
         self.is_reported = False
         self.is_abandoned = False
         # A loop doesn't keep a task alive.
-        self._opening: asyncio.Task[None] | None = None
+        self._openings: set[asyncio.Task[str | None]] = set()
         self._waiters = Waiters(self.loop)
         self._timer: asyncio.TimerHandle | None = None
         self._timer_due = math.inf
 
-    def open(self, opening: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-        """Starts `opening`, which sets `carrier` if it can. The session keeps the deadline, and gives the outcome."""
-        task = self._opening = self.loop.create_task(opening)
-        task.add_done_callback(self._opened)
-        self.changed()
+    def open(self, opening: Attempt) -> asyncio.Task[str | None]:
+        """Starts to get a carrier. The session keeps the deadline, and gives the outcome."""
+        task = self.loop.create_task(opening)
+        self._openings.add(task)
+        task.add_done_callback(functools.partial(self._opened, self.attempt))
         return task
 
     def sent(self, at_once: bool) -> None:
@@ -97,6 +109,7 @@ class Link:
         """Writes what is due and sets the timer. Gives whether it wrote, or let the socket go."""
         wrote = False
         while True:
+            self._obey()
             carrier = self.carrier
             data = b"" if carrier is None else carrier.take()
             if self.report_handshake is not None:
@@ -105,8 +118,12 @@ class Link:
                 break
             carrier.write(data)
             wrote = True
-        if carrier is not None and self.session.is_finished():
-            carrier.close()
+        self._obey()
+        if self.carrier is None:
+            if self._wind_up():
+                return True
+        elif self.session.is_finished():
+            self.carrier.close()
             self._waiters.wake()
             if self.is_over:
                 return True
@@ -128,11 +145,18 @@ class Link:
             carrier.write(data)
 
     def lost(self) -> None:
-        """Notes that there is no socket any more, or never will be. The session must have been told why."""
-        self.carrier, self.is_over = None, True
+        """Notes that the carrier's socket has gone. The session must have been told why."""
+        self.carrier = None
         self.changed()
-        self._set_timer(math.inf)
-        self._settle()
+
+    def hang_up(self) -> None:
+        """Drops the socket, or the attempt to open one."""
+        carrier, self.carrier = self.carrier, None
+        self.attempt += 1
+        for task in self._openings:
+            task.cancel()
+        if carrier is not None:
+            carrier.hang_up()
 
     async def poll(
         self, call: Callable[[], _T | Literal[False]], timeout: float | None, is_due: Check | None = None
@@ -170,9 +194,9 @@ class Link:
         self._settle()
         self.connection.closed()
 
-    def abandon(self, code: int, reason: str) -> None:
+    def abandon(self, trouble: str | None) -> None:
         """Starts a close that nobody waits for, so that any loss is a warning."""
-        self.connection.start_close(code, reason)
+        self.connection.let_go(trouble)
         self.is_abandoned = True
         self.changed()
         self._settle()
@@ -193,11 +217,37 @@ class Link:
             except Error as loss:
                 _process.warn_of_loss(loss)
 
-    def _opened(self, _: asyncio.Task[None]) -> None:
-        self._opening = None
-        if self.carrier is None and self.process == _process.pid:
-            self.session.receive_end()
-            self.lost()
+    def _obey(self) -> None:
+        while (order := self.session.next_order()) is not None:
+            self.hang_up()
+            if order == "dial" and self.dial is not None:
+                self.open(self.dial(self))
+            self._waiters.wake()
+
+    def _opened(self, attempt: int, task: asyncio.Task[str | None]) -> None:
+        self._openings.discard(task)
+        if attempt == self.attempt and self.carrier is None and self.process == _process.pid:
+            if task.cancelled() or (failure := task.result()) is None:
+                self.session.receive_end()
+            else:
+                self.session.link_failed(failure)
+        self.changed()
+
+    def _wind_up(self) -> bool:
+        """With no socket, an ended session has nothing to linger for. Gives whether the link is over as of now."""
+        if self.is_over or self.connection.state() != "ended":
+            return False
+        self.session.receive_end()
+        self.hang_up()
+        self._waiters.wake()
+        if self._openings:
+            return False
+        self.is_over = True
+        self._set_timer(math.inf)
+        if self.when_over is not None:
+            self.when_over()
+        self._settle()
+        return True
 
     def _settle(self) -> None:
         if self.is_over and self.is_abandoned:

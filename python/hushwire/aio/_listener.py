@@ -32,6 +32,9 @@ class Port(Protocol):
     async def serve(self, acceptor: Acceptor) -> None:
         """Takes in clients, through the acceptor's gate and `enter`, until it is cancelled."""
 
+    def hand_over(self, newcomer: Link, earlier: Link) -> None:
+        """Notes that the session of `earlier` has taken over the client of `newcomer`."""
+
     def stop(self) -> None:
         """Notes that the gate has closed."""
 
@@ -47,6 +50,8 @@ class Acceptor:
         self.loop, self.process = asyncio.get_running_loop(), os.getpid()
         self.waiters = Waiters(self.loop)
         self.is_closed = False
+        # Every link that is not over, by ticket, and those of them that are still in their handshakes.
+        self._links: dict[int, Link] = {}
         self._handshakes: dict[int, Link] = {}
         self._ready: deque[Link] = deque()
         self._tenants = _unattended.tenants()
@@ -70,8 +75,9 @@ class Acceptor:
     def enter(self, ticket: int, session: _native.SessionHandle, evicted: int | None) -> Link:
         """Starts on a client that the gate has admitted. The port gives the link its carrier."""
         self._drop(evicted)
-        link = self._handshakes[ticket] = Link(session)
+        link = self._links[ticket] = self._handshakes[ticket] = Link(session)
         link.report_handshake = functools.partial(self._report, ticket, link)
+        link.when_over = functools.partial(self._forget, ticket)
         self._tenants.track(link)
         return link
 
@@ -101,8 +107,21 @@ class Acceptor:
         for ticket in list(self._handshakes):
             self._drop(ticket)
         while self._ready:
-            self._ready.popleft().abandon(1, "the listener closed")
+            self._ready.popleft().abandon("the listener closed")
         self.waiters.wake()
+
+    async def shut_down(self, retry_after: float) -> None:
+        _native.check_seconds("retry_after", retry_after)
+        self.gate.close()
+        links = list(self._links.values())
+        # This comes first, because a connection keeps the first reason that it is given.
+        for link in links:
+            link.connection.start_leave(_native.SHUTTING_DOWN, retry_after)
+        self.close()
+        for link in links:
+            link.changed()
+        await self.waiters.until(lambda: not self._links, None)
+        await self.wait_closed()
 
     async def wait_closed(self) -> None:
         if self.process == os.getpid():
@@ -113,22 +132,37 @@ class Acceptor:
         self.port.close()
 
     def _report(self, ticket: int, link: Link) -> None:
-        accepted = self.gate.update(ticket, link.session)
-        if accepted is not None:
+        progress = self.gate.update(ticket, link.session)
+        if progress != "handshaking":
             link.report_handshake = None
             del self._handshakes[ticket]
-            if accepted:
+            if progress == "accepted":
                 self._ready.append(link)
             else:
                 link.is_reported = True
+            if isinstance(progress, int):
+                self._resume(link, self._links.get(progress))
         self.waiters.wake()
+
+    def _resume(self, newcomer: Link, earlier: Link | None) -> None:
+        if earlier is None:
+            newcomer.session.receive_end()
+        elif earlier.session.resume(newcomer.session):
+            self.port.hand_over(newcomer, earlier)
+            # The newcomer may be about to write bytes that must go first.
+            self.loop.call_soon(earlier.changed)
+
+    def _forget(self, ticket: int) -> None:
+        del self._links[ticket]
+        if self.is_closed:
+            self.waiters.wake()
 
     def _drop(self, ticket: int | None) -> None:
         if ticket is not None and ticket in self._handshakes:
             link = self._handshakes.pop(ticket)
             link.report_handshake = None
             link.session.receive_end()
-            link.abandon(1, "")
+            link.abandon(None)
 
 
 @public
@@ -162,6 +196,13 @@ class Listener(Handle):
     def close(self) -> None:
         """Stops listening, and wakes every call that waits. Connections that were handed out go on."""
         self._acceptor.close()
+
+    async def shutdown(self, retry_after: float = 0) -> None:
+        """Stops listening, closes every connection, and waits for them, for at most `close_timeout`.
+
+        Reconnecting clients come back after `retry_after` seconds. If this is cancelled, the closing goes on.
+        """
+        await self._acceptor.shut_down(retry_after)
 
     def __aiter__(self) -> Self:
         return self

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Coroutine, Generator
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -27,21 +28,22 @@ def connect(
     """Connects to `tcp://HOST:PORT`, `udp://HOST:PORT` or `unix:PATH`.
 
     It completes only once each end has accepted the other's key. A client with no identity gets a throwaway one.
+    With `reconnect` the connection outlives its links, and this completes even if nobody is listening yet.
     Use it with `await` or `async with`.
     """
 
     async def connect() -> Connection:
         target = _native.Address(address)
         settings = optional_identity_handle(identity), trust_handle(trust), _native.Options(options)
-        link = Link(_native.SessionHandle.dialling(target, *settings))
+        dial = functools.partial(_packets.dial if target.is_udp() else _streams.dial, target)
+        link = Link(_native.SessionHandle.dialling(target, *settings), dial)
         _unattended.tenants().track(link)
-        dialling = link.open((_packets.dial if target.is_udp() else _streams.dial)(link, target))
+        link.open(dial(link))
+        link.changed()
         try:
             await link.wait(link.connection.connected, None)
         except BaseException:
-            if link.carrier is None:
-                dialling.cancel()
-            link.abandon(1, "the connect was cancelled")
+            link.abandon("the connect was cancelled")
             raise
         return Connection(link)
 

@@ -35,8 +35,11 @@ class OwnSocket:
         old.close()
 
     def close(self) -> None:
-        self._socket.close()
+        self.hang_up()
         self._link.lost()
+
+    def hang_up(self) -> None:
+        self._socket.close()
 
     def move_without_loop(self) -> None:
         self._receive(self._socket.read())
@@ -76,21 +79,24 @@ class SharedSocket:
         """Only a client moves."""
 
     def close(self) -> None:
-        self._port.forget(self._ticket)
+        self.hang_up()
         self._link.lost()
+
+    def hang_up(self) -> None:
+        self._port.forget(self._ticket)
 
     def move_without_loop(self) -> None:
         self._port.sort(self._port.socket.read())
         self._link.write_without_loop()
 
 
-async def dial(link: Link, address: _native.Address) -> None:
-    """Gives `link` a socket, or else tells its session why not."""
+async def dial(address: _native.Address, link: Link) -> str | None:
+    """Gives `link` a socket, or else says why not."""
     try:
         link.carrier = OwnSocket(link, *await _find_server(address))
     except (OSError, UnicodeError) as error:
-        link.session.link_failed(f"can't connect to {address}: {describe(error)}")
-    link.changed()
+        return f"can't connect to {address}: {describe(error)}"
+    return None
 
 
 class Port:
@@ -127,6 +133,9 @@ class Port:
     def forget(self, ticket: int) -> None:
         del self._links[ticket]
         self.close()
+
+    def hand_over(self, newcomer: Link, earlier: Link) -> None:
+        """The gate now sorts that client's packets to the earlier ticket, whose carrier serves as before."""
 
     def sort(self, packets: Packets) -> dict[int, Link]:
         """Does with each packet what the gate says, and gives the links that got any."""

@@ -30,7 +30,11 @@ async def resolve(address: _native.Address) -> list[tuple[int, Any]]:
     try:
         found = socket.getaddrinfo(*target, type=kind, flags=socket.AI_NUMERICHOST)
     except socket.gaierror:
-        found = await asyncio.get_running_loop().getaddrinfo(*target, type=kind)
+        try:
+            found = await asyncio.get_running_loop().getaddrinfo(*target, type=kind)
+        except RuntimeError:
+            # A process that is exiting has no executor any more.
+            found = socket.getaddrinfo(*target, type=kind)
     return [(family, place) for family, _, _, _, place in found]
 
 

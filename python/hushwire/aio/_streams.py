@@ -26,8 +26,8 @@ LAST_WRITE = 1.0
 class Stream(asyncio.Protocol):
     """The `Carrier` for one connected socket."""
 
-    def __init__(self, link: Link, sock: socket.socket) -> None:
-        self._link, self._session, self._socket = link, link.session, sock
+    def __init__(self, link: Link, sock: socket.socket, attempt: int) -> None:
+        self._link, self._session, self._socket, self._attempt = link, link.session, sock, attempt
         self._transport: asyncio.Transport
         # While the transport is full, the write that filled it. What it holds is the end of that.
         self._is_full = False
@@ -35,20 +35,43 @@ class Stream(asyncio.Protocol):
         self._unwritten: bytes | None = None
         self._giving_up: asyncio.TimerHandle | None = None
 
+    async def start(self) -> None:
+        """Gives the socket to the loop, and then this carrier to the link."""
+        # These are hints, which a Unix socket turns down. What waits in the kernel can't be overtaken.
+        with contextlib.suppress(OSError, AttributeError):
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+            self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, WRITE_SIZE)
+        await self._link.loop.connect_accepted_socket(lambda: self, self._socket)
+
+    def close_if_never_started(self) -> None:
+        if not hasattr(self, "_transport"):
+            self._socket.close()
+
+    def move_to(self, link: Link) -> None:
+        """Becomes another link's carrier, in place of any that it has."""
+        link.hang_up()
+        self._link.carrier, link.carrier = None, self
+        self._link, self._session = link, link.session
+
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self._transport = cast(asyncio.Transport, transport)
         # Whatever waits in the session can still be overtaken by an urgent message, and counts against `send_buffer`.
         self._transport.set_write_buffer_limits(0)
-        self._link.carrier = self
-        self._link.changed()
+        if self._attempt == self._link.attempt:
+            self._link.carrier = self
+            self._link.changed()
+        else:
+            self._link.loop.call_soon(self._transport.abort)
 
     def data_received(self, data: bytes) -> None:
-        self._session.receive(data)
-        self._link.changed()
+        if self._link.carrier is self:
+            self._session.receive(data)
+            self._link.changed()
 
     def eof_received(self) -> None:
-        self._session.receive_end()
-        self._link.changed()
+        if self._link.carrier is self:
+            self._session.receive_end()
+            self._link.changed()
 
     def pause_writing(self) -> None:
         self._is_full = True
@@ -61,7 +84,7 @@ class Stream(asyncio.Protocol):
     def connection_lost(self, exc: Exception | None) -> None:
         if self._giving_up is not None:
             self._giving_up.cancel()
-        if self._link.process == os.getpid():
+        if self._link.carrier is self and self._link.process == os.getpid():
             if exc is not None:
                 # The peer's last words, which may say why it hung up, can still be read.
                 with contextlib.suppress(OSError):
@@ -87,6 +110,11 @@ class Stream(asyncio.Protocol):
             with contextlib.suppress(OSError, RuntimeError):
                 self._transport.write_eof()
             self._transport.close()
+
+    def hang_up(self) -> None:
+        with contextlib.suppress(OSError):
+            self._socket.shutdown(socket.SHUT_WR)
+        self._transport.abort()
 
     def move_without_loop(self) -> None:
         if self._unwritten is None:
@@ -115,12 +143,15 @@ class Stream(asyncio.Protocol):
             self._session.link_failed(f"the link failed: {describe(error)}")
 
 
-async def dial(link: Link, address: _native.Address) -> None:
-    """Gives `link` a socket, or else tells its session why not."""
+async def dial(address: _native.Address, link: Link) -> str | None:
+    """Gives `link` a socket, or else says why not."""
+    # Before Python 3.12 `wait_for` can swallow a cancellation, so this may outlast its attempt.
+    attempt = link.attempt
     try:
-        await _attach(link, await _reach(link, address))
+        await Stream(link, await _reach(link, address), attempt).start()
     except (OSError, UnicodeError) as error:
-        link.session.link_failed(f"can't connect to {address}: {describe(error)}")
+        return f"can't connect to {address}: {describe(error)}"
+    return None
 
 
 class Port:
@@ -161,6 +192,10 @@ class Port:
                 message = f"can't accept a connection: {describe(error)}"
                 await asyncio.sleep(acceptor.accept_failed(message) if self._has_client() else 0.05)
 
+    def hand_over(self, newcomer: Link, earlier: Link) -> None:
+        if isinstance(newcomer.carrier, Stream):
+            newcomer.carrier.move_to(earlier)
+
     def stop(self) -> None:
         """Turns new clients away at once, even if a forked child holds a copy of the descriptor."""
         with contextlib.suppress(OSError):
@@ -194,7 +229,9 @@ class Port:
             sock.close()
         else:
             link = acceptor.enter(*admission)
-            link.open(_adopt(link, sock)).add_done_callback(lambda _: sock.close() if link.carrier is None else None)
+            stream = Stream(link, sock, link.attempt)
+            link.open(_adopt(stream)).add_done_callback(lambda _: stream.close_if_never_started())
+            link.changed()
         acceptor.waiters.wake()
 
     def _has_client(self) -> bool:
@@ -205,19 +242,12 @@ class Port:
         return bool(poller.poll(0))
 
 
-async def _adopt(link: Link, sock: socket.socket) -> None:
+async def _adopt(stream: Stream) -> str | None:
     try:
-        await _attach(link, sock)
+        await stream.start()
     except OSError as error:
-        link.session.link_failed(f"can't set up the socket: {describe(error)}")
-
-
-async def _attach(link: Link, sock: socket.socket) -> None:
-    # These are hints, which a Unix socket turns down. What waits in the kernel can't be overtaken.
-    with contextlib.suppress(OSError, AttributeError):
-        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
-        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, WRITE_SIZE)
-    await link.loop.connect_accepted_socket(lambda: Stream(link, sock), sock)
+        return f"can't set up the socket: {describe(error)}"
+    return None
 
 
 async def _reach(link: Link, address: _native.Address) -> socket.socket:

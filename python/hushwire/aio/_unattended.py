@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import functools
 import os
 import sys
-import time
 from collections.abc import AsyncGenerator
 from typing import TYPE_CHECKING
 
@@ -36,11 +36,11 @@ class Tenants:
         self.links.add(link)
         link.when_settled = self.links.discard
 
-    def abandon(self, code: int, reason: str) -> None:
+    def abandon(self, trouble: str | None) -> None:
         for acceptor in self.acceptors.copy():
             acceptor.close()
         for link in self.links.copy():
-            link.abandon(code, reason)
+            link.abandon(trouble)
 
     async def _close_with_loop(self) -> AsyncGenerator[None, None]:
         handled = sys.exc_info()[1]
@@ -51,7 +51,7 @@ class Tenants:
                 return
         # `asyncio.run` is on its way out with this exception, unless it was being handled all along.
         error = sys.exc_info()[1]
-        self.abandon(*_process.ending(None if error is handled else error))
+        self.abandon(_process.trouble_of(None if error is handled else error))
         for link in self.links.copy():
             await link.wait_until_over()
         _tenants.pop(self._loop, None)
@@ -75,30 +75,46 @@ def tenants() -> Tenants:
     return _tenants[loop]
 
 
-def _close_all(code: int, reason: str) -> None:
+def _close_all(trouble: str | None) -> None:
     """A loop that is still running, on a daemon thread, moves its own bytes. For the others it is done here."""
     links: list[Link] = []
     for loop, left in list(_tenants.items()):
         links += left.links.copy()
         if loop.is_running():
-            loop.call_soon_threadsafe(functools.partial(left.abandon, code, reason))
+            loop.call_soon_threadsafe(functools.partial(left.abandon, trouble))
         else:
             for acceptor in left.acceptors.copy():
                 acceptor.stop()
     for link in links:
-        link.connection.start_close(code, reason)
-    while going := [link for link in links if link.carrier is not None and not link.session.is_finished()]:
-        for link in going:
-            # This also holds a loop that is stuck to `close_timeout`.
-            link.session.tick()
-            if (carrier := link.carrier) is not None and not link.loop.is_running():
-                carrier.move_without_loop()
-            elif link.session.timeout() is None:
-                # All that is left is the last packet, which a stuck loop would never send.
-                link.write_without_loop()
-        time.sleep(0.001)
+        link.connection.let_go(trouble)
+    if links:
+        with contextlib.closing(asyncio.new_event_loop()) as spare:
+            spare.run_until_complete(asyncio.wait([spare.create_task(_finish(link)) for link in links]))
     for link in links:
         link.report_loss()
+
+
+async def _finish(link: Link) -> None:
+    """Sees a close through, on a loop that is not the link's own."""
+    session = link.session
+    while not session.is_finished():
+        # This also holds a loop that is stuck to `close_timeout`.
+        session.tick()
+        if link.loop.is_running():
+            if link.carrier is None and link.connection.state() == "ended":
+                session.receive_end()
+            elif session.timeout() is None:
+                # All that is left is the last packet, which a stuck loop would never send.
+                link.write_without_loop()
+        elif link.carrier is not None and session.next_order() is None:
+            link.carrier.move_without_loop()
+        else:
+            # With no socket, nothing ties the session to its old loop, and it can dial from this one.
+            session.receive_end()
+            successor = Link(session, link.dial)
+            successor.changed()
+            await successor.wait_until_over()
+        await asyncio.sleep(0.001)
 
 
 def _after_fork() -> None:

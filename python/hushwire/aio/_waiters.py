@@ -32,7 +32,7 @@ class Waiters:
         """
         deadline = None
         if timeout is not None:
-            _native.check_timeout(timeout)
+            _native.check_seconds("timeout", timeout)
             deadline = self._loop.time() + timeout
         last_try = False
         while (result := attempt()) is False and not last_try:
