@@ -42,6 +42,8 @@ pub use event::{Event, EventKind};
 pub use gate::{Admission, Gate, Progress};
 pub use keys::{PublicKey, SecretKey};
 pub use options::{Confirm, Options};
+#[cfg(feature = "fuzzing")]
+pub use session::tests::arbitrary;
 pub use session::{Order, Route, Session, State};
 pub use stats::{ListenerStats, Stats};
 #[cfg(feature = "udp")]

@@ -20,8 +20,8 @@ use crate::{
 #[derive(Default)]
 pub(super) struct Candidate {
     pub key: Option<PublicKey>,
-    name: Option<String>,
-    settings: Option<Settings>,
+    pub name: Option<String>,
+    pub settings: Option<Settings>,
 }
 
 impl Session {

@@ -12,8 +12,9 @@ mod messages;
 #[cfg(feature = "udp")]
 mod packets;
 mod reconnect;
-#[cfg(test)]
-mod tests;
+#[cfg(any(test, feature = "fuzzing"))]
+#[cfg_attr(not(test), allow(unused, reason = "the fuzz targets use only part"))]
+pub(crate) mod tests;
 mod timers;
 
 use std::{

@@ -1,6 +1,8 @@
 //! Two sessions on a virtual clock, with seeded randomness. These tests are inside the crate so that they can play a
 //! peer who holds the keys and breaks the rules.
 
+#[cfg(all(feature = "reconnect", feature = "udp"))]
+pub mod arbitrary;
 mod attacks;
 #[cfg(feature = "reconnect")]
 mod cuts;
@@ -11,7 +13,6 @@ mod handshakes;
 mod network;
 #[cfg(feature = "udp")]
 mod packets;
-mod random_calls;
 #[cfg(feature = "reconnect")]
 mod reconnect;
 #[cfg(feature = "udp")]

@@ -1,0 +1,35 @@
+//! The parsers of what people write. Each public function is a fuzz target, and runs in a test on seeded input too.
+
+use hushwire::{Identity, PublicKey, Trust, driver::Address};
+
+/// What parses as an address or a key reads back the same from its own text.
+pub fn text(input: &[u8]) {
+    let text = String::from_utf8_lossy(input);
+    if let Ok(address) = Address::parse(&text) {
+        assert!(address.known_name().chars().all(|c| c.is_ascii_graphic()));
+        assert!(matches!(address, Address::Unix(_)) || Address::parse(&address.to_string()).unwrap() == address);
+    }
+    if let Ok(key) = PublicKey::parse(&text) {
+        assert_eq!(PublicKey::parse(&key.to_string()).unwrap(), key);
+    }
+    if let Ok(identity) = Identity::parse(&text) {
+        assert_eq!(Identity::from_seed(&*identity.export_seed()).unwrap().public_key(), identity.public_key());
+    }
+}
+
+/// A file of keys that opens keeps all its entries when one is added and removed again.
+pub fn key_files(input: &[u8]) {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("keys");
+    let extra = Identity::from_seed(&[0xa5; 32]).unwrap().public_key();
+    for open in [Trust::file, Trust::first_use] as [fn(std::path::PathBuf) -> _; 2] {
+        std::fs::write(&path, input).unwrap();
+        let Ok(trust) = open(path.clone()) else { continue };
+        let entries = |trust: &Trust| trust.list().into_iter().map(|entry| (entry.key, entry.name)).collect::<Vec<_>>();
+        let before = entries(&trust);
+        if trust.add(extra, Some("tcp://logger:7411")).is_ok() && trust.remove(&extra).unwrap() {
+            assert_eq!(entries(&open(path.clone()).unwrap()), before);
+        }
+    }
+    let _ = hushwire::driver::public_key_in(&path);
+}
