@@ -7,11 +7,11 @@ export PROFILE ?= release
 LANGUAGES := python node c kotlin swift
 BUILT := $(TARGET)/$(PROFILE:dev=debug)
 PYTEST := $(VENV)/bin/pytest -q
-SCRIPTS := .ci/run ci/apt ci/cross ci/demo ci/test-cargo-install ci/interop/peers/rust ci/interop/peers/rust-pure
-TYPED := ci/parity.py examples/demo
+SCRIPTS := .ci/run ci/apt ci/cross ci/demo ci/fuzz/run ci/test-cargo-install ci/interop/peers/rust ci/interop/peers/rust-pure
+TYPED := ci/parity.py ci/load/measure.py examples/demo
 
 .NOTPARALLEL:
-.PHONY: demo build test lint dist cross command rust-build rust-lint rust-test together test-install
+.PHONY: demo build test lint dist cross fuzz load command programs rust-build rust-lint rust-test together test-install
 
 demo: command
 	$(MAKE) -C python build
@@ -28,7 +28,7 @@ lint: rust-lint $(LANGUAGES:%=%-lint) $(TOOLS)
 	$(VENV)/bin/ruff format --check --no-cache ci examples/demo
 	$(VENV)/bin/ruff check --no-cache ci examples/demo
 	$(VENV)/bin/mypy --strict --cache-dir $(CACHE)/mypy --python-executable $(CACHE)/python/bin/python $(TYPED)
-	node_modules/.bin/biome ci --error-on-warnings --config-path node examples/demo
+	node_modules/.bin/biome ci --error-on-warnings --config-path node examples/demo ci/load
 	$(VENV)/bin/python ci/parity.py
 
 dist: command $(LANGUAGES:%=%-dist)
@@ -37,14 +37,27 @@ cross: command $(TOOLS)
 	$(VENV)/bin/pip install --quiet --disable-pip-version-check --requirement ci/requirements-cross.txt
 	ci/cross
 
+fuzz:
+	ci/fuzz/run
+
+# The tests of load and of reconnection, at full size.
+load: command programs node-build $(TOOLS)
+	ci/apt haproxy
+	HUSHWIRE_FULL=1 $(PYTEST) -s ci/command/test_reconnect.py
+	for listener in rust node; do for connections in 1000 10000; do \
+	  $(VENV)/bin/python ci/load/measure.py $$listener tcp $$connections 60 1000; \
+	done; done
+
 command:
 	cargo build --locked --profile $(PROFILE) --package hushwire-cli
 	install -D $(BUILT)/hushwire $(DIST)/hushwire
 
-# The tests compare each of these with a build of it in pure Rust.
-rust-build: command
-	cargo build --locked --package hushwire --example peer
-	install -D $(TARGET)/debug/examples/peer $(CACHE)/rust/peer
+programs:
+	cargo build --locked --profile $(PROFILE) --package hushwire-cli --package hushwire --examples
+	install -D --target-directory $(CACHE)/rust $(BUILT)/examples/{peer,crowd}
+
+# The tests compare the peer and the command with builds of them in pure Rust.
+rust-build: command programs
 	cargo build --locked --package hushwire --example peer --no-default-features --features files,sockets
 	install $(TARGET)/debug/examples/peer $(CACHE)/rust/peer-pure
 	cargo build --locked --package hushwire-cli --no-default-features
@@ -52,6 +65,7 @@ rust-build: command
 
 rust-lint:
 	cargo fmt --all --check
+	rustfmt --check --edition 2024 ci/fuzz/targets/*.rs
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	cargo clippy --locked --package hushwire-bindings --no-default-features -- -D warnings
 
@@ -62,7 +76,7 @@ rust-test:
 
 # The command, every pairing of languages, bad networks, and the docs that span languages.
 together: build $(TOOLS)
-	ci/apt openssh-client iproute2 nftables
+	ci/apt openssh-client iproute2 nftables haproxy
 	$(PYTEST) ci
 
 test-install: $(LANGUAGES:%=%-test-install)

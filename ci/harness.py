@@ -2,6 +2,7 @@
 
 import re
 import subprocess
+import time
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -31,6 +32,14 @@ def read_until(stream, pattern):
         if found := re.search(pattern, seen[-1]):
             return found
     raise AssertionError(f"no {pattern!r} in {seen}")
+
+
+def await_listener(port):
+    for _ in range(LONG * 10):
+        if f":{port:04X} 00000000:0000 0A" in Path("/proc/net/tcp").read_text():
+            return
+        time.sleep(0.1)
+    raise AssertionError("nothing listens")
 
 
 def blocks(page, language):

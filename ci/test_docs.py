@@ -1,15 +1,15 @@
 """Runs the examples of the README and of the pages that belong to no one language."""
 
+import json
 import os
 import shutil
-import socket
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
-from harness import LONG, ROOT, blocks, read_until, run
+from harness import LONG, ROOT, await_listener, blocks, read_until, run
+from relay import free_port
 
 PYTHON = str(ROOT / ".cache/python/bin/python")
 WITH_COMMAND = {**os.environ, "PATH": f"{ROOT / 'dist'}:{os.environ['PATH']}"}
@@ -23,22 +23,13 @@ def local(code, port):
 @pytest.fixture
 def port(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
+    return free_port()
 
 
 def shell(code):
     result = run("-euc", code, command=["bash"], env=WITH_COMMAND)
     assert result.returncode == 0, result.stderr
     return result.stdout.decode()
-
-
-def await_listener(port):
-    for _ in range(LONG * 10):
-        if f":{port:04X} 00000000:0000 0A" in Path("/proc/net/tcp").read_text():
-            return
-        time.sleep(0.1)
-    raise AssertionError("nothing listens")
 
 
 @pytest.fixture(scope="module")
@@ -92,7 +83,18 @@ def test_the_command_page(port, start):
     read_until(collector.stderr, "listening on")
     shell(send_lines)
     [shown] = blocks("docs/command.md", "json")
-    assert collector.stdout.readline().decode().partition('"name"')[2] == shown.partition('"name"')[2]
+    printed, shown = json.loads(collector.stdout.readline()), json.loads(shown)
+    assert [*printed] == [*shown] and printed["id"].endswith(shown["id"].partition("…")[2])
+    assert all(printed[field] == shown[field] for field in ("name", "label", "text"))
+
+
+def test_the_reconnecting_page(keys, port, serve, start):
+    [sensor] = blocks("docs/reconnecting.md", "python")
+    sensor = local(sensor, port).replace("sensor.key", "client.key").replace("logger.key", "server.key")
+    sensor = start("-c", sensor, command=[PYTHON])
+    collector, _ = serve("collect", f"127.0.0.1:{port}")
+    assert [json.loads(collector.stdout.readline())["text"] for _ in range(100)] == [f"reading {n}" for n in range(100)]
+    assert sensor.wait(LONG) == 0
 
 
 def test_the_keys_page(port):

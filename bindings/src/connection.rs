@@ -157,7 +157,7 @@ impl Connection {
     /// down. The peer's error is retryable, and a reconnecting client comes back after `retry_after` seconds.
     pub fn start_leave(&self, reason: &str, retry_after: f64) -> Result<()> {
         let wait = seconds("retry_after", retry_after)?;
-        self.endpoint.call(Sending::Control, |session| session.leave(now(), reason, wait))
+        self.endpoint.call(Sending::Control, |session| session.leave(now(), 1, reason, wait))
     }
 
     /// Ready once the close is complete, which takes at most `close_timeout`. It succeeds exactly when everything sent

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import os
 import resource
 import socket
 import subprocess
@@ -79,3 +80,17 @@ def test_a_udp_sender_notices_that_the_collector_restarted(serve, start):
     serve("collect", at)
     client.stdin.write(b"after\n")
     assert client.wait(LONG) == 1 and b"restarted" in client.stderr.read()
+
+
+@pytest.mark.parametrize("change", ["emptied", "made a folder"])
+def test_a_key_is_removed_even_with_no_descriptor_left(change, serve, start):
+    collector, at = serve("collect", "127.0.0.1:0")
+    client = start("connect", at, *CLIENT, stdin=subprocess.PIPE, bufsize=0)
+    client.stdin.write(b"hello\n")
+    read_until(collector.stdout, "hello")
+    used = {int(name) for name in os.listdir(f"/proc/{collector.pid}/fd")}
+    limit = min(set(range(100)) - used)
+    resource.prlimit(collector.pid, resource.RLIMIT_NOFILE, (limit, limit))
+    Path("client.key.pub").unlink()
+    Path("client.key.pub").touch() if change == "emptied" else Path("client.key.pub").mkdir()
+    assert client.wait(LONG) == 1 and b"revoked" in client.stderr.read()

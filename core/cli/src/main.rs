@@ -65,7 +65,9 @@ fn run(command: Command) -> Result<()> {
             });
             let connection = listener.accept()?;
             report::line(format_args!("connected to {}", report::peer(&connection)));
-            pipe::run(connection, None, &piping, server.link.close_timeout)
+            let outcome = pipe::run(connection, None, &piping, server.link.close_timeout);
+            listener.close();
+            outcome
         }
         Command::Connect { address, key, link, label, reconnect, piping } => {
             let (identity, trust, options) = setup::load(key.as_deref(), &link)?;

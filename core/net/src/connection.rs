@@ -44,7 +44,7 @@ pub enum Blocking {}
 /// An authenticated, encrypted connection. It has its main [`Channel`]'s methods, and threads can share it.
 ///
 /// Call [`close`](Self::close) to learn whether everything arrived. Dropping it closes too, but can report a loss only
-/// on standard error.
+/// on standard error, and lets a reconnecting client come back.
 pub struct Connection<Mode = Blocking> {
     main: Channel<Mode>,
     drop_waits: bool,

@@ -7,6 +7,7 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crate::{
+    challenge::Challenge,
     crypto::cipher::{Key, TAG},
     record::Wear,
 };
@@ -25,6 +26,8 @@ struct Ring {
     /// The key of the epoch after `open`'s.
     next: Option<Key>,
     rejected: u64,
+    /// Present while the peer's address is on probation.
+    challenge: Option<Challenge>,
 }
 
 impl Keyring {
@@ -35,6 +38,7 @@ impl Keyring {
             open: (0, open),
             next: None,
             rejected: 0,
+            challenge: None,
         })))
     }
 
@@ -63,10 +67,15 @@ impl Keyring {
         self.lock().rejected
     }
 
+    pub fn with_challenge<T>(&self, work: impl FnOnce(&mut Option<Challenge>) -> T) -> T {
+        work(&mut self.lock().challenge)
+    }
+
     /// Seals `body`, whose last [`TRAILER`] bytes are room for the trailer.
     pub fn seal(&self, lane: u32, number: u64, header: &[u8], body: &mut [u8]) {
         let (text, trailer) = body.split_at_mut(body.len() - TRAILER);
         let mut ring = self.lock();
+        ring.challenge.iter_mut().for_each(|challenge| challenge.on_seal(text));
         trailer[..TAG].copy_from_slice(&ring.seal.1.seal((lane, number), header, text));
         trailer[TAG] = ring.seal.0;
         ring.wear.count(text.len());
@@ -84,6 +93,9 @@ impl Keyring {
             let (text, tag) = sealed.split_last_chunk_mut()?;
             key.open_in_place((lane, number), header, text, tag).then_some(text.len())
         });
+        if let Some((challenge, len)) = ring.challenge.as_mut().zip(opened) {
+            challenge.on_open(&body[..len]);
+        }
         ring.rejected += u64::from(opened.is_none());
         opened
     }

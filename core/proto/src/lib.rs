@@ -9,6 +9,7 @@
 
 mod backoff;
 mod budget;
+mod challenge;
 mod channels;
 mod config;
 mod crypto;

@@ -5,6 +5,7 @@
 
 use std::{
     collections::{HashMap, VecDeque},
+    mem,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
     time::{Duration, Instant},
 };
@@ -19,6 +20,9 @@ const MAX_WAITING: u64 = 4096;
 
 /// How many ended conversations keep their last words. After that the oldest gives way.
 const MAX_ENDED: usize = 4096;
+
+/// How many refused clients keep their link while they are told why. After that it is dropped at once.
+const MAX_LINGERING: u64 = 256;
 
 /// What an absent peer costs beside its queued bytes.
 const ABSENT_COST: u64 = 4 << 10;
@@ -36,6 +40,7 @@ struct Book {
     /// The bytes that absent peers may hold beyond what they do.
     room: u64,
     counts: Counts,
+    lingering: u64,
     conversations: HashMap<Name, Conversation>,
     ended: VecDeque<(Instant, Name, Token)>,
 }
@@ -74,7 +79,7 @@ impl Roster {
     }
 
     pub fn seat(&self, ticket: u64) -> Seat {
-        Seat { roster: self.clone(), ticket, counted: false, conversation: None, charged: 0 }
+        Seat { roster: self.clone(), ticket, counted: false, lingers: false, conversation: None, charged: 0 }
     }
 
     pub fn counts(&self) -> Counts {
@@ -136,6 +141,7 @@ pub(crate) struct Seat {
     roster: Roster,
     pub ticket: u64,
     counted: bool,
+    lingers: bool,
     conversation: Option<(Name, Token)>,
     /// What the peer holds of the room for absent ones.
     charged: u64,
@@ -200,7 +206,24 @@ impl Seat {
     pub fn release(&mut self) {
         let mut book = self.roster.lock();
         book.counts.absent -= u64::from(self.charged > 0);
-        book.room += std::mem::take(&mut self.charged);
+        book.room += mem::take(&mut self.charged);
+    }
+
+    /// Turns the seat into that of a client that didn't get in. Gives false if there are too many of those.
+    pub fn linger(&mut self) -> bool {
+        self.vacate();
+        let lingering = &mut self.roster.lock().lingering;
+        self.lingers = *lingering < MAX_LINGERING;
+        *lingering += u64::from(self.lingers);
+        self.lingers
+    }
+
+    fn vacate(&mut self) {
+        self.release();
+        let mut book = self.roster.lock();
+        book.counts.connections -= u64::from(mem::take(&mut self.counted));
+        book.lingering -= u64::from(mem::take(&mut self.lingers));
+        self.conversation.take().inspect(|(name, token)| book.forget(name, token));
     }
 
     /// Gives the seat up, and leaves the conversation's last frames for its client.
@@ -218,12 +241,7 @@ impl Seat {
 
 impl Drop for Seat {
     fn drop(&mut self) {
-        self.release();
-        let mut book = self.roster.lock();
-        book.counts.connections -= u64::from(self.counted);
-        if let Some((name, token)) = &self.conversation {
-            book.forget(name, token);
-        }
+        self.vacate();
     }
 }
 

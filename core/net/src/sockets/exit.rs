@@ -9,7 +9,7 @@ use super::{Link, Sending, reactor::Reactor, wait::park_until};
 use crate::{Error, Result};
 
 /// Closes every connection of this process, waits for them all, and gives the losses that nobody has been told of.
-/// With `trouble` as the reason, the peers get code 1 and may come back.
+/// With `trouble` as the reason, the peers get code 1. Reconnecting clients come back either way.
 pub fn close_all(trouble: Option<&str>) -> Result<Vec<Error>> {
     let links = Reactor::running().map(Reactor::links).unwrap_or_default();
     links.iter().for_each(|link| link.close_unattended(trouble.map(|reason| (reason, Duration::ZERO))));

@@ -31,6 +31,10 @@ pub(super) struct KeyFile {
     stamp_settles: Option<Instant>,
     /// What was last parsed. `None` for a file that is missing or forbidden.
     bytes: Option<Zeroizing<Vec<u8>>>,
+    /// A pipe, as from a shell's `<(…)`, can be read only once.
+    is_pipe: bool,
+    /// A descriptor to give up for the read, so that peers who use up the others can't put off their own removal.
+    spare: Option<fs::File>,
 }
 
 #[derive(PartialEq)]
@@ -54,22 +58,23 @@ impl KeyFile {
     pub fn open(kind: Kind, path: &Path) -> Result<(Self, Contents)> {
         // The program may change its folder later.
         let path = std::path::absolute(path).map_err(|error| file_error("read", path, &error))?;
-        let mut file = Self { path, kind, stamp: None, stamp_settles: None, bytes: None };
+        let is_pipe = is_special(&path);
+        let mut file = Self { path, kind, stamp: None, stamp_settles: None, bytes: None, is_pipe, spare: None };
         file.restamp();
-        let contents = file.contents(files::read(&file.path));
+        let read = file.read();
+        let contents = file.contents(read);
         contents.fault.clone().map_or(Ok((file, contents)), Err)
     }
 
     /// The new contents, if they have changed.
     pub fn poll(&mut self) -> Option<Contents> {
-        // A pipe, as from a shell's `<(…)`, can be read only once.
-        if fs::metadata(&self.path).is_ok_and(|metadata| !metadata.is_file()) || !self.restamp() {
+        if self.is_pipe || !self.restamp() {
             return None;
         }
-        match files::read(&self.path) {
+        match if is_special(&self.path) { Err(io::Error::other("it is no longer a file")) } else { self.read() } {
             Ok(bytes) if self.bytes.as_ref() == Some(&bytes) => None,
-            Err(error) if !matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::PermissionDenied) => {
-                // Running out of file descriptors, say, is no reason to drop every peer.
+            // Another thread took the spare descriptor's place. That is no reason to drop every peer.
+            Err(error) if is_out_of_descriptors(&error) => {
                 self.stamp_settles = Some(now());
                 None
             }
@@ -107,6 +112,17 @@ impl KeyFile {
             kept.chain(add.map(|entry| lines::write(self.kind, entry))).map(|line| line + "\n").collect();
         files::replace(&self.path, text.as_bytes()).map_err(|error| file_error("write", &self.path, &error))?;
         Ok(self.contents(Ok(Zeroizing::new(text.into_bytes()))))
+    }
+
+    fn read(&mut self) -> io::Result<Zeroizing<Vec<u8>>> {
+        let read = match files::read(&self.path) {
+            Err(error) if is_out_of_descriptors(&error) && self.spare.take().is_some() => files::read(&self.path),
+            read => read,
+        };
+        if cfg!(unix) && self.spare.is_none() {
+            self.spare = fs::File::open("/dev/null").ok();
+        }
+        read
     }
 
     /// Gives whether the file may have changed since it was last read.
@@ -162,4 +178,15 @@ impl KeyFile {
             }
         }
     }
+}
+
+fn is_special(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
+}
+
+fn is_out_of_descriptors(#[cfg_attr(not(unix), allow(unused_variables))] error: &io::Error) -> bool {
+    #[cfg(unix)]
+    return matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE));
+    #[cfg(not(unix))]
+    false
 }

@@ -324,6 +324,15 @@ impl Inbound {
         self.repeat_control();
     }
 
+    /// Drops the messages that the application has not taken. If there are any, a clean end becomes `error`.
+    pub fn drop_unread(&mut self, error: &Error) {
+        if self.has_message() && matches!(self.end, Some(End::Finished)) {
+            self.end = Some(End::Failed(error.clone()));
+        }
+        (self.queue, self.scanned, self.partial) = (ByteQueue::default(), self.window.taken(), None);
+        self.complete = self.complete.min(self.taken);
+    }
+
     /// The close that ended this stream was that of a server that went away.
     pub fn disown_close(&mut self, error: &Error) {
         if let Some(end @ End::Closing) = &mut self.end {

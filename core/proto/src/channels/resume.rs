@@ -93,6 +93,15 @@ impl Channels {
         resent
     }
 
+    /// Drops what a server sent that the application has not taken, which would otherwise pass for another's.
+    pub fn drop_unread(&mut self) {
+        let error = Error::new(ErrorKind::Truncated, "another peer has answered, so this one's channel has ended");
+        self.active.iter_mut().chain(self.retired.values_mut()).for_each(|channel| channel.inbound.drop_unread(&error));
+        let unaccepted = mem::take(&mut self.unaccepted);
+        self.active.retain(|channel| !unaccepted.contains(&channel.handle));
+        self.retired.retain(|handle, _| !unaccepted.contains(handle));
+    }
+
     /// A client's first frames to a server that starts afresh.
     pub fn write_start(&self, room: &mut Room<'_>) {
         self.active[0].write_continue(room);

@@ -119,7 +119,7 @@ impl Window {
         if now < *check {
             return false;
         }
-        let slow = now_received - *received < MIN_PROGRESS;
+        let slow = now_received.saturating_sub(*received) < MIN_PROGRESS;
         (*received, *check) = (now_received, now + PROGRESS_PERIOD);
         slow && self.account.as_ref().is_some_and(Account::is_contended)
     }

@@ -23,7 +23,9 @@ use port::{MAX_WINDOW, ONLY_PEER, QUIC_VERSION};
 use quinn_proto::{ConnectionError, Dir, Event, ReadError, StreamEvent, StreamId, TransportErrorCode};
 
 use crate::{
-    Config, Error, ErrorKind, Result, Role, Route, Stats, earliest,
+    Config, Error, ErrorKind, Result, Role, Route, Stats,
+    challenge::Challenge,
+    earliest,
     frame::FIRST_OPTIONAL,
     handshake::{self, Agreed},
     keyring::Keyring,
@@ -146,12 +148,17 @@ impl Quic {
         if live.probation.is_validated(from) {
             return connection.handle_event(event);
         }
-        let (was_handshaking, responses) = (connection.is_handshaking(), connection.stats().frame_rx.path_response);
+        let was_handshaking = connection.is_handshaking();
         connection.handle_event(event);
         if connection.remote_address() == from {
-            live.probation.receive(from, len);
+            let is_new = live.probation.receive(from, len);
             let shook_hands = was_handshaking && !connection.is_handshaking() && !connection.is_closed();
-            if shook_hands || connection.stats().frame_rx.path_response > responses {
+            let answered = |challenge: &mut Option<Challenge>| {
+                challenge.take_if(|_| is_new);
+                challenge.get_or_insert_default();
+                challenge.take_if(|challenge| challenge.answered).is_some()
+            };
+            if shook_hands || live.ring.as_ref().is_some_and(|ring| ring.with_challenge(answered)) {
                 live.roamed = live.probation.validated.replace(from).map(|_| from);
             }
         }
@@ -263,7 +270,7 @@ impl Quic {
     pub fn transmit(&mut self, now: Instant) -> &[u8] {
         while self.copies == 0 {
             self.packet.clear();
-            let Some(Live { line, probation, timeout, polled_for, stutter, .. }) = &mut self.live else { break };
+            let Some(Live { line, probation, timeout, polled_for, stutter, ring, .. }) = &mut self.live else { break };
             let connection = &mut line.connection;
             *polled_for = connection.remote_address();
             let batch = if probation.is_validated(*polled_for) { self.batch } else { 1 };
@@ -275,6 +282,9 @@ impl Quic {
             };
             if probation.allows(next.destination, next.size) {
                 probation.send(next.destination, next.size);
+                if let Some(ring) = ring.as_ref().filter(|_| !probation.is_validated(next.destination)) {
+                    ring.with_challenge(|challenge| challenge.iter_mut().for_each(Challenge::on_send));
+                }
                 self.route = Route { to: next.destination, from: next.src_ip, segment: next.segment_size };
                 let may_repeat = next.segment_size.is_none() && probation.is_validated(next.destination);
                 self.copies = 1 + u8::from(may_repeat && stutter.repeats(connection));
@@ -420,6 +430,9 @@ fn explain(reason: &ConnectionError, keys_agreed: bool, other_version: Option<u3
         TransportErrorCode::APPLICATION_ERROR | TransportErrorCode::NO_ERROR => return None,
         TransportErrorCode::CONNECTION_REFUSED => Error::new(ErrorKind::Io, "the listener is closed; try again"),
         _ if code == TransportErrorCode::crypto(FAILED) => handshake::failed(),
+        TransportErrorCode::INTERNAL_ERROR => {
+            Error::new(ErrorKind::Io, "the link lost more packets than QUIC can keep track of; connect again")
+        }
         _ if keys_agreed => Error::protocol(format_args!("QUIC error {:#x}", u64::from(code))),
         _ => Error::new(
             ErrorKind::Io,

@@ -32,12 +32,14 @@ impl Probation {
         self.validated == Some(address)
     }
 
-    /// Counts a packet from the address that the connection now uses.
-    pub fn receive(&mut self, from: SocketAddr, len: usize) {
-        if from != self.address {
+    /// Counts a packet from the address that the connection now uses, and gives whether its probation starts here.
+    pub fn receive(&mut self, from: SocketAddr, len: usize) -> bool {
+        let is_new = from != self.address;
+        if is_new {
             (self.address, self.received, self.sent) = (from, 0, 0);
         }
         self.received = self.received.saturating_add(len);
+        is_new
     }
 
     pub fn allows(&self, to: SocketAddr, len: usize) -> bool {

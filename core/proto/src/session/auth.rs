@@ -88,6 +88,8 @@ impl Session {
     /// Asks the policy about the proved key. While the application is deciding, this is called again and again.
     pub(super) fn judge(&mut self) -> Result<()> {
         let peer = self.candidate.key.ok_or_else(handshake::failed)?;
+        // Trust on first use would learn a key that has just been removed all over again.
+        self.check_trust()?;
         let Self { config, .. } = self;
         // Until `connect` returns, its caller has no way to hear the question, so there the error asks it.
         let pauses = config.options.ask && !(config.driven && self.role == Role::Client);
@@ -179,9 +181,9 @@ impl Session {
             self.counts.key_epoch = self.rekey_mark.max(self.counts.key_epoch + 1);
             keys.first_epoch = self.counts.key_epoch;
         }
-        let exporter = earlier.filter(|_| event == EventKind::Resumed).map(|peer| peer.exporter);
-        let exporter = exporter.unwrap_or_else(|| keys.rekeyer.epoch.exporter());
-        self.peer = Some(Peer { key, name, max_message: settings.max_message, exporter, conversation });
+        let kept = earlier.filter(|_| event == EventKind::Resumed).map(|peer| (peer.exporter, peer.acceptance));
+        let (exporter, acceptance) = kept.unwrap_or_else(|| (keys.rekeyer.epoch.exporter(), *keys.rekeyer.binding()));
+        self.peer = Some(Peer { key, name, max_message: settings.max_message, exporter, conversation, acceptance });
         self.phase = Phase::Established;
         self.liveness.begin(settings.prompt, self.now);
         self.start_trust_timer();

@@ -55,10 +55,10 @@ impl Session {
         Ending::by_application(code, reason).map(|ending| self.start_close(now, ending))
     }
 
-    /// [`close`](Self::close) with code 1, for a program that has failed or is going away. The peer's error is
-    /// retryable, and a reconnecting client comes back after `wait`.
-    pub fn leave(&mut self, now: Instant, reason: &str, wait: Duration) -> Result<()> {
-        Ending::by_application(1, reason).map(|ending| self.start_close(now, Ending { again: Some(wait), ..ending }))
+    /// [`close`](Self::close) for a program that has failed, let go or is going away. The peer's error is retryable, and
+    /// a reconnecting client comes back after `wait`.
+    pub fn leave(&mut self, now: Instant, code: u32, reason: &str, wait: Duration) -> Result<()> {
+        Ending::by_application(code, reason).map(|ending| self.start_close(now, Ending { again: Some(wait), ..ending }))
     }
 
     fn start_close(&mut self, now: Instant, ending: Ending) {
@@ -157,6 +157,7 @@ impl Session {
         }
         self.output = ByteQueue::default();
         self.timers.linger = None;
+        self.seat.take_if(|_| matches!(self.phase, Phase::Ended { .. }));
     }
 
     pub(super) fn on_close(&mut self, ending: Ending) -> Result<()> {
@@ -167,8 +168,9 @@ impl Session {
             return Err(Error::protocol("a second close"));
         } else if !self.on_invitation(&error) {
             // A peer that closes without resuming has only these last words left.
-            let over = self.channels.is_paused();
-            self.resumption().into_iter().for_each(|resumption| resumption.over = over);
+            let (over, is_client) = (self.channels.is_paused(), self.role == Role::Client);
+            let closed_by = is_client.then(|| self.now + self.config.options.close_timeout);
+            self.resumption().into_iter().for_each(|state| (state.over, state.closed_by) = (over, closed_by));
             self.peer_close = Some(ending);
             self.channels.on_close(&error);
         }
@@ -258,14 +260,15 @@ impl Session {
         if self.state() == State::Ended {
             return;
         }
-        self.leave_seat();
+        let may_linger = self.leave_seat();
         let (established, mut spoke_last) = (self.is_established(), false);
         if let (Some(keys), Some(ending)) = (&mut self.keys, last_word) {
             let sealed = keys.seal.seal(self.output.tail(), |room| {
                 if established {
                     self.channels.write_acks(room);
                 }
-                room.put(Frame::Close(ending));
+                // The code and the reason are for a peer that has been authenticated.
+                room.put(Frame::Close(if established { ending } else { Ending::because(ending.cause) }));
             });
             spoke_last = sealed.is_ok();
         }
@@ -278,9 +281,13 @@ impl Session {
             self.datagrams.discard_incoming();
         }
         if self.config.is_ticked() {
-            let peer_is_there = error.kind() != ErrorKind::Timeout;
+            let peer_is_there = may_linger && error.kind() != ErrorKind::Timeout;
             let for_peer = spoke_last && self.liveness.peer_is_prompt && peer_is_there && self.closing.is_none();
-            let until = self.now + if self.is_datagram() && peer_is_there { LINGER_FOR_PACKETS } else { LINGER };
+            let until = match () {
+                () if !may_linger => self.now,
+                () if self.is_datagram() && peer_is_there => self.now + LINGER_FOR_PACKETS,
+                () => self.now + LINGER,
+            };
             let until = self.closing.as_ref().map_or(until, |closing| closing.deadline.min(until));
             self.timers.linger = Some(Linger { until, for_peer });
         }

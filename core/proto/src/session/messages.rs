@@ -87,7 +87,9 @@ impl Session {
         let Some((peer, (channel, number))) = self.peer.as_ref().zip(self.channels.last_taken(channel)?) else {
             return Ok(None);
         };
-        let halves = peer.conversation.as_chunks().0;
+        // A server's own channels end with it, and the next server uses their numbers again.
+        let is_servers_own = self.role == Role::Server && channel != 0 && channel % 2 == 0;
+        let halves = if is_servers_own { &peer.acceptance } else { &peer.conversation }.as_chunks().0;
         let origin = u128::from_be_bytes(halves[usize::from(self.role == Role::Client)]);
         Ok(Some(format!("{origin:032x}-{channel}-{number}")))
     }

@@ -90,7 +90,7 @@ pub struct Session {
     peer: Option<Peer>,
     /// Present while the connection can outlive its link.
     resumption: Option<Box<Resumption>>,
-    /// Present for a listener's session, until the end.
+    /// Present for a listener's session until the end, and for a stranger's until its link has gone.
     seat: Option<Seat>,
 
     channels: Channels,
@@ -123,6 +123,8 @@ struct Peer {
     exporter: Exporter,
     /// Its halves start the ids of the client's messages and of the server's.
     conversation: Name,
+    /// The hash of the handshake in which this server first accepted the client.
+    acceptance: [u8; 32],
 }
 
 enum Phase {

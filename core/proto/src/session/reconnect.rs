@@ -41,6 +41,8 @@ pub(super) struct Resumption {
     invited: Option<Instant>,
     /// The server has nothing left but its last words, so dialling again would bring only those.
     pub over: bool,
+    /// The server has closed, and by this time will have given up on us.
+    pub closed_by: Option<Instant>,
 }
 
 impl Resumption {
@@ -146,6 +148,10 @@ impl Session {
             return Ok(());
         }
         if was_connected {
+            if !same_server {
+                self.channels.drop_unread();
+                self.datagrams.discard_incoming();
+            }
             self.counts.messages_resent += self.channels.restart();
         }
         self.establish(if was_connected { EventKind::Restarted } else { EventKind::Connected })?;
@@ -162,7 +168,7 @@ impl Session {
     /// Gives up the link and keeps the connection, if `error` allows that.
     pub(super) fn outlive(&mut self, error: &Error) -> bool {
         let (now, progress) = (self.now, self.progress());
-        if !error.retryable() || self.resumption().is_none_or(|resumption| resumption.over) {
+        if !error.retryable() || self.resumption().is_none_or(|resumption| resumption.is_over(now)) {
             return false;
         }
         let (nothing_owed, has_token) = (self.closing.is_some() && self.channels.owed() == 0, self.has_token());
@@ -234,17 +240,27 @@ impl Session {
         true
     }
 
-    /// Gives up a listener's seat. After a close, the client may still come back to hear how that went.
-    pub(super) fn leave_seat(&mut self) {
-        let Some(seat) = self.seat.take().filter(|_| self.is_resumable() && self.state() == State::Closing) else {
-            return;
-        };
-        let mut frames = Vec::new();
-        let room = &mut Room { out: &mut frames, limit: usize::MAX };
-        self.channels.write_outcome(room);
-        let ending = self.closing.as_ref().map(|closing| closing.ending.clone());
-        room.put(Frame::Close(ending.unwrap_or_else(|| Ending::because(Ending::APPLICATION))));
-        seat.leave(frames, self.now);
+    /// Gives up a listener's seat, and gives whether the link may stay for its last words. After a close, the client
+    /// may still come back to hear how that went.
+    pub(super) fn leave_seat(&mut self) -> bool {
+        let Some(mut seat) = self.seat.take().filter(|_| cfg!(feature = "reconnect")) else { return true };
+        if self.peer.is_none() {
+            self.seat = seat.linger().then_some(seat);
+            return self.seat.is_some();
+        }
+        if self.is_resumable() && self.state() == State::Closing {
+            let mut frames = Vec::new();
+            let room = &mut Room { out: &mut frames, limit: usize::MAX };
+            self.channels.write_outcome(room);
+            let mut ending = self.closing.as_ref().map_or(Ending::because(Ending::APPLICATION), |c| c.ending.clone());
+            // The client may never have heard of the channels that they were on, and must not see a clean end.
+            if ending.code == 0 && self.peer_close.is_none() && self.channels.owed() > 0 {
+                (ending.code, ending.reason) = (1, "some of its messages were never delivered".into());
+            }
+            room.put(Frame::Close(ending));
+            seat.leave(frames, self.now);
+        }
+        true
     }
 
     /// Whether a listener may be keeping this conversation.
@@ -286,6 +302,10 @@ impl Session {
 }
 
 impl Resumption {
+    fn is_over(&self, now: Instant) -> bool {
+        self.over || self.closed_by.is_some_and(|time| time <= now)
+    }
+
     fn next_dial(&mut self, now: Instant, progress: u64, config: &Config) -> Instant {
         let sound = self.began.take().is_some_and(|(at, before)| before != Some(progress) || now >= at + SOUND_LINK);
         self.failures = if sound { 0 } else { self.failures.saturating_add(1) };

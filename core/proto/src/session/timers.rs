@@ -152,17 +152,22 @@ impl Session {
         {
             keys.rekeyer.request();
         }
-        if self.timers.trust.is_some_and(|deadline| deadline <= self.now)
-            && let Some(&peer) = self.peer()
-        {
+        if self.timers.trust.is_some_and(|deadline| deadline <= self.now) {
             self.start_trust_timer();
-            if !self.config.policy.retains(&peer, self.config.host.as_deref()) {
-                let message = format!("the peer's key {} is no longer trusted here", peer.fingerprint());
-                return Err(Error::new(ErrorKind::Revoked, message).with_key(peer));
-            }
+            self.check_trust()?;
             self.check_seat();
         }
         Ok(())
+    }
+
+    pub(super) fn check_trust(&self) -> Result<()> {
+        match self.peer() {
+            Some(peer) if !self.config.policy.retains(peer, self.config.host.as_deref()) => {
+                let message = format!("the peer's key {} is no longer trusted here", peer.fingerprint());
+                Err(Error::new(ErrorKind::Revoked, message).with_key(*peer))
+            }
+            _ => Ok(()),
+        }
     }
 
     fn rekey_deadline(&self) -> Option<Instant> {

@@ -94,7 +94,7 @@ impl<'a> Script<'a> {
             197 => session.rebind(),
             _ => match self.below(12) {
                 code @ 1..=2 => session.close(now, code as u32 - 1, "").unwrap(),
-                3 => session.leave(now, "", Duration::ZERO).unwrap(),
+                3 => session.leave(now, 1, "", Duration::ZERO).unwrap(),
                 _ => {}
             },
         }

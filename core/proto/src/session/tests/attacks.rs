@@ -317,3 +317,32 @@ fn a_signed_rekey_with_a_degenerate_key_is_refused() {
         assert_eq!(failed(&pair.server).is_none(), valid);
     }
 }
+
+#[test]
+fn a_flood_of_control_frames_ends_the_connection() {
+    let mut pair = Pair::connected(&Options::new());
+    let mut flood = |frames: usize, time: Duration| {
+        for _ in 0..frames / 10_000 {
+            pair.client.seal_frames((0..10_000).map(|_| Frame::Skipped)).unwrap();
+        }
+        pair.carry_up();
+        pair.now += time;
+        failed(&pair.server)
+    };
+    assert_eq!(flood(1_000_000, SECOND), None);
+    assert_eq!(flood(100_000, SECOND), None);
+    assert_eq!(flood(110_000, SECOND), Some(ErrorKind::Protocol));
+}
+
+#[test]
+fn the_reason_for_a_close_is_kept_from_a_peer_that_is_not_authenticated() {
+    let mut pair = Pair::new(driven(1, &Options::new().close_timeout(SECOND)), driven(2, &Options::new()));
+    ready(pair.client.send(MAIN, b"queued"));
+    pair.carry_up();
+    let reply = output(&mut pair.server, pair.now).concat();
+    pair.client.receive(pair.now, &reply[..record::greeting_len(&reply).unwrap()]);
+    pair.client.close(pair.now, 7, "a secret").unwrap();
+    pair.client.tick(pair.now + SECOND);
+    let (record, mut plain) = (output(&mut pair.client, pair.now).concat(), Vec::new());
+    assert_eq!(pair.server.keys.as_mut().unwrap().open.open(&record, &mut plain).unwrap(), [11, 3, 0, 0, 0]);
+}

@@ -144,7 +144,7 @@ fn nothing_is_missing_however_often_the_listener_restarts_and_repeats_share_an_i
                 server.reading.iter().chain([&MAIN]).for_each(|&channel| session.confirm(channel).unwrap());
                 server.read(session);
                 if dice.percent(2) {
-                    session.leave(now, "", Duration::from_millis(dice.below(100) as u64)).unwrap();
+                    session.leave(now, 1, "", Duration::from_millis(dice.below(100) as u64)).unwrap();
                     server.reading.clear();
                 }
             }

@@ -193,8 +193,13 @@ fn only_the_same_two_keys_can_resume() {
     // Another trusted server that makes the very same token.
     let mut site = Site::connected(&Options::new());
     let token = site.client.resumption().unwrap().claim.token;
+    send(site.server(), MAIN, &["from the first"]);
+    site.wait(SECOND);
     site.replace(Some(Listener::new(9, 2, &Options::new())));
     site.wait(SECOND);
+    send(site.server(), MAIN, &["from the second"]);
+    site.wait(SECOND);
+    assert_eq!(texts(&mut site.client, MAIN), ["from the second"]);
     assert_eq!(site.client.resumption().unwrap().claim.token, token);
     assert_eq!(events(&mut site.client), [Disconnected, Restarted]);
     assert_eq!(site.client.peer(), Some(&config(9, &Options::new()).identity.public_key()));
@@ -211,7 +216,7 @@ fn an_attempt_that_was_overtaken_is_refused() {
 
 #[test]
 fn trust_is_checked_again_and_an_error_that_is_not_retryable_stops_it() {
-    for (distrusting, kind) in [(Role::Server, ErrorKind::Refused), (Role::Client, ErrorKind::UntrustedPeer)] {
+    for (distrusting, kind) in [(Role::Server, ErrorKind::Refused), (Role::Client, ErrorKind::Revoked)] {
         let trusts = Arc::new(AtomicBool::new(true));
         let end = |seed, role| match role == distrusting {
             true => Config { policy: trusts.clone(), ..driven(seed, &Options::new()) },
@@ -276,7 +281,7 @@ fn a_listener_that_shuts_down_says_when_to_come_back() {
     ready(site.server().recv(MAIN));
     send(site.server(), MAIN, &["goodbye"]);
     let now = site.now;
-    site.server().leave(now, "upgrading", 30 * SECOND).unwrap();
+    site.server().leave(now, 1, "upgrading", 30 * SECOND).unwrap();
     site.wait(SECOND);
     assert_eq!(texts(&mut site.client, MAIN), ["goodbye"]);
     assert!(site.client.recv(MAIN).is_pending());
@@ -302,7 +307,7 @@ fn a_server_that_fails_on_every_connection_is_dialled_less_and_less() {
     send(&mut site.client, MAIN, &["poison"]);
     for _ in 0..6000 {
         let now = site.now;
-        site.server().leave(now, "the handler failed", Duration::ZERO).unwrap();
+        site.server().leave(now, 1, "the handler failed", Duration::ZERO).unwrap();
         site.wait(Duration::from_millis(10));
     }
     assert!((10..25).contains(&site.dials.len()), "{}", site.dials.len());
@@ -351,17 +356,67 @@ fn a_peer_that_lies_about_where_it_was_is_refused() {
 }
 
 #[test]
-fn a_flood_of_control_frames_ends_the_connection() {
-    let mut pair = Pair::connected(&Options::new());
-    let mut flood = |frames: usize, time: Duration| {
-        for _ in 0..frames / 10_000 {
-            pair.client.seal_frames((0..10_000).map(|_| Frame::Skipped)).unwrap();
+fn replies_to_two_runs_of_a_listener_have_different_ids() {
+    let mut site = Site::connected(&Options::new());
+    let ids = [3, 4].map(|run| {
+        let asked = ready(site.server().open_channel("question", ChannelOptions::new()));
+        site.wait(SECOND);
+        let channel = ready(site.client.accept_channel()).unwrap();
+        send(&mut site.client, channel, &["reply"]);
+        site.wait(SECOND);
+        let id = take(site.server(), asked).remove(0).1;
+        site.replace(Some(Listener::new(2, run, &Options::new())));
+        site.wait(SECOND);
+        id
+    });
+    assert_ne!(ids[0], ids[1]);
+}
+
+#[test]
+fn a_client_that_missed_the_close_gets_a_clean_end_only_if_it_missed_nothing_else() {
+    for lost in [false, true] {
+        let mut site = Site::connected(&Options::new());
+        site.stay_away(SECOND);
+        if lost {
+            let channel = ready(site.server().open_channel("never heard of", ChannelOptions::new()));
+            send(site.server(), channel, &["lost"]);
         }
-        pair.carry_up();
-        pair.now += time;
-        failed(&pair.server)
+        let now = site.now;
+        site.server().close(now, 0, "").unwrap();
+        site.stay_away(20 * SECOND);
+        site.wait(60 * SECOND);
+        assert_eq!(
+            site.client.recv(MAIN).map(|end| end.map_err(|error| error.code())),
+            Poll::Ready(if lost { Err(Some(1)) } else { Ok(None) })
+        );
+        assert_eq!((site.dials.len(), site.listener().gate.stats().refused), (2, 0));
+    }
+}
+
+#[test]
+fn a_client_that_has_heard_a_close_does_not_dial_for_ever() {
+    let mut site = Site::connected(&Options::new());
+    (0..100).for_each(|_| ready(site.server().send(MAIN, &[0; 1000])));
+    let now = site.now;
+    site.server().close(now, 0, "").unwrap();
+    site.wait(SECOND);
+    site.replace(None);
+    site.wait(60 * SECOND);
+    assert!(take_all(&mut site.client, MAIN).len() < 100);
+    assert_eq!(failure(site.client.recv(MAIN)).kind(), ErrorKind::Io);
+}
+
+#[test]
+fn only_so_many_refused_clients_keep_their_link() {
+    let mut gate = Listener::new(2, 2, &Options::new()).gate;
+    let mut refuse = || {
+        let mut session = gate.admit(*START, "stranger".into()).unwrap().session;
+        session.receive(*START, b"HUSH\x02\0\0");
+        session.tick(*START);
+        session
     };
-    assert_eq!(flood(1_000_000, SECOND), None);
-    assert_eq!(flood(100_000, SECOND), None);
-    assert_eq!(flood(110_000, SECOND), Some(ErrorKind::Protocol));
+    let refused: Vec<_> = (0..300).map(|_| refuse()).collect();
+    assert_eq!(refused.iter().filter(|session| !session.is_finished()).count(), 256);
+    drop(refused);
+    assert!(!refuse().is_finished());
 }
