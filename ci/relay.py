@@ -44,7 +44,9 @@ class Relay:
         except OSError:
             return near.close()
         self.writers |= {near, far}
-        await asyncio.gather(self.copy(near_reader, far, near, next(self.limits, None)), self.copy(far_reader, near, far))
+        await asyncio.gather(
+            self.copy(near_reader, far, near, next(self.limits, None)), self.copy(far_reader, near, far)
+        )
         self.writers -= {near, far}
 
     async def copy(self, reader, writer, other, left=None):

@@ -105,6 +105,6 @@ def test_the_keys_page(port):
     assert run("-c", code, command=[PYTHON]).stdout == b"['garage']\n"
 
 
-@pytest.mark.parametrize("page", ["connections", "protocol", "security", "platforms"])
+@pytest.mark.parametrize("page", ["connections", "protocol", "security", "platforms", "testing"])
 def test_the_other_pages_have_no_code_to_run(page):
     assert not any(blocks(f"docs/{page}.md", language) for language in ("sh", "python", "js", "rust"))

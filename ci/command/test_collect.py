@@ -9,6 +9,7 @@ import subprocess
 from datetime import datetime
 from pathlib import Path
 
+import pytest
 from harness import LONG, fingerprint, read_until, run
 
 CLIENT = ("--key", "client.key", "--trust", "server.key.pub", "--lines")

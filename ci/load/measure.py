@@ -90,7 +90,8 @@ def measure(language: str, scheme: str, connections: int, seconds: int, idlers: 
         stack.callback(crowd.kill)
         assert crowd.stdout and crowd.stdout.readline() == "connected\n"
 
-        start, (_, cpu_before), waits = time.monotonic(), usage(listener.pid), []
+        start, (_, cpu_before) = time.monotonic(), usage(listener.pid)
+        waits: list[float] = []
         # The first half shows the connections' own cost, and the second has the idlers beside them.
         time.sleep(seconds / 2)
         (memory, cpu), elapsed = usage(listener.pid), time.monotonic() - start

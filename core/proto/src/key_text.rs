@@ -117,6 +117,8 @@ fn not_a_key(text: &str, word: &str) -> Error {
         format.misplaced()
     } else if let Some(name) = other_key_type(word) {
         invalid(format!("this is {name}, and Hushwire uses Ed25519 only; {MAKE_A_KEY}"))
+    } else if word.is_empty() {
+        invalid("this is empty, where a key belongs; copy it again")
     } else if word.starts_with("SHA256:") {
         invalid("this is a fingerprint; give the public key itself, which starts with `ssh-ed25519`")
     } else if word.starts_with("age1") {
