@@ -29,6 +29,7 @@ lint: rust-lint $(LANGUAGES:%=%-lint) $(TOOLS)
 	$(VENV)/bin/ruff check --no-cache ci examples/demo
 	$(VENV)/bin/mypy --strict --cache-dir $(CACHE)/mypy --python-executable $(CACHE)/python/bin/python $(TYPED)
 	node_modules/.bin/biome ci --error-on-warnings --config-path node examples/demo ci/load
+	$(VENV)/bin/mypy --strict --cache-dir $(CACHE)/mypy --exclude '/(test_.*|conftest)\.py$$' ci/independent
 	$(VENV)/bin/python ci/parity.py
 
 dist: command $(LANGUAGES:%=%-dist)

@@ -13,10 +13,19 @@ pub(crate) enum Cipher {
     Aes256Gcm = 2,
 }
 
+#[cfg(test)]
+thread_local! {
+    /// Lets a test stand for a machine with fewer ciphers.
+    pub(crate) static ONLY: std::cell::Cell<u64> = const { std::cell::Cell::new(u64::MAX) };
+}
+
 impl Cipher {
     /// The set of ciphers that this build and processor run quickly and in constant time.
     pub fn available() -> u64 {
-        Self::ChaCha20Poly1305 as u64 | if backend::has_aes() { Self::Aes256Gcm as u64 } else { 0 }
+        let ciphers = Self::ChaCha20Poly1305 as u64 | if backend::has_aes() { Self::Aes256Gcm as u64 } else { 0 };
+        #[cfg(test)]
+        let ciphers = ciphers & ONLY.get();
+        ciphers
     }
 
     /// The best cipher that is both available and in `set`.

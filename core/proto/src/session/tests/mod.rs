@@ -20,6 +20,8 @@ mod simulator;
 #[cfg(feature = "reconnect")]
 mod site;
 mod time;
+#[cfg(test)]
+mod vectors;
 
 use std::{
     sync::{
