@@ -6,6 +6,7 @@ import pytest
 from harness import LONG, PEERS, fingerprint, run
 
 TEXT = "température 21 °C 🌡\0end".encode()
+REASON = TEXT.replace(b"\0", b" ")  # C gives a reason as a C string.
 MESSAGES = [("send", b""), ("text", b""), ("text", TEXT), ("send", bytes(range(256)))]
 LARGE = random.Random(1).randbytes(1 << 20)
 
@@ -68,9 +69,9 @@ def test_pairing(client_name, server_name, anywhere, keys, peer):
         assert other.receive() == b"later"
 
     client.do("send", b"last")
-    client.tell("close", 4000000000, TEXT)
+    client.tell("close", 4000000000, REASON)
     assert server.receive() == b"last"
-    assert server.ask("recv") == ["error", "closed_by_peer", "4000000000", TEXT.hex(), "-"]
+    assert server.ask("recv") == ["error", "closed_by_peer", "4000000000", REASON.hex(), "-"]
     server.tell("close", 0, b"")
     done(client, server)
 

@@ -74,7 +74,7 @@ pub(crate) fn record_len(bytes: &[u8]) -> usize {
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Wear {
     pub records: u64,
-    bytes: u64,
+    pub bytes: u64,
 }
 
 impl Wear {

@@ -14,6 +14,9 @@ use crate::{
 /// How much is sealed ahead of the link. An urgent message waits behind no more than this.
 const BATCH: usize = 192 << 10;
 
+/// The data in the first records of a link that can be resumed.
+const FIRST_RECORD: usize = 1024;
+
 /// Part of a record isn't authenticated, so it counts as a sign of life only in steps of this size. A slow link still
 /// shows that it is alive, and dripped bytes can't stand in for a dead peer for ever.
 const SIGN_OF_LIFE: usize = 1024;
@@ -187,6 +190,8 @@ impl Session {
         };
         // On the datagram link, datagrams have packets of their own.
         let with_datagrams = self.quic.is_none();
+        // Only a whole record counts, so they start small on a link that may not last.
+        let ramps = with_datagrams && resumption.is_some();
         let paused = channels.is_paused();
         timers.ack.take_if(|_| paused);
         let may_close = closing.as_ref().is_some_and(|closing| !closing.told) && channels.all_announced();
@@ -207,6 +212,8 @@ impl Session {
         }
         keys.rekeyer.offer(&self.config, *now)?;
 
+        let most_data =
+            if ramps { FIRST_RECORD.max(keys.seal.wear.bytes.min(1 << 20) as usize / 2) } else { usize::MAX };
         let mut next_key = None;
         let sealed = keys.seal.seal(self.output.tail(), |room| {
             liveness.write(room, *now);
@@ -229,6 +236,7 @@ impl Session {
             {
                 room.put(Frame::Datagram(&datagram));
             }
+            room.limit = room.limit.min(room.out.len().saturating_add(most_data));
             channels.write_data(room);
         })?;
         if let Some(key) = next_key {

@@ -72,6 +72,18 @@ fn a_large_message_goes_on_from_the_byte_where_it_was_cut() {
 }
 
 #[test]
+fn links_that_carry_little_more_than_a_handshake_still_get_a_message_through() {
+    let mut site = Site::connected(&Options::new());
+    ready(site.client.send(MAIN, &[0; 100_000]));
+    while site.server().peek(MAIN).is_pending() {
+        assert!(site.now < *START + 10 * SECOND);
+        site.fuse = site.fuse.min(8000);
+        site.wait(Duration::from_millis(5));
+    }
+    assert!(take_all(site.server(), MAIN) == [[0; 100_000]]);
+}
+
+#[test]
 fn a_client_waits_for_a_listener_that_is_not_up_yet() {
     let options = Options::new().send_buffer(10);
     let mut site = Site::new(driven(1, &options), None);
