@@ -5,6 +5,7 @@
 //! has taken nothing. To wait, a package reads `version`, makes the call, awaits `changed(version)` and starts again.
 //! Cancelling that loop at any point loses nothing.
 #![allow(missing_docs, reason = "each item is the one of the same name in `hushwire-bindings`, and documented there")]
+#![allow(clippy::result_large_err, reason = "uniffi has no boxed records, and copies an error to pass it on anyway")]
 
 mod connection;
 mod keys;
