@@ -13,6 +13,10 @@ TOOLCHAINS := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/hushwire
 VENV := $(CACHE)/venv
 TOOLS := $(VENV)/installed
 
+# uniffi reads the library's symbols, which a release build keeps only in the archive.
+GENERATE_GLUE = cargo run --package hushwire-generator --profile tool -- generate \
+	$(TARGET)/$(PROFILE:dev=debug)/libhushwire_ffi.a --config uniffi.toml --no-format
+
 SHELL := bash
 .SHELLFLAGS := -euo pipefail -c
 .DELETE_ON_ERROR:

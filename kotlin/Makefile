@@ -49,12 +49,10 @@ $(NATIVE): always
 	mkdir -p $(@D)
 	built=$(TARGET)/$(PROFILE:dev=debug)/$(LIBRARY); cmp -s $$built $@ || cp $$built $@
 
-# uniffi reads symbols that a release build strips. It makes its declarations public, though none is part of our API,
-# and its warnings aren't ours to mend.
+# uniffi makes its declarations public, though none is part of our API, and its warnings aren't ours to mend.
 $(GLUE): Makefile uniffi.toml $(wildcard $(ROOT)/bindings/ffi/src/*.rs) $(ROOT)/Cargo.lock
-	cargo build --package hushwire-ffi
-	cargo run --package hushwire-ffi --features bindgen --bin uniffi-bindgen -- generate $(TARGET)/debug/$(LIBRARY) \
-	  --language kotlin --config uniffi.toml --no-format --metadata-no-deps --out-dir target/uniffi
+	cargo build --package hushwire-ffi --profile $(PROFILE)
+	$(GENERATE_GLUE) --language kotlin --metadata-no-deps --out-dir target/uniffi
 	mkdir -p $(@D)
 	sed -E \
 	  -e 's/^(public )?(((open|data|sealed|enum|inline|suspend) )*(class|interface|object|fun|typealias)[ <])/internal \2/' \

@@ -59,13 +59,10 @@ library:
 	printf '%s\n' 'Name: hushwire-ffi' 'Description: Hushwire' 'Version: $(VERSION)' \
 	  'Libs: -L$(WORK)/lib -lhushwire_ffi' >$(WORK)/lib/hushwire-ffi.pc
 
-# uniffi reads the library's symbols, which only the dev profile keeps. It has no setting for private output, so its
-# declarations lose `public` here, and its C module is kept out of ours. uniffi 0.33 also leaves `inout` out of
-# its protocols, which then don't compile.
-glue:
-	cargo build --package hushwire-ffi
-	cargo run --package hushwire-ffi --features bindgen --bin uniffi-bindgen -- generate $(TARGET)/debug/$(LIBRARY) \
-	  --language swift --config uniffi.toml --no-format --out-dir $(WORK)/glue
+# uniffi has no setting for private output, so its declarations lose `public` here, and its C module is kept out of
+# ours. uniffi 0.33 also leaves `inout` out of its protocols, which then don't compile.
+glue: library
+	$(GENERATE_GLUE) --language swift --out-dir $(WORK)/glue
 	perl -i -pe 's/^(\s*)(required |\@Sendable )?(?:public|open) /$$1$$2/; s/^import HushwireFFI/internal $$&/; s/[ \t]+$$//' \
 	  $(WORK)/glue/Glue.swift $(WORK)/glue/HushwireFFI.h
 	perl -i -pe 's/(func tryRecvInto\(buffer: )Data/$$1inout Data/' $(WORK)/glue/Glue.swift
