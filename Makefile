@@ -54,8 +54,8 @@ command:
 	install -D $(BUILT)/hushwire $(DIST)/hushwire
 
 programs:
-	cargo build --locked --profile $(PROFILE) --package hushwire-cli --package hushwire --examples
-	install -D --target-directory $(CACHE)/rust $(BUILT)/examples/{peer,crowd}
+	cargo build --locked --examples
+	install -D --target-directory $(CACHE)/rust $(TARGET)/debug/examples/{peer,crowd}
 
 # The tests compare the peer and the command with builds of them in pure Rust.
 rust-build: command programs
