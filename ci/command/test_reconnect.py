@@ -70,8 +70,8 @@ def test_messages_arrive_once_and_in_order_through_cuts_at_random_bytes(serve, s
         collector, at = serve("collect", "127.0.0.1:0", stdout=stdout)
         threading.Thread(target=collector.stderr.read, daemon=True).start()
         # A handshake takes about 1,450 of the client's bytes, so some cuts fall inside one.
-        dice = random.Random(1)
-        with Relay(at, (dice.randrange(1, dice.choice([3000, 14_000, 14_000])) for _ in range(CUTS))) as relay:
+        dice, most = random.Random(1), 1500 + Path("input").stat().st_size // CUTS
+        with Relay(at, (dice.randrange(1, most) for _ in range(CUTS))) as relay:
             client = start("connect", relay.address, *CLIENT, stdin=stdin, stderr=subprocess.DEVNULL)
             assert (client.wait(2 * LONG), relay.cuts) == (0, CUTS)
     assert [int(record["text"]) for record in records("output")] == [*range(MESSAGES)]
