@@ -71,7 +71,9 @@ fn run(command: Command) -> Result<()> {
         }
         Command::Connect { address, key, link, label, reconnect, piping } => {
             let (identity, trust, options) = setup::load(key.as_deref(), &link)?;
-            let connection = hushwire::connect_with(&address, &identity, trust, &options.reconnect(reconnect))?;
+            // Input can always be read faster, so the buffer stays full. It need be large only to hold what is unconfirmed.
+            let options = if reconnect { options.reconnect(true) } else { options.send_buffer(1 << 20) };
+            let connection = hushwire::connect_with(&address, &identity, trust, &options)?;
             pipe::run(connection, label.as_deref(), &piping, link.close_timeout.or(reconnect.then_some(Duration::MAX)))
         }
         Command::Collect(collecting) => collect::run(&collecting),
