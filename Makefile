@@ -28,7 +28,6 @@ lint: rust-lint $(LANGUAGES:%=%-lint) $(TOOLS)
 	$(VENV)/bin/ruff format --check --no-cache ci examples/demo
 	$(VENV)/bin/ruff check --no-cache ci examples/demo
 	$(VENV)/bin/mypy --strict --cache-dir $(CACHE)/mypy --python-executable $(CACHE)/python/bin/python $(TYPED)
-	node_modules/.bin/biome ci --error-on-warnings --config-path node examples/demo ci/load
 	$(VENV)/bin/mypy --strict --cache-dir $(CACHE)/mypy --exclude '/(test_.*|conftest)\.py$$' ci/independent
 	$(VENV)/bin/python ci/parity.py
 

@@ -9,7 +9,7 @@ BIN := $(ROOT)/node_modules/.bin
 MODULES := $(ROOT)/node_modules/.package-lock.json
 TARBALL := $(DIST)/hushwire-$(VERSION).tgz
 BIOME := $(BIN)/biome
-STYLED := . ../examples/node
+STYLED := . ../examples/node ../examples/demo ../ci/load
 
 .PHONY: build lint format test dist test-install
 

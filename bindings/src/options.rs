@@ -33,8 +33,9 @@ impl Options {
 
     /// A client with no identity gets a throwaway one.
     pub(crate) fn config(&self, identity: Option<&Identity>, trust: &Trust) -> Result<driver::Config> {
+        let throwaway = identity.is_none();
         let identity = identity.map_or_else(Identity::generate, |identity| Ok(identity.clone()))?;
-        Ok(driver::config(&identity, trust, &self.0))
+        Ok(driver::Config { throwaway, ..driver::config(&identity, trust, &self.0) })
     }
 }
 

@@ -135,3 +135,13 @@ def test_it_gives_up_when_it_is_refused_or_its_time_runs_out(serve, start):
     read_until(patient.stderr, "^dial_failed")
     serve("collect", at, trust=("--trust", "stranger.key.pub"))
     assert patient.wait(LONG) == 1 and b"hushwire: refused" in patient.stderr.read()
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_says_what_it_loses(stop, keys, start):
+    client = start("connect", f"127.0.0.1:{free_port()}", *CLIENT, stdin=subprocess.PIPE, bufsize=0)
+    read_until(client.stderr, "^dial_failed")
+    # More than a pipe holds, so the command has read some of it.
+    client.stdin.write(numbered(50_000))
+    client.send_signal(stop)
+    assert client.wait(LONG) == -stop and b"messages not confirmed: " in client.stderr.read()

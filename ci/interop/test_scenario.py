@@ -94,7 +94,7 @@ def test_a_server_for_the_command(name, anywhere, keys, start, peer):
     server = peer(name, "server")
     [address] = server.do("listen", anywhere, keys / "server.key", keys / "client.key.pub")
     refused = run("connect", address, "--trust", "server.key.pub")
-    assert refused.returncode == 1 and b"refused" in refused.stderr
+    assert refused.returncode == 1 and b"refused" in refused.stderr and b"--key" in refused.stderr
 
     (keys / "input").write_bytes(b"one\ntwo\n")
     with open("input", "rb") as stdin:

@@ -30,7 +30,7 @@ export type ErrorKind =
 
 /** The options that the core's messages name, in the core's spelling. */
 const OPTION_NAMES =
-  /\b(?:(?:connect|close|idle|resume)_timeout|max_(?:message|connections)|send_buffer|memory_budget|rekey_after)\b/g;
+  /(?<!")\b(?:(?:connect|close|idle|resume)_timeout|max_(?:message|connections)|send_buffer|memory_budget|rekey_after)\b/g;
 
 export function camelCase(name: string): string {
   return name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());

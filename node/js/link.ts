@@ -67,6 +67,11 @@ export class Link {
     return this.#carrier;
   }
 
+  /** Whether it came from a listener. */
+  get isAccepted(): boolean {
+    return this.#redial === undefined;
+  }
+
   /** Whether it has let go of its socket and its timer for good. */
   get isFinished(): boolean {
     return this.#isFinished;

@@ -110,10 +110,14 @@ function owed(link: Link): number {
   return statsFrom(link.session.stats()).messagesUnconfirmed;
 }
 
-/** A program that fails must not look to its peer like one that has said everything. */
+/**
+ * A program that fails must not look to its peer like one that has said everything, nor a server send a
+ * reconnecting client away by exiting.
+ */
 function sayFarewell(link: Link, status: number): void {
-  if (Number(status) === 0) link.startClose(0, "");
-  else link.startLeave("the program failed");
+  if (Number(status) !== 0) link.startLeave("the program failed");
+  else if (link.isAccepted) link.startLeave("the program exited without closing");
+  else link.startClose(0, "");
 }
 
 /** The loss of a session that waits for another link, which can't be made with no event loop. */

@@ -19,7 +19,11 @@ impl Options {
         let mut options = core::Options::default();
         for (name, value) in given.copy()? {
             let name: String = name.extract()?;
-            let set = setter(&name).ok_or_else(|| PyTypeError::new_err(format!("there is no option '{name}'")))?;
+            let set = setter(&name).ok_or_else(|| {
+                PyTypeError::new_err(format!(
+                    "there is no option '{name}'; the manual's page on connections lists them"
+                ))
+            })?;
             if !value.is_none() {
                 set(&mut options, &name, &value)?;
             }

@@ -73,7 +73,13 @@ fn run(command: Command) -> Result<()> {
             let (identity, trust, options) = setup::load(key.as_deref(), &link)?;
             // Input can always be read faster, so the buffer stays full. It need be large only to hold what is unconfirmed.
             let options = if reconnect { options.reconnect(true) } else { options.send_buffer(1 << 20) };
-            let connection = hushwire::connect_with(&address, &identity, trust, &options)?;
+            let connection =
+                hushwire::connect_with(&address, &identity, trust, &options).map_err(|error| match error.kind() {
+                    ErrorKind::Refused if key.is_none() => {
+                        Error::new(error.kind(), "the server wants a key that it trusts; give one with --key")
+                    }
+                    _ => error,
+                })?;
             pipe::run(connection, label.as_deref(), &piping, link.close_timeout.or(reconnect.then_some(Duration::MAX)))
         }
         Command::Collect(collecting) => collect::run(&collecting),

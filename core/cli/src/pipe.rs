@@ -48,6 +48,8 @@ pub fn run(connection: Connection, label: Option<&str>, piping: &Piping, patienc
     let (notes, heard) = mpsc::channel();
     let pipe = Pipe { connection: Arc::new(connection), lines: piping.lines, notes };
 
+    #[cfg(unix)]
+    report_loss_on_signal(pipe.connection.clone())?;
     let watched = pipe.connection.clone();
     thread::spawn(move || report::links(&watched));
     pipe.print(None);
@@ -73,6 +75,23 @@ pub fn run(connection: Connection, label: Option<&str>, piping: &Piping, patienc
             Err(error)
         }
     }
+}
+
+/// The signal still ends the program, once the user has been told what that loses.
+#[cfg(unix)]
+fn report_loss_on_signal(connection: Arc<Connection>) -> Result<()> {
+    use signal_hook::{consts::signal, iterator::Signals, low_level::emulate_default_handler};
+    let signals = Signals::new([signal::SIGINT, signal::SIGTERM]);
+    let mut signals = signals.map_err(|error| io_error("can't watch for signals", &error))?;
+    thread::spawn(move || {
+        for signal in &mut signals {
+            if let Ok(count @ 1..) = connection.stats().map(|stats| stats.messages_unconfirmed) {
+                report::line(format_args!("hushwire: cancelled: stopped by a signal; messages not confirmed: {count}"));
+            }
+            let _ = emulate_default_handler(signal);
+        }
+    });
+    Ok(())
 }
 
 impl Pipe {

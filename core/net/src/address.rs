@@ -82,6 +82,9 @@ impl Place {
                 inner
             }
             None if host.is_empty() => return Err("it has no host (0.0.0.0 listens on every interface)"),
+            None if ["tcp:", "udp:"].iter().any(|scheme| host.starts_with(scheme)) => {
+                return Err("its scheme needs `://`");
+            }
             None if host.contains(':') => return Err("an IPv6 address goes in brackets, as in [::1]:7411"),
             None if !is_name(host) => return Err("its host is not a name or an IP address"),
             None => host,

@@ -44,6 +44,7 @@ pub fn now() -> Instant {
 pub fn config(identity: &Identity, trust: &Trust, options: &Options) -> Config {
     Config {
         identity: identity.secret().clone(),
+        throwaway: false,
         policy: trust.policy(),
         entropy: Arc::new(SystemEntropy),
         options: options.clone(),

@@ -44,6 +44,8 @@ pub trait Policy: Send + Sync {
 pub struct Config {
     /// Who we are.
     pub identity: SecretKey,
+    /// The application gave no identity, so that one was made for this connection alone.
+    pub throwaway: bool,
     /// Whom we trust.
     pub policy: Arc<dyn Policy>,
     /// Where ephemeral keys come from.

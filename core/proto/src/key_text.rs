@@ -121,6 +121,12 @@ fn not_a_key(text: &str, word: &str) -> Error {
         invalid("this is empty, where a key belongs; copy it again")
     } else if word.starts_with("SHA256:") {
         invalid("this is a fingerprint; give the public key itself, which starts with `ssh-ed25519`")
+    } else if [".pub", ".keys", "_keys", "_hosts"].iter().any(|end| text.trim_end().ends_with(end))
+        && word == text.trim()
+    {
+        invalid(
+            "this looks like the name of a file, where a key belongs; to trust the keys in a file, use `Trust.file`",
+        )
     } else if word.starts_with("age1") {
         invalid(format!("this is an age recipient, and Hushwire uses SSH keys; {MAKE_A_KEY}"))
     } else if word.starts_with("AAAAC3NzaC1lZDI1NTE5") {

@@ -73,6 +73,14 @@ impl Channel {
         self.inbound.discard(error.clone(), None);
     }
 
+    /// `close`, with the likeliest reason if the peer closed without having taken anything from this channel.
+    pub(super) fn explain(&self, close: &Error) -> Option<Error> {
+        let ignored =
+            self.id != 0 && self.outbound.sent > 0 && self.outbound.confirmed() == 0 && close.code() == Some(0);
+        let hint = || format!("nothing was taken from the channel {:?}, which the peer may not accept", self.label);
+        ignored.then(|| close.clone().at(hint()))
+    }
+
     pub(super) fn is_settled(&self) -> bool {
         self.announced && self.accepted && self.outbound.is_settled() && self.inbound.is_settled()
     }

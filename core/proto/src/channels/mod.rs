@@ -160,11 +160,15 @@ impl Channels {
     pub fn on_close(&mut self, error: &Error) {
         self.allowed = 0;
         for channel in &mut self.active {
-            channel.outbound.kill(error.clone(), None);
+            channel.outbound.kill(channel.explain(error).unwrap_or_else(|| error.clone()), None);
             if !channel.announced {
                 channel.inbound.end(End::Closing);
             }
         }
+    }
+
+    pub fn explain(&self, close: &Error) -> Error {
+        self.active.iter().find_map(|channel| channel.explain(close)).unwrap_or_else(|| close.clone())
     }
 
     /// The connection is over. Whole messages can still be taken, unless they are to be distrusted.

@@ -95,7 +95,10 @@ impl Session {
         let Phase::Ended { error, .. } = &self.phase else { return Poll::Pending };
         Poll::Ready(match self.channels.owed() {
             0 => Ok(()),
-            count => Err(self.peer_close_error().unwrap_or_else(|| error.clone()).into_unconfirmed(count)),
+            count => {
+                let cause = self.peer_close_error().map(|close| self.channels.explain(&close));
+                Err(cause.unwrap_or_else(|| error.clone()).into_unconfirmed(count))
+            }
         })
     }
 
@@ -188,6 +191,10 @@ impl Session {
     /// like, and its words are dropped.
     pub(super) fn on_refusal(&mut self, ending: &Ending) {
         let error = match (ending.cause, self.role) {
+            (Ending::UNTRUSTED, _) if self.config.throwaway => Error::new(
+                ErrorKind::Refused,
+                "the server doesn't trust our key, which is a throwaway one; give an identity that it trusts",
+            ),
             (Ending::UNTRUSTED, role) => {
                 let (peer, ours) =
                     (if role == Role::Client { "server" } else { "client" }, self.config.identity.public_key());

@@ -161,3 +161,15 @@ fn a_stalled_sender_loses_its_permit_to_one_that_waits() {
     waiting.wait(SECOND);
     assert_eq!(waiting.receive(MAIN).len(), size);
 }
+
+#[test]
+fn the_error_names_a_channel_that_the_peer_never_accepted() {
+    let mut pair = Pair::connected(&Options::new());
+    let channel = open(&mut pair.client, "celsius", ChannelOptions::new());
+    ready(pair.client.send(channel, b"21.5"));
+    pair.settle();
+    pair.server.close(pair.now, 0, "").unwrap();
+    pair.settle();
+    let errors = [failure(pair.client.poll_closed()), failure(pair.client.poll_flush(channel, 1))];
+    assert!(errors.iter().all(|error| error.to_string().contains(r#"the channel "celsius""#)), "{errors:?}");
+}

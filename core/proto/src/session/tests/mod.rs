@@ -90,6 +90,7 @@ impl Policy for AtomicBool {
 fn config(seed: u64, options: &Options) -> Config {
     Config {
         identity: SecretKey::from_seed(&[seed as u8; 32]),
+        throwaway: false,
         policy: Arc::new(AtomicBool::new(true)),
         entropy: Arc::new(Mutex::new(Dice::new(seed))),
         options: options.clone(),
