@@ -67,11 +67,6 @@ export class Link {
     return this.#carrier;
   }
 
-  /** Whether it came from a listener. */
-  get isAccepted(): boolean {
-    return this.#redial === undefined;
-  }
-
   /** Whether it has let go of its socket and its timer for good. */
   get isFinished(): boolean {
     return this.#isFinished;
@@ -107,7 +102,7 @@ export class Link {
     this.changed();
   }
 
-  /** Starts to close with code 1, and invites a reconnecting client back after `retryAfter` milliseconds. */
+  /** Starts to close, with code 1 if there is a reason, and invites a reconnecting client back after `retryAfter`. */
   startLeave(reason: string, retryAfter = 0): void {
     this.waiters.settle(true);
     this.session.startLeave(reason, retryAfter);

@@ -110,14 +110,9 @@ function owed(link: Link): number {
   return statsFrom(link.session.stats()).messagesUnconfirmed;
 }
 
-/**
- * A program that fails must not look to its peer like one that has said everything, nor a server send a
- * reconnecting client away by exiting.
- */
+/** A program that fails must not look to its peer like one that has said everything. */
 function sayFarewell(link: Link, status: number): void {
-  if (Number(status) !== 0) link.startLeave("the program failed");
-  else if (link.isAccepted) link.startLeave("the program exited without closing");
-  else link.startClose(0, "");
+  link.startLeave(Number(status) === 0 ? "" : "the program failed");
 }
 
 /** The loss of a session that waits for another link, which can't be made with no event loop. */

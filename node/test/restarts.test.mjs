@@ -65,7 +65,6 @@ testBoth("a listener that is killed and restarted gets what it had not confirmed
 
 for (const [name, ending] of [
   ["exits with its listener open", "process.exit(0)"],
-  ["exits after closing its listener", "await listener.close(); process.exit(0)"],
   ["fails", `await listener.close(); throw new Error("oops")`],
   ["drops the connection", "conn = undefined; setInterval(gc, 10)"],
 ]) {
