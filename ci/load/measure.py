@@ -103,6 +103,7 @@ def measure(language: str, scheme: str, connections: int, seconds: int, idlers: 
             subprocess.run(connect, input=b"real", check=True)
             waits.append(time.monotonic() - before)
             time.sleep(0.5)
+        print("connects, ms:", *(round(1000 * wait) for wait in waits), file=sys.stderr)
         assert crowd.wait(120) == 0
 
     with open("output") as written:

@@ -63,7 +63,8 @@ testBoth("a listener that is killed and restarted gets what it had not confirmed
   await client.close();
 });
 
-for (const [name, ending] of [
+for (const [name, ending, closeCode = 1] of [
+  ["exits after closing its listener", "await listener.close(); process.exit(0)", 0],
   ["exits with its listener open", "process.exit(0)"],
   ["fails", `await listener.close(); throw new Error("oops")`],
   ["drops the connection", "conn = undefined; setInterval(gc, 10)"],
@@ -77,7 +78,7 @@ for (const [name, ending] of [
     const client = await dial(await script(t, code, "--expose-gc").line(), { ...RECONNECT, closeTimeout: 100 });
     assert.equal(String(await client.recv()), "bye");
     const { error } = await eventOf(client, "disconnected");
-    assert.deepEqual([error.kind, error.code, error.retryAfter], ["closed_by_peer", 1, 0]);
+    assert.deepEqual([error.kind, error.code, error.retryAfter], ["closed_by_peer", closeCode, 0]);
     await client.close();
   });
 }

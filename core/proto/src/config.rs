@@ -35,8 +35,13 @@ pub trait Policy: Send + Sync {
     /// Judges a peer during the handshake. With `ask` the policy must not start trusting a key by itself.
     fn admit(&self, peer: &PublicKey, host: Option<&str>, ask: bool) -> Verdict;
 
-    /// Whether an admitted peer may stay. It is asked more than once a second for each connection.
+    /// Whether an admitted peer may stay. It is asked about once a second for each connection.
     fn retains(&self, peer: &PublicKey, host: Option<&str>) -> bool;
+
+    /// Whether `retains` is about to change its answers, so that it should be asked again sooner.
+    fn is_changing(&self) -> bool {
+        false
+    }
 }
 
 /// Everything that a session or a gate is made from.

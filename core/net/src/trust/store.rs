@@ -180,6 +180,14 @@ impl Policy for Store {
             self.allows(&state.table, peer, host)
         })
     }
+
+    #[cfg(feature = "files")]
+    fn is_changing(&self) -> bool {
+        let _no_fork = NoFork::new();
+        // It doesn't look at the file again, which could end the grace that `retains` has just given.
+        let state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        state.followed.as_ref().is_some_and(|followed| followed.previous.is_some())
+    }
 }
 
 impl State {

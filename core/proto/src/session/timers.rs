@@ -8,8 +8,13 @@ use crate::{Error, ErrorKind, Result, Role, earliest, rekey};
 /// How long an acknowledgement waits for a record to ride in.
 const ACK_DELAY: Duration = Duration::from_millis(10);
 
-/// How often the policy is asked about a live connection, and about a key that the application is deciding on.
-const TRUST_PERIOD: Duration = Duration::from_millis(750);
+/// The longest that a live connection goes without the policy being asked about it. Traffic brings that forward by up to
+/// `TRUST_SLACK`, so a sensor that sends once a second never needs a wake-up for it.
+const TRUST_PERIOD: Duration = Duration::from_millis(1300);
+const TRUST_SLACK: Duration = Duration::from_millis(1100);
+const TRUST_RECHECK: Duration = Duration::from_millis(100);
+
+/// How often it is asked about a key that the application is deciding on.
 const ASK_PERIOD: Duration = Duration::from_millis(50);
 
 /// The quiet after which buffers are given back.
@@ -20,6 +25,7 @@ pub(super) struct Timers {
     pub handshake: Option<Instant>,
     pub ack: Option<Instant>,
     trust: Option<Instant>,
+    trust_early: Option<Instant>,
     trim: Option<Instant>,
     pub linger: Option<Linger>,
 }
@@ -123,6 +129,7 @@ impl Session {
 
     pub(super) fn start_trust_timer(&mut self) {
         self.timers.trust = Some(self.now + TRUST_PERIOD);
+        self.timers.trust_early = Some(self.now + (TRUST_PERIOD - TRUST_SLACK));
     }
 
     #[inline]
@@ -152,9 +159,12 @@ impl Session {
         {
             keys.rekeyer.request();
         }
-        if self.timers.trust.is_some_and(|deadline| deadline <= self.now) {
+        if self.timers.trust_early.is_some_and(|time| time <= self.now) {
             self.start_trust_timer();
             self.check_trust()?;
+            if self.config.policy.is_changing() {
+                [self.timers.trust, self.timers.trust_early] = [Some(self.now + TRUST_RECHECK); 2];
+            }
             self.check_seat();
         }
         Ok(())
