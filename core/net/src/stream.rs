@@ -130,7 +130,7 @@ impl<S: Read + Write> Stream<S> {
 }
 
 /// Writes all that the session has, and gives whether there was anything.
-fn write_all(io: &mut impl Write, session: &mut proto::Session) -> bool {
+fn write_all(io: &mut (impl Read + Write), session: &mut proto::Session) -> bool {
     let mut wrote = false;
     loop {
         let bytes = session.transmit(now());
@@ -141,7 +141,17 @@ fn write_all(io: &mut impl Write, session: &mut proto::Session) -> bool {
         let count = bytes.len();
         match io.write_all(bytes).and_then(|()| io.flush()) {
             Ok(()) => session.transmitted(count),
-            Err(error) => session.link_ended(Some(io_error("can't write to the stream", &error))),
+            Err(error) => {
+                // A peer that has hung up may have confirmed our messages first, or said why.
+                let (hung_up, mut buffer) = (error.kind() == io::ErrorKind::BrokenPipe, [0; 4096]);
+                while hung_up
+                    && session.state() != proto::State::Ended
+                    && let Ok(count @ 1..) = io.read(&mut buffer)
+                {
+                    session.receive(now(), &buffer[..count]);
+                }
+                session.link_ended(Some(io_error("can't write to the stream", &error)));
+            }
         }
     }
 }

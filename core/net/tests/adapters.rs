@@ -120,3 +120,17 @@ fn sessions_fill_the_callers_buffers_on_both_kinds_of_carrier() {
         assert_eq!((sender.state(), receiver.peer()), (State::Ended, Some(client().public_key())));
     }
 }
+
+#[cfg(unix)]
+#[test]
+fn a_confirmation_counts_even_if_the_peer_has_hung_up_since() {
+    let ((near, far), options) = (std::os::unix::net::UnixStream::pair().unwrap(), Options::new());
+    let mut sender = std::thread::scope(|scope| {
+        scope.spawn(|| Stream::server(far, &server(), client().public_key(), &options).unwrap().recv().unwrap());
+        let mut sender = Stream::client(near, &client(), server().public_key(), &options).unwrap();
+        sender.send("hello").unwrap();
+        sender
+    });
+    sender.flush().unwrap();
+    sender.close().unwrap();
+}
