@@ -28,7 +28,7 @@ PARTS = {
     "ping": "start_ping pinged",
     "rekey": "start_rekey rekeyed",
     "flush": "start_flush flushed flush_timed_out",
-    "close": "start_close start_leave closed release",
+    "close": "start_close start_leave start_let_go closed release",
     "shutdown": "start_shutdown finished",
     "send": "send_regardless",
     "recv": "recv_into peek",

@@ -155,10 +155,14 @@ impl Connection {
 
     /// [`start_close`](Self::start_close) with code 1, for a program that has failed, is exiting or is shutting its listener
     /// down. The peer's error is retryable, and a reconnecting client comes back after `retry_after` seconds.
-    /// With no reason the code is 0, for a program that has ended well without closing.
     pub fn start_leave(&self, reason: &str, retry_after: f64) -> Result<()> {
         let wait = seconds("retry_after", retry_after)?;
-        self.endpoint.call(Sending::Control, |session| session.leave(now(), (!reason.is_empty()).into(), reason, wait))
+        self.endpoint.call(Sending::Control, |session| session.leave(now(), 1, reason, wait))
+    }
+
+    /// [`start_leave`](Self::start_leave) with code 0, for a program that has ended well without closing.
+    pub fn start_let_go(&self) -> Result<()> {
+        self.endpoint.call(Sending::Control, |session| session.leave(now(), 0, "", Duration::ZERO))
     }
 
     /// Ready once the close is complete, which takes at most `close_timeout`. It succeeds exactly when everything sent
