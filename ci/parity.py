@@ -40,7 +40,8 @@ PARTS = {
 
 # What only a driver calls.
 FOR_DRIVERS = """
-    main connected version changed wake connection dialling link_failed outgoing_to next_order resume is_finished
+    main connected version changed wake connection dialling link_failed outgoing_into outgoing_to
+    next_order resume is_finished
 """
 
 

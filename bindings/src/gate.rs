@@ -50,7 +50,7 @@ pub struct Packet(driver::Packet);
 impl Packet {
     /// Gives it to its session, in place of `receive`.
     pub fn deliver(self, session: &Session) -> Result<()> {
-        session.drive(|session| session.deliver(now(), self.0))
+        session.drive(|session| session.deliver(now(), [self.0]))
     }
 }
 

@@ -60,23 +60,23 @@ impl Session {
         self.drive(|session| session.link_ended(Some(Error::new(ErrorKind::Io, message))))
     }
 
-    /// Hands `write` up to `limit` of the bytes that should be written now, and gives how many. On the
-    /// datagram link it is one packet, and `limit` must be at least 1,200.
-    ///
-    /// `write` runs under the connection's lock, so it must not call back or wait for another thread.
-    pub fn outgoing(&self, limit: usize, write: impl FnMut(&[u8])) -> Result<usize> {
-        self.drive(|session| match session.is_datagram() && limit < 1200 {
-            true => Err(crate::invalid_argument("a buffer for a packet needs 1,200 bytes")),
-            false => Ok(drain(session, limit, write)),
-        })?
+    /// Up to `limit` of the bytes that should be written now. On the datagram link it is one packet, and `limit` must
+    /// be at least 1,200.
+    pub fn outgoing(&self, limit: usize) -> Result<Vec<u8>> {
+        self.drive(|session| check_room(session, limit).map(|()| drain(session, limit)))?
+    }
+
+    /// [`outgoing`](Self::outgoing) into `buffer`, with no copy. Gives how many bytes.
+    #[inline]
+    pub fn outgoing_into(&self, buffer: &mut [u8]) -> Result<usize> {
+        self.drive(|session| check_room(session, buffer.len()).map(|()| session.transmit_into(now(), buffer)))?
     }
 
     /// For a session from a UDP [`Gate`](crate::Gate): the next packet, and where it goes.
     #[cfg(feature = "udp")]
     pub fn outgoing_to(&self) -> Result<Option<(Vec<u8>, std::net::SocketAddr)>> {
         self.drive(|session| {
-            let mut packet = Vec::new();
-            drain(session, usize::MAX, |bytes| packet.extend_from_slice(bytes));
+            let packet = drain(session, usize::MAX);
             session.route().filter(|_| !packet.is_empty()).map(|route| (packet, route.to))
         })
     }
@@ -124,5 +124,12 @@ impl Deref for Session {
 
     fn deref(&self) -> &Connection {
         &self.0
+    }
+}
+
+fn check_room(session: &driver::Session, room: usize) -> Result<()> {
+    match session.is_datagram() && room < 1200 {
+        true => Err(crate::invalid_argument("a buffer for a packet needs 1,200 bytes")),
+        false => Ok(()),
     }
 }

@@ -89,13 +89,11 @@ pub unsafe extern "C" fn hushwire_session_outgoing(
     len: *mut usize,
 ) -> hushwire_result {
     answer(len, || {
-        let mut room = pointer::buffer(buffer, capacity)?;
+        let room = pointer::buffer(buffer, capacity)?;
         if room.is_empty() {
             return Err(invalid_argument("the buffer must hold at least one byte").into());
         }
-        Ok(handle(session)?.session.outgoing(capacity, |chunk| {
-            room.split_off_mut(..chunk.len()).unwrap_or_default().copy_from_slice(chunk);
-        })?)
+        Ok(handle(session)?.session.outgoing_into(room)?)
     })
 }
 

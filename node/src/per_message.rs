@@ -50,13 +50,7 @@ fn receive(env: &Env, slot: u32, bytes: BufferSlice, count: f64) -> Result<()> {
 
 /// Fills `buffer` with bytes to write, and gives how many.
 fn outgoing_into(env: &Env, slot: u32, mut buffer: BufferSlice) -> Result<u32> {
-    let mut room = &mut *buffer;
-    let count = with(env, &SESSIONS, slot, |session| {
-        session.outgoing(room.len(), |chunk| {
-            room.split_off_mut(..chunk.len()).unwrap_or_default().copy_from_slice(chunk);
-        })
-    })?;
-    Ok(count as u32)
+    with(env, &SESSIONS, slot, |session| Ok(session.outgoing_into(&mut buffer)? as u32))
 }
 
 fn timeout(env: &Env, slot: u32) -> Result<Option<f64>> {

@@ -60,9 +60,7 @@ impl SessionHandle {
     }
 
     fn outgoing<'py>(&self, py: Python<'py>, limit: Option<usize>) -> Outcome<Bound<'py, PyBytes>> {
-        let mut data = Vec::new();
-        self.session.outgoing(limit.unwrap_or(usize::MAX), |chunk| data.extend_from_slice(chunk))?;
-        Ok(PyBytes::new(py, &data))
+        Ok(PyBytes::new(py, &self.session.outgoing(limit.unwrap_or(usize::MAX))?))
     }
 
     /// For a session from a UDP gate: the next packet, and where it goes.

@@ -236,9 +236,7 @@ impl RawSession {
     }
 
     fn outgoing(&self) -> Result<Vec<u8>> {
-        let mut bytes = Vec::new();
-        self.0.outgoing(usize::MAX, |chunk| bytes.extend_from_slice(chunk))?;
-        Ok(bytes)
+        Ok(self.0.outgoing(usize::MAX)?)
     }
 
     /// In seconds.

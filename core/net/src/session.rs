@@ -56,20 +56,13 @@ impl Session {
 
     /// Takes all the bytes that should be written to the carrier now, or the next packet. It is empty if there are none.
     pub fn outgoing(&mut self) -> Vec<u8> {
-        let mut bytes = Vec::new();
-        if let Ok(session) = self.inner() {
-            drain(session, usize::MAX, |chunk| bytes.extend_from_slice(chunk));
-        }
-        bytes
+        self.inner().map_or_else(|_| Vec::new(), |session| drain(session, usize::MAX))
     }
 
     /// Fills `buffer` with bytes to write, and gives how many. Call it until that is 0. For packets,
     /// `buffer` needs 1,200 bytes.
-    pub fn outgoing_into(&mut self, mut buffer: &mut [u8]) -> usize {
-        let Ok(session) = self.inner() else { return 0 };
-        drain(session, buffer.len(), |chunk| {
-            buffer.split_off_mut(..chunk.len()).unwrap_or_default().copy_from_slice(chunk);
-        })
+    pub fn outgoing_into(&mut self, buffer: &mut [u8]) -> usize {
+        self.inner().map_or(0, |session| session.transmit_into(now(), buffer))
     }
 
     /// How long until [`tick`](Self::tick) is due. Any call can change it.
@@ -282,22 +275,16 @@ impl fmt::Debug for Session {
     }
 }
 
-/// Hands `write` up to `limit` of the bytes that `session` has for its link, or one packet, and gives how many.
-/// A packet that is over the limit is lost.
-pub fn drain(session: &mut proto::Session, limit: usize, mut write: impl FnMut(&[u8])) -> usize {
-    let now = now();
-    let mut total = 0;
+/// Takes up to `limit` of the bytes that `session` has for its link, or one packet. A packet over the limit is lost.
+pub fn drain(session: &mut proto::Session, limit: usize) -> Vec<u8> {
+    let (now, mut taken) = (now(), Vec::new());
     loop {
         let bytes = session.transmit(now);
-        let count = bytes.len().min(limit - total);
-        if count == 0 {
-            return total;
-        }
-        write(&bytes[..count]);
+        let count = bytes.len().min(limit - taken.len());
+        taken.extend_from_slice(&bytes[..count]);
         session.transmitted(count);
-        total += count;
-        if session.is_datagram() {
-            return total;
+        if count == 0 || session.is_datagram() {
+            return taken;
         }
     }
 }

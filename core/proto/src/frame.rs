@@ -337,6 +337,14 @@ impl<'a> Frame<'a> {
         })
     }
 
+    /// Writes a `DATA` frame, all but its `len` bytes.
+    #[inline]
+    pub fn start_data(out: &mut Vec<u8>, channel: u64, len: usize) {
+        out.put_varint(DATA);
+        out.put_varint((varint(channel).1 + len) as u64);
+        out.put_varint(channel);
+    }
+
     pub fn write(&self, out: &mut Vec<u8>) {
         let integers = |out: &mut Vec<u8>, kind, values: &[u64]| {
             out.put_tagged(kind, |body| values.iter().for_each(|&value| body.put_varint(value)));
@@ -348,11 +356,8 @@ impl<'a> Frame<'a> {
             });
         };
         match *self {
-            // Written out in full because `put_tagged` would move the bytes a second time.
             Self::Data { channel, bytes } => {
-                out.put_varint(DATA);
-                out.put_varint((varint(channel).1 + bytes.len()) as u64);
-                out.put_varint(channel);
+                Self::start_data(out, channel, bytes.len());
                 out.extend_from_slice(bytes);
             }
             Self::Ack { channel, confirmed, credit } => integers(out, ACK, &[channel, confirmed, credit]),

@@ -98,6 +98,7 @@ impl Liveness {
         self.pong.is_some() || self.requested > self.written
     }
 
+    #[inline]
     pub fn write(&mut self, room: &mut Room<'_>, now: Instant) {
         if let Some(number) = self.pong.take() {
             room.put(Frame::Pong(number));
@@ -111,6 +112,7 @@ impl Liveness {
 
     /// Notes that nothing ran here from `before` until `now`. If that outlasts a keepalive, this end was asleep, and
     /// the silence says nothing about the peer: ask it, and give it a moment.
+    #[inline]
     pub fn skip(&mut self, before: Instant, now: Instant) {
         if self.keepalive.is_some_and(|interval| now - before > interval * 2) {
             self.ping();

@@ -108,28 +108,56 @@ impl Direction {
 
     /// Appends a record of the frames that `fill` writes. Gives false, and appends nothing, if it writes none.
     pub fn seal(&mut self, out: &mut Vec<u8>, fill: impl FnOnce(&mut Room<'_>)) -> Result<bool> {
+        self.seal_into(out, &mut &mut [][..], |room| {
+            fill(room);
+            &[]
+        })
+    }
+
+    /// [`seal`](Self::seal) with fewer copies. `fill` gives the end of its last frame rather than write it. And if
+    /// nothing in `out` comes first, the record goes to the front of `direct` where it fits, which then moves past it.
+    #[inline]
+    pub fn seal_into<'a>(
+        &mut self,
+        out: &mut Vec<u8>,
+        direct: &mut &mut [u8],
+        fill: impl FnOnce(&mut Room<'_>) -> &'a [u8],
+    ) -> Result<bool> {
         self.wear.check()?;
         let (most, tag) = if self.key.is_some() { (MAX_PLAINTEXT, TAG) } else { (MAX_UNSEALED, 0) };
         let start = out.len();
         let body = start + RECORD_HEADER;
-        out.extend(EMPTY_RECORD);
-        fill(&mut Room { out, limit: body + most });
-        let len = out.len() - body;
+        out.extend_from_slice(&EMPTY_RECORD);
+        let rest = fill(&mut Room { out, limit: body + most });
+        let len = out.len() - body + rest.len();
         if len == 0 {
             out.truncate(start);
             return Ok(false);
         }
         let header = u16::try_from(len + tag).expect("frames stay within their room").to_be_bytes();
         out[start..body].copy_from_slice(&header);
-        if let Some(key) = &self.key {
-            let tag = key.seal((0, self.wear.records), &header, &mut out[body..]);
-            out.extend(tag);
-            self.wear.count(len);
+        let Some(key) = &self.key else {
+            out.extend_from_slice(rest);
+            return Ok(true);
+        };
+        let number = (0, self.wear.records);
+        self.wear.count(len);
+        if start == 0
+            && let Some(record) = direct.split_off_mut(..RECORD_HEADER + len + TAG)
+        {
+            record[..RECORD_HEADER].copy_from_slice(&header);
+            key.seal_to(number, &header, [&out[body..], rest], &mut record[RECORD_HEADER..]);
+            out.clear();
+        } else {
+            out.extend_from_slice(rest);
+            let tag = key.seal(number, &header, &mut out[body..]);
+            out.extend_from_slice(&tag);
         }
         Ok(true)
     }
 
     /// Authenticates a whole record, and gives its frames, which may be kept in `scratch`.
+    #[inline]
     pub fn open<'a>(&mut self, record: &'a [u8], scratch: &'a mut Vec<u8>) -> Result<&'a [u8]> {
         let (header, body) = record.split_at(RECORD_HEADER);
         let Some(key) = &self.key else { return Ok(body) };

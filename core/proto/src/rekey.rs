@@ -36,6 +36,9 @@ pub(crate) struct Rekeyer {
     step: Step,
     /// When the epoch began or, during a rekey, when that began.
     pub since: Instant,
+    /// How long an epoch lasts, and when this one is over.
+    lifetime: Duration,
+    pub due: Instant,
     /// Our offer or reply, until it is written.
     unsent: Vec<u8>,
 }
@@ -56,9 +59,20 @@ enum Step {
 }
 
 impl Rekeyer {
-    pub fn new(role: Role, agreed: Agreed, now: Instant) -> Self {
+    pub fn new(role: Role, agreed: Agreed, lifetime: Duration, now: Instant) -> Self {
         let Agreed { cipher, epoch, .. } = agreed;
-        Self { role, cipher, epoch, number: 0, wanted: 0, step: Step::Idle, since: now, unsent: Vec::new() }
+        Self {
+            role,
+            cipher,
+            epoch,
+            number: 0,
+            wanted: 0,
+            step: Step::Idle,
+            since: now,
+            lifetime,
+            due: now + lifetime,
+            unsent: Vec::new(),
+        }
     }
 
     /// The newest key for what `sender` sends.
@@ -74,6 +88,7 @@ impl Rekeyer {
         matches!(self.step, Step::Idle)
     }
 
+    #[inline]
     pub fn has_output(&self) -> bool {
         !self.unsent.is_empty() || self.may_switch() || self.should_offer()
     }
@@ -98,10 +113,12 @@ impl Rekeyer {
     }
 
     /// Starts the rekey that was asked for, if any.
+    #[inline]
     pub fn offer(&mut self, config: &Config, now: Instant) -> Result<()> {
-        if !self.should_offer() {
-            return Ok(());
-        }
+        if self.should_offer() { self.start(config, now) } else { Ok(()) }
+    }
+
+    fn start(&mut self, config: &Config, now: Instant) -> Result<()> {
         let (share, kem) = (Share::new(&*config.entropy)?, Kem::new(&*config.entropy)?);
         let kem_key = kem.public();
         let signature = config.identity.sign(&self.statement(OFFER, self.role, &[&share.public, &kem_key]));
@@ -171,6 +188,7 @@ impl Rekeyer {
     }
 
     /// Writes what is due. If that gives a key, this record must end here and the next must use the key.
+    #[inline]
     pub fn write(&mut self, room: &mut Room<'_>) -> Option<Key> {
         room.out.extend(mem::take(&mut self.unsent));
         let (true, Step::Switching { seal, .. }) = (self.may_switch(), &mut self.step) else { return None };
@@ -183,7 +201,7 @@ impl Rekeyer {
         if switched {
             self.step = Step::Idle;
             self.number += 1;
-            self.since = now;
+            (self.since, self.due) = (now, now + self.lifetime);
         }
         switched
     }

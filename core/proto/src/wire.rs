@@ -28,10 +28,14 @@ pub(crate) trait Put {
 impl Put for Vec<u8> {
     #[inline]
     fn put_varint(&mut self, value: u64) {
+        if value < 0x80 {
+            return self.push(value as u8);
+        }
         let (bytes, len) = varint(value);
         self.extend_from_slice(&bytes[..len]);
     }
 
+    #[inline]
     fn put_counted(&mut self, bytes: &[u8]) {
         self.put_varint(bytes.len() as u64);
         self.extend_from_slice(bytes);
@@ -54,6 +58,10 @@ pub(crate) struct Reader<'a>(pub &'a [u8]);
 impl<'a> Reader<'a> {
     #[inline]
     pub fn varint(&mut self) -> Option<u64> {
+        if let [byte @ ..0x80, rest @ ..] = self.0 {
+            self.0 = rest;
+            return Some((*byte).into());
+        }
         let mut value = 0;
         for (index, &byte) in self.0.iter().take(MAX_VARINT).enumerate() {
             if index == MAX_VARINT - 1 && byte > 1 {

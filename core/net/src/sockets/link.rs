@@ -69,7 +69,7 @@ impl Link {
     pub(super) fn deliver(&self, packets: impl Iterator<Item = Packet>) {
         let mut locked = self.lock();
         let now = now();
-        packets.for_each(|packet| locked.session.deliver(now, packet));
+        locked.session.deliver(now, packets);
         locked.heard();
         locked.pump(now);
     }

@@ -50,6 +50,8 @@ pub(super) struct State {
     /// When the last write was, if nothing has been read since, and when a waiting burst must go.
     wrote: Option<Instant>,
     burst: Option<Instant>,
+    /// The bytes that the last write left in the channels' queues.
+    left_over: u64,
     /// The application has been given the outcome of the close.
     pub reported: bool,
     finished: bool,
@@ -94,6 +96,7 @@ impl State {
             more_to_write: false,
             wrote: None,
             burst: None,
+            left_over: 0,
             reported: false,
             finished: false,
         }
@@ -142,14 +145,20 @@ impl Locked<'_> {
     /// Does the driver's part after a call.
     #[inline]
     pub fn after(&mut self, sending: Sending, now: Instant) {
-        let in_burst = self.wrote.is_some_and(|wrote| now < wrote + BURST_GAP);
         match sending {
-            Sending::Message if (in_burst && self.session.queued() < BURST_BYTES) || self.more_to_write => {
-                if self.burst.is_none() {
-                    self.burst = Some(now + BURST_WAIT);
-                    self.schedule(now);
+            Sending::Message => {
+                let in_burst = self.left_over > 0 || self.wrote.is_some_and(|wrote| now < wrote + BURST_GAP);
+                if in_burst && self.session.queued() < self.left_over + BURST_BYTES {
+                    if self.burst.is_none() {
+                        self.burst = Some(now + BURST_WAIT);
+                        self.schedule(now);
+                    }
+                    return;
                 }
-                return;
+                // What holds the queue up is most likely credit, which may have come.
+                if self.left_over > 0 && !self.more_to_write && self.poller.is_none() {
+                    self.read(now);
+                }
             }
             Sending::Nothing if self.burst.is_some() => return self.schedule(now),
             Sending::Control => self.changed(),
@@ -222,11 +231,11 @@ impl Locked<'_> {
         let State { wire: Some(wire), session, .. } = &mut *self.state else { return };
         let before = (session.queued(), session.state());
         let written = wire.write(session, now);
-        self.more_to_write = written.blocked;
+        (self.more_to_write, self.left_over) = (written.blocked, self.session.queued());
         if written.any {
             self.wrote = Some(now);
         }
-        if before != (self.session.queued(), self.session.state()) {
+        if before != (self.left_over, self.session.state()) {
             // Only a poller that waits for room to write can care, and the socket itself tells it.
             let State { waiters, .. } = &mut *self.state;
             waiters.changed(&mut self.woken);
@@ -282,6 +291,7 @@ impl Locked<'_> {
         self.wire.take().inspect(Wire::shut);
         (self.armed, self.more_to_read, self.more_to_write) = (None, false, false);
         self.attempt += 1;
+        self.left_over = 0;
     }
 
     /// Lets the socket go once the session is finished.
@@ -318,9 +328,10 @@ impl Locked<'_> {
             }
         } else {
             // A packet that waits for the next look is acknowledged late, which the peer takes for a slow path.
-            let stuck = writing || self.session.is_datagram() || (self.burst.is_none() && self.session.queued() > 0);
-            if self.active && self.waiters.is_empty() && !stuck && self.armed.is_none() {
-                due = Some(due.unwrap_or(now + LOOK_PERIOD));
+            let stuck = writing || self.left_over > 0;
+            if self.active && self.waiters.is_empty() && self.armed.is_none() && (stuck || !self.session.is_datagram())
+            {
+                due = Some(due.unwrap_or(now + if stuck { BURST_WAIT } else { LOOK_PERIOD }));
             } else if self.armed.is_none_or(|with_writing| writing && !with_writing)
                 && let Some(socket) = self.wire.as_ref().and_then(Wire::watched)
             {

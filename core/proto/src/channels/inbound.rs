@@ -7,7 +7,7 @@ use crate::{
     Error, Result,
     budget::Account,
     frame::{Ending, Frame, Room},
-    queue::ByteQueue,
+    queue::{ByteQueue, Piece},
     wire::{MAX_VARINT, Reader},
 };
 
@@ -72,7 +72,8 @@ impl Inbound {
         }
     }
 
-    pub fn on_data(&mut self, bytes: &[u8], max_message: usize) -> Result<()> {
+    #[inline]
+    pub fn on_data(&mut self, piece: Piece<'_>, max_message: usize) -> Result<()> {
         match self.end {
             None => {}
             // It was on its way when we stopped.
@@ -80,10 +81,10 @@ impl Inbound {
             Some(_) if self.stop.is_some() => return Ok(()),
             Some(_) => return Err(Error::protocol("data after the end of a channel")),
         }
-        if self.received() + bytes.len() as u64 > self.window.credit {
+        if self.received() + piece.bytes().len() as u64 > self.window.credit {
             return Err(Error::protocol("more data than it had credit for"));
         }
-        self.queue.tail().extend_from_slice(bytes);
+        self.queue.push(piece);
 
         let mut rest = &self.queue.as_slice()[(self.scanned - self.window.taken()) as usize..];
         self.partial = loop {
@@ -231,6 +232,7 @@ impl Inbound {
             || self.owes_credit()
     }
 
+    #[inline]
     pub fn write_control(&mut self, channel: u64, room: &mut Room<'_>, now: Instant) {
         if mem::take(&mut self.owes_ack) || self.acked < self.confirmed || self.owes_credit() {
             if !self.has_ended() {

@@ -27,6 +27,7 @@ use crate::{
     earliest,
     frame::{Ending, Finish, Frame, MAX_LABEL, Room},
     liveness::Liveness,
+    queue::Piece,
 };
 
 /// How many channels each end may have open, beside the main one.
@@ -34,6 +35,9 @@ pub(crate) const MAX_OPEN: u64 = 64;
 
 /// A count that a peer sets stays below this, so that counting on from it can't overflow.
 const MAX_COUNT: u64 = 1 << 62;
+
+/// Data of this size is sealed from its queue, and opened into the buffer that becomes its queue.
+pub(crate) const WORTH_NO_COPY: usize = 8 << 10;
 
 pub(crate) struct Channels {
     role: Role,
@@ -189,7 +193,7 @@ impl Channels {
     #[inline]
     pub fn on_frame(&mut self, frame: Frame<'_>, max_message: usize, now: Instant) -> Result<()> {
         match frame {
-            Frame::Data { channel, bytes } => self.with(channel, |c| c.inbound.on_data(bytes, max_message)),
+            Frame::Data { channel, bytes } => self.on_data(channel, Piece::Lent(bytes), max_message),
             Frame::Ack { channel, confirmed, credit } => self.with(channel, |c| c.outbound.on_ack(confirmed, credit)),
             Frame::Finish { channel, count, how } => {
                 let end = match how {
@@ -226,6 +230,11 @@ impl Channels {
         }
     }
 
+    #[inline]
+    pub fn on_data(&mut self, channel: u64, piece: Piece<'_>, max_message: usize) -> Result<()> {
+        self.with(channel, |c| c.inbound.on_data(piece, max_message))
+    }
+
     /// Does what is due before writing, and gives whether anything should be written now.
     #[inline]
     pub fn prepare(&mut self, liveness: &mut Liveness, now: Instant) -> bool {
@@ -248,6 +257,7 @@ impl Channels {
     }
 
     /// Writes every control frame that is pending, urgent or not. Gives false if they don't all fit.
+    #[inline]
     pub fn write_control(&mut self, room: &mut Room<'_>, now: Instant) -> bool {
         if self.owes_allowance() && room.fits_control() {
             (self.allowance_told, self.repeat_allowance) = (self.allowance, false);
@@ -279,20 +289,27 @@ impl Channels {
         }
     }
 
-    /// Fills the room with data, by priority and then by turn.
-    pub fn write_data(&mut self, room: &mut Room<'_>) {
+    /// Fills the room with data, by priority and then by turn. A large piece ends the record, and is given rather than
+    /// written, so that it can be sealed from where it is.
+    #[inline]
+    pub fn write_data(&mut self, room: &mut Room<'_>) -> &[u8] {
         while room.left() > DATA_OVERHEAD {
-            let ready = self.active.iter_mut().filter(|channel| channel.announced && channel.outbound.has_data());
-            let Some(channel) = ready.min_by_key(|channel| (Reverse(channel.options.priority), channel.turn)) else {
-                return;
-            };
+            let ready = self.active.iter().enumerate().filter(|(_, c)| c.announced && c.outbound.has_data());
+            let Some((index, _)) = ready.min_by_key(|(_, c)| (Reverse(c.options.priority), c.turn)) else { break };
             self.turn += 1;
-            channel.turn = self.turn;
-            channel.outbound.write_data(channel.id, room);
+            self.active[index].turn = self.turn;
+            if self.active[index].outbound.fitting(room) >= WORTH_NO_COPY {
+                let channel = &mut self.active[index];
+                return channel.outbound.start_data(channel.id, room);
+            }
+            let channel = &mut self.active[index];
+            let bytes = channel.outbound.start_data(channel.id, room);
+            room.out.extend_from_slice(bytes);
             if room.fits_control() {
                 channel.outbound.write_control(channel.id, room);
             }
         }
+        &[]
     }
 
     pub fn deadline(&self) -> Option<Instant> {

@@ -6,7 +6,7 @@ use super::window::BASE_WINDOW;
 use crate::{
     Error, ErrorKind, Result,
     frame::{Ending, Finish, Frame, Room},
-    queue::ByteQueue,
+    queue::Backlog,
     wire::{MAX_VARINT, Put, Reader},
 };
 
@@ -14,7 +14,7 @@ use crate::{
 pub(super) const DATA_OVERHEAD: usize = 4 + MAX_VARINT;
 
 pub(crate) struct Outbound {
-    queue: ByteQueue,
+    queue: Backlog,
     /// Messages stay in the queue until they are confirmed, and not only until they are written.
     keeps: bool,
     /// Offsets in the stream: of the queue's front, of what has been written, and of what may be.
@@ -47,7 +47,7 @@ enum State {
 impl Outbound {
     pub fn new() -> Self {
         Self {
-            queue: ByteQueue::default(),
+            queue: Backlog::default(),
             keeps: false,
             front: 0,
             offset: 0,
@@ -152,7 +152,7 @@ impl Outbound {
     pub fn kill(&mut self, error: Error, reset: Option<Ending>) {
         if !matches!(self.state, State::Dead { .. }) {
             self.excused = reset.as_ref().is_some_and(|ending| ending.cause == Ending::APPLICATION);
-            (self.queue, self.front) = (ByteQueue::default(), self.offset);
+            (self.queue, self.front) = (Backlog::default(), self.offset);
             self.state = State::Dead { error, reset, told: false };
         }
     }
@@ -165,7 +165,7 @@ impl Outbound {
             let end = self.messages().nth((confirmed - self.confirmed - 1) as usize).map(|(end, _)| end);
             let end = end.filter(|&end| end <= self.offset);
             let end = end.ok_or_else(|| Error::protocol("it confirmed a message that it has not had"))?;
-            self.queue.take((end - self.front) as usize);
+            self.queue.skip((end - self.front) as usize);
             self.front = end;
         }
         self.confirmed = self.confirmed.max(confirmed);
@@ -187,6 +187,7 @@ impl Outbound {
         }
     }
 
+    #[inline]
     pub fn write_control(&mut self, channel: u64, room: &mut Room<'_>) {
         let all_written = self.queued() == 0;
         match &mut self.state {
@@ -209,21 +210,29 @@ impl Outbound {
         }
     }
 
-    pub fn write_data(&mut self, channel: u64, room: &mut Room<'_>) {
-        let allowed = (self.credit - self.offset).min((room.left() - DATA_OVERHEAD) as u64);
-        let unwritten = &self.queue.as_slice()[(self.offset - self.front) as usize..];
-        let bytes = &unwritten[..unwritten.len().min(allowed as usize)];
-        room.put(Frame::Data { channel, bytes });
-        self.offset += bytes.len() as u64;
-        if !self.keeps {
-            self.queue.take(bytes.len());
-            self.front = self.offset;
+    /// How many bytes a `DATA` frame would take now.
+    #[inline]
+    pub fn fitting(&self, room: &Room<'_>) -> usize {
+        let [unwritten, _] = self.queue.runs((self.offset - self.front) as usize);
+        (self.credit - self.offset).min(unwritten.len().min(room.left() - DATA_OVERHEAD) as u64) as usize
+    }
+
+    /// Starts a `DATA` frame, and gives the bytes that complete it.
+    #[inline]
+    pub fn start_data(&mut self, channel: u64, room: &mut Room<'_>) -> &[u8] {
+        let (start, len) = ((self.offset - self.front) as usize, self.fitting(room));
+        Frame::start_data(room.out, channel, len);
+        self.offset += len as u64;
+        if self.keeps {
+            return &self.queue.runs(start)[0][..len];
         }
+        self.front = self.offset;
+        self.queue.take(len)
     }
 
     pub fn trim(&mut self) {
         if self.queue.is_empty() {
-            self.queue.trim();
+            self.queue = Backlog::default();
         }
     }
 }
@@ -291,7 +300,10 @@ impl Outbound {
 
     /// The messages in the queue, each with the offset of its end.
     fn messages(&self) -> impl Iterator<Item = (u64, &[u8])> {
-        let (mut reader, end) = (Reader(self.queue.as_slice()), self.front + self.queue.len() as u64);
-        std::iter::from_fn(move || reader.counted().map(|message| (end - reader.0.len() as u64, message)))
+        let (mut runs, end) = (self.queue.runs(0).map(Reader), self.front + self.queue.len() as u64);
+        std::iter::from_fn(move || {
+            let message = runs.iter_mut().find_map(Reader::counted)?;
+            Some((end - (runs[0].0.len() + runs[1].0.len()) as u64, message))
+        })
     }
 }

@@ -54,6 +54,18 @@ impl Key {
         self.aead.seal(self.nonce(number), header, text)
     }
 
+    /// Seals `head` followed by `rest` into `out`, which is as long as those and a tag.
+    #[inline]
+    pub fn seal_to(&self, number: Number, header: &[u8], [head, rest]: [&[u8]; 2], out: &mut [u8]) {
+        if self.aead.seal_to(self.nonce(number), header, [head, rest], out) {
+            return;
+        }
+        let (text, tag) = out.split_at_mut(head.len() + rest.len());
+        text[..head.len()].copy_from_slice(head);
+        text[head.len()..].copy_from_slice(rest);
+        tag.copy_from_slice(&self.seal(number, header, text));
+    }
+
     /// Decrypts `text` into `plain`, which has the same length. `plain` means nothing if this gives false.
     #[must_use]
     pub fn open(&self, number: Number, header: &[u8], text: &[u8], tag: &[u8; TAG], plain: &mut [u8]) -> bool {
@@ -67,10 +79,8 @@ impl Key {
     }
 
     fn nonce(&self, (lane, counter): Number) -> [u8; 12] {
-        let mut nonce = *self.mask;
-        let number = lane.to_be_bytes().into_iter().chain(counter.to_be_bytes());
-        nonce.iter_mut().zip(number).for_each(|(byte, count)| *byte ^= count);
-        nonce
+        let number = (u128::from(lane) << 96 | u128::from(counter) << 32).to_be_bytes();
+        std::array::from_fn(|index| self.mask[index] ^ number[index])
     }
 }
 
@@ -89,7 +99,7 @@ mod backend {
         false
     }
 
-    pub struct Aead(LessSafeKey);
+    pub struct Aead(LessSafeKey, Cipher);
 
     impl Aead {
         pub fn new(cipher: Cipher, key: &[u8; 32]) -> Self {
@@ -97,12 +107,24 @@ mod backend {
                 Cipher::ChaCha20Poly1305 => &CHACHA20_POLY1305,
                 Cipher::Aes256Gcm => &AES_256_GCM,
             };
-            Self(LessSafeKey::new(UnboundKey::new(algorithm, key).expect("both ciphers take 32-byte keys")))
+            Self(LessSafeKey::new(UnboundKey::new(algorithm, key).expect("both ciphers take 32-byte keys")), cipher)
         }
 
         pub fn seal(&self, nonce: [u8; 12], header: &[u8], text: &mut [u8]) -> [u8; TAG] {
             let tag = self.0.seal_in_place_separate_tag(Nonce::assume_unique_for_key(nonce), Aad::from(header), text);
             tag.expect("records are short").as_ref().try_into().expect("both ciphers give 16-byte tags")
+        }
+
+        /// Gives false, having done nothing, if a copy would be quicker. ChaCha takes `rest` a block at a time.
+        #[inline]
+        pub fn seal_to(&self, nonce: [u8; 12], header: &[u8], [head, rest]: [&[u8]; 2], out: &mut [u8]) -> bool {
+            let is_quick = rest.is_empty() || self.1 == Cipher::Aes256Gcm;
+            if is_quick {
+                let (nonce, (first, second)) = (Nonce::assume_unique_for_key(nonce), out.split_at_mut(head.len()));
+                let sealed = self.0.seal_out_of_place_scatter(nonce, Aad::from(header), head, first, rest, second);
+                sealed.expect("records are short, and `out` fits");
+            }
+            is_quick
         }
 
         pub fn open_in_place(&self, nonce: [u8; 12], header: &[u8], text: &mut [u8], tag: &[u8; TAG]) -> bool {
@@ -137,6 +159,11 @@ mod backend {
 
         pub fn seal(&self, nonce: [u8; 12], header: &[u8], text: &mut [u8]) -> [u8; TAG] {
             self.0.encrypt_inout_detached(&nonce.into(), header, text.into()).expect("records are short").into()
+        }
+
+        /// This cipher takes its text in one piece.
+        pub fn seal_to(&self, _: [u8; 12], _: &[u8], _: [&[u8]; 2], _: &mut [u8]) -> bool {
+            false
         }
 
         pub fn open_in_place(&self, nonce: [u8; 12], header: &[u8], text: &mut [u8], tag: &[u8; TAG]) -> bool {

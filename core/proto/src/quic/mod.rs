@@ -18,7 +18,7 @@ use agreement::{FAILED, Outcome};
 use bytes::Bytes;
 use path::{NUDGE, Nudger, Probation, Stutter};
 pub use port::Packet;
-pub(crate) use port::{Arrival, Line, Port, Welcome};
+pub(crate) use port::{Arrival, DATAGRAM_BUFFER, Line, Port, Welcome};
 use port::{MAX_WINDOW, ONLY_PEER, QUIC_VERSION};
 use quinn_proto::{ConnectionError, Dir, Event, ReadError, StreamEvent, StreamId, TransportErrorCode};
 
@@ -195,12 +195,24 @@ impl Quic {
     pub fn write(&mut self, now: Instant, bytes: &[u8]) -> usize {
         let Some(Live { line, ours: Some(stream), nudger, .. }) = &mut self.live else { return 0 };
         let connection = &mut line.connection;
-        connection.set_send_window(connection.congestion_state().window() * 2 + (16 << 10));
-        let count = connection.send_stream(*stream).write(bytes).unwrap_or(0);
+        let window = connection.congestion_state().window() * 2;
+        connection.set_send_window(window);
+        let mut count = connection.send_stream(*stream).write(bytes).unwrap_or(0);
+        if (1..bytes.len()).contains(&count) {
+            connection.set_send_window(window + bytes.len() as u64);
+            count += connection.send_stream(*stream).write(&bytes[count..]).unwrap_or(0);
+        }
         if count > 0 && self.role == Role::Client {
             nudger.wrote(now, || acknowledgements(connection));
         }
         count
+    }
+
+    /// How much is best written at once: for each packet, `quinn-proto` goes through all the writes that are in flight.
+    pub fn piece(&self) -> usize {
+        self.live
+            .as_ref()
+            .map_or(0, |live| (live.line.connection.congestion_state().window() / 8).min(128 << 10) as usize)
     }
 
     pub fn has_room_for_datagram(&mut self) -> bool {

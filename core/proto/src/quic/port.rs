@@ -33,6 +33,9 @@ pub(super) const ONLY_PEER: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LO
 const FIRST_WINDOW: u32 = 16 << 10;
 pub(super) const MAX_WINDOW: u32 = 32 << 20;
 
+/// How many bytes of datagrams QUIC holds in each direction.
+pub(crate) const DATAGRAM_BUFFER: usize = 16 << 10;
+
 /// A packet for one of a listener's sessions.
 pub struct Packet {
     pub(super) event: ConnectionEvent,
@@ -235,7 +238,7 @@ fn transport(config: &Config) -> Arc<TransportConfig> {
         .initial_rtt(Duration::from_millis(100))
         .mtu_discovery_config(config.probe_mtu.then(MtuDiscoveryConfig::default))
         .allow_spin(false)
-        .datagram_receive_buffer_size(Some(16 << 10))
-        .datagram_send_buffer_size(16 << 10);
+        .datagram_receive_buffer_size(Some(DATAGRAM_BUFFER))
+        .datagram_send_buffer_size(DATAGRAM_BUFFER);
     Arc::new(transport)
 }

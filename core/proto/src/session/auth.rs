@@ -51,7 +51,11 @@ impl Session {
 
     pub(super) fn on_agreed(&mut self, agreed: Agreed, ring: Option<Keyring>) -> Result<()> {
         self.phase = Phase::AwaitingProof;
-        self.keys = Some(Keys::new(self.role, Rekeyer::new(self.role, agreed, self.now), ring));
+        self.keys = Some(Keys::new(
+            self.role,
+            Rekeyer::new(self.role, agreed, self.config.options.rekey_after, self.now),
+            ring,
+        ));
         if self.role == Role::Server { self.prove(None) } else { Ok(()) }
     }
 

@@ -5,9 +5,11 @@ use std::{mem, time::Instant};
 use super::{Phase, Session};
 use crate::{
     Error, ErrorKind, EventKind, Result, Role,
-    channels::Channels,
+    channels::{Channels, WORTH_NO_COPY},
     frame::{Ending, Frame, Room},
-    handshake, record,
+    handshake,
+    queue::Piece,
+    record,
     wire::Reader,
 };
 
@@ -60,10 +62,44 @@ impl Session {
             return self.transmit_packet();
         }
         if self.output.is_empty() && matches!(self.phase, Phase::Established) {
-            let result = self.seal_batch();
+            let result = self.seal_up_to(BATCH);
             self.settle(result);
         }
         self.output.as_slice()
+    }
+
+    /// Fills `buffer` with bytes to write, or with one packet, and gives how many. Records are sealed straight into it
+    /// as far as they fit. A packet that doesn't fit is lost.
+    #[inline]
+    pub fn transmit_into(&mut self, now: Instant, buffer: &mut [u8]) -> usize {
+        self.advance(now);
+        let (size, mut room) = (buffer.len(), buffer);
+        let copy = |bytes: &[u8], room: &mut &mut [u8]| {
+            let count = bytes.len().min(room.len());
+            room.split_off_mut(..count).unwrap_or_default().copy_from_slice(&bytes[..count]);
+            count
+        };
+        if self.is_datagram() {
+            let count = copy(self.transmit_packet(), &mut room);
+            self.transmitted(count);
+            return count;
+        }
+        let mut more = true;
+        loop {
+            if !self.output.is_empty() {
+                copy(self.output.take(room.len()), &mut room);
+            }
+            if room.is_empty() || !more || !self.is_established() {
+                break;
+            }
+            let sealed = self.seal_record(&mut room);
+            more = matches!(sealed, Ok(true));
+            if !more {
+                self.settle(sealed.map(drop));
+            }
+        }
+        self.count_written(size - room.len());
+        size - room.len()
     }
 
     /// Notes that the first `count` bytes from `transmit` were written. A packet goes whole.
@@ -71,13 +107,20 @@ impl Session {
         let count = match &mut self.quic {
             _ if count == 0 => return,
             Some(quic) => quic.transmitted(),
-            None => {
-                self.liveness.spoke = self.now;
-                self.output.take(count).len()
-            }
+            None => self.output.take(count).len(),
         };
-        self.counts.bytes_sent += count as u64;
-        self.note_traffic();
+        self.count_written(count);
+    }
+
+    #[inline]
+    fn count_written(&mut self, count: usize) {
+        if count > 0 {
+            if self.quic.is_none() {
+                self.liveness.spoke = self.now;
+            }
+            self.counts.bytes_sent += count as u64;
+            self.note_traffic();
+        }
     }
 
     pub(super) fn take_records(&mut self, bytes: &[u8]) -> Result<()> {
@@ -128,13 +171,23 @@ impl Session {
     }
 
     fn on_unit(&mut self, unit: &[u8], plain: &mut Vec<u8>) -> Result<()> {
-        let established = self.is_established();
+        let (established, is_sealed) = (self.is_established(), self.quic.is_none());
         let Some(keys) = &mut self.keys else { return self.on_greeting(record::greeting_message(unit)) };
         let opened = keys.open.open(unit, plain);
         let mut frames = Reader(opened.map_err(|error| if established { error } else { handshake::failed() })?);
+        let (len, max_message) = (frames.0.len(), self.config.options.max_message);
         self.liveness.heard = self.now;
         while !frames.0.is_empty() {
             let frame = Frame::read(&mut frames)?;
+            if let (Phase::Established, &Frame::Data { channel, bytes: bytes @ [_, ..] }) = (&self.phase, &frame) {
+                if is_sealed && frames.0.is_empty() && bytes.len() >= WORTH_NO_COPY {
+                    let start = len - bytes.len();
+                    plain.truncate(len);
+                    return self.channels.on_data(channel, Piece::Tail(plain, start), max_message);
+                }
+                self.channels.on_data(channel, Piece::Lent(bytes), max_message)?;
+                continue;
+            }
             match self.phase {
                 Phase::Away { .. } | Phase::Ended { .. } => break,
                 Phase::Established if matches!(frame, Frame::RekeyDone) && !frames.0.is_empty() => {
@@ -177,13 +230,13 @@ impl Session {
         Ok(())
     }
 
-    fn seal_batch(&mut self) -> Result<()> {
-        while self.output.len() < BATCH && self.seal_record()? {}
+    pub(super) fn seal_up_to(&mut self, len: usize) -> Result<()> {
+        while self.output.len() < len && self.seal_record(&mut &mut [][..])? {}
         Ok(())
     }
 
-    /// Seals one record, if anything is due. Whatever else is pending rides along.
-    pub(super) fn seal_record(&mut self) -> Result<bool> {
+    /// Seals one record, if anything is due. Whatever else is pending rides along. It goes to `direct` if it can.
+    pub(super) fn seal_record(&mut self, direct: &mut &mut [u8]) -> Result<bool> {
         let Self { keys: Some(keys), channels, datagrams, liveness, closing, timers, resumption, now, .. } = self
         else {
             return Ok(false);
@@ -215,17 +268,18 @@ impl Session {
         let most_data =
             if ramps { FIRST_RECORD.max(keys.seal.wear.bytes.min(1 << 20) as usize / 2) } else { usize::MAX };
         let mut next_key = None;
-        let sealed = keys.seal.seal(self.output.tail(), |room| {
+        let sealed = keys.seal.seal_into(self.output.tail(), direct, |room| {
             liveness.write(room, *now);
             next_key = keys.rekeyer.write(room);
             if next_key.is_some() || paused || !channels.write_control(room, *now) {
-                return;
+                return &[];
             }
             timers.ack = None;
             if let Some(answered) = to_answer {
                 *answered = true;
                 channels.pause();
-                return room.put(Frame::Close(Ending::because(Ending::APPLICATION)));
+                room.put(Frame::Close(Ending::because(Ending::APPLICATION)));
+                return &[];
             }
             if may_close && let Some(closing) = closing {
                 closing.write(room);
@@ -237,7 +291,7 @@ impl Session {
                 room.put(Frame::Datagram(&datagram));
             }
             room.limit = room.limit.min(room.out.len().saturating_add(most_data));
-            channels.write_data(room);
+            channels.write_data(room)
         })?;
         if let Some(key) = next_key {
             keys.switch_seal(key);

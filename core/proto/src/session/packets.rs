@@ -7,7 +7,7 @@ use crate::{
     Config, Event, EventKind, Packet, Result, Route,
     budget::Budget,
     frame::Frame,
-    quic::{Line, News, Quic},
+    quic::{DATAGRAM_BUFFER, Line, News, Quic},
     roster::Seat,
     wire::Reader,
 };
@@ -20,14 +20,22 @@ impl Session {
         Ok(session)
     }
 
-    /// Takes a packet that a listener's gate has found to be this session's.
-    pub fn deliver(&mut self, now: Instant, packet: Packet) {
+    /// Takes packets that a listener's gate has found to be this session's.
+    pub fn deliver(&mut self, now: Instant, packets: impl IntoIterator<Item = Packet>) {
         self.advance(now);
-        self.counts.bytes_received += packet.len() as u64;
-        self.note_traffic();
-        if let Some(quic) = &mut self.quic {
-            quic.deliver(packet);
+        let mut unread = 0;
+        for packet in packets {
+            self.counts.bytes_received += packet.len() as u64;
+            unread += packet.len();
+            if let Some(quic) = &mut self.quic {
+                quic.deliver(packet);
+            }
+            if unread >= DATAGRAM_BUFFER / 2 || !self.is_established() {
+                unread = 0;
+                self.take_news();
+            }
         }
+        self.note_traffic();
         self.take_news();
     }
 
@@ -119,8 +127,10 @@ impl Session {
                 quic.send_datagram(frame);
             }
         }
-        while self.feed_output() && established && self.seal_record()? {
+        while self.feed_output() && established && self.seal_record(&mut &mut [][..])? {
             self.liveness.spoke = self.now;
+            let piece = self.quic.as_ref().map_or(0, |quic| quic.piece());
+            self.seal_up_to(piece)?;
         }
         Ok(())
     }

@@ -152,10 +152,11 @@ impl Session {
         self.timers.handshake.filter(|_| self.config.driven || !matches!(self.phase, Phase::Asking(_)))
     }
 
+    #[inline]
     fn check_trust_and_keys(&mut self) -> Result<()> {
         if let Some(keys) = &mut self.keys
             && keys.rekeyer.is_idle()
-            && (keys.wear().is_worn() || self.now >= keys.rekeyer.since + self.config.options.rekey_after)
+            && (self.now >= keys.rekeyer.due || keys.wear().is_worn())
         {
             keys.rekeyer.request();
         }
@@ -185,7 +186,7 @@ impl Session {
         if !rekeyer.is_idle() {
             return self.liveness.peer_is_prompt.then(|| rekeyer.since + rekey::PATIENCE);
         }
-        (!rekeyer.has_output()).then(|| rekeyer.since + self.config.options.rekey_after)
+        (!rekeyer.has_output()).then_some(rekeyer.due)
     }
 
     fn check_rekey_patience(&self) -> Result<()> {

@@ -111,7 +111,8 @@ fn keyed(options: &Options) -> Pair {
         let secret = zeroize::Zeroizing::new([7; 32]);
         let epoch = Epoch::first([0; 32], [&secret; 2], &secret);
         let agreed = Agreed { cipher: Cipher::choose(1).unwrap(), epoch, transport: Vec::new() };
-        session.keys = Some(Keys::new(role, Rekeyer::new(role, agreed, *START), None));
+        session.keys =
+            Some(Keys::new(role, Rekeyer::new(role, agreed, session.config.options.rekey_after, *START), None));
         let settings = Some(Settings { max_message: 16 << 20, prompt: true, resume: None });
         session.candidate = Candidate { key: Some(ENDS[1 - index].identity.public_key()), name: None, settings };
         session.establish(EventKind::Connected).unwrap();
@@ -166,7 +167,7 @@ pub fn packets(input: &[u8]) {
         client.receive(*START, &packet);
         heard += packet.len();
         match gate.sort(*START, address(1), None, &packet) {
-            Sorted::Known(ticket, packet) => Session::deliver(sessions.get_mut(&ticket).unwrap(), *START, packet),
+            Sorted::Known(ticket, packet) => Session::deliver(sessions.get_mut(&ticket).unwrap(), *START, [packet]),
             Sorted::New(admission) => drop(sessions.insert(admission.ticket, *admission.session)),
             Sorted::Reply(reply) => answered += reply.len(),
             Sorted::Nothing => {}

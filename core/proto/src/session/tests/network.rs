@@ -121,7 +121,7 @@ impl Network {
         }
         self.traffic.entry(address).or_default().0 += bytes.len();
         match self.gate.sort(self.now, address, None, bytes) {
-            Sorted::Known(ticket, packet) => self.sessions.get_mut(&ticket).unwrap().deliver(self.now, packet),
+            Sorted::Known(ticket, packet) => self.sessions.get_mut(&ticket).unwrap().deliver(self.now, [packet]),
             Sorted::New(admission) => {
                 admission.evicted.inspect(|ticket| drop(self.sessions.remove(ticket)));
                 self.sessions.insert(admission.ticket, *admission.session);
