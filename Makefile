@@ -1,4 +1,4 @@
-# `make demo`, `make test`, `make dist` and `make cross` each install what they need.
+# `make demo`, `make test`, `make dist`, `make bench` and `make cross` each install what they need.
 # PROFILE=dev builds sooner, for trying things out.
 
 include ci/common.mk
@@ -11,7 +11,7 @@ SCRIPTS := .ci/run ci/apt ci/cross ci/demo ci/fuzz/run ci/test-cargo-install ci/
 TYPED := ci/parity.py ci/load/measure.py examples/demo
 
 .NOTPARALLEL:
-.PHONY: demo build test lint dist cross fuzz load command programs rust-build rust-lint rust-test together test-install
+.PHONY: demo bench build test lint dist cross fuzz load command programs rust-build rust-lint rust-test together test-install
 
 demo: command
 	$(MAKE) -C python build
@@ -30,12 +30,17 @@ lint: rust-lint $(LANGUAGES:%=%-lint) $(TOOLS)
 	$(VENV)/bin/mypy --strict --cache-dir $(CACHE)/mypy --python-executable $(CACHE)/python/bin/python $(TYPED)
 	$(VENV)/bin/mypy --strict --cache-dir $(CACHE)/mypy --exclude '/(test_.*|conftest)\.py$$' ci/independent
 	$(VENV)/bin/python ci/parity.py
+	$(MAKE) -C ci/bench lint
 
 dist: command $(LANGUAGES:%=%-dist)
 
 cross: command $(TOOLS)
 	$(VENV)/bin/pip install --quiet --disable-pip-version-check --requirement ci/requirements-cross.txt
 	ci/cross
+
+bench: $(LANGUAGES:%=%-build)
+	$(MAKE) -C swift bench
+	$(MAKE) -C ci/bench run
 
 fuzz:
 	ci/fuzz/run
