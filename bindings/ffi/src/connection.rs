@@ -136,7 +136,7 @@ impl RawConnection {
 }
 
 #[derive(uniffi::Object)]
-pub struct RawChannel(core::Channel);
+pub struct RawChannel(pub(crate) core::Channel);
 
 #[uniffi::export]
 impl RawChannel {
@@ -163,7 +163,7 @@ impl RawChannel {
 
     /// Gives the next message's length, and takes the message only if it fits. -1 is pending and -2 a clean end.
     fn try_recv_into(&self, buffer: &mut [u8]) -> Result<i64> {
-        Ok(ready(self.0.recv_into(buffer, Wait::No)?).map_or(-1, |len| len.map_or(-2, |len| len as i64)))
+        Ok(crate::direct::length(self.0.recv_into(buffer, Wait::No)?))
     }
 
     fn at_end(&self) -> bool {

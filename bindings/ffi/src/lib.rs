@@ -8,6 +8,7 @@
 #![allow(clippy::result_large_err, reason = "uniffi has no boxed records, and copies an error to pass it on anyway")]
 
 mod connection;
+mod direct;
 mod keys;
 mod listener;
 mod options;

@@ -328,6 +328,11 @@ int8_t uniffi_hushwire_ffi_fn_method_rawchannel_try_send_borrowed(uint64_t ptr, 
 int8_t uniffi_hushwire_ffi_fn_method_rawchannel_try_send_many(uint64_t ptr, RustBuffer messages, RustCallStatus *_Nonnull out_status
 );
 #endif
+#ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_ADDRESS
+#define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_ADDRESS
+uint64_t uniffi_hushwire_ffi_fn_method_rawchannel_address(uint64_t ptr, RustCallStatus *_Nonnull out_status
+);
+#endif
 #ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_CLONE_RAWCONNECTION
 #define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_CLONE_RAWCONNECTION
 uint64_t uniffi_hushwire_ffi_fn_clone_rawconnection(uint64_t handle, RustCallStatus *_Nonnull out_status
@@ -1137,6 +1142,12 @@ uint16_t uniffi_hushwire_ffi_checksum_method_rawchannel_try_send_borrowed(void
 #ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_TRY_SEND_MANY
 #define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_TRY_SEND_MANY
 uint16_t uniffi_hushwire_ffi_checksum_method_rawchannel_try_send_many(void
+
+);
+#endif
+#ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_ADDRESS
+#define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_ADDRESS
+uint16_t uniffi_hushwire_ffi_checksum_method_rawchannel_address(void
 
 );
 #endif

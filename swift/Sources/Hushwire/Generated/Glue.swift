@@ -696,6 +696,11 @@ protocol RawChannelProtocol: AnyObject, Sendable {
 
     func trySendMany(messages: [Data]) throws  -> Bool
 
+    /**
+     * Names this channel in the direct calls, for as long as it lives.
+     */
+    func address()  -> UInt64
+
 }
 class RawChannel: RawChannelProtocol, @unchecked Sendable {
     fileprivate let handle: UInt64
@@ -897,6 +902,18 @@ func trySendMany(messages: [Data])throws  -> Bool  {
     uniffi_hushwire_ffi_fn_method_rawchannel_try_send_many(
             self.uniffiCloneHandle(),
         FfiConverterSequenceData.lower(messages),uniffiCallStatus
+    )
+})
+}
+
+    /**
+     * Names this channel in the direct calls, for as long as it lives.
+     */
+func address() -> UInt64  {
+    return try!  FfiConverterUInt64.lift(try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawchannel_address(
+            self.uniffiCloneHandle(),uniffiCallStatus
     )
 })
 }
@@ -3531,6 +3548,9 @@ private let initializationResult: InitializationResult = {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawchannel_try_send_many() != 62650) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawchannel_address() != 58681) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawconnection_changed() != 48064) {

@@ -61,6 +61,12 @@ internal class Changes(
     }
 }
 
+/** A first attempt that is likely to succeed, and so isn't worth reading the version for. */
+internal suspend inline fun <T> atOnce(attempt: () -> T): T {
+    currentCoroutineContext().ensureActive()
+    return native(attempt)
+}
+
 /** A caller with no dispatcher, such as `suspend fun main`, would otherwise go on to run on the wake-up thread. */
 private suspend inline fun <T> dispatched(crossinline wait: suspend () -> T): T {
     val context = currentCoroutineContext()

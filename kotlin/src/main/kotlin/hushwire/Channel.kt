@@ -11,7 +11,8 @@ public class Channel internal constructor(
     private val changes: Changes,
     keptCount: AtomicInteger,
 ) : AutoCloseable {
-    private val inbox = Inbox(changes, keptCount) { raw.poll() }
+    private val lane = Lane(raw)
+    private val inbox = Inbox(changes, keptCount, lane::poll)
 
     /** The label that the channel was opened with. */
     public val label: String = native { raw.label() }
@@ -20,12 +21,15 @@ public class Channel internal constructor(
     public val messageId: String? get() = native { raw.messageId() }
 
     /** Queues a copy of [message]. It suspends only while the send buffer is full. */
-    public suspend fun send(message: ByteArray): Unit = changes.until { raw.offer(message) }
+    public suspend fun send(message: ByteArray) {
+        if (atOnce { lane.offer(message) }) return
+        return changes.until { lane.offer(message) }
+    }
 
     /** Sends [text] as UTF-8. */
     public suspend fun send(text: String): Unit = send(text.utf8())
 
-    /** Queues all the [messages] or none of them. For small messages it is much faster than a [send] for each. */
+    /** Queues all the [messages] or none of them. */
     public suspend fun sendMany(messages: List<ByteArray>): Unit = changes.until { raw.trySendMany(messages) }
 
     /** The next message, or null at a clean end. After [timeout] it fails, having taken nothing. */

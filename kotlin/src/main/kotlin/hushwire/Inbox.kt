@@ -65,6 +65,7 @@ internal class Inbox<T : Any>(
 
     /** Null if [timeout] passes. */
     suspend fun await(timeout: Duration): Next<T>? {
+        atOnce(::attempt)?.let { return it }
         val context = currentCoroutineContext()
         var attempts = 0
         val next = changes.await(timeout) {

@@ -5,6 +5,8 @@ import hushwire.glue.wouldBlock
 
 /** A [Channel] of a [Session]. None of its calls waits. */
 public class SessionChannel internal constructor(private val raw: RawChannel) : AutoCloseable {
+    private val lane = Lane(raw)
+
     /** The label that the channel was opened with. */
     public val label: String = native { raw.label() }
 
@@ -16,7 +18,7 @@ public class SessionChannel internal constructor(private val raw: RawChannel) : 
 
     /** Queues a copy of [message]. Fails with [ErrorKind.WOULD_BLOCK] while the send buffer is full. */
     public fun send(message: ByteArray) {
-        if (!native { raw.offer(message) }) throw HushwireException(wouldBlock())
+        if (!native { lane.offer(message) }) throw HushwireException(wouldBlock())
     }
 
     /** Sends [text] as UTF-8. */
@@ -28,7 +30,7 @@ public class SessionChannel internal constructor(private val raw: RawChannel) : 
     }
 
     /** The next message, or null if there is none now. [atEnd] tells whether more can come. */
-    public fun recv(): ByteArray? = native { raw.poll() }?.item
+    public fun recv(): ByteArray? = native { lane.poll() }?.item
 
     /** The messages that are here now. Each is taken only as the sequence reaches it. */
     public fun messages(): Sequence<ByteArray> = generateSequence { unlessClosed { recv() } }

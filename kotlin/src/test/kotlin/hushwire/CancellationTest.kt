@@ -122,6 +122,17 @@ class CancellationTest : OverLink(TCP) {
     }
 
     @Test
+    fun `a coroutine that is already cancelled sends nothing`() = bounded {
+        val (client, server) = pair()
+        launch {
+            coroutineContext.job.cancel()
+            client.send("cancelled")
+        }.join()
+        client.send("next")
+        assertEquals("next", server.recv().text())
+    }
+
+    @Test
     fun `a withTimeout that expires has taken nothing`() = bounded {
         val (client, server) = pair()
         repeat(20) {

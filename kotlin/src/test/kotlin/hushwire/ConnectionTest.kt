@@ -161,6 +161,17 @@ abstract class ConnectionTest(anywhere: String) : OverLink(anywhere) {
     }
 
     @Test
+    fun `threads that race for short and long messages each get whole ones`() = bounded(Dispatchers.IO) {
+        val (client, server) = pair()
+        val sizes = List(300) { Random(it).nextInt(40_000) }
+        val readers = List(4) { async { server.messages().toList() } }
+        client.use { sizes.forEach { client.send(Random(it).nextBytes(it)) } }
+        val received = readers.awaitAll().flatten()
+        assertEquals(sizes.sorted(), received.map { it.size }.sorted())
+        received.forEach { assertContentEquals(Random(it.size).nextBytes(it.size), it) }
+    }
+
+    @Test
     fun `a caller with no dispatcher can block without holding up others`() = bounded {
         val (client, server) = pair()
         val unconfined = launch(Dispatchers.Unconfined, CoroutineStart.UNDISPATCHED) {

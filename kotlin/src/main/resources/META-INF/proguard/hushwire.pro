@@ -2,5 +2,6 @@
 -keep class com.sun.jna.** { *; }
 -keep class * extends com.sun.jna.Structure { *; }
 -keep class hushwire.glue.UniffiLib { native <methods>; }
+-keep class hushwire.Direct { native <methods>; }
 -keepattributes RuntimeVisibleAnnotations
 -dontwarn java.awt.**
