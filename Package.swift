@@ -21,6 +21,7 @@ let package = Package(
         .target(name: "Hushwire", dependencies: ["HushwireFFI"], path: "swift/Sources/Hushwire"),
         .testTarget(name: "HushwireTests", dependencies: ["Hushwire"], path: "swift/Tests"),
         .executableTarget(name: "hushwire-peer", dependencies: ["Hushwire"], path: "swift/Peer"),
+        .executableTarget(name: "hushwire-bench", dependencies: ["Hushwire"], path: "swift/Bench"),
     ]
         + ["logger", "sensor", "keys", "channels", "session", "reconnect"].map {
             .executableTarget(name: "example-\($0)", dependencies: ["Hushwire"], path: "examples/swift/\($0)")

@@ -1,6 +1,6 @@
 include ../ci/common.mk
 
-# Cargo's profile. Swift's own code is built for debugging here, and for release by test-install.
+# Cargo's profile. Swift's own code is built for debugging here, and for release by bench and test-install.
 PROFILE ?= release
 
 WORK := $(CACHE)/swift
@@ -13,9 +13,10 @@ FLAGS := --package-path $(ROOT) --scratch-path $(WORK)/build -Xswiftc -warnings-
 
 GLUE := Sources/Hushwire/Generated/Glue.swift
 HEADER := Sources/HushwireFFI/HushwireFFI.h
-WRITTEN := ../Package.swift $(wildcard Sources/Hushwire/*.swift Tests/*.swift Peer/*.swift ../examples/swift/*/*.swift)
+WRITTEN := ../Package.swift $(wildcard Sources/Hushwire/*.swift Tests/*.swift Peer/*.swift Bench/*.swift \
+  ../examples/swift/*/*.swift)
 
-.PHONY: build test lint format generate dist test-install toolchain library glue
+.PHONY: build test bench lint format generate dist test-install toolchain library glue
 
 # The tests are built too, because SwiftPM would otherwise build the library again for them.
 build: toolchain library
@@ -23,6 +24,10 @@ build: toolchain library
 
 test: build
 	$(SWIFT) test $(FLAGS) --skip-build --disable-swift-testing $(if $(ONLY),--filter $(ONLY))
+
+# The program that ci/bench/run.py runs.
+bench: toolchain library
+	$(SWIFT) build $(FLAGS) --configuration release --product hushwire-bench
 
 lint: toolchain glue
 	diff --brief $(WORK)/glue/Glue.swift $(GLUE) && diff --brief $(WORK)/glue/HushwireFFI.h $(HEADER) || \
@@ -41,7 +46,7 @@ generate: glue
 dist:
 	mkdir -p $(DIST)
 	tar --create --gzip --file $(ARCHIVE) --directory $(ROOT) --owner 0 --group 0 --transform 's,^,hushwire/,' \
-	  Package.swift LICENSE-APACHE LICENSE-MIT docs/swift.md examples/swift swift/Sources swift/Tests swift/Peer
+	  Package.swift LICENSE-APACHE LICENSE-MIT docs/swift.md examples/swift swift/Sources swift/Tests swift/Peer swift/Bench
 
 test-install: toolchain dist
 	compgen -G '$(DIST)/hushwire-c-$(VERSION)*.tar.gz' >/dev/null || $(MAKE) -C $(ROOT)/c dist
