@@ -67,8 +67,12 @@ async function accept(server, event) {
 
 async function withTls() {
   const own = readFileSync(`${me}.pem`);
-  const options = { key: own, cert: own, ca: readFileSync("ca.pem"), requestCert: true, servername: "localhost" };
-  const socket = port ? tls.connect(Number(port), host, options) : await accept(tls.createServer(options), "secureConnection");
+  const keys = { key: own, cert: own, ca: readFileSync("ca.pem"), requestCert: true, servername: "localhost" };
+  // Each size gets the limit that it is quickest with. The default is slower for both.
+  const options = { ...keys, highWaterMark: message.length < 1024 ? 256 << 10 : 4 << 20 };
+  const socket = port
+    ? tls.connect(Number(port), host, options)
+    : await accept(tls.createServer(options), "secureConnection");
   socket.setNoDelay(true);
   const send = () => {
     const framed = Buffer.allocUnsafe(4 + message.length);
@@ -100,7 +104,11 @@ async function withSecretStream() {
   const stream = new SecretStream(Boolean(port), socket.setNoDelay(true), { keyPair: keyPair(me) });
   await once(stream, "connect");
   if (!stream.remotePublicKey.equals(keyPair(other).publicKey)) throw new Error("the wrong peer");
-  await converse(stream, () => stream.write(message), (each) => stream.on("data", each));
+  await converse(
+    stream,
+    () => stream.write(message),
+    (each) => stream.on("data", each),
+  );
 }
 
 await { hushwire: withHushwire, tls: withTls, "secret-stream": withSecretStream }[contender]();
