@@ -97,16 +97,17 @@ export class Link {
 
   /** Starts to close, after the sends that are still waiting for room. */
   startClose(code: number, reason: string): void {
-    this.waiters.settle(true);
-    this.session.startClose(code, reason);
-    this.changed();
+    this.#startEnding(() => this.session.startClose(code, reason));
   }
 
-  /** Starts to close, with code 1 if there is a reason, and invites a reconnecting client back after `retryAfter`. */
+  /** Starts to close, with code 1, and invites a reconnecting client back after `retryAfter`. */
   startLeave(reason: string, retryAfter = 0): void {
-    this.waiters.settle(true);
-    this.session.startLeave(reason, retryAfter);
-    this.changed();
+    this.#startEnding(() => this.session.startLeave(reason, retryAfter));
+  }
+
+  /** Starts to close, with code 0, and lets a reconnecting client come back. */
+  startLetGo(): void {
+    this.#startEnding(() => this.session.startLetGo());
   }
 
   /** Waits until the link has finished, and keeps the process alive meanwhile. */
@@ -163,6 +164,12 @@ export class Link {
     this.session.tick();
     if (this.wire.nextOrder()) this.#hangUp();
     return this.#carrier?.moveWhileExiting() ?? false;
+  }
+
+  #startEnding(start: () => void): void {
+    this.waiters.settle(true);
+    start();
+    this.changed();
   }
 
   #transmit(): void {

@@ -115,6 +115,7 @@ export interface Session {
   stats(): Counters;
   startClose(code: number, reason: string): void;
   startLeave(reason: string, retryAfter: number): void;
+  startLetGo(): void;
   closed(): boolean;
 }
 

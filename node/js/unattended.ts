@@ -112,7 +112,8 @@ function owed(link: Link): number {
 
 /** A program that fails must not look to its peer like one that has said everything. */
 function sayFarewell(link: Link, status: number): void {
-  link.startLeave(Number(status) === 0 ? "" : "the program failed");
+  if (Number(status) === 0) link.startLetGo();
+  else link.startLeave("the program failed");
 }
 
 /** The loss of a session that waits for another link, which can't be made with no event loop. */

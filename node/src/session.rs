@@ -195,9 +195,12 @@ impl Session {
 
     #[napi(catch_unwind)]
     pub fn start_leave(&self, env: &Env, reason: String, retry_after: f64) -> Result<()> {
-        run(env, || {
-            if reason.is_empty() { self.0.start_let_go() } else { self.0.start_leave(&reason, retry_after / 1000.0) }
-        })
+        run(env, || self.0.start_leave(&reason, retry_after / 1000.0))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn start_let_go(&self, env: &Env) -> Result<()> {
+        run(env, || self.0.start_let_go())
     }
 
     #[napi(catch_unwind)]
