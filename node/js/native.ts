@@ -155,7 +155,7 @@ interface Addon {
   perMessageCalls(): {
     send(slot: number, message: Bytes): boolean;
     sendText(slot: number, message: string): boolean;
-    recvInto(slot: number, buffer: Buffer, offset: number): number;
+    recvInto(slot: number, memory: ArrayBufferLike, offset: number): number;
     receive(slot: number, bytes: Bytes, count: number): void;
     outgoingInto(slot: number, buffer: Buffer): number;
     timeout(slot: number): number | null;

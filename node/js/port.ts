@@ -26,6 +26,7 @@ export class Port {
   readonly #slot: number;
   // Allocating costs ten times what receiving a small message does, so they share memory, as Node's small Buffers do.
   // Each channel has its own pool, so that `message.buffer` never shows what another peer sent.
+  // The view is there for its length, which is quick to read and becomes 0 if the application detaches the memory.
   #pool = NO_POOL;
   #memory = NO_POOL.buffer;
   #used = 0;
@@ -43,18 +44,18 @@ export class Port {
 
   /** Takes the next message, which confirms it. `null` is a clean end, and `undefined` nothing yet. */
   recv(): Buffer | null | undefined {
-    const length = recvInto(this.#slot, this.#pool, this.#used);
+    const length = recvInto(this.#slot, this.#memory, this.#used);
     if (length === PENDING) return undefined;
     if (length === END) return null;
     if (length === 0) return Buffer.alloc(0);
     if (length > this.#pool.length - this.#used) {
       if (length > MAX_POOLED) {
         const message = Buffer.allocUnsafeSlow(length);
-        recvInto(this.#slot, message, 0);
+        recvInto(this.#slot, message.buffer, message.byteOffset);
         return message;
       }
       this.#renewPool(length);
-      recvInto(this.#slot, this.#pool, 0);
+      recvInto(this.#slot, this.#memory, 0);
     }
     const start = this.#used;
     this.#used = (start + length + 7) & ~7;

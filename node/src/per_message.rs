@@ -23,17 +23,17 @@ use crate::{
 const PENDING: i32 = -1;
 const END: i32 = -2;
 
-fn send(env: &Env, slot: u32, message: BufferSlice) -> Result<bool> {
+fn send(env: &Env, Number(slot): Number, message: BufferSlice) -> Result<bool> {
     with(env, &CHANNELS, slot, |channel| Ok(channel.send(&message, Wait::No)?.is_ready()))
 }
 
-fn send_text(env: &Env, slot: u32, message: String) -> Result<bool> {
+fn send_text(env: &Env, Number(slot): Number, message: String) -> Result<bool> {
     with(env, &CHANNELS, slot, |channel| Ok(channel.send(message.as_bytes(), Wait::No)?.is_ready()))
 }
 
-/// Gives the next message's length, and takes the message only if it fits in `buffer` after `offset`.
-fn recv_into(env: &Env, slot: u32, mut buffer: BufferSlice, offset: u32) -> Result<i32> {
-    let room = buffer.get_mut(offset as usize..).unwrap_or_default();
+/// Gives the next message's length, and takes the message only if it fits in `memory` after `offset`.
+fn recv_into(env: &Env, Number(slot): Number, Memory(memory): Memory, Number(offset): Number) -> Result<i32> {
+    let room = memory.get_mut(offset as usize..).unwrap_or_default();
     with(env, &CHANNELS, slot, |channel| {
         Ok(match channel.recv_into(room, Wait::No)? {
             // A message has at most 1 GiB.
@@ -66,6 +66,33 @@ fn next_order(env: &Env, slot: u32) -> Result<u32> {
             Some(Order::Dial) => 2,
         })
     })
+}
+
+/// A `u32` whose conversion can be inlined.
+struct Number(u32);
+
+impl FromNapiValue for Number {
+    #[inline]
+    unsafe fn from_napi_value(env: napi_env, value: napi_value) -> Result<Self> {
+        let mut number = 0;
+        // SAFETY: the caller vouches for `env` and `value`.
+        check_status!(unsafe { sys::napi_get_value_uint32(env, value, &mut number) })?;
+        Ok(Self(number))
+    }
+}
+
+/// An `ArrayBuffer`'s bytes, which Node finds sooner than a view's.
+struct Memory<'call>(&'call mut [u8]);
+
+impl FromNapiValue for Memory<'_> {
+    #[inline]
+    unsafe fn from_napi_value(env: napi_env, value: napi_value) -> Result<Self> {
+        let (mut data, mut len) = (null_mut(), 0);
+        // SAFETY: the caller vouches for `env` and `value`.
+        check_status!(unsafe { sys::napi_get_arraybuffer_info(env, value, &mut data, &mut len) })?;
+        // SAFETY: Node gave this length for this pointer, which may be null only if there are no bytes.
+        Ok(Self(if len == 0 { &mut [] } else { unsafe { std::slice::from_raw_parts_mut(data.cast(), len) } }))
+    }
 }
 
 /// Makes `$function` into a JavaScript function, which throws its error or its panic.
@@ -111,7 +138,7 @@ pub fn per_message_calls(env: &Env) -> Result<Object<'_>> {
     let mut calls = Object::new(env)?;
     calls.set("send", export!(env, send(slot, message)))?;
     calls.set("sendText", export!(env, send_text(slot, message)))?;
-    calls.set("recvInto", export!(env, recv_into(slot, buffer, offset)))?;
+    calls.set("recvInto", export!(env, recv_into(slot, memory, offset)))?;
     calls.set("receive", export!(env, receive(slot, bytes, count)))?;
     calls.set("outgoingInto", export!(env, outgoing_into(slot, buffer)))?;
     calls.set("timeout", export!(env, timeout(slot)))?;
