@@ -41,7 +41,7 @@ export abstract class Messages implements AsyncIterable<Buffer> {
   send(message: check.Message, options?: WaitOptions): Promise<void> {
     try {
       const limits = start(options);
-      if (this.#senders.waiters.size > 0 || !this.#port.send(message)) {
+      if (!this.#senders.isEmpty || !this.#port.send(message)) {
         return this.#sendLater([check.message("a message", message)], limits);
       }
       this.#lease.link.sent(typeof message === "string" ? message.length : message.byteLength);
@@ -55,7 +55,7 @@ export abstract class Messages implements AsyncIterable<Buffer> {
   async sendMany(messages: Iterable<check.Message>, options?: WaitOptions): Promise<void> {
     const limits = start(options);
     const list = check.messages(messages);
-    if (this.#senders.waiters.size > 0 || !this.#port.handle.sendMany(list, false)) {
+    if (!this.#senders.isEmpty || !this.#port.handle.sendMany(list, false)) {
       return this.#sendLater(list, limits);
     }
     this.#lease.link.sent(list.reduce((size, message) => size + message.byteLength, 0));
@@ -145,7 +145,7 @@ export abstract class Messages implements AsyncIterable<Buffer> {
       const { link } = this.#lease;
       // The rest comes first: a message is confirmed as it is taken, so it must then go straight to the application.
       const after = rest();
-      const value = after || this.#receivers.waiters.size > 0 ? undefined : step();
+      const value = after || !this.#receivers.isEmpty ? undefined : step();
       if (value === undefined) return link.waiters.wait(step, limits, { line: this.#receivers, after });
       link.schedule();
       return Promise.resolve(value);

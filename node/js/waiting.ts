@@ -4,6 +4,7 @@
 
 import { addAbortListener } from "node:events";
 import { clearTimeout, setTimeout } from "node:timers";
+import { Chain, type Member } from "./chain.js";
 import { cancelled, errorFrom, isClosed } from "./errors.js";
 import { addon, type Failure } from "./native.js";
 import type { WaitOptions } from "./options.js";
@@ -14,21 +15,31 @@ export type Step<T> = (lastChance: boolean) => T | undefined;
 /** A longer delay would make `setTimeout` fire at once. */
 export const MAX_DELAY = 2 ** 31 - 1;
 
-interface Waiter {
+interface Waiter extends Member {
   readonly serial: number;
-  /** Settles the promise if it can, and gives whether it did. */
-  attempt(lastChance: boolean): boolean;
+  readonly step: Step<unknown>;
+  readonly resolve: (value: never) => void;
+  readonly reject: (error: unknown) => void;
+  state: "resting" | "waiting" | "gone";
+  timer: NodeJS.Timeout | undefined;
+  abortListener: Disposable | undefined;
 }
 
 /** Calls that are served in the order in which they were made. Only the first is tried. */
-export class Line {
-  readonly waiters = new Set<Waiter>();
+export class Line implements Member {
+  previous: this | undefined;
+  next: this | undefined;
+  readonly waiters = new Chain<Waiter>();
   /** The serial number of the last to join. */
   joined = 0;
 
+  get isEmpty(): boolean {
+    return this.waiters.first === undefined;
+  }
+
   /** Whether every call up to the one with this serial number has left. */
   hasServed(serial: number): boolean {
-    const [first] = this.waiters;
+    const { first } = this.waiters;
     return first === undefined || first.serial > serial;
   }
 }
@@ -42,7 +53,8 @@ export interface Manner {
 
 /** All the calls that wait on one connection or listener. */
 export class Waiters {
-  readonly #lines = new Set<Line>();
+  /** The lines that are not empty. */
+  readonly #lines = new Chain<Line>();
   readonly #onChange: () => void;
 
   /** `onChange` is called when a call has begun or stopped waiting, or its step has done something. */
@@ -51,68 +63,83 @@ export class Waiters {
   }
 
   get isEmpty(): boolean {
-    return this.#lines.size === 0;
+    return this.#lines.first === undefined;
   }
 
   wait<T>(step: Step<T>, { timeout, signal }: WaitOptions, manner: Manner = {}): Promise<T> {
-    const { line = new Line(), after, timedOut = addon.timedOut } = manner;
+    const { line = new Line(), after, timedOut } = manner;
     return new Promise((resolve, reject) => {
       if (signal?.aborted) throw cancelled(signal);
-      let begun = false;
-      let timer: NodeJS.Timeout | undefined;
-
       const waiter: Waiter = {
+        previous: undefined,
+        next: undefined,
         serial: ++line.joined,
-        attempt: (lastChance) => {
-          try {
-            const value = begun ? step(lastChance) : undefined;
-            if (value === undefined) return false;
-            resolve(value);
-          } catch (error) {
-            reject(error);
-          }
-          leave();
-          return true;
-        },
+        step,
+        resolve,
+        reject,
+        state: "resting",
+        timer: undefined,
+        abortListener: signal && addAbortListener(signal, () => this.#giveUp(line, waiter, cancelled(signal))),
       };
-      const leave = (): void => {
-        clearTimeout(timer);
-        abortListener?.[Symbol.dispose]();
-        line.waiters.delete(waiter);
-        if (line.waiters.size === 0) this.#lines.delete(line);
-        this.#onChange();
-      };
-      const giveUp = (error: Error): void => {
-        reject(error);
-        leave();
-        this.settleLine(line);
-      };
-      const expireIn = (delay: number): void => {
-        if (delay > MAX_DELAY) timer = setTimeout(expireIn, MAX_DELAY, delay - MAX_DELAY);
-        else timer = setTimeout(() => giveUp(errorFrom(timedOut())), delay);
-      };
-      const begin = (): void => {
-        begun = true;
-        this.settleLine(line);
-        if (timeout !== undefined && line.waiters.has(waiter)) expireIn(timeout);
-        this.#onChange();
-      };
-
-      const abortListener = signal && addAbortListener(signal, () => giveUp(cancelled(signal)));
+      if (line.isEmpty) this.#lines.add(line);
       line.waiters.add(waiter);
-      this.#lines.add(line);
-      if (after === undefined) begin();
-      else void after.then(begin);
+      if (after === undefined) this.#begin(line, waiter, timeout, timedOut);
+      else void after.then(() => this.#begin(line, waiter, timeout, timedOut));
     });
   }
 
   /** Tries every call again. */
   settle(lastChance = false): void {
-    for (const line of this.#lines) this.settleLine(line, lastChance);
+    for (let line = this.#lines.first; line; ) {
+      const { next } = line;
+      this.settleLine(line, lastChance);
+      line = next;
+    }
   }
 
   settleLine(line: Line, lastChance = false): void {
-    for (const waiter of line.waiters) if (!waiter.attempt(lastChance)) return;
+    for (let waiter = line.waiters.first; waiter?.state === "waiting"; waiter = line.waiters.first) {
+      try {
+        const value = waiter.step(lastChance);
+        if (value === undefined) return;
+        waiter.resolve(value as never);
+      } catch (error) {
+        waiter.reject(error);
+      }
+      this.#leave(line, waiter);
+    }
+  }
+
+  #begin(line: Line, waiter: Waiter, timeout: number | undefined, timedOut = addon.timedOut): void {
+    if (waiter.state === "gone") return;
+    waiter.state = "waiting";
+    this.settleLine(line);
+    if (timeout !== undefined && waiter.state === "waiting") this.#expireIn(timeout, line, waiter, timedOut);
+    this.#onChange();
+  }
+
+  #expireIn(delay: number, line: Line, waiter: Waiter, timedOut: () => Failure): void {
+    const expire = (): void => {
+      if (delay > MAX_DELAY) this.#expireIn(delay - MAX_DELAY, line, waiter, timedOut);
+      else this.#giveUp(line, waiter, errorFrom(timedOut()));
+    };
+    waiter.timer = setTimeout(expire, Math.min(delay, MAX_DELAY));
+  }
+
+  #giveUp(line: Line, waiter: Waiter, error: Error): void {
+    waiter.reject(error);
+    this.#leave(line, waiter);
+    this.settleLine(line);
+  }
+
+  #leave(line: Line, waiter: Waiter): void {
+    if (waiter.state === "gone") return;
+    waiter.state = "gone";
+    if (waiter.timer) clearTimeout(waiter.timer);
+    waiter.abortListener?.[Symbol.dispose]();
+    line.waiters.remove(waiter);
+    if (line.isEmpty) this.#lines.remove(line);
+    this.#onChange();
   }
 }
 
