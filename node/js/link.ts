@@ -50,6 +50,9 @@ export class Link {
   #isFinished = false;
   #scheduled = false;
   #burst = 0;
+  /** The messages since the last tick, and whether the last burst had only one. */
+  #sends = 0;
+  #wasLone = false;
   #timer: NodeJS.Timeout | undefined;
   #timerDue = Infinity;
 
@@ -88,10 +91,13 @@ export class Link {
     void RESOLVED.then(this.#queueTick);
   }
 
-  /** Notes that a message of about `size` bytes was queued. */
+  /**
+   * Notes that a message of about `size` bytes was queued. After a lone message the next is likely to be alone too, as
+   * in requests and replies, so it doesn't wait to see whether more follow.
+   */
   sent(size: number): void {
     this.#burst += size;
-    if (this.#burst >= BURST_BYTES) this.#transmit();
+    if ((++this.#sends === 1 && this.#wasLone) || this.#burst >= BURST_BYTES) this.#transmit();
     this.schedule();
   }
 
@@ -202,6 +208,8 @@ export class Link {
 
   readonly #onTick = (): void => {
     this.#scheduled = false;
+    if (this.#sends > 0) this.#wasLone = this.#sends === 1;
+    this.#sends = 0;
     this.drive();
   };
 

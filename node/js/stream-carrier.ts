@@ -68,7 +68,8 @@ export class StreamCarrier implements Carrier {
     let count = CHUNK;
     while (count === CHUNK && !this.#writing && !this.#isDropped) {
       count = wire.outgoingInto(scratch);
-      if (count > 0) this.#write(scratch.subarray(0, count));
+      const written = count > 0 ? this.#writeByHand(count) : 0;
+      if (written < count) this.#write(scratch.subarray(written, count));
     }
   }
 
@@ -117,6 +118,17 @@ export class StreamCarrier implements Carrier {
       this.#failWriting(error as Error);
     }
     return false;
+  }
+
+  /** Gives how much of `scratch` the operating system took at once. This costs far less than a stream's `write`. */
+  #writeByHand(count: number): number {
+    const { fd = -1 } = this.#handle();
+    try {
+      return fd < 0 ? 0 : writeSync(fd, scratch, 0, count);
+    } catch {
+      // The stream waits for room, or finds the socket broken too and reports that.
+      return 0;
+    }
   }
 
   #write(bytes: Buffer): void {

@@ -60,6 +60,23 @@ test("a burst of awaited sends shares its records", async (t) => {
   assert.ok(client.stats().bytesSent - before < 500 * 112);
 });
 
+test("a message that follows a lone one is written at once, and one that follows a burst is not", async (t) => {
+  const { client, server } = await pair(t);
+  const writtenAtOnce = async (count) => {
+    const written = numbers(count).map((text) => {
+      void client.send(text);
+      return client.stats().bytesQueued === 0;
+    });
+    for (const text of numbers(count)) assert.equal(String(await server.recv()), text);
+    await nextTurn();
+    return written;
+  };
+  await writtenAtOnce(1);
+  assert.deepEqual(await writtenAtOnce(1), [true]);
+  assert.deepEqual(await writtenAtOnce(3), [true, false, false]);
+  assert.deepEqual(await writtenAtOnce(3), [false, false, false]);
+});
+
 testBoth("a loop of sends or receives lets the event loop turn", async (t) => {
   const { client, server } = await pair(t);
   const work = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
@@ -175,6 +192,29 @@ testBoth("receivers are served in order, a timeout of 0 takes what is there, and
   await sleep(10);
   assert.equal(String(await server.recv({ timeout: 0 })), "3");
   assert.equal(getEventListeners(signal, "abort").length, 0);
+});
+
+test("receivers that give up at the front, in the middle and at the back leave the others in order", async (t) => {
+  const { client, server } = await pair(t);
+  const controller = new AbortController();
+  const receives = [0, 1, 2, 3, 4].map((place) => server.recv(place % 2 ? {} : { signal: controller.signal }));
+  controller.abort();
+  const outcomes = Promise.all([...receives, server.recv()].map((call) => call.then(String, ({ kind }) => kind)));
+  await client.sendMany(numbers(3));
+  assert.deepEqual(await outcomes, ["cancelled", "0", "cancelled", "1", "cancelled", "2"]);
+});
+
+test("detaching a message's memory does no harm to the next", async (t) => {
+  const { client, server } = await pair(t);
+  await client.sendMany(["the first message", "next"]);
+  const first = await server.recv();
+  try {
+    new ReadableStream({ type: "bytes", start: (controller) => controller.enqueue(first) });
+  } catch {
+    return t.skip("this release of Node refuses to detach it");
+  }
+  assert.equal(first.length, 0);
+  assert.equal(String(await server.recv()), "next");
 });
 
 test("a message's memory shows nothing of another connection's", async (t) => {
