@@ -18,6 +18,7 @@ public final class Channel: Sendable {
 
     /// Queues a message. It waits only while `sendBuffer` is full, and a cancelled call has sent nothing.
     public func send(_ message: Data) async throws {
+        if case .ready = try atOnce({ try raw.send(message) }) { return }
         try await connection.wait { try raw.send(message) }
     }
 
@@ -39,7 +40,8 @@ public final class Channel: Sendable {
 
     /// The next message, or `nil` at a clean end. A call that times out or is cancelled has taken nothing.
     public func recv(timeout: Duration? = nil) async throws -> Data? {
-        try await connection.wait(timeout: timeout) { try raw.recv() }
+        if timeout == nil, case .ready(let message) = try atOnce(raw.recv) { return message }
+        return try await connection.wait(timeout: timeout) { try raw.recv() }
     }
 
     /// The id of the message that `recv` gave last. No other message has it, and it is the same after a resend.

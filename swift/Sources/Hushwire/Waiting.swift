@@ -58,6 +58,12 @@ extension Waitable {
     }
 }
 
+/// A first attempt that is likely to succeed, and so isn't worth setting up a wait for.
+func atOnce<T>(_ attempt: () throws -> T) throws -> T {
+    try Task.checkCancellation()
+    return try call(attempt)
+}
+
 /// One step of an iteration, which ends quietly when this end has closed.
 func untilClosed<T>(_ next: () async throws -> T?) async throws -> T? {
     do {
