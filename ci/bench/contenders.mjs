@@ -28,7 +28,7 @@ async function withHushwire() {
   await listener?.close();
 }
 
-// The loop has a function of its own, or the first reply would throw its optimised code away just before the timed pass.
+// The loop has its own function, or the first reply would throw its optimised code away just before the timed pass.
 async function repeat(first, second) {
   for (let left = total; left > 0; left--) {
     await first();
