@@ -1,6 +1,6 @@
 //! Connections, channels and sessions. A `try_` call that gives a `bool` gives false if it would have to wait.
 
-use std::{collections::HashMap, sync::Arc};
+use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use hushwire_bindings::{self as core, Wait};
 
@@ -138,6 +138,22 @@ impl RawConnection {
 #[derive(uniffi::Object)]
 pub struct RawChannel(pub(crate) core::Channel);
 
+/// What `try_recv_into` gives in place of a length.
+pub const PENDING: i64 = -1;
+const END: i64 = -2;
+
+impl RawChannel {
+    pub(crate) fn take_into(&self, buffer: &mut [u8]) -> core::Result<i64> {
+        // A wait of no time reads the socket on this thread, which saves a wake-up. Its timeout looks like the
+        // connection's own, and a second look tells them apart.
+        let next = match self.0.recv_into(buffer, Wait::For(Duration::ZERO)) {
+            Err(error) if error.kind() == core::ErrorKind::Timeout => self.0.recv_into(buffer, Wait::No),
+            next => next,
+        };
+        Ok(ready(next?).map_or(PENDING, |len| len.map_or(END, |len| len as i64)))
+    }
+}
+
 #[uniffi::export]
 impl RawChannel {
     fn label(&self) -> String {
@@ -163,7 +179,7 @@ impl RawChannel {
 
     /// Gives the next message's length, and takes the message only if it fits. -1 is pending and -2 a clean end.
     fn try_recv_into(&self, buffer: &mut [u8]) -> Result<i64> {
-        Ok(crate::direct::length(self.0.recv_into(buffer, Wait::No)?))
+        Ok(self.take_into(buffer)?)
     }
 
     fn at_end(&self) -> bool {

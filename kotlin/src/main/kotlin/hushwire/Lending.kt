@@ -14,6 +14,7 @@ private const val SCRATCH_SIZE = 16 shl 10
 private const val PENDING = -1L
 private const val END = -2L
 private const val FAILED = -3L
+private const val PANICKED = -4L
 
 /** The functions of `direct.rs`. JNA passes integers far faster than the structures that the glue's calls need. */
 private object Direct {
@@ -31,6 +32,9 @@ private object Direct {
     @JvmName("hushwire_direct_recv")
     external fun recv(channel: Long, buffer: Long, length: Int): Long
 }
+
+private fun Long.unlessPanicked() =
+    if (this == PANICKED) throw failure(ErrorKind.INTERNAL, "a bug in Hushwire, which should be reported") else this
 
 private class Room(val buffer: ByteBuffer) {
     val address = Pointer.nativeValue(Native.getDirectBufferPointer(buffer))
@@ -63,7 +67,7 @@ internal class Lane(private val raw: RawChannel) {
 
     /** False if the send buffer is full. */
     fun offer(message: ByteArray): Boolean = withCopy(message) { room ->
-        val outcome = Direct.send(address, room.address, message.size)
+        val outcome = Direct.send(address, room.address, message.size).unlessPanicked()
         if (outcome == FAILED) raw.trySendBorrowed(room.buffer) else outcome != PENDING
     }
 
@@ -72,7 +76,7 @@ internal class Lane(private val raw: RawChannel) {
         // Another thread may take the message whose length we learnt, and the one after it may be longer still.
         while (true) {
             withRoom(size) { room ->
-                val outcome = Direct.recv(address, room.address, size)
+                val outcome = Direct.recv(address, room.address, size).unlessPanicked()
                 when (val length = if (outcome == FAILED) raw.tryRecvInto(room.buffer) else outcome) {
                     PENDING -> return null
                     END -> return Next(null)
