@@ -16,6 +16,7 @@ HANDLES = {
     "Identity": "core/net/src/identity*.rs",
     "PublicKey": "core/proto/src/keys.rs",
     "Trust": "core/net/src/trust/mod.rs",
+    "Team": "core/net/src/team/mod.rs",
     "Error": "core/proto/src/error.rs",
     "Listener": "bindings/src/listener.rs",
     "Connection": "bindings/src/connection.rs",
@@ -36,6 +37,9 @@ PARTS = {
     "parse": "parse_with_passphrase",
     "first_use": "first_use_in_memory",
     "to_bytes": "as_bytes",
+    "open": "open_as",
+    "demote": "demote_last_owner",
+    "sync": "sync_with",
 }
 
 # What only a driver calls.
@@ -62,6 +66,7 @@ class Language:
 def python(own: str, listener: str) -> Language:
     keys, shared = "python/hushwire/_keys.py python/hushwire/_native.pyi#PublicKey", "python/hushwire/_handles.py"
     files = {"Connection": f"{shared} {own}", "Channel": f"{shared} {own}", "Listener": listener, "*": keys}
+    files |= {"Team": "python/hushwire/_team.py"}
     files |= {"Session": f"{shared} python/hushwire/_session.py", "Error": "python/hushwire/_errors.py"}
     return Language(r"^    (?:async )?(?:def )?(\w+)[(:]", files | {"Options": "python/hushwire/_types.py"})
 
@@ -83,7 +88,7 @@ LANGUAGES = {
         r"^  (?:(?:static|async|get|readonly|declare) )*(\w+)[?(:<]",
         {
             name: f"node/js/{name.lower()}.ts"
-            for name in ("Identity", "Trust", "Listener", "Channel", "Session", "Options")
+            for name in ("Identity", "Trust", "Team", "Listener", "Channel", "Session", "Options")
         }
         | {"Connection": "node/js/connection.ts node/js/channel.ts"}
         | {"PublicKey": "node/js/public-key.ts", "Error": "node/js/errors.ts"},

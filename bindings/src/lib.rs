@@ -31,6 +31,8 @@ pub use gate::{Admission, Gate};
 pub use gate::{Packet, Sorted};
 #[cfg(feature = "sockets")]
 pub use hushwire::driver::{close_all, interruptible, off_thread};
+#[cfg(feature = "team")]
+pub use hushwire::{Access, LogEntry, Member, Role, Team, driver::Syncing};
 pub use hushwire::{
     Error, ErrorKind, Event, EventKind, Identity, ListenerStats, PublicKey, Result, State, Stats, Trust, TrustedKey,
     VERSION,

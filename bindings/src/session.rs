@@ -2,7 +2,7 @@
 
 use std::{ops::Deref, sync::Mutex, time::Duration};
 
-use hushwire::driver::{self, Config, Order, Process, drain, driven, now};
+use hushwire::driver::{self, Order, Process, dialling, drain, now};
 
 use crate::{
     Address, Connection, Error, ErrorKind, Identity, Options, Result, Trust,
@@ -27,12 +27,17 @@ impl Session {
         guard(|| driver::Session::server(options.config(Some(identity), trust)?, now()).map(Self::new))
     }
 
-    /// A client for an event loop's `connect`. Make it before opening the socket: its timer covers that too.
-    pub fn dialling(address: &Address, identity: Option<&Identity>, trust: &Trust, options: &Options) -> Result<Self> {
+    /// A client for an event loop's `connect`, and where to dial. `target` is an address, or the name of a team's member.
+    /// Make it before opening the socket: its timer covers that too.
+    pub fn dialling(
+        target: &str,
+        identity: Option<&Identity>,
+        trust: &Trust,
+        options: &Options,
+    ) -> Result<(Self, Address)> {
         guard(|| {
-            let config =
-                Config { host: Some(address.known_name()), ..driven(options.config(identity, trust)?, address) };
-            driver::Session::client(config, now()).map(Self::new)
+            let (config, address) = dialling(options.config(identity, trust)?, target)?;
+            Ok((Self::new(driver::Session::client(config, now())?), address))
         })
     }
 

@@ -54,6 +54,8 @@ class Row:
     tunables: str = ""
 
     def rate(self, seconds: float) -> str:
+        if self.work == "load":
+            return f"{seconds:.3g} s"
         if self.work != "stream" or self.place == "memory" and self.size < KIB:
             return f"{seconds / self.count * 1e6:.3g} µs"
         if self.size < KIB:
@@ -63,6 +65,7 @@ class Row:
 
 def rows() -> list[Row]:
     memory, pure = "rust:hushwire rust:rustls", "rust-pure:hushwire rust:rustls"
+    team = "rust:team rust:signatures"
     table = [
         Row("Rust, in memory, 16 KiB", "stream", 16 * KIB, 50_000, memory, 1.5, "memory"),
         Row("Rust, in memory, 16 KiB, vector copies", "stream", 16 * KIB, 50_000, memory, 1.5, "memory", NO_MOVSB),
@@ -90,6 +93,9 @@ def rows() -> list[Row]:
         Row("Bare cipher, 64 B", "stream", 64, 500_000, "rust:hushwire rust:cipher", None, "memory"),
         Row("Pure Rust, in memory, 16 KiB", "stream", 16 * KIB, 10_000, pure, None, "memory"),
         Row("Pure Rust, in memory, 64 B", "stream", 64, 200_000, pure, None, "memory"),
+        Row("Team, open 10,000 commands", "load", 10, 10_000, team, None, "memory"),
+        Row("Team, open 100,000 commands", "load", 10, 100_000, team, None, "memory"),
+        Row("Team, the same, never merged", "load", 100_000, 100_000, team, None, "memory"),
         Row("100 ms round trip, TCP", "stream", 64 * KIB, 2000, "rust:hushwire rust:plain", 0.8, "far"),
         Row("100 ms round trip, UDP", "stream", 64 * KIB, 2000, "rust:hushwire-udp rust:plain", 0.8, "far"),
     ]

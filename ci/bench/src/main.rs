@@ -4,6 +4,7 @@ mod delay;
 mod memory;
 mod quic;
 mod sockets;
+mod team;
 mod tls;
 
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
@@ -22,6 +23,9 @@ fn main() -> Result {
     let arguments: Vec<_> = std::env::args().skip(1).collect();
     let [contender, work, size, count, place @ ..] = &arguments[..] else { return delay::run() };
     let (size, count) = (size.parse()?, count.parse()?);
+    if work == "load" {
+        return team::run(contender, size, count);
+    }
     let Some(host) = place.first().cloned() else { return memory::run(contender, work, size, count) };
     let job = Job { echo: work == "echo", size, count, host, port: place.get(1).map(|port| port.parse()).transpose()? };
     if contender == "quinn" { quic::run(&job) } else { sockets::run(contender, &job) }

@@ -25,7 +25,7 @@ pub fn run(contender: &str, job: &Job) -> Result {
         listener.accept()?
     };
     let message = vec![7; job.size];
-    let recv = || Ok(drop(black_box(connection.recv()?.ok_or("the peer has closed")?)));
+    let recv = || black_box(connection.recv()?).map(drop).ok_or_else(|| "the peer has closed".into());
     converse(job, || Ok(connection.send(&message)?), recv)?;
     Ok(connection.close()?)
 }

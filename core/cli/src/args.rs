@@ -43,7 +43,7 @@ pub enum Command {
     },
     /// Connect to a peer, and join it to standard input and output
     Connect {
-        /// tcp://HOST:PORT, udp://HOST:PORT or unix:PATH
+        /// tcp://HOST:PORT, udp://HOST:PORT or unix:PATH; with --team, also a member's name
         address: String,
         /// Your private key [default: a throwaway one]
         #[arg(long, value_name = "FILE")]
@@ -51,6 +51,9 @@ pub enum Command {
         /// Send on a channel with this label
         #[arg(long)]
         label: Option<String>,
+        /// Take no replies on that channel [default: only if the team allows none]
+        #[arg(long, requires = "label")]
+        one_way: bool,
         /// Wait for the peer, and dial again whenever the link is lost, losing nothing
         #[arg(long)]
         reconnect: bool,
@@ -61,6 +64,9 @@ pub enum Command {
     },
     /// Take messages from many peers, and print each as a line of JSON
     Collect(Collecting),
+    /// Say who may say what to whom, in a signed history that needs no server
+    #[command(subcommand, after_help = crate::team::EXAMPLE)]
+    Team(crate::team::Verb),
 }
 
 #[derive(Args)]
@@ -97,13 +103,19 @@ pub struct Piping {
 }
 
 #[derive(Args)]
-pub struct Link {
+pub struct Reaching {
     /// A file with a pre-shared key that the peer also has: exactly 32 random bytes
     #[arg(long, value_name = "FILE")]
     pub psk_file: Option<PathBuf>,
     /// The time allowed for connecting and authenticating
     #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
     pub connect_timeout: Duration,
+}
+
+#[derive(Args)]
+pub struct Link {
+    #[command(flatten)]
+    pub reaching: Reaching,
     /// At the end of your input, how long the peer may go without taking any of it [default: 10; no limit with --reconnect]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub close_timeout: Option<Duration>,
@@ -121,6 +133,9 @@ pub struct Trusting {
     /// The first key seen at each address, remembered in a known_hosts file
     #[arg(long, value_name = "FILE")]
     pub first_use: Option<PathBuf>,
+    /// The devices of a team, held to its labels; the file gains what peers know
+    #[arg(long, value_name = "FILE")]
+    pub team: Option<PathBuf>,
     /// Every key: the link is encrypted, but anyone may be at the other end
     #[arg(long)]
     pub anyone: bool,

@@ -4,7 +4,7 @@ use std::{fmt::Write, io, pin::pin, sync::Arc, time::SystemTime};
 
 use base64ct::{Base64, Encoding};
 use hushwire::{
-    ErrorKind, Result,
+    Error, ErrorKind, Result, State,
     aio::{self, Channel, Connection},
     driver::io_error,
 };
@@ -17,7 +17,7 @@ pub fn run(Collecting { server, retry_after, max_connections }: &Collecting) -> 
     let options = max_connections.iter().fold(options, |options, &count| options.max_connections(count));
     allow_more_sockets();
     let runtime = tokio::runtime::Builder::new_current_thread()
-        .enable_io()
+        .enable_all()
         .build()
         .map_err(|error| io_error("can't start", &error))?;
     runtime.block_on(async {
@@ -74,10 +74,12 @@ async fn serve(connection: Arc<Connection>) {
     let (for_main, for_datagrams) = (connection.clone(), connection.clone());
     tokio::spawn(async move { print_all(&for_main, &for_main).await });
     tokio::spawn(async move {
-        while let Ok(Some(datagram)) = for_datagrams.recv_datagram().await {
+        while let Some(datagram) = despite_bars(&for_datagrams, || for_datagrams.recv_datagram()).await {
             print(&for_datagrams, None, &datagram);
         }
     });
+    let watched = connection.clone();
+    tokio::spawn(async move { report_denials(&watched).await });
     loop {
         match connection.accept_channel().await {
             Ok(Some(channel)) => {
@@ -96,11 +98,43 @@ async fn serve(connection: Arc<Connection>) {
 async fn print_all(connection: &Connection, channel: &Channel) {
     // A peer that waits for replies learns that there will be none.
     let _ = channel.finish();
-    while let Ok(Some(message)) = channel.recv().await {
+    loop {
+        let next = match channel.label() {
+            "" => despite_bars(connection, || channel.recv()).await,
+            _ => channel.recv().await.inspect_err(|error| report_denial(connection, error)).ok().flatten(),
+        };
+        let Some(message) = next else { return };
         print(connection, Some(channel), &message);
         let _ = channel.confirm();
         // One busy peer must not keep the others waiting.
         tokio::task::coop::consume_budget().await;
+    }
+}
+
+/// What `recv` gives next. While the team forbids the main channel, this waits for a grant.
+async fn despite_bars<T, F: Future<Output = Result<Option<T>>>>(
+    connection: &Connection,
+    recv: impl Fn() -> F,
+) -> Option<T> {
+    loop {
+        match recv().await {
+            Err(error) if error.kind() == ErrorKind::Denied && connection.state() != State::Ended => {
+                tokio::time::sleep(setup::BAR_RECHECK).await;
+            }
+            received => return received.ok().flatten(),
+        }
+    }
+}
+
+async fn report_denials(connection: &Connection) {
+    while let Ok(Some(event)) = connection.next_event().await {
+        event.error.iter().for_each(|error| report_denial(connection, error));
+    }
+}
+
+fn report_denial(connection: &Connection, error: &Error) {
+    if error.kind() == ErrorKind::Denied {
+        report::line(format_args!("denied {}: {error}", report::peer(connection)));
     }
 }
 

@@ -5,6 +5,7 @@ mod collect;
 mod pipe;
 mod report;
 mod setup;
+mod team;
 
 use std::{
     io::{self, Write},
@@ -18,7 +19,7 @@ use std::{
 use args::{Arguments, Command};
 use clap::Parser;
 use hushwire::{
-    Error, ErrorKind, Identity, Result,
+    Channel, ChannelOptions, Connection, Error, ErrorKind, Identity, Result,
     driver::{io_error, key_text::Format, public_key_in},
 };
 
@@ -69,7 +70,7 @@ fn run(command: Command) -> Result<()> {
             listener.close();
             outcome
         }
-        Command::Connect { address, key, link, label, reconnect, piping } => {
+        Command::Connect { address, key, link, label, one_way, reconnect, piping } => {
             let (identity, trust, options) = setup::load(key.as_deref(), &link)?;
             // Input can always be read faster, so the buffer stays full. It need be large only to hold what is unconfirmed.
             let options = if reconnect { options.reconnect(true) } else { options.send_buffer(1 << 20) };
@@ -80,9 +81,18 @@ fn run(command: Command) -> Result<()> {
                     }
                     _ => error,
                 })?;
-            pipe::run(connection, label.as_deref(), &piping, link.close_timeout.or(reconnect.then_some(Duration::MAX)))
+            let labelled = label.map(|label| open(&connection, &label, one_way)).transpose()?;
+            pipe::run(connection, labelled, &piping, link.close_timeout.or(reconnect.then_some(Duration::MAX)))
         }
         Command::Collect(collecting) => collect::run(&collecting),
+        Command::Team(verb) => team::run(verb),
+    }
+}
+
+fn open(connection: &Connection, label: &str, one_way: bool) -> Result<Channel> {
+    match connection.open_channel_with(label, ChannelOptions::new().one_way(one_way)) {
+        Err(error) if error.kind() == ErrorKind::Denied && !one_way => open(connection, label, true),
+        opened => opened,
     }
 }
 

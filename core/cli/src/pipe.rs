@@ -15,7 +15,12 @@ use std::{
 use hushwire::{Channel, Connection, Error, ErrorKind, Result, State, driver::io_error};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::{args::Piping, report, setup::CLOSE_TIMEOUT, write_out};
+use crate::{
+    args::Piping,
+    report,
+    setup::{BAR_RECHECK, CLOSE_TIMEOUT},
+    write_out,
+};
 
 /// The size of the messages that a stream is cut into.
 const CHUNK: usize = 60 << 10;
@@ -43,8 +48,13 @@ struct Pipe {
     notes: Sender<Note>,
 }
 
-pub fn run(connection: Connection, label: Option<&str>, piping: &Piping, patience: Option<Duration>) -> Result<()> {
-    let labelled = label.map(|label| connection.open_channel(label).map(Arc::new)).transpose()?;
+pub fn run(
+    connection: Connection,
+    labelled: Option<Channel>,
+    piping: &Piping,
+    patience: Option<Duration>,
+) -> Result<()> {
+    let labelled = labelled.map(Arc::new);
     let (notes, heard) = mpsc::channel();
     let pipe = Pipe { connection: Arc::new(connection), lines: piping.lines, notes };
 
@@ -143,7 +153,7 @@ impl Pipe {
         self.spawn(move |pipe| {
             let channel = channel.as_deref().unwrap_or(&pipe.connection);
             let shown = io::stdout().is_terminal();
-            while let Some(mut message) = channel.recv()? {
+            while let Some(mut message) = pipe.recv(channel)? {
                 if shown {
                     let text = String::from_utf8_lossy(&message).replace("\r\n", "\n");
                     message = report::inert(&text, &['\n', '\t']).into_bytes();
@@ -156,6 +166,19 @@ impl Pipe {
             }
             Ok(Note::OutputEnded)
         });
+    }
+
+    /// A team that keeps the peer from using the main channel is no failure, unless it cuts off something under way.
+    fn recv(&self, channel: &Channel) -> Result<Option<Vec<u8>>> {
+        loop {
+            match channel.recv() {
+                Err(error) if is_unused_and_barred(channel, &error) => match self.connection.state() {
+                    State::Closing | State::Ended => return Ok(None),
+                    _ => thread::sleep(BAR_RECHECK),
+                },
+                received => return received,
+            }
+        }
     }
 
     fn send_input(&self, channel: &Channel, patience: Option<Duration>) -> Result<Note> {
@@ -192,6 +215,10 @@ impl Pipe {
         progress.finish();
         Ok(Note::InputEnded)
     }
+}
+
+fn is_unused_and_barred(channel: &Channel, error: &Error) -> bool {
+    error.kind() == ErrorKind::Denied && channel.label().is_empty() && channel.message_id().is_none()
 }
 
 /// A bar for a file on standard input. It draws nothing unless standard error is a terminal.

@@ -54,6 +54,7 @@ pub fn links(connection: &Connection) {
             EventKind::Restarted => {
                 line("restarted: the peer knows nothing of the last link, and gets what was unconfirmed")
             }
+            EventKind::Denied => show(&event),
             EventKind::Connected if last_failure.is_some() => show(&event),
             EventKind::Disconnected | EventKind::DialFailed | EventKind::Resumed if !repeated => show(&event),
             _ => {}

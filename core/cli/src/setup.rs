@@ -3,49 +3,66 @@
 use std::{fs::File, io::Read, path::Path, time::Duration};
 
 use hushwire::{
-    Confirm, Identity, Options, Result, Trust,
-    driver::{io_error, key_text},
+    Confirm, Identity, Options, PublicKey, Result, Trust,
+    driver::{io_error, key_text, public_key_in},
 };
 use zeroize::Zeroizing;
 
 use crate::{
-    args::{Link, Trusting},
+    args::{Link, Reaching, Trusting},
     report,
 };
 
 pub const CLOSE_TIMEOUT: Duration = Duration::from_secs(10);
 
+/// How often a main channel that the team forbids is tried again, in case of a grant.
+pub const BAR_RECHECK: Duration = Duration::from_millis(500);
+
 /// Messages are confirmed by hand, once they have been written out.
 pub fn load(key: Option<&Path>, link: &Link) -> Result<(Identity, Trust, Options)> {
-    let identity = match (key, std::env::var("HUSHWIRE_PASSPHRASE").map(Zeroizing::new)) {
-        (None, _) => Identity::generate()?,
-        (Some(key), Ok(passphrase)) => Identity::load_with_passphrase(key, &*passphrase)?,
-        (Some(key), Err(_)) => Identity::load(key)?,
-    };
+    let identity = key.map_or_else(Identity::generate, identity)?;
     let trust = trust(&link.trust)?;
     report::notices(&trust);
-    let options = Options::new().confirm(Confirm::Manual);
-    let mut options =
-        options.connect_timeout(link.connect_timeout).close_timeout(link.close_timeout.unwrap_or(CLOSE_TIMEOUT));
-    if let Some(path) = &link.psk_file {
-        let mut psk = Zeroizing::new(Vec::with_capacity(128));
-        let read = File::open(path).and_then(|file| file.take(64).read_to_end(&mut psk));
-        read.map_err(|error| io_error(format_args!("can't read {}", path.display()), &error))?;
-        options = options.psk(&psk);
+    let options = options(&link.reaching)?.confirm(Confirm::Manual);
+    Ok((identity, trust, options.close_timeout(link.close_timeout.unwrap_or(CLOSE_TIMEOUT))))
+}
+
+pub fn identity(key: &Path) -> Result<Identity> {
+    match std::env::var("HUSHWIRE_PASSPHRASE").map(Zeroizing::new) {
+        Ok(passphrase) => Identity::load_with_passphrase(key, &*passphrase),
+        Err(_) => Identity::load(key),
     }
-    Ok((identity, trust, options))
+}
+
+pub fn options(reaching: &Reaching) -> Result<Options> {
+    let options = Options::new().connect_timeout(reaching.connect_timeout);
+    let Some(path) = &reaching.psk_file else { return Ok(options) };
+    let mut psk = Zeroizing::new(Vec::with_capacity(128));
+    let read = File::open(path).and_then(|file| file.take(64).read_to_end(&mut psk));
+    read.map_err(|error| io_error(format_args!("can't read {}", path.display()), &error))?;
+    Ok(options.psk(&psk))
+}
+
+/// A key as text, or the one in a file.
+pub fn public_key(key_or_file: &Path) -> Result<PublicKey> {
+    as_key(key_or_file).map_or_else(|| public_key_in(key_or_file), PublicKey::parse)
 }
 
 fn trust(trusting: &Trusting) -> Result<Trust> {
     match trusting {
-        Trusting { trust: Some(path), .. } => match path.to_str().filter(|text| is_key(text) && !path.exists()) {
+        Trusting { trust: Some(path), .. } => match as_key(path) {
             Some(key) => Trust::parse([key]),
             None => Trust::file(path),
         },
         Trusting { first_use: Some(path), .. } => Trust::first_use(path),
+        Trusting { team: Some(path), .. } => Trust::team(path),
         Trusting { anyone: true, .. } => Ok(Trust::anyone()),
         Trusting { .. } => Ok(Trust::keys([])),
     }
+}
+
+fn as_key(argument: &Path) -> Option<&str> {
+    argument.to_str().filter(|text| is_key(text) && !argument.exists())
 }
 
 /// Whether `text` was meant as a key, even a wrong one, so that the error can say what is wrong with it.

@@ -5,7 +5,7 @@ use std::{
     io::{self, Read, Write},
     path::{Path, PathBuf},
     thread,
-    time::{Duration, Instant},
+    time::{Duration, Instant, SystemTime},
 };
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -19,6 +19,28 @@ const MAX_FILE: u64 = 64 << 20;
 
 /// How long a writer waits for another.
 const LOCK_WAIT: Duration = Duration::from_secs(5);
+
+/// What changes when a file does.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Stamp {
+    len: u64,
+    modified: Option<SystemTime>,
+    #[cfg(unix)]
+    inode_and_change: (u64, i64, i64),
+}
+
+impl Stamp {
+    pub fn of(path: &Path) -> Option<Self> {
+        #[cfg(unix)]
+        use std::os::unix::fs::MetadataExt;
+        fs::metadata(path).ok().map(|metadata| Self {
+            len: metadata.len(),
+            modified: metadata.modified().ok(),
+            #[cfg(unix)]
+            inode_and_change: (metadata.ino(), metadata.ctime(), metadata.ctime_nsec()),
+        })
+    }
+}
 
 pub(crate) fn file_error(verb: &str, path: &Path, error: &io::Error) -> Error {
     if let Some(format) = Format::of(&path.to_string_lossy()).filter(|format| format.private) {
@@ -116,15 +138,22 @@ pub(crate) fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
 /// Keeps other writers of `path` waiting until the result is dropped. The lock is on a file beside it, because `path`
 /// itself gets replaced.
 pub(crate) fn lock(path: &Path) -> io::Result<File> {
+    lock_within(path, LOCK_WAIT)
+}
+
+pub(crate) fn lock_within(path: &Path, wait: Duration) -> io::Result<File> {
     let file = OpenOptions::new().append(true).create(true).open(with_suffix(&real_path(path), ".lock"))?;
     let start = Instant::now();
     loop {
         match try_lock(&file) {
-            Err(error) if error.kind() == io::ErrorKind::WouldBlock && start.elapsed() < LOCK_WAIT => {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock && start.elapsed() < wait => {
                 thread::sleep(Duration::from_millis(2));
             }
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
-                return Err(io::Error::other("another program has kept it locked for too long"));
+                return Err(io::Error::new(
+                    io::ErrorKind::ResourceBusy,
+                    "another program has kept it locked for too long",
+                ));
             }
             locked => return locked.map(|()| file),
         }

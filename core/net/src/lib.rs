@@ -7,7 +7,7 @@
 //! | use any other carrier | [`Session`], which does no I/O |
 //!
 //! Each takes an [`Identity`], which is who you are, and a [`Trust`], which is whom you talk to.
-#![cfg_attr(all(doctest, feature = "files", feature = "sockets"), doc = include_str!("../../../docs/rust.md"))]
+#![cfg_attr(all(doctest, feature = "team", feature = "sockets"), doc = include_str!("../../../docs/rust.md"))]
 
 mod address;
 #[cfg(feature = "sockets")]
@@ -29,6 +29,8 @@ mod socket_file;
 mod sockets;
 mod stream;
 mod system;
+#[cfg(feature = "team")]
+mod team;
 mod trust;
 
 #[cfg(feature = "sockets")]
@@ -43,6 +45,11 @@ pub use listener::{Listener, listen, listen_with};
 pub use session::{Session, SessionChannel};
 pub use stream::Stream;
 pub use trust::{Trust, TrustedKey};
+#[cfg(feature = "team")]
+pub use {
+    hushwire_team::{Access, LogEntry, Member, Role},
+    team::Team,
+};
 
 /// This library's version.
 pub const VERSION: &str = env!("CARGO_PKG_VERSION");
@@ -56,13 +63,15 @@ pub mod driver {
     pub use crate::identity_file::public_key_in;
     #[cfg(feature = "sockets")]
     pub use crate::sockets::{Acceptor, Link, Queue, Sending, close_all, dial, interruptible, off_thread};
+    #[cfg(feature = "team")]
+    pub use crate::team::Syncing;
     pub use crate::{
         address::{Address, Place},
         errors::{SHUTTING_DOWN, io_error, panicked, timed_out, would_block},
         fork::Process,
         session::drain,
         socket_file::SocketFile,
-        system::{config, driven, now},
+        system::{config, dialling, driven, now},
     };
     #[cfg(feature = "udp")]
     pub use {

@@ -45,7 +45,7 @@ pub fn config(identity: &Identity, trust: &Trust, options: &Options) -> Config {
     Config {
         identity: identity.secret().clone(),
         throwaway: false,
-        policy: trust.policy(),
+        policy: trust.policy(identity.public_key()),
         entropy: Arc::new(SystemEntropy),
         options: options.clone(),
         host: None,
@@ -57,6 +57,18 @@ pub fn config(identity: &Identity, trust: &Trust, options: &Options) -> Config {
 /// `config`, for a session that a driver looks after on a socket at or to `address`.
 pub fn driven(config: Config, address: &Address) -> Config {
     Config { options: config.options.datagram(matches!(address, Address::Udp(_))), driven: true, ..config }
+}
+
+/// `config`, for a driver's client of `target`, and where to dial. A member of a team can be dialled by name.
+pub fn dialling(config: Config, target: &str) -> Result<(Config, Address)> {
+    let (address, host) = match Address::parse(target) {
+        Ok(address) => (address.clone(), address.known_name()),
+        Err(error) => {
+            let (address, host) = config.policy.locate(target).unwrap_or(Err(error))?;
+            (Address::parse(&address)?, host)
+        }
+    };
+    Ok((Config { host: Some(host), ..driven(config, &address) }, address))
 }
 
 /// Names a listener's port on this machine, in a way that outlasts a restart.

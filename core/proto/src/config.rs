@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use zeroize::Zeroizing;
 
-use crate::{Error, Options, PublicKey, Result, SecretKey};
+use crate::{Options, Policy, Result, SecretKey};
 
 /// A source of secret random bytes.
 pub trait Entropy: Send + Sync {
@@ -17,30 +17,6 @@ impl dyn Entropy + '_ {
         let mut bytes = Zeroizing::new([0; N]);
         self.fill(&mut *bytes)?;
         Ok(bytes)
-    }
-}
-
-/// A policy's answer about a key whose holder has proved itself.
-pub enum Verdict {
-    /// Go on. The policy may know the peer by a name.
-    Trusted(Option<String>),
-    /// The policy has never heard of the key. With `ask` the handshake pauses; without, it fails with this error.
-    Unknown(Error),
-    /// The handshake fails with this error.
-    Rejected(Error),
-}
-
-/// Decides which peers are trusted. `host` is the name under which the peer's key is remembered, if it was dialled.
-pub trait Policy: Send + Sync {
-    /// Judges a peer during the handshake. With `ask` the policy must not start trusting a key by itself.
-    fn admit(&self, peer: &PublicKey, host: Option<&str>, ask: bool) -> Verdict;
-
-    /// Whether an admitted peer may stay. It is asked about once a second for each connection.
-    fn retains(&self, peer: &PublicKey, host: Option<&str>) -> bool;
-
-    /// Whether `retains` is about to change its answers, so that it should be asked again sooner.
-    fn is_changing(&self) -> bool {
-        false
     }
 }
 

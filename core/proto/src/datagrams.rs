@@ -52,6 +52,10 @@ impl Datagrams {
         self.outgoing.pop_front().inspect(|_| self.sent += 1)
     }
 
+    pub fn drop_outgoing(&mut self) {
+        self.dropped += std::mem::take(&mut self.outgoing).len() as u64;
+    }
+
     pub fn discard_incoming(&mut self) {
         self.incoming = VecDeque::new();
     }

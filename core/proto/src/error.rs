@@ -39,7 +39,7 @@ kinds! {
     Refused = 3 "refused",
     /// One end withdrew its trust during the connection.
     Revoked = 4 "revoked",
-    /// Policy forbids this channel.
+    /// The team's rules forbid this channel or this command.
     Denied = 5 "denied",
     /// The pre-shared keys differ, or the handshake was altered on its way.
     HandshakeFailed = 6 "handshake_failed",
@@ -67,7 +67,7 @@ kinds! {
     Cancelled = 17 "cancelled",
     /// The call would have had to wait.
     WouldBlock = 18 "would_block",
-    /// A key, or a file of keys, can't be used.
+    /// A key, a file of keys or a team's file can't be used.
     InvalidKey = 19 "invalid_key",
     /// An argument or an option can't be used.
     InvalidArgument = 20 "invalid_argument",
@@ -163,7 +163,8 @@ impl Error {
         self.edit(|details| details.message = format!("{place}: {}", details.message))
     }
 
-    pub(crate) fn protocol(what: impl fmt::Display) -> Self {
+    #[doc(hidden)]
+    pub fn protocol(what: impl fmt::Display) -> Self {
         Self::new(ErrorKind::Protocol, format!("the peer broke the protocol ({what}); report this to its authors"))
     }
 

@@ -33,6 +33,8 @@ pub enum EventKind {
     Resumed,
     /// There is a new link, to a listener that knows nothing of the old one. Unconfirmed messages are sent again.
     Restarted,
+    /// The peer opened a channel, or sent on the main one, against the team's rules. Nothing of it was handed over.
+    Denied,
 }
 
 impl EventKind {
@@ -50,6 +52,7 @@ impl EventKind {
             Self::DialFailed => "dial_failed",
             Self::Resumed => "resumed",
             Self::Restarted => "restarted",
+            Self::Denied => "denied",
         }
     }
 }

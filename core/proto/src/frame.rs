@@ -35,6 +35,7 @@ const POSITION: u64 = 18;
 const CONTINUE: u64 = 19;
 const READY: u64 = 20;
 pub(crate) const FIRST_OPTIONAL: u64 = 64;
+const NOTE: u64 = 65;
 
 const SETTING_MAX_MESSAGE: u64 = 1;
 const SETTING_PROMPT: u64 = 2;
@@ -110,6 +111,8 @@ pub(crate) enum Frame<'a> {
     Ready {
         last_channel: u64,
     },
+    /// From one end's policy to the other's.
+    Note(&'a [u8]),
     /// An optional frame of a later release.
     Skipped,
 }
@@ -249,7 +252,7 @@ impl Ending {
             Self::TAMPERED => (ErrorKind::Tampered, "what we sent was damaged or altered on its way; connect again"),
             Self::PROTOCOL => (ErrorKind::Protocol, "it says that we broke the protocol"),
             Self::TIMEOUT => (ErrorKind::Timeout, "it gave up waiting for us; connect again"),
-            Self::DENIED => (ErrorKind::Denied, "its policy forbids it"),
+            Self::DENIED => (ErrorKind::Denied, "its copy of the team forbids it"),
             Self::LOCAL => (ErrorKind::Io, "it ran into trouble of its own; see its log"),
             Self::FULL => (ErrorKind::Io, "it has as many connections as it takes; try again later"),
             _ => {
@@ -332,6 +335,7 @@ impl<'a> Frame<'a> {
             POSITION => Self::Position { channel: b.varint()?, offset: b.varint()? },
             CONTINUE => Self::Continue { channel: b.varint()?, count: b.varint()? },
             READY => Self::Ready { last_channel: b.varint()? },
+            NOTE => Self::Note(b.0),
             FIRST_OPTIONAL.. => Self::Skipped,
             _ => return None,
         })
@@ -387,6 +391,7 @@ impl<'a> Frame<'a> {
             Self::Position { channel, offset } => integers(out, POSITION, &[channel, offset]),
             Self::Continue { channel, count } => integers(out, CONTINUE, &[channel, count]),
             Self::Ready { last_channel } => integers(out, READY, &[last_channel]),
+            Self::Note(bytes) => out.put_tagged(NOTE, |body| body.extend_from_slice(bytes)),
             Self::Skipped => integers(out, FIRST_OPTIONAL, &[]),
         }
     }

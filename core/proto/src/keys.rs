@@ -96,7 +96,8 @@ impl SecretKey {
         PublicKey(self.0.verifying_key().to_bytes())
     }
 
-    pub(crate) fn sign(&self, message: &[u8]) -> [u8; SIGNATURE] {
+    /// Signs `message`, which must start with a label that no other kind of signature has.
+    pub fn sign(&self, message: &[u8]) -> [u8; SIGNATURE] {
         self.0.sign(message).to_bytes()
     }
 }

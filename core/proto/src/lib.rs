@@ -25,6 +25,7 @@ mod keys;
 mod liveness;
 mod meter;
 mod options;
+mod policy;
 mod proof;
 mod queue;
 #[cfg_attr(not(feature = "udp"), path = "no_quic.rs")]
@@ -34,15 +35,17 @@ mod rekey;
 mod roster;
 mod session;
 mod stats;
-mod wire;
+#[allow(missing_docs, reason = "only the sibling crates use it")]
+pub mod wire;
 
 pub use channels::{ChannelId, ChannelOptions};
-pub use config::{Config, Entropy, Policy, Verdict};
+pub use config::{Config, Entropy};
 pub use error::{Error, ErrorKind, Result};
 pub use event::{Event, EventKind};
 pub use gate::{Admission, Gate, Progress};
 pub use keys::{PublicKey, SecretKey};
 pub use options::{Confirm, Options};
+pub use policy::{Flow, Liaison, MAX_NOTE, Policy, Verdict, Vetting};
 #[cfg(feature = "fuzzing")]
 pub use session::tests::arbitrary;
 pub use session::{Order, Route, Session, State};

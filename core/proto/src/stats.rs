@@ -37,7 +37,7 @@ counters! {
         datagrams_sent,
         /// Datagrams taken from the link.
         datagrams_received,
-        /// Datagrams dropped here, in either direction, because a queue was full.
+        /// Datagrams dropped here, in either direction, because a queue was full or the team forbids them.
         datagrams_dropped,
         /// Channels open, the main one included.
         channels_open,

@@ -17,7 +17,7 @@ pub(crate) fn varint(mut value: u64) -> ([u8; MAX_VARINT], usize) {
     (bytes, len + 1)
 }
 
-pub(crate) trait Put {
+pub trait Put {
     fn put_varint(&mut self, value: u64);
     /// A length, then the bytes.
     fn put_counted(&mut self, bytes: &[u8]);
@@ -53,7 +53,7 @@ impl Put for Vec<u8> {
 }
 
 /// Reads from a peer's bytes. Every method gives `None` when they run out or are malformed.
-pub(crate) struct Reader<'a>(pub &'a [u8]);
+pub struct Reader<'a>(pub &'a [u8]);
 
 impl<'a> Reader<'a> {
     #[inline]

@@ -20,13 +20,12 @@ use crate::{
     Result,
     address::Address,
     errors::io_error,
-    system::{driven, now},
+    system::{dialling, now},
 };
 
 /// Starts to connect. The session's `poll_connected` gives the outcome.
 pub fn dial(address: &str, config: Config) -> Result<Arc<Link>> {
-    let address = Address::parse(address)?;
-    let config = Config { host: Some(address.known_name()), probe_mtu: PROBE_MTU, ..driven(config, &address) };
+    let (config, address) = dialling(Config { probe_mtu: PROBE_MTU, ..config }, address)?;
     let link = Link::new(Session::client(config, now())?, Origin::Dialled(address))?;
     let mut locked = link.lock();
     locked.dial();

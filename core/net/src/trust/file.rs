@@ -3,7 +3,7 @@
 use std::{
     fs, io,
     path::{Path, PathBuf},
-    time::{Duration, Instant, SystemTime},
+    time::{Duration, Instant},
 };
 
 use hushwire_proto::key_text::Format;
@@ -17,7 +17,7 @@ use super::{
 };
 use crate::{
     Error, PublicKey, Result,
-    files::{self, file_error},
+    files::{self, Stamp, file_error},
     system::now,
 };
 
@@ -35,14 +35,6 @@ pub(super) struct KeyFile {
     is_pipe: bool,
     /// A descriptor to give up for the read, so that peers who use up the others can't put off their own removal.
     spare: Option<fs::File>,
-}
-
-#[derive(PartialEq)]
-struct Stamp {
-    len: u64,
-    modified: Option<SystemTime>,
-    #[cfg(unix)]
-    inode_and_change: (u64, i64, i64),
 }
 
 /// What a file holds.
@@ -127,16 +119,7 @@ impl KeyFile {
 
     /// Gives whether the file may have changed since it was last read.
     fn restamp(&mut self) -> bool {
-        let stamp = fs::metadata(&self.path).ok().map(|metadata| {
-            #[cfg(unix)]
-            use std::os::unix::fs::MetadataExt;
-            Stamp {
-                len: metadata.len(),
-                modified: metadata.modified().ok(),
-                #[cfg(unix)]
-                inode_and_change: (metadata.ino(), metadata.ctime(), metadata.ctime_nsec()),
-            }
-        });
+        let stamp = Stamp::of(&self.path);
         if stamp != self.stamp {
             (self.stamp, self.stamp_settles) = (stamp, Some(now() + STAMP_GRAIN));
         }

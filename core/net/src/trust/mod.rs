@@ -20,7 +20,18 @@ use crate::{PublicKey, Result};
 /// The keys that a connection or listener accepts. Clones share one list, and every change to it is live: a key that
 /// is removed loses its connections within two seconds.
 #[derive(Clone)]
-pub struct Trust(Arc<Store>);
+pub struct Trust(pub(crate) Arc<dyn Source>);
+
+/// Where a [`Trust`] gets its keys.
+pub(crate) trait Source: Send + Sync {
+    fn add(&self, key: PublicKey, name: Option<&str>) -> Result<()>;
+    fn remove(&self, key: &PublicKey) -> Result<bool>;
+    fn list(&self) -> Vec<TrustedKey>;
+    fn take_notices(&self) -> Vec<String>;
+    fn kind(&self) -> &'static str;
+    /// The policy of the end whose key is `ours`.
+    fn policy(self: Arc<Self>, ours: PublicKey) -> Arc<dyn Policy>;
+}
 
 /// One entry of a [`Trust`].
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -61,6 +72,14 @@ impl Trust {
         Self::in_memory(Kind::FirstUse, [])
     }
 
+    /// Trusts the devices of a team, and holds every channel to its labels. A `&Team` converts too.
+    ///
+    /// The file is followed as it changes, and gains what peers know of the team.
+    #[cfg(feature = "team")]
+    pub fn team(path: impl AsRef<Path>) -> Result<Self> {
+        crate::Team::open(path).map(|team| Self::from(&team))
+    }
+
     /// Trusts every key that has not been removed. The link is encrypted, but anyone may be at the other end.
     pub fn anyone() -> Self {
         Self::in_memory(Kind::Anyone, [])
@@ -84,13 +103,14 @@ impl Trust {
         self.0.list()
     }
 
-    /// Takes the notices about lines of the file that were skipped, and why. Each is given once.
+    /// Takes the notices about lines of the file that were skipped, or about a team's file and its commands that lost.
+    /// Each is given once.
     pub fn notices(&self) -> Vec<String> {
         self.0.take_notices()
     }
 
-    pub(crate) fn policy(&self) -> Arc<dyn Policy> {
-        self.0.clone()
+    pub(crate) fn policy(&self, ours: PublicKey) -> Arc<dyn Policy> {
+        self.0.clone().policy(ours)
     }
 
     fn in_memory(kind: Kind, entries: impl IntoIterator<Item = TrustedKey>) -> Self {
@@ -118,6 +138,6 @@ impl From<&Trust> for Trust {
 
 impl fmt::Debug for Trust {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Trust({:?})", self.0.kind)
+        write!(f, "Trust({})", self.0.kind())
     }
 }

@@ -2,7 +2,7 @@
 
 use std::{
     collections::VecDeque,
-    sync::{Mutex, PoisonError},
+    sync::{Arc, Mutex, PoisonError},
 };
 #[cfg(feature = "files")]
 use std::{
@@ -16,7 +16,7 @@ use hushwire_proto::{Policy, Verdict};
 #[cfg(feature = "files")]
 use super::file::{Contents, KeyFile};
 use super::{
-    TrustedKey,
+    Source, TrustedKey,
     hosts::{self, NO_HOST},
     table::Table,
 };
@@ -43,7 +43,7 @@ pub(super) enum Kind {
 }
 
 pub(super) struct Store {
-    pub kind: Kind,
+    kind: Kind,
     state: Mutex<State>,
 }
 
@@ -82,7 +82,25 @@ impl Store {
         Ok(Self { kind, state: Mutex::new(state) })
     }
 
-    pub fn add(&self, key: PublicKey, name: Option<&str>) -> Result<()> {
+    fn with<T>(&self, _latest: bool, work: impl FnOnce(&mut State) -> T) -> T {
+        let _no_fork = NoFork::new();
+        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
+        #[cfg(feature = "files")]
+        state.follow(_latest);
+        work(&mut state)
+    }
+
+    fn allows(&self, table: &Table, peer: &PublicKey, host: &str) -> bool {
+        match self.kind {
+            Kind::Listed => table.find(peer).next().is_some(),
+            Kind::FirstUse => table.find(peer).any(|entry| hosts::names(host).any(|name| entry.covers(name))),
+            Kind::Anyone => !table.revoked.contains(peer),
+        }
+    }
+}
+
+impl Source for Store {
+    fn add(&self, key: PublicKey, name: Option<&str>) -> Result<()> {
         let name = name.map(str::trim).filter(|name| !name.is_empty());
         if name.is_some_and(|name| {
             name.contains(is_break) || name.contains("ssh-ed25519 AAAA") || name.contains("@revoked")
@@ -112,7 +130,7 @@ impl Store {
         })
     }
 
-    pub fn remove(&self, key: &PublicKey) -> Result<bool> {
+    fn remove(&self, key: &PublicKey) -> Result<bool> {
         self.with(true, |state| {
             if self.kind == Kind::Anyone {
                 return Ok(state.table.revoked.insert(*key));
@@ -126,28 +144,24 @@ impl Store {
         })
     }
 
-    pub fn list(&self) -> Vec<TrustedKey> {
+    fn list(&self) -> Vec<TrustedKey> {
         self.with(true, |state| state.table.entries().cloned().collect())
     }
 
-    pub fn take_notices(&self) -> Vec<String> {
+    fn take_notices(&self) -> Vec<String> {
         self.with(false, |state| std::mem::take(&mut state.notices))
     }
 
-    fn with<T>(&self, _latest: bool, work: impl FnOnce(&mut State) -> T) -> T {
-        let _no_fork = NoFork::new();
-        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
-        #[cfg(feature = "files")]
-        state.follow(_latest);
-        work(&mut state)
+    fn kind(&self) -> &'static str {
+        match self.kind {
+            Kind::Listed => "Listed",
+            Kind::FirstUse => "FirstUse",
+            Kind::Anyone => "Anyone",
+        }
     }
 
-    fn allows(&self, table: &Table, peer: &PublicKey, host: &str) -> bool {
-        match self.kind {
-            Kind::Listed => table.find(peer).next().is_some(),
-            Kind::FirstUse => table.find(peer).any(|entry| hosts::names(host).any(|name| entry.covers(name))),
-            Kind::Anyone => !table.revoked.contains(peer),
-        }
+    fn policy(self: Arc<Self>, _: PublicKey) -> Arc<dyn Policy> {
+        self
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::{inbound::Inbound, outbound::Outbound};
 use crate::{
-    Error,
+    Error, Flow,
     frame::{Ending, Finish, Frame, Room},
 };
 
@@ -38,6 +38,12 @@ impl ChannelOptions {
     pub fn priority(self, priority: i32) -> Self {
         Self { priority, ..self }
     }
+
+    /// The directions that such a channel has, at the end that opened it or at the other.
+    pub(crate) fn flows(self, is_opener: bool) -> impl Iterator<Item = Flow> {
+        let both = if is_opener { [Flow::Out, Flow::In] } else { [Flow::In, Flow::Out] };
+        both.into_iter().take(if self.one_way { 1 } else { 2 })
+    }
 }
 
 pub(crate) struct Channel {
@@ -53,6 +59,8 @@ pub(crate) struct Channel {
     /// The application knows of it, and then has let go of it.
     pub(super) accepted: bool,
     pub(super) released: bool,
+    /// The policy has ended it.
+    pub(super) denied: bool,
     /// It began with an earlier server.
     pub(super) continues: bool,
     /// The ping whose answer will show that the peer has all of this channel's frames.

@@ -5,6 +5,7 @@
 mod channel;
 mod inbound;
 mod outbound;
+mod permits;
 mod resume;
 mod window;
 
@@ -419,6 +420,7 @@ impl Channels {
             announced: false,
             accepted: false,
             released: false,
+            denied: false,
             continues: false,
             receipt: None,
             turn: 0,

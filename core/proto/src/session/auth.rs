@@ -4,9 +4,9 @@ use std::mem;
 
 use super::{Keys, Peer, Phase, Session, ending::closed, reconnect::Resumption};
 use crate::{
-    Error, Event, EventKind, PublicKey, Result, Role, Verdict,
+    Error, Event, EventKind, PublicKey, Result, Role, Verdict, Vetting,
     crypto::schedule::conversation_name,
-    frame::{Frame, Proof, Resume, Settings, Token},
+    frame::{Ending, Frame, Proof, Resume, Settings, Token},
     handshake::{self, Agreed},
     keyring::Keyring,
     proof,
@@ -51,11 +51,10 @@ impl Session {
 
     pub(super) fn on_agreed(&mut self, agreed: Agreed, ring: Option<Keyring>) -> Result<()> {
         self.phase = Phase::AwaitingProof;
-        self.keys = Some(Keys::new(
-            self.role,
-            Rekeyer::new(self.role, agreed, self.config.options.rekey_after, self.now),
-            ring,
-        ));
+        let Self { config, role, .. } = self;
+        let mut keys = Keys::new(*role, Rekeyer::new(*role, agreed, config.options.rekey_after, self.now), ring);
+        keys.liaison = config.policy.liaison(keys.rekeyer.binding(), *role == Role::Client, config.host.as_deref());
+        self.keys = Some(keys);
         if self.role == Role::Server { self.prove(None) } else { Ok(()) }
     }
 
@@ -71,7 +70,11 @@ impl Session {
                 self.liveness.round_trip = self.now - self.liveness.spoke;
                 self.judge()
             }
-            (Frame::Accept, Phase::AwaitingAccept) => self.on_answer(self.their_settings()?.resume),
+            (Frame::Accept, Phase::AwaitingAccept) => {
+                self.judge_again()?;
+                self.on_answer(self.their_settings()?.resume)
+            }
+            (Frame::Note(note), _) => self.on_note(note),
             (frame @ Frame::Continue { .. }, Phase::AwaitingReady(_)) => self.channels.on_frame(frame, 0, self.now),
             (Frame::Ready { .. }, &Phase::AwaitingReady(claim)) => {
                 if self.seat.as_ref().map_or(Ok(false), |seat| seat.go_live())? {
@@ -94,6 +97,19 @@ impl Session {
         let peer = self.candidate.key.ok_or_else(handshake::failed)?;
         // Trust on first use would learn a key that has just been removed all over again.
         self.check_trust()?;
+        match (self.vet(&peer)?, self.role) {
+            (Vetting::Waiting, _) => {
+                self.phase = Phase::Vetting;
+                return Ok(());
+            }
+            (Vetting::Provisional, Role::Client) => return self.go_on(&peer),
+            (Vetting::Served, Role::Server) => {
+                self.accept(None)?;
+                self.end(closed(), true, Some(Ending::because(Ending::APPLICATION)));
+                return Ok(());
+            }
+            _ => {}
+        }
         let Self { config, .. } = self;
         // Until `connect` returns, its caller has no way to hear the question, so there the error asks it.
         let pauses = config.options.ask && !(config.driven && self.role == Role::Client);
@@ -108,15 +124,29 @@ impl Session {
             }
             Verdict::Unknown(error) | Verdict::Rejected(error) => return Err(error),
         }
+        self.go_on(&peer)
+    }
+
+    /// A client judges its server once more when the liaison has had its say.
+    fn judge_again(&mut self) -> Result<()> {
+        let Some(peer) = self.candidate.key.filter(|_| self.has_liaison()) else { return Ok(()) };
+        match self.config.policy.admit(&peer, self.config.host.as_deref(), false) {
+            Verdict::Trusted(name) => self.candidate.name = name,
+            Verdict::Unknown(error) | Verdict::Rejected(error) => return Err(error),
+        }
+        Ok(())
+    }
+
+    fn go_on(&mut self, peer: &PublicKey) -> Result<()> {
         if matches!(self.phase, Phase::Asking(_)) {
             self.start_handshake_timer();
         }
         match self.role {
             Role::Client => {
                 self.phase = Phase::AwaitingAccept;
-                self.prove(Some(&peer))
+                self.prove(Some(peer))
             }
-            Role::Server => self.let_in(&peer),
+            Role::Server => self.let_in(peer),
         }
     }
 
@@ -156,6 +186,7 @@ impl Session {
     /// Sends our proof: as a client of `server` if that is given. Only a peer that we trust gets our settings, and only
     /// the one that gave us a token sees it again.
     fn prove(&mut self, server: Option<&PublicKey>) -> Result<()> {
+        while self.seal_note()? {}
         let signature = proof::sign(&self.config.identity, &self.handshake_hash()?, server);
         let key = self.config.identity.public_key();
         let claim = self.resumption.as_ref().map(|resumption| match self.peer() == server {
@@ -191,6 +222,7 @@ impl Session {
         self.phase = Phase::Established;
         self.liveness.begin(settings.prompt, self.now);
         self.start_trust_timer();
+        self.review();
         self.report(event, None);
         match event {
             EventKind::Resumed => Ok(()),

@@ -4,7 +4,7 @@ use std::{mem, time::Instant};
 
 use super::{Phase, Session};
 use crate::{
-    Error, ErrorKind, EventKind, Result, Role,
+    ChannelOptions, Error, ErrorKind, EventKind, Flow, Result, Role,
     channels::{Channels, WORTH_NO_COPY},
     frame::{Ending, Frame, Room},
     handshake,
@@ -61,7 +61,7 @@ impl Session {
         if self.is_datagram() {
             return self.transmit_packet();
         }
-        if self.output.is_empty() && matches!(self.phase, Phase::Established) {
+        if self.output.is_empty() && self.may_seal() {
             let result = self.seal_up_to(BATCH);
             self.settle(result);
         }
@@ -89,7 +89,7 @@ impl Session {
             if !self.output.is_empty() {
                 copy(self.output.take(room.len()), &mut room);
             }
-            if room.is_empty() || !more || !self.is_established() {
+            if room.is_empty() || !more || !self.may_seal() {
                 break;
             }
             let sealed = self.seal_record(&mut room);
@@ -180,6 +180,7 @@ impl Session {
         while !frames.0.is_empty() {
             let frame = Frame::read(&mut frames)?;
             if let (Phase::Established, &Frame::Data { channel, bytes: bytes @ [_, ..] }) = (&self.phase, &frame) {
+                self.screen_data(channel);
                 if is_sealed && frames.0.is_empty() && bytes.len() >= WORTH_NO_COPY {
                     let start = len - bytes.len();
                     plain.truncate(len);
@@ -201,11 +202,14 @@ impl Session {
     }
 
     #[inline]
-    pub(super) fn on_frame(&mut self, frame: Frame<'_>) -> Result<()> {
+    pub(super) fn on_frame(&mut self, mut frame: Frame<'_>) -> Result<()> {
+        self.screen_reason(&mut frame);
+        let is_barred = matches!(frame, Frame::Datagram(_)) && self.check_main(Flow::In).is_err();
         let (Some(keys), Some(super::Peer { key: peer, .. })) = (&mut self.keys, &self.peer) else { return Ok(()) };
         self.meter.count(&frame, self.counts.messages_sent + self.counts.messages_received, self.now)?;
         match frame {
             Frame::Datagram(_) if self.closing.is_some() => {}
+            Frame::Datagram(_) if is_barred => self.datagrams.dropped += 1,
             Frame::Datagram(datagram) => self.datagrams.on_datagram(datagram)?,
             Frame::Ping(number) => self.liveness.on_ping(number),
             Frame::Pong(number) => self.liveness.on_pong(number, self.now)?,
@@ -224,10 +228,20 @@ impl Session {
             }
             Frame::Close(ending) => self.on_close(ending)?,
             Frame::Ready { last_channel } if !self.heard_close => self.channels.resume(last_channel)?,
+            Frame::Note(note) => self.on_note(note)?,
+            Frame::Open { one_way, label, .. } => {
+                self.channels.on_frame(frame, 0, self.now)?;
+                self.screen_opening(label, ChannelOptions::new().one_way(one_way));
+            }
             Frame::Skipped => {}
             frame => self.channels.on_frame(frame, self.config.options.max_message, self.now)?,
         }
         Ok(())
+    }
+
+    #[inline]
+    pub(super) fn may_seal(&self) -> bool {
+        self.is_established() || self.has_liaison()
     }
 
     pub(super) fn seal_up_to(&mut self, len: usize) -> Result<()> {
@@ -237,6 +251,12 @@ impl Session {
 
     /// Seals one record, if anything is due. Whatever else is pending rides along. It goes to `direct` if it can.
     pub(super) fn seal_record(&mut self, direct: &mut &mut [u8]) -> Result<bool> {
+        if self.has_liaison() {
+            let sealed = self.confer()?;
+            if sealed || !self.is_established() {
+                return Ok(sealed);
+            }
+        }
         let Self { keys: Some(keys), channels, datagrams, liveness, closing, timers, resumption, now, .. } = self
         else {
             return Ok(false);

@@ -4,7 +4,7 @@ use std::task::{Poll, ready};
 
 use super::{Session, ending};
 use crate::{
-    ChannelId, ChannelOptions, Confirm, Error, ErrorKind, Result, Role,
+    ChannelId, ChannelOptions, Confirm, Error, ErrorKind, Flow, Result, Role,
     channels::End,
     frame::{Ending, Finish},
 };
@@ -35,6 +35,12 @@ impl Session {
         if self.closing.is_some() {
             return Poll::Ready(Err(ending::closed()));
         }
+        if channel == ChannelId::MAIN
+            && let Err(error) = self.check_main(Flow::Out)
+            && self.channels.get(channel)?.outbound.is_open()
+        {
+            return Poll::Ready(Err(error));
+        }
         ready!(self.channels.get(channel)?.outbound.send(messages, buffer))?;
         self.counts.messages_sent += messages.len() as u64;
         Poll::Ready(Ok(()))
@@ -61,6 +67,7 @@ impl Session {
             return Poll::Ready(Ok(Some(inbound.next_len())));
         }
         match inbound.wait() {
+            None if channel == ChannelId::MAIN => self.unless_barred(Poll::Pending),
             None => Poll::Pending,
             Some(End::Finished) => Poll::Ready(Ok(None)),
             Some(End::Closing) => self.poll_peer_close().map_ok(|()| None),
@@ -134,6 +141,7 @@ impl Session {
     /// Opens a channel, with no round trip. Pending while the limit is reached and a place is about to come free.
     pub fn open_channel(&mut self, label: &str, options: ChannelOptions) -> Poll<Result<ChannelId>> {
         self.check_open()?;
+        self.check_opening(label, options)?;
         self.channels.open(label, options, self.now)
     }
 

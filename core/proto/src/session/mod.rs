@@ -2,15 +2,18 @@
 //!
 //! This file has the state and the calls that concern the whole connection. Beside it: `messages` has the calls on
 //! channels, `link` takes and gives bytes, `packets` does so on the datagram link, `auth` runs the handshake,
-//! `reconnect` outlives a link, `ending` closes and fails, and `timers` keeps time.
+//! `notes` lets the two policies talk, `permits` holds data to ours, `reconnect` outlives a link, `ending` closes and
+//! fails, and `timers` keeps time.
 
 mod auth;
 mod ending;
 mod keys;
 mod link;
 mod messages;
+mod notes;
 #[cfg(feature = "udp")]
 mod packets;
+mod permits;
 mod reconnect;
 #[cfg(any(test, feature = "fuzzing"))]
 #[cfg_attr(not(test), allow(unused, reason = "the fuzz targets use only part"))]
@@ -29,7 +32,7 @@ use reconnect::Resumption;
 use zeroize::Zeroizing;
 
 use crate::{
-    Config, Error, ErrorKind, Event, EventKind, PublicKey, Result, Role, Stats,
+    Config, Error, ErrorKind, Event, EventKind, Flow, PublicKey, Result, Role, Stats,
     budget::Budget,
     channels::Channels,
     crypto::schedule::Exporter,
@@ -94,6 +97,7 @@ pub struct Session {
     seat: Option<Seat>,
 
     channels: Channels,
+    bars: permits::Bars,
     datagrams: Datagrams,
     liveness: Liveness,
     events: Events,
@@ -132,6 +136,8 @@ enum Phase {
     AwaitingHello,
     AwaitingReply(AwaitingReply),
     AwaitingProof,
+    /// The peer's key is proved, and the liaison has yet to finish.
+    Vetting,
     /// The application is deciding about the peer's key, which the policy doesn't know for this reason.
     Asking(Error),
     AwaitingAccept,
@@ -201,6 +207,7 @@ impl Session {
             resumption: None,
             seat: None,
             channels: Channels::new(role, budget, now),
+            bars: permits::Bars::default(),
             datagrams: Datagrams::default(),
             liveness: Liveness::new(&config, now),
             events: Events::default(),
@@ -271,6 +278,7 @@ impl Session {
     /// Queues a datagram. If the queue is full, the oldest is dropped.
     pub fn send_datagram(&mut self, datagram: &[u8]) -> Result<()> {
         self.check_open()?;
+        self.check_main(Flow::Out)?;
         self.datagrams.send(datagram)
     }
 
@@ -278,7 +286,7 @@ impl Session {
     pub fn recv_datagram(&mut self) -> Poll<Result<Option<Vec<u8>>>> {
         match self.datagrams.recv() {
             Some(datagram) => Poll::Ready(Ok(Some(datagram))),
-            None => self.poll_end_of_input().map_ok(|()| None),
+            None => self.unless_barred(self.poll_end_of_input()).map_ok(|()| None),
         }
     }
 
@@ -314,7 +322,11 @@ impl Session {
     /// Derives a secret that only the two ends of this connection can. It changes only if the peer restarts.
     pub fn export_key(&self, label: &str, context: &[u8], length: usize) -> Result<Zeroizing<Vec<u8>>> {
         match (self.poll_connected()?, &self.peer) {
-            (Poll::Ready(()), Some(peer)) => peer.exporter.export(label, context, length),
+            (Poll::Ready(()), Some(peer)) => {
+                // Two ends that may say anything to each other on the main channel could share any key there.
+                self.permit_both(permits::MAIN).or_else(|_| self.permit_both(label))?;
+                peer.exporter.export(label, context, length)
+            }
             _ => Err(not_yet()),
         }
     }

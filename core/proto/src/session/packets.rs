@@ -127,7 +127,7 @@ impl Session {
                 quic.send_datagram(frame);
             }
         }
-        while self.feed_output() && established && self.seal_record(&mut &mut [][..])? {
+        while self.feed_output() && self.may_seal() && self.seal_record(&mut &mut [][..])? {
             self.liveness.spoke = self.now;
             let piece = self.quic.as_ref().map_or(0, |quic| quic.piece());
             self.seal_up_to(piece)?;

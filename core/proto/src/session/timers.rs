@@ -162,7 +162,7 @@ impl Session {
         }
         if self.timers.trust_early.is_some_and(|time| time <= self.now) {
             self.start_trust_timer();
-            self.check_trust()?;
+            self.recheck()?;
             if self.config.policy.is_changing() {
                 [self.timers.trust, self.timers.trust_early] = [Some(self.now + TRUST_RECHECK); 2];
             }
@@ -172,6 +172,7 @@ impl Session {
     }
 
     pub(super) fn check_trust(&self) -> Result<()> {
+        self.peer().map_or(Ok(()), |peer| self.config.policy.check_self().map_err(|error| error.with_key(*peer)))?;
         match self.peer() {
             Some(peer) if !self.config.policy.retains(peer, self.config.host.as_deref()) => {
                 let message = format!("the peer's key {} is no longer trusted here", peer.fingerprint());

@@ -1,0 +1,295 @@
+//! A set of commands, each with all that it names, and how more get in.
+
+use std::collections::HashMap;
+
+use ed25519_dalek::VerifyingKey;
+use hushwire_proto::{Error, ErrorKind, PublicKey, Result, SecretKey};
+
+use crate::{
+    Action, Command, Id, Request, Role, Roster,
+    authority::{Authority, Loss},
+    command::{Key, MAX_PARENTS, id_of},
+    order::{Order, past},
+    rules,
+    words::{MAX_NAME, plain},
+};
+
+/// The most bytes of commands in a history, which is room for about 200,000.
+const MAX_BYTES: usize = 40 << 20;
+
+/// How many void commands that lead nowhere are taken from peers. So a demoted key can't fill every device's disk.
+pub(crate) const MAX_DANGLING: usize = 1000;
+
+/// A team's commands, in the order that they came here, and what they come to. A call that fails changes nothing.
+#[derive(Default)]
+pub struct History {
+    pub(crate) nodes: Vec<Node>,
+    places: HashMap<Id, usize>,
+    bytes: usize,
+    /// The key of each author so far, ready for use.
+    signers: HashMap<Key, (PublicKey, VerifyingKey)>,
+    pub(crate) outcome: Outcome,
+}
+
+#[derive(Default)]
+pub(crate) struct Outcome {
+    pub roster: Roster,
+    pub lost: Vec<Option<Loss>>,
+    pub ended_by: HashMap<usize, usize>,
+    /// The order that every device agrees on.
+    pub sequence: Vec<usize>,
+    /// The commands that no other names, those that count first.
+    pub heads: Vec<usize>,
+}
+
+/// A command in a history.
+pub(crate) struct Node {
+    pub command: Command,
+    pub signer: PublicKey,
+    /// The role that its warrant gives.
+    pub role: Role,
+    /// The places of [`Command::links`].
+    pub links: Box<[usize]>,
+    /// The length of the longest path back to `create`.
+    pub depth: usize,
+}
+
+/// Why some commands were not taken.
+#[derive(Debug)]
+pub enum Fault {
+    /// The command with this number, counted from 0, is wrong in this way.
+    Damaged(usize, &'static str),
+    /// Each is sound, but they can't be had together.
+    Refused(Error),
+}
+
+impl Node {
+    pub fn author(&self) -> &Key {
+        self.signer.as_bytes()
+    }
+
+    pub fn warrant(&self) -> Option<usize> {
+        self.links.first().copied()
+    }
+
+    /// The command that added this one's target, given this one's own place.
+    pub fn added(&self, own: usize) -> usize {
+        if matches!(self.command.action, Action::Promote { .. }) { self.links[1] } else { own }
+    }
+
+    pub fn is_step_down(&self) -> bool {
+        self.role == Role::Owner && matches!(&self.command.action, Action::Demote { key } if key == self.author())
+    }
+}
+
+impl History {
+    /// A new team, whose only owner is `founder`. The nonce must be random.
+    pub fn create(founder: &SecretKey, name: &str, nonce: [u8; 32]) -> Result<Self> {
+        let action = Action::Create { key: founder.public_key(), name: plain("a name", name, MAX_NAME)?, nonce };
+        let mut history = Self::default();
+        history.append(founder, None, &action).map(|()| history)
+    }
+
+    /// What the commands come to.
+    pub fn roster(&self) -> &Roster {
+        &self.outcome.roster
+    }
+
+    /// How many commands there are. Those that come later get higher places.
+    pub fn count(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// The bytes of every command, in the order that every device agrees on.
+    pub fn commands(&self) -> impl ExactSizeIterator<Item = &[u8]> {
+        self.outcome.sequence.iter().map(|&index| &*self.nodes[index].command.bytes)
+    }
+
+    /// Signs a command and adds it, if `author` may give it.
+    pub fn act(&mut self, author: &SecretKey, request: Request<'_>) -> Result<()> {
+        let (action, warrant) = rules::check(&self.nodes, self.roster(), &author.public_key(), request)?;
+        self.append(author, Some(warrant), &action)
+    }
+
+    /// Adds the commands that are new. Each must come after those that it names.
+    pub fn merge(&mut self, commands: &[impl AsRef<[u8]>]) -> Result<(), Fault> {
+        let before = self.count();
+        let mut commands = commands.iter().enumerate();
+        let taken = commands
+            .try_for_each(|(number, bytes)| self.take(bytes.as_ref()).map_err(|why| Fault::Damaged(number, why)));
+        let settled =
+            taken.and_then(|()| if self.count() > before { self.settle().map_err(Fault::Refused) } else { Ok(()) });
+        settled.inspect_err(|_| drop(self.split_off(before)))
+    }
+
+    /// [`merge`](Self::merge) for a peer's commands. If too many would dangle, it leaves those out and gives them back.
+    pub fn receive(&mut self, commands: &[Vec<u8>]) -> Result<Vec<Vec<u8>>, Fault> {
+        let before = self.count();
+        self.merge(commands)?;
+        if self.count() == before {
+            return Ok(Vec::new());
+        }
+        let needed = past(&self.nodes, (0..self.count()).filter(|&index| !self.is_void(index)));
+        if needed.iter().filter(|needed| !**needed).count() <= MAX_DANGLING {
+            return Ok(Vec::new());
+        }
+        let mut left_out = Vec::new();
+        for (mut node, needed) in self.split_off(before).into_iter().zip(&needed[before..]) {
+            if *needed {
+                node.links = node.command.links().map(|id| self.places[id]).collect();
+                self.push(node);
+            } else {
+                left_out.push(node.command.bytes.into());
+            }
+        }
+        self.settle().map_err(Fault::Refused).inspect_err(|_| self.undo(before))?;
+        Ok(left_out)
+    }
+
+    /// Goes back to when there were `count` commands.
+    pub fn undo(&mut self, count: usize) {
+        self.split_off(count);
+        // They were settled once, so they can be again.
+        let _ = self.settle();
+    }
+
+    pub(crate) fn place(&self, id: &Id) -> Option<usize> {
+        self.places.get(id).copied()
+    }
+
+    /// The random bytes of `create`, which only those who have had the history know.
+    pub(crate) fn nonce(&self) -> Option<&[u8; 32]> {
+        if let Action::Create { nonce, .. } = &self.nodes.first()?.command.action { Some(nonce) } else { None }
+    }
+
+    /// The command that added `key`, after the promotions that lead from the founder to its author.
+    pub(crate) fn credentials(&self, key: &PublicKey) -> Vec<&[u8]> {
+        let added = self.roster().device(key.as_bytes()).map(|device| device.added);
+        let chain = std::iter::successors(added, |&index| self.nodes[index].warrant());
+        let mut chain: Vec<_> =
+            chain.filter(|&index| index > 0).map(|index| &*self.nodes[index].command.bytes).collect();
+        chain.reverse();
+        chain
+    }
+
+    /// Whether `credentials` show that someone who is in office, as far as we know, has added `key` since we last heard.
+    pub(crate) fn is_vouched_for(&self, key: &PublicKey, credentials: &[&[u8]]) -> bool {
+        let mut last: Option<Command> = None;
+        for bytes in credentials.iter().skip_while(|bytes| self.place(&id_of(bytes)).is_some()) {
+            let Ok(command) = Command::read(bytes, id_of(bytes)) else { return false };
+            let in_office =
+                |&place: &usize| self.outcome.lost[place].is_none() && !self.outcome.ended_by.contains_key(&place);
+            let warrant = match &last {
+                Some(last) => Some(last).filter(|last| command.warrant == Some(last.id)),
+                None => {
+                    command.warrant.and_then(|id| self.place(&id)).filter(in_office).map(|at| &self.nodes[at].command)
+                }
+            };
+            if warrant.is_none_or(|warrant| check(&command, warrant, &mut HashMap::new()).is_err()) {
+                return false;
+            }
+            last = Some(command);
+        }
+        last.is_some_and(|last| last.action.admits().is_some_and(|(added, _)| added == key))
+    }
+
+    fn is_void(&self, index: usize) -> bool {
+        self.outcome.lost[index].is_some_and(Loss::is_void)
+    }
+
+    fn append(&mut self, author: &SecretKey, warrant: Option<Id>, action: &Action) -> Result<()> {
+        let parents: Vec<_> =
+            self.outcome.heads.iter().take(MAX_PARENTS).map(|&head| self.nodes[head].command.id).collect();
+        self.merge(&[Command::sign(author, warrant, &parents, action).0]).map_err(|fault| match fault {
+            Fault::Damaged(_, why) => Error::new(ErrorKind::Internal, format!("a new command is wrong: {why}")),
+            Fault::Refused(error) => error,
+        })
+    }
+
+    fn take(&mut self, bytes: &[u8]) -> Result<(), &'static str> {
+        let id = id_of(bytes);
+        if self.places.contains_key(&id) {
+            return Ok(());
+        }
+        let command = Command::read(bytes, id)?;
+        let links: Box<[_]> = command
+            .links()
+            .map(|id| self.place(id))
+            .collect::<Option<_>>()
+            .ok_or("a command that it follows is missing")?;
+        let warrant = match links.first() {
+            Some(&warrant) => &self.nodes[warrant].command,
+            None if self.nodes.is_empty() => &command,
+            None => return Err("it creates a different team"),
+        };
+        let (signer, role) = check(&command, warrant, &mut self.signers)?;
+        if let Action::Promote { key, .. } = &command.action
+            && self.nodes[links[1]].command.action.admits().is_none_or(|(added, _)| added.as_bytes() != key)
+        {
+            return Err("it promotes a key that was never added");
+        }
+        let depth = links.iter().map(|&link| self.nodes[link].depth + 1).max().unwrap_or(0);
+        self.push(Node { command, signer, role, links, depth });
+        Ok(())
+    }
+
+    fn push(&mut self, node: Node) {
+        self.places.insert(node.command.id, self.count());
+        self.bytes += node.command.bytes.len();
+        self.nodes.push(node);
+    }
+
+    fn split_off(&mut self, count: usize) -> Vec<Node> {
+        let removed = self.nodes.split_off(count);
+        for node in &removed {
+            self.places.remove(&node.command.id);
+            self.bytes -= node.command.bytes.len();
+        }
+        self.signers.clear();
+        removed
+    }
+
+    fn settle(&mut self) -> Result<()> {
+        if self.bytes > MAX_BYTES {
+            let message =
+                format!("a team's history holds at most {} MiB of commands; create a new team", MAX_BYTES >> 20);
+            return Err(Error::new(ErrorKind::TooLarge, message));
+        }
+        let order = Order::new(&self.nodes);
+        let mut authority = Authority::settle(&self.nodes, &order)?;
+        let roster = Roster::settle(&self.nodes, &order, &mut authority);
+        let Authority { lost, ended_by, .. } = authority;
+
+        let mut is_named = vec![false; self.count()];
+        self.nodes.iter().flat_map(|node| &node.links).for_each(|&link| is_named[link] = true);
+        let mut heads: Vec<_> = order.sequence.iter().rev().copied().filter(|&index| !is_named[index]).collect();
+        if heads.len() > MAX_PARENTS {
+            // A new command can't name them all, and must at least follow those that count.
+            let counting = (0..self.count()).filter(|&index| !lost[index].is_some_and(Loss::is_void));
+            let covered = past(&self.nodes, counting.clone().flat_map(|index| self.nodes[index].links.iter().copied()));
+            heads.retain(|&head| lost[head].is_some_and(Loss::is_void));
+            heads.splice(..0, counting.filter(|&index| !covered[index]));
+        }
+        self.outcome = Outcome { roster, lost, ended_by, sequence: order.sequence, heads };
+        Ok(())
+    }
+}
+
+/// The author of `command` and its role, if `warrant` lets that key give such a command and the key has signed it.
+fn check(
+    command: &Command,
+    warrant: &Command,
+    signers: &mut HashMap<Key, (PublicKey, VerifyingKey)>,
+) -> Result<(PublicKey, Role), &'static str> {
+    let (author, role) = warrant.action.confers().ok_or("its author has no role")?;
+    let promotes_itself = matches!(&command.action, Action::Promote { key, .. } if key == author);
+    if promotes_itself || !command.action.rule().1.contains(&role) {
+        return Err("its author's role doesn't allow it");
+    }
+    if !signers.contains_key(author) {
+        let keys = PublicKey::from_bytes(author).ok().zip(VerifyingKey::from_bytes(author).ok());
+        signers.insert(*author, keys.ok_or("its author has no key")?);
+    }
+    let (signer, key) = &signers[author];
+    command.is_signed_by(key).then_some((*signer, role)).ok_or("its signature is wrong")
+}
