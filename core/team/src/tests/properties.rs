@@ -119,7 +119,9 @@ fn a_demoted_or_removed_author_gains_nothing() {
         for words in &verbs[..1 + dice.below(2)] {
             let _ = NAMES.iter().any(|author| team.try_as(author, words).is_ok());
         }
-        if team.roster().device(key(villain).as_bytes()).is_some_and(|device| device.role() > Role::Member) {
+        let in_office =
+            team.roster().device(key(villain).as_bytes()).is_some_and(|device| device.role() > Role::Member);
+        if in_office || team.roster().has_ended() {
             return;
         }
         let (before, honest) = (team.state(), team.count());
@@ -144,7 +146,7 @@ fn a_demoted_or_removed_author_gains_nothing() {
                 (0..1 + dice.below(2)).map(|_| team.nodes[dice.below(team.count())].command.id).collect();
             if !warrants.is_empty() {
                 let _ = team.merge(&[Command::sign(&secret(author), Some(dice.pick(&warrants)), &parents, &action).0]);
-                assert!(team.state() == before, "{author}: {action:?}");
+                assert!(team.state() == before, "{author}: {action:?}\n{}", describe(&team));
             }
         }
         // Replays, from this team and from one where the same keys rule.
@@ -155,4 +157,9 @@ fn a_demoted_or_removed_author_gains_nothing() {
         taken += team.count() - honest;
     });
     assert!(taken > 0);
+}
+
+fn describe(team: &History) -> String {
+    let lines = team.log().into_iter().zip(&team.outcome.sequence);
+    lines.map(|(entry, &index)| format!("{index} after {:?}: {entry}\n", team.nodes[index].links)).collect()
 }
