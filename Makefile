@@ -73,6 +73,7 @@ rust-lint:
 	rustfmt --check --edition 2024 ci/fuzz/targets/*.rs
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	cargo clippy --locked --package hushwire-bindings --no-default-features -- -D warnings
+	! cargo tree --locked --package hushwire-bindings --no-default-features --features files,sockets | grep hushwire-team
 
 rust-test:
 	ci/apt openssh-client

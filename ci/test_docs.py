@@ -105,6 +105,21 @@ def test_the_keys_page(port):
     assert run("-c", code, command=[PYTHON]).stdout == b"['garage']\n"
 
 
-@pytest.mark.parametrize("page", ["connections", "protocol", "security", "platforms", "testing"])
+def test_the_teams_page(installed, port, start):
+    folder, env = installed
+    set_up, revoke = (local(code, port) for code in blocks("docs/teams.md", "sh"))
+    [table], [sensor], [logger] = (blocks("docs/teams.md", language) for language in ("text", "python", "js"))
+    assert shell(set_up).endswith(local(table, port))
+    (folder / "team-logger.mjs").write_text(local(logger, port))
+    logger = start(folder / "team-logger.mjs", command=["node"], env=env)
+    await_listener(port)
+    sensor = start("-c", sensor, command=[folder / "venv/bin/python"], env=env)
+    read_until(logger.stdout, "sensor celsius 21.5")
+    shell(revoke)
+    assert sensor.wait(LONG) == 1 and b'sensor may not write the label "celsius"' in sensor.stderr.read()
+    assert Path("sensor.team").read_text() == Path("home.team").read_text() and logger.poll() is None
+
+
+@pytest.mark.parametrize("page", ["connections", "protocol", "team-format", "performance", "security", "platforms", "testing"])
 def test_the_other_pages_have_no_code_to_run(page):
     assert not any(blocks(f"docs/{page}.md", language) for language in ("sh", "python", "js", "rust"))

@@ -16,7 +16,7 @@ pub type Id = [u8; 32];
 pub(crate) type Key = [u8; 32];
 
 const VERSION: u64 = 1;
-const LABEL: &[u8] = b"hushwire 1 team command";
+pub(crate) const LABEL: &[u8] = b"hushwire 1 team command";
 pub(crate) const MAX_PARENTS: usize = 128;
 
 /// What a command does. A promotion names the command that added its target.

@@ -11,6 +11,8 @@
 mod authority;
 mod command;
 mod exchange;
+#[cfg(any(test, feature = "fuzzing"))]
+pub mod fuzzing;
 mod history;
 mod log;
 mod order;

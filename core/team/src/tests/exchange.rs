@@ -7,24 +7,6 @@ use hushwire_proto::{Liaison, MAX_NOTE, Vetting};
 use super::*;
 use crate::history::MAX_DANGLING;
 
-impl Holder for Mutex<History> {
-    fn count(&self) -> usize {
-        self.lock().unwrap().count()
-    }
-
-    fn look<T>(&self, _: bool, look: impl FnOnce(&History) -> T) -> T {
-        look(&self.lock().unwrap())
-    }
-
-    fn change<T>(&self, change: impl FnOnce(&mut History) -> T) -> T {
-        change(&mut self.lock().unwrap())
-    }
-
-    fn check_stored(&self) -> Result<()> {
-        Ok(())
-    }
-}
-
 struct End {
     key: PublicKey,
     copy: Arc<Mutex<History>>,

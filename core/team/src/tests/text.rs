@@ -53,3 +53,12 @@ fn other_files_are_told_apart() {
     assert!(complaint("", &team).contains("not a team's file"));
     assert!(complaint("hushwire team 1\ncommands: 0", &History::default()).contains("line 2"));
 }
+
+#[test]
+fn any_bytes_are_safe() {
+    for_each_seed(300, |dice| {
+        let mut byte = || if dice.below(2) == 0 { dice.below(12) } else { dice.below(256) } as u8;
+        let input: Vec<_> = (0..byte()).map(|_| byte()).collect();
+        crate::fuzzing::team(&input);
+    });
+}
