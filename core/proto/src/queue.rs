@@ -1,5 +1,7 @@
 //! First-in, first-out queues of bytes.
 
+use crate::wire::Put;
+
 /// Its bytes are always contiguous.
 #[derive(Default)]
 pub(crate) struct ByteQueue {
@@ -62,7 +64,7 @@ impl ByteQueue {
                 std::mem::swap(&mut self.bytes, buffer);
                 self.start = start;
             }
-            _ => self.tail().extend_from_slice(piece.bytes()),
+            _ => self.tail().put_bytes(piece.bytes()),
         }
     }
 

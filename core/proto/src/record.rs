@@ -4,7 +4,7 @@
 use crate::{
     Error, ErrorKind, Result,
     crypto::cipher::{Key, TAG},
-    frame::Room,
+    frame::Room, wire::Put,
     handshake::{self, MAGIC, MAX_MESSAGE, VERSION},
 };
 
@@ -149,7 +149,7 @@ impl Direction {
             key.seal_to(number, &header, [&out[body..], rest], &mut record[RECORD_HEADER..]);
             out.clear();
         } else {
-            out.extend_from_slice(rest);
+            out.put_bytes(rest);
             let tag = key.seal(number, &header, &mut out[body..]);
             out.extend_from_slice(&tag);
         }

@@ -19,6 +19,7 @@ pub(crate) fn varint(mut value: u64) -> ([u8; MAX_VARINT], usize) {
 
 pub trait Put {
     fn put_varint(&mut self, value: u64);
+    fn put_bytes(&mut self, bytes: &[u8]);
     /// A length, then the bytes.
     fn put_counted(&mut self, bytes: &[u8]);
     /// A tag, then whatever `body` writes, counted.
@@ -38,7 +39,15 @@ impl Put for Vec<u8> {
     #[inline]
     fn put_counted(&mut self, bytes: &[u8]) {
         self.put_varint(bytes.len() as u64);
-        self.extend_from_slice(bytes);
+        self.put_bytes(bytes);
+    }
+
+    /// For a longer copy glibc uses `rep movsb`, which some AMD processors run at a tenth of the speed when the two
+    /// places differ by a few bytes modulo a page. A length before a message leaves them just so.
+    #[inline]
+    fn put_bytes(&mut self, bytes: &[u8]) {
+        self.reserve(bytes.len());
+        bytes.chunks(2048).for_each(|piece| self.extend_from_slice(piece));
     }
 
     fn put_tagged(&mut self, tag: u64, body: impl FnOnce(&mut Self)) {

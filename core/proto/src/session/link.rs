@@ -10,7 +10,7 @@ use crate::{
     handshake,
     queue::Piece,
     record,
-    wire::Reader,
+    wire::{Put, Reader},
 };
 
 /// How much is sealed ahead of the link. An urgent message waits behind no more than this.
@@ -143,7 +143,7 @@ impl Session {
             }
             let had = partial.len();
             let (more, rest) = bytes.split_at(bytes.len().min(self.unit_len(partial)? - had));
-            partial.extend_from_slice(more);
+            partial.put_bytes(more);
             bytes = rest;
             if partial.len() == self.unit_len(partial)? {
                 self.on_unit(partial, plain)?;
