@@ -83,7 +83,7 @@ pub enum Verb {
         /// tcp://HOST:PORT, udp://HOST:PORT or unix:PATH [default: none]
         url: Option<String>,
     },
-    /// End the team for good, and with it every connection (owner)
+    /// End the team, and with it every connection (owner)
     End(Signed),
     /// Take in the commands of other copies, and print those that lose
     Merge {

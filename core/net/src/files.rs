@@ -14,11 +14,11 @@ use zeroize::Zeroizing;
 
 use crate::{Error, ErrorKind, Result, errors::io_error};
 
-/// The most that is read of a key file: room for about half a million keys.
-const MAX_FILE: u64 = 64 << 20;
+/// The most that is read of a file: room for about a million keys, or for the largest team.
+const MAX_FILE: u64 = 128 << 20;
 
 /// How long a writer waits for another.
-const LOCK_WAIT: Duration = Duration::from_secs(5);
+pub(crate) const LOCK_WAIT: Duration = Duration::from_secs(5);
 
 /// What changes when a file does.
 #[derive(Clone, Copy, PartialEq)]
@@ -137,11 +137,11 @@ pub(crate) fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
 
 /// Keeps other writers of `path` waiting until the result is dropped. The lock is on a file beside it, because `path`
 /// itself gets replaced.
-pub(crate) fn lock(path: &Path) -> io::Result<File> {
+pub(crate) fn lock(path: &Path) -> io::Result<Lock> {
     lock_within(path, LOCK_WAIT)
 }
 
-pub(crate) fn lock_within(path: &Path, wait: Duration) -> io::Result<File> {
+pub(crate) fn lock_within(path: &Path, wait: Duration) -> io::Result<Lock> {
     let file = OpenOptions::new().append(true).create(true).open(with_suffix(&real_path(path), ".lock"))?;
     let start = Instant::now();
     loop {
@@ -155,8 +155,20 @@ pub(crate) fn lock_within(path: &Path, wait: Duration) -> io::Result<File> {
                     "another program has kept it locked for too long",
                 ));
             }
-            locked => return locked.map(|()| file),
+            locked => return locked.map(|()| Lock(file)),
         }
+    }
+}
+
+/// Closing the file would not unlock it while a forked child has a copy.
+pub(crate) struct Lock(File);
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        #[cfg(unix)]
+        let _ = rustix::fs::flock(&self.0, rustix::fs::FlockOperation::Unlock);
+        #[cfg(not(unix))]
+        let _ = self.0.unlock();
     }
 }
 

@@ -4,8 +4,9 @@
 use crate::{
     Error, ErrorKind, Result,
     crypto::cipher::{Key, TAG},
-    frame::Room, wire::Put,
+    frame::Room,
     handshake::{self, MAGIC, MAX_MESSAGE, VERSION},
+    wire::Put,
 };
 
 const GREETING_HEADER: usize = MAGIC.len() + 3;

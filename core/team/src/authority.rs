@@ -35,19 +35,23 @@ impl Loss {
     }
 }
 
+#[derive(Default)]
 pub(crate) struct Authority {
     pub lost: Vec<Option<Loss>>,
     /// For each promotion whose tenure is over, the command that ended it.
     pub ended_by: HashMap<usize, usize>,
+    /// The step-downs that are concurrent with another by the same owner.
+    pub repeats: HashSet<usize>,
     /// The keys that an owner in office has made owners.
     owners: HashSet<Key>,
 }
 
 impl Authority {
     pub fn settle(nodes: &[Node], order: &Order<'_>) -> Result<Self> {
-        let mut authority = Self { lost: vec![None; nodes.len()], ended_by: HashMap::new(), owners: HashSet::new() };
+        let mut authority = Self { lost: vec![None; nodes.len()], ..Self::default() };
         for role in [Role::Owner, Role::Admin, Role::Operator] {
             authority.settle_role(nodes, order, role);
+            authority.outrank(nodes, order, role);
         }
         authority.check_step_downs(nodes, order).map(|()| authority)
     }
@@ -85,6 +89,22 @@ impl Authority {
         }
     }
 
+    /// A promotion that stands beats the concurrent demotions and removals, which lacked the rank to stop it.
+    fn outrank(&mut self, nodes: &[Node], order: &Order<'_>, role: Role) {
+        let action = |i: usize| Some(&nodes[i].command.action).filter(|_| self.lost[i].is_none());
+        let promoted = |i| action(i)?.confers().filter(|&(_, to)| to == role).map(|(key, _)| key);
+        let opposed = |i: usize| match action(i)? {
+            Action::Demote { key } | Action::Remove { key } if nodes[i].role >= role => Some(key),
+            _ => None,
+        };
+        for (index, by) in order.rivals(promoted, opposed) {
+            // A step-down has ended the tenures before it in the sequence, and leaves those after.
+            if !nodes[index].is_step_down() || order.place[by] > order.place[index] {
+                self.lost[index] = Some(Loss::Beaten(by));
+            }
+        }
+    }
+
     /// The key whose tenures in `role` this command ends, if it has the rank to.
     fn ousts<'a>(&self, node: &'a Node, index: usize, role: Role) -> Option<&'a Key> {
         let outranks = node.role > role && self.lost[index].is_none();
@@ -99,11 +119,12 @@ impl Authority {
 
     /// An owner's step-down says which of its commands stand. If two disagree, nothing shows which is the real one,
     /// and honouring both would let a retired key erase its own past. So they are never in one history.
-    fn check_step_downs(&self, nodes: &[Node], order: &Order<'_>) -> Result<()> {
+    fn check_step_downs(&mut self, nodes: &[Node], order: &Order<'_>) -> Result<()> {
         let stepping =
             |i: usize| Some(nodes[i].author()).filter(|key| nodes[i].is_step_down() && self.owners.contains(*key));
         let mut doubled: Vec<_> = order.rivals(stepping, stepping).into_keys().collect();
         doubled.sort_by_key(|&index| order.place[index]);
+        self.repeats.extend(&doubled);
         let mut earlier: Vec<(usize, _)> = Vec::new();
         for index in doubled {
             let (seen, owner) = (past(nodes, [index]), nodes[index].author());

@@ -29,8 +29,10 @@ const MAX_FROM_STRANGER: usize = 2 * MAX_MESSAGE;
 const FIRST_BATCH: usize = 16 << 10;
 const LARGEST_BATCH: usize = 1 << 20;
 
-/// How many bytes of dangling commands are held for a peer that may yet send one that follows them.
+/// How many bytes of commands are held for a peer that may yet send one that lets them in, and how many are tried again
+/// over the life of a link.
 const MAX_SET_ASIDE: usize = 4 << 20;
+const MAX_RETRIED: usize = 16 << 20;
 
 /// Keeps a device's copy of the history, which all its connections share.
 pub trait Holder: Send + Sync {
@@ -79,8 +81,12 @@ pub struct Exchange<H> {
     /// The places of the commands to send. Those from `cursor` on have yet to be looked at.
     queue: VecDeque<usize>,
     cursor: Option<usize>,
+    /// Those that were passed over because too many dangle. A later command may need them.
+    withheld: Vec<usize>,
     owes_done: bool,
-    /// Commands that have come and are not in the history, the bytes of the new ones, and how many make a batch.
+    set_aside: Vec<Vec<u8>>,
+    retried: usize,
+    /// Commands that have come and are not in the history, their bytes, and how many make a batch.
     batch: Vec<Vec<u8>>,
     batch_bytes: usize,
     batch_limit: usize,
@@ -123,7 +129,10 @@ impl<H: Holder> Exchange<H> {
             unsent: Vec::new(),
             queue: VecDeque::new(),
             cursor: None,
+            withheld: Vec::new(),
             owes_done: false,
+            set_aside: Vec::new(),
+            retried: 0,
             batch: Vec::new(),
             batch_bytes: 0,
             batch_limit: FIRST_BATCH,
@@ -177,12 +186,12 @@ impl<H: Holder> Exchange<H> {
                 self.batch_bytes += body.0.len().max(128);
                 if self.batch_bytes >= self.batch_limit {
                     self.batch_limit = LARGEST_BATCH.min(2 * self.batch_limit);
-                    self.take_batch()?;
+                    self.take_batch(false)?;
                 }
             }
             DONE => {
                 self.peer.is_ahead = false;
-                self.take_batch()?;
+                self.take_batch(true)?;
             }
             _ => {}
         }
@@ -211,23 +220,45 @@ impl<H: Holder> Exchange<H> {
         }
     }
 
-    fn take_batch(&mut self) -> Result<()> {
+    /// Queues the commands that the history has gained.
+    fn enqueue(&mut self, history: &History) {
+        let cursor = self.cursor.replace(history.count()).unwrap_or(0);
+        if cursor < history.count() {
+            self.withheld.drain(..).rev().for_each(|place| self.queue.push_front(place));
+            self.queue.extend(cursor..history.count());
+        }
+    }
+
+    fn take_batch(&mut self, is_last: bool) -> Result<()> {
+        let mut batch = mem::take(&mut self.batch);
         if mem::take(&mut self.batch_bytes) == 0 {
             return Ok(());
         }
-        let taken = self.holder.change(|history| {
-            self.queue.extend(self.cursor.unwrap_or(0)..history.count());
-            let taken = history.receive(&self.batch);
+        let size = |commands: &[Vec<u8>]| commands.iter().map(Vec::len).sum::<usize>();
+        let taken = self.holder.clone().change(|history| {
+            self.enqueue(history);
+            let mut taken = history.receive(&batch);
+            if taken.is_err() && !self.set_aside.is_empty() {
+                self.retried += size(&self.set_aside);
+                batch.splice(..0, mem::take(&mut self.set_aside));
+                taken = history.receive(&batch);
+            }
             // What has just come from the peer doesn't go back to it.
             self.cursor = Some(history.count());
+            self.is_removed(history);
             taken
         });
-        self.batch = taken.map_err(|fault| match fault {
-            Fault::Damaged(_, why) => Error::protocol(format!("a command of the team that is wrong: {why}")),
-            Fault::Refused(error) => error,
-        })?;
-        if self.batch.iter().map(Vec::len).sum::<usize>() > MAX_SET_ASIDE {
-            return Err(Error::protocol("a flood of commands by authors with no role"));
+        self.set_aside.extend(match taken {
+            Ok(left_out) => left_out,
+            // The demotion that makes room may be still to come.
+            Err(Fault::Refused(error)) if error.kind() == ErrorKind::TooLarge && !is_last => batch,
+            Err(Fault::Refused(error)) => return Err(error),
+            Err(Fault::Damaged(_, why)) => return Err(Error::protocol(format!("a wrong command of the team: {why}"))),
+        });
+        if size(&self.set_aside) > MAX_SET_ASIDE || self.retried > MAX_RETRIED {
+            // The peer may only have been passing them on, and know better by its next attempt.
+            let message = "the peer sent too many commands of the team that don't count; `merge` its copy by hand";
+            return Err(Error::new(ErrorKind::Io, message));
         }
         Ok(())
     }
@@ -293,18 +324,21 @@ impl<H: Holder> Liaison for Exchange<H> {
         if self.is_quiet() {
             return None;
         }
-        if let (Some(cursor), true) = (self.cursor, self.unsent.len() < MAX_NOTE) {
+        if self.cursor.is_some() && self.unsent.len() < MAX_NOTE {
             self.holder.clone().look(false, |history| {
                 if self.is_removed(history) {
                     return;
                 }
-                self.queue.extend(cursor..history.count());
-                self.cursor = Some(history.count());
+                self.enqueue(history);
                 while self.unsent.len() < MAX_NOTE
                     && let Some(place) = self.queue.pop_front()
                 {
-                    self.say(COMMAND, &history.nodes[place].command.bytes);
-                    self.owes_done = true;
+                    if history.is_excess(place) {
+                        self.withheld.push(place);
+                    } else {
+                        self.say(COMMAND, &history.nodes[place].command.bytes);
+                        self.owes_done = true;
+                    }
                 }
             });
             if self.queue.is_empty() && mem::take(&mut self.owes_done) {

@@ -11,21 +11,28 @@ use crate::{
     command::{Key, MAX_PARENTS, id_of},
     order::{Order, past},
     rules,
-    words::{MAX_NAME, plain},
+    words::{MAX_NAME, denied, plain},
 };
 
-/// The most bytes of commands in a history, which is room for about 200,000.
-const MAX_BYTES: usize = 40 << 20;
+/// The most bytes of commands that don't dangle, under each role and those below it. So a higher rank always has
+/// room to demote a lower one.
+const BUDGETS: [(Role, usize); 3] = [(Role::Operator, 32 << 20), (Role::Admin, 34 << 20), (Role::Owner, 40 << 20)];
 
-/// How many void commands that lead nowhere are taken from peers. So a demoted key can't fill every device's disk.
-pub(crate) const MAX_DANGLING: usize = 1000;
+/// The most with those that dangle, which keeps the file under 128 MiB.
+const MAX_BYTES: usize = 90 << 20;
+
+/// A command *dangles* if it is void and no command that counts follows it. Peers pass on only this many bytes of them,
+/// so that a demoted key can't fill every device's disk.
+pub(crate) const MAX_DANGLING: usize = 256 << 10;
+
+/// What a second step-down counts as, because each costs a pass over the history.
+const REPEAT_WEIGHT: usize = 16 << 10;
 
 /// A team's commands, in the order that they came here, and what they come to. A call that fails changes nothing.
 #[derive(Default)]
 pub struct History {
     pub(crate) nodes: Vec<Node>,
     places: HashMap<Id, usize>,
-    bytes: usize,
     /// The key of each author so far, ready for use.
     signers: HashMap<Key, (PublicKey, VerifyingKey)>,
     pub(crate) outcome: Outcome,
@@ -38,8 +45,11 @@ pub(crate) struct Outcome {
     pub ended_by: HashMap<usize, usize>,
     /// The order that every device agrees on.
     pub sequence: Vec<usize>,
-    /// The commands that no other names, those that count first.
+    /// The commands that no other names, and the same among those that are not void.
     pub heads: Vec<usize>,
+    pub tips: Vec<usize>,
+    /// Which commands dangle, if too many do.
+    excess: Vec<bool>,
 }
 
 /// A command in a history.
@@ -126,16 +136,12 @@ impl History {
     pub fn receive(&mut self, commands: &[Vec<u8>]) -> Result<Vec<Vec<u8>>, Fault> {
         let before = self.count();
         self.merge(commands)?;
-        if self.count() == before {
+        if !(before..self.count()).any(|place| self.is_excess(place)) {
             return Ok(Vec::new());
         }
-        let needed = past(&self.nodes, (0..self.count()).filter(|&index| !self.is_void(index)));
-        if needed.iter().filter(|needed| !**needed).count() <= MAX_DANGLING {
-            return Ok(Vec::new());
-        }
-        let mut left_out = Vec::new();
-        for (mut node, needed) in self.split_off(before).into_iter().zip(&needed[before..]) {
-            if *needed {
+        let (excess, mut left_out) = (std::mem::take(&mut self.outcome.excess), Vec::new());
+        for (mut node, is_excess) in self.split_off(before).into_iter().zip(&excess[before..]) {
+            if !is_excess {
                 node.links = node.command.links().map(|id| self.places[id]).collect();
                 self.push(node);
             } else {
@@ -193,17 +199,23 @@ impl History {
         last.is_some_and(|last| last.action.admits().is_some_and(|(added, _)| added == key))
     }
 
-    fn is_void(&self, index: usize) -> bool {
-        self.outcome.lost[index].is_some_and(Loss::is_void)
+    /// Whether a command dangles, and is one of too many.
+    pub(crate) fn is_excess(&self, place: usize) -> bool {
+        self.outcome.excess.get(place) == Some(&true)
     }
 
     fn append(&mut self, author: &SecretKey, warrant: Option<Id>, action: &Action) -> Result<()> {
+        let count = self.count();
         let parents: Vec<_> =
-            self.outcome.heads.iter().take(MAX_PARENTS).map(|&head| self.nodes[head].command.id).collect();
+            self.outcome.tips.iter().take(MAX_PARENTS).map(|&tip| self.nodes[tip].command.id).collect();
         self.merge(&[Command::sign(author, warrant, &parents, action).0]).map_err(|fault| match fault {
             Fault::Damaged(_, why) => Error::new(ErrorKind::Internal, format!("a new command is wrong: {why}")),
             Fault::Refused(error) => error,
-        })
+        })?;
+        let Some(&Some(loss)) = self.outcome.lost.get(count) else { return Ok(()) };
+        let error = denied(format!("the command would have no effect: {}", self.explain(loss)));
+        self.undo(count);
+        Err(error)
     }
 
     fn take(&mut self, bytes: &[u8]) -> Result<(), &'static str> {
@@ -235,7 +247,6 @@ impl History {
 
     fn push(&mut self, node: Node) {
         self.places.insert(node.command.id, self.count());
-        self.bytes += node.command.bytes.len();
         self.nodes.push(node);
     }
 
@@ -243,34 +254,30 @@ impl History {
         let removed = self.nodes.split_off(count);
         for node in &removed {
             self.places.remove(&node.command.id);
-            self.bytes -= node.command.bytes.len();
         }
         self.signers.clear();
         removed
     }
 
     fn settle(&mut self) -> Result<()> {
-        if self.bytes > MAX_BYTES {
-            let message =
-                format!("a team's history holds at most {} MiB of commands; create a new team", MAX_BYTES >> 20);
-            return Err(Error::new(ErrorKind::TooLarge, message));
-        }
-        let order = Order::new(&self.nodes);
-        let mut authority = Authority::settle(&self.nodes, &order)?;
-        let roster = Roster::settle(&self.nodes, &order, &mut authority);
-        let Authority { lost, ended_by, .. } = authority;
+        let (nodes, order) = (&self.nodes[..], Order::new(&self.nodes));
+        let mut authority = Authority::settle(nodes, &order)?;
+        let roster = Roster::settle(nodes, &order, &mut authority);
+        let Authority { lost, ended_by, repeats, .. } = authority;
 
-        let mut is_named = vec![false; self.count()];
-        self.nodes.iter().flat_map(|node| &node.links).for_each(|&link| is_named[link] = true);
-        let mut heads: Vec<_> = order.sequence.iter().rev().copied().filter(|&index| !is_named[index]).collect();
-        if heads.len() > MAX_PARENTS {
-            // A new command can't name them all, and must at least follow those that count.
-            let counting = (0..self.count()).filter(|&index| !lost[index].is_some_and(Loss::is_void));
-            let covered = past(&self.nodes, counting.clone().flat_map(|index| self.nodes[index].links.iter().copied()));
-            heads.retain(|&head| lost[head].is_some_and(Loss::is_void));
-            heads.splice(..0, counting.filter(|&index| !covered[index]));
+        let counting = || (0..nodes.len()).filter(|&index| !lost[index].is_some_and(Loss::is_void));
+        let needed = past(nodes, counting().filter(|index| !repeats.contains(index)));
+        let bytes = |of: &dyn Fn(usize) -> bool| -> usize {
+            (0..nodes.len()).filter(|&index| of(index)).map(|index| nodes[index].command.bytes.len()).sum()
+        };
+        let is_over = |&(role, budget): &(Role, usize)| bytes(&|i| needed[i] && nodes[i].role <= role) > budget;
+        if BUDGETS.iter().any(is_over) || bytes(&|_| true) > MAX_BYTES {
+            return Err(Error::new(ErrorKind::TooLarge, "the team's history is full; create a new team"));
         }
-        self.outcome = Outcome { roster, lost, ended_by, sequence: order.sequence, heads };
+        let dangling = bytes(&|i| !needed[i]) + REPEAT_WEIGHT * repeats.iter().filter(|&&i| !needed[i]).count();
+        let excess = needed.iter().map(|needed| !needed).filter(|_| dangling > MAX_DANGLING).collect();
+        let (heads, tips) = (order.latest(0..nodes.len()), order.latest(counting()));
+        self.outcome = Outcome { roster, lost, ended_by, sequence: order.sequence, heads, tips, excess };
         Ok(())
     }
 }

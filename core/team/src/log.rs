@@ -67,7 +67,7 @@ impl History {
         entries
     }
 
-    fn explain(&self, loss: Loss) -> String {
+    pub(crate) fn explain(&self, loss: Loss) -> String {
         match loss {
             Loss::Ousted(by) => format!("{} took its author's role away", &self.hex(by)[..SHORT]),
             Loss::NoRole => "its author's promotion lost".to_owned(),

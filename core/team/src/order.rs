@@ -90,6 +90,14 @@ impl<'a> Order<'a> {
         found
     }
 
+    /// Those of `commands` that precede none of the others, the last in the sequence first.
+    pub fn latest(&self, commands: impl Iterator<Item = usize> + Clone) -> Vec<usize> {
+        let covered = past(self.nodes, commands.clone().flat_map(|index| self.nodes[index].links.iter().copied()));
+        let mut latest: Vec<_> = commands.filter(|&index| !covered[index]).collect();
+        latest.sort_by_key(|&index| std::cmp::Reverse(self.place[index]));
+        latest
+    }
+
     /// Every link, as the places of its child and its parent, in the order of the children.
     fn edges(&self) -> Vec<(usize, usize)> {
         let links =

@@ -249,7 +249,8 @@ type Conflict = for<'a> fn(&'a Action) -> [Topic<'a>; 2];
 const CONFLICTS: [Conflict; 5] = [
     |action| match action {
         Action::Promote { key, .. } => [Some((Some(key), None)), None],
-        Action::Remove { key } | Action::Demote { key } => [None, Some((Some(key), None))],
+        Action::Add { key, .. } => [None, Some((Some(key.as_bytes()), None))],
+        Action::Remove { key } => [None, Some((Some(key), None))],
         Action::Grant { key, .. } | Action::Address { key, address: Some(_) } => [None, Some((Some(key), None))],
         _ => [None; 2],
     },
@@ -277,9 +278,16 @@ const CONFLICTS: [Conflict; 5] = [
 ];
 
 fn settle_conflicts(nodes: &[Node], order: &Order<'_>, lost: &mut [Option<Loss>]) {
+    // Nobody takes a superior's name by backdating an `add`.
+    let name = |i: usize, is_promotion: bool| {
+        let fits = lost[i].is_none() && matches!(nodes[i].command.action, Action::Promote { .. }) == is_promotion;
+        nodes[nodes[i].added(i)].command.action.admits().filter(|_| fits).map(|(_, name)| name)
+    };
+    for (index, by) in order.rivals(|i| name(i, true), |i| name(i, false)) {
+        lost[index] = Some(Loss::Beaten(by));
+    }
     for conflict in CONFLICTS {
-        let is_open = |i: usize| lost[i].is_none() && !nodes[i].is_step_down();
-        let topic = |i: usize, side: usize| conflict(&nodes[i].command.action)[side].filter(|_| is_open(i));
+        let topic = |i: usize, side: usize| conflict(&nodes[i].command.action)[side].filter(|_| lost[i].is_none());
         for (index, by) in order.rivals(|i| topic(i, 0), |i| topic(i, 1)) {
             lost[index] = Some(Loss::Beaten(by));
         }

@@ -96,7 +96,7 @@ impl Team {
         self.act(Request::Address { name, address: address.as_deref() })
     }
 
-    /// Ends the team for good, and with it every connection.
+    /// Ends the team, and with it every connection.
     pub fn end(&self) -> Result<()> {
         self.act(Request::End)
     }

@@ -23,6 +23,9 @@ use crate::{
 const FOLLOW_PERIOD: Duration = Duration::from_millis(100);
 const RETRY_PERIOD: Duration = Duration::from_secs(10);
 
+/// How long a connection waits for another writer, when it must know that the history is stored.
+const SHORT_WAIT: Duration = Duration::from_millis(500);
+
 const MAX_NOTICES: usize = 100;
 
 pub(super) struct Store {
@@ -39,6 +42,8 @@ pub(super) struct State {
     next_look: Instant,
     /// When to try again, if the last write failed.
     retry: Option<Instant>,
+    /// Since when another writer has kept one from being made.
+    busy_since: Option<Instant>,
     pub notices: Vec<String>,
 }
 
@@ -59,8 +64,16 @@ impl Store {
         let path = std::path::absolute(path).map_err(|error| file_error("read", path, &error))?;
         let (stamp, mut history) = (Stamp::of(&path), History::default());
         let count = read(&path, &mut history)?;
-        let state =
-            State { path, history, stamp, stored: Ok(count), next_look: now(), retry: None, notices: Vec::new() };
+        let state = State {
+            path,
+            history,
+            stamp,
+            stored: Ok(count),
+            next_look: now(),
+            retry: None,
+            busy_since: None,
+            notices: Vec::new(),
+        };
         Ok(Self { state: Mutex::new(state), count: count.into() })
     }
 
@@ -75,9 +88,13 @@ impl Store {
 
     /// Makes a change to the latest history, both here and in the file or in neither. Gives the commands that lose by it.
     pub fn edit(&self, change: impl FnOnce(&mut History) -> Result<()>) -> Result<Vec<LogEntry>> {
+        self.edit_within(files::LOCK_WAIT, change)
+    }
+
+    fn edit_within(&self, wait: Duration, change: impl FnOnce(&mut History) -> Result<()>) -> Result<Vec<LogEntry>> {
         // Connections go on while this waits for another writer.
         let path = self.with(false, |state| state.path.clone());
-        let _lock = files::lock(&path).map_err(|error| file_error("write", &path, &error))?;
+        let _lock = files::lock_within(&path, wait).map_err(|error| file_error("write", &path, &error))?;
         self.with(false, |state| {
             state.catch_up()?;
             let (count, losses) = (state.history.count(), state.history.losses());
@@ -109,7 +126,7 @@ impl Holder for Store {
         if self.with(true, |state| state.is_stored()) {
             return Ok(());
         }
-        self.edit(|_| Ok(())).map(drop)
+        self.edit_within(SHORT_WAIT, |_| Ok(())).map(drop)
     }
 }
 
@@ -149,7 +166,12 @@ impl State {
         }
         let saved = match files::lock_within(&self.path, Duration::ZERO) {
             Ok(_lock) => self.catch_up().map_or(Ok(()), |()| self.write()),
-            Err(error) if error.kind() == io::ErrorKind::ResourceBusy => return,
+            Err(error)
+                if error.kind() == io::ErrorKind::ResourceBusy
+                    && now() < *self.busy_since.get_or_insert_with(now) + files::LOCK_WAIT =>
+            {
+                return;
+            }
             Err(error) => Err(file_error("write", &self.path, &error)),
         };
         if let Err(error) = saved
@@ -166,7 +188,7 @@ impl State {
             written.map_err(|error| file_error("write", &self.path, &error))?;
             (self.stamp, self.stored) = (Stamp::of(&self.path), Ok(self.history.count()));
         }
-        self.retry = None;
+        (self.retry, self.busy_since) = (None, None);
         Ok(())
     }
 

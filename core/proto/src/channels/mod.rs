@@ -186,6 +186,8 @@ impl Channels {
             }
         }
         if distrust {
+            let unread = self.retired.values_mut().filter(|channel| channel.inbound.has_message());
+            unread.for_each(|channel| channel.inbound.discard(error.clone(), None));
             self.unaccepted.clear();
         }
     }

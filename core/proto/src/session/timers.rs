@@ -54,7 +54,7 @@ impl Session {
                 earliest([closing, Some(until), self.timers.ack, self.timers.trust, self.channels.deadline()])
             }
             Phase::Asking(_) => earliest([self.handshake_deadline(), Some(self.now + ASK_PERIOD)]),
-            _ => earliest([closing, self.handshake_deadline()]),
+            _ => earliest([closing, self.handshake_deadline(), self.timers.trust]),
         }
     }
 
@@ -116,7 +116,9 @@ impl Session {
         let result = match self.phase {
             Phase::Established | Phase::Away { .. } => self.check_trust_and_keys(),
             Phase::Asking(_) => self.judge(),
-            _ => return,
+            Phase::Ended { .. } => return,
+            // A reconnecting client still holds what its last server sent.
+            _ => self.check_trust_and_keys(),
         };
         if let Err(error) = result {
             self.fail(error);

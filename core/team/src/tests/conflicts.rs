@@ -18,7 +18,7 @@ fn merged(base: &History, left: &str, right: &str) -> (History, Vec<String>) {
 /// Each row is the edits to one copy, those to another, and the commands of the second that lose.
 #[test]
 fn the_first_copy_wins_whichever_has_the_longer_history() {
-    let rows: [(&str, &str, &[&str]); 14] = [
+    let rows: [(&str, &str, &[&str]); 17] = [
         ("admin: demote op", "op: add z; grant z x both; remove a", &["add z", "grant z x both", "remove a"]),
         ("owner: demote op; remove op", "op: grant b x read", &["grant b x read"]),
         (
@@ -41,7 +41,10 @@ fn the_first_copy_wins_whichever_has_the_longer_history() {
         // Nobody can depose a superior by going back to before the promotion.
         ("owner: promote a admin", "op: remove a", &["remove a"]),
         ("owner: promote a owner", "owner2: remove a", &["remove a"]),
-        ("owner: promote op admin", "admin: demote op", &["demote op"]),
+        ("op: remove a; owner: promote op admin", "admin: demote op", &["demote op"]),
+        ("op: remove a; owner: promote op owner", "owner2: demote op", &["demote op"]),
+        ("owner: add boss; promote boss admin", "op: add boss evil", &["add boss"]),
+        ("owner: add boss; promote boss admin", "op: add fool boss", &["add fool"]),
     ];
     let base = History::staffed();
     for (winner, loser, lost) in rows {

@@ -122,6 +122,30 @@ fn a_stranger_learns_nothing_and_leaves_nothing() {
 }
 
 #[test]
+fn a_peer_is_told_nothing_from_its_removal_on() {
+    let base = History::staffed();
+    let (mut client, mut server, _) = meet(("a", &base), ("new", &base.after("op: add new")));
+    while client.tell(&mut server) | server.tell(&mut client) {}
+    client.copy.change(|history| history.try_as("op", "remove new")).unwrap();
+    assert!(!client.tell(&mut server));
+}
+
+#[test]
+fn a_full_history_still_takes_a_demotion() {
+    let base = History::staffed();
+    let (parents, warrant, author) = (base.heads().repeat(128), base.warrants("op")[0], secret("op"));
+    let junk =
+        |number| Command::sign(&author, Some(warrant), &parents, &Action::Define { label: format!("{number:08}") }).0;
+    let (room, mut full) = ((32 << 20) / junk(0).len(), base.copy());
+    full.merge(&(0..room).map(junk).collect::<Vec<_>>()).unwrap();
+    assert!(matches!(full.merge(&[junk(room)]), Err(Fault::Refused(_))));
+    full.try_as("admin", "demote op2").unwrap();
+    full.undo(full.count() - 1);
+    full.absorb(&base.after("op2: add z; add y; admin: demote op")).unwrap();
+    assert_eq!(full.roster().labels(), ["x"]);
+}
+
+#[test]
 fn a_strangers_bytes_are_bounded() {
     let mut server = End::new("a", &History::staffed(), Purpose::Serve);
     assert!((0..6).any(|_| server.exchange.hear(&[0; MAX_NOTE]).is_err()));
@@ -131,9 +155,22 @@ fn a_strangers_bytes_are_bounded() {
 fn a_demoted_author_cannot_fill_the_history() {
     let base = History::staffed();
     let ours = base.after("admin: demote op");
-    let flood = extended(&base, "junk", MAX_DANGLING + 1500);
+    let flood = extended(&base, "junk", 4000);
     let (_, server, _) = meet(("op", &flood), ("a", &ours));
-    assert!(server.copy.count() <= ours.count() + MAX_DANGLING);
+    assert!(server.copy.count() <= ours.count() + MAX_DANGLING / 140);
+
+    // An honest command adopts none of it, which would make room for more.
+    server.copy.change(|history| history.try_as("op2", "add y")).unwrap();
+    let later = server.copy.lock().unwrap().copy();
+    assert_eq!(meet(("op", &flood), ("a", &later)).1.copy.count(), later.count());
+
+    // A device that took it all before it heard of the demotion doesn't pass it on, until a command needs it.
+    let mut full = flood.copy();
+    full.absorb(&ours).unwrap();
+    let (mut client, mut server, _) = meet(("b", &full), ("a", &ours));
+    assert!(server.copy.count() == ours.count() && client.said.len() < 2000);
+    client.copy.change(|history| history.absorb(&flood.after("op2: add z"))).unwrap();
+    assert!(client.tell(&mut server) && client.text() == server.text());
 
     // Whatever leads to a command that counts is taken whole.
     let adopted = flood.after("op2: add z");
