@@ -57,7 +57,7 @@ impl RawIdentity {
 }
 
 #[derive(uniffi::Object)]
-pub struct RawPublicKey(core::PublicKey);
+pub struct RawPublicKey(pub(crate) core::PublicKey);
 
 impl RawPublicKey {
     pub(crate) fn wrap(key: core::PublicKey) -> Arc<Self> {
@@ -115,6 +115,11 @@ impl RawTrust {
     #[uniffi::constructor]
     fn first_use(path: Option<String>) -> Result<Self> {
         Ok(Self(path.map_or_else(|| Ok(core::Trust::first_use_in_memory()), core::Trust::first_use)?))
+    }
+
+    #[uniffi::constructor]
+    fn team(path: &str) -> Result<Self> {
+        Ok(Self(core::Trust::team(path)?))
     }
 
     #[uniffi::constructor]

@@ -12,6 +12,7 @@ mod direct;
 mod keys;
 mod listener;
 mod options;
+mod team;
 mod values;
 mod wakeups;
 

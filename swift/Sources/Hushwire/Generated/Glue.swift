@@ -2202,6 +2202,474 @@ func FfiConverterTypeRawSession_lift(_ handle: UInt64) throws -> RawSession {
 
 
 
+/**
+ * A package connects with this identity and trust, closes, and calls `finish`. That and `start_sync` may wait for the
+ * file's lock.
+ */
+protocol RawSyncingProtocol: AnyObject, Sendable {
+
+    func finish() throws  -> [RawLogEntry]
+
+    func identity()  -> RawIdentity
+
+    func trust()  -> RawTrust
+
+}
+/**
+ * A package connects with this identity and trust, closes, and calls `finish`. That and `start_sync` may wait for the
+ * file's lock.
+ */
+class RawSyncing: RawSyncingProtocol, @unchecked Sendable {
+    fileprivate let handle: UInt64
+
+    /// Used to instantiate a [FFIObject] without an actual handle, for fakes in tests, mostly.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    struct NoHandle {
+        init() {}
+    }
+
+    // TODO: We'd like this to be `private` but for Swifty reasons,
+    // we can't implement `FfiConverter` without making this `required` and we can't
+    // make it `required` without making it `public`.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    required init(unsafeFromHandle handle: UInt64) {
+        self.handle = handle
+    }
+
+    // This constructor can be used to instantiate a fake object.
+    // - Parameter noHandle: Placeholder value so we can have a constructor separate from the default empty one that may be implemented for classes extending [FFIObject].
+    //
+    // - Warning:
+    //     Any object instantiated with this constructor cannot be passed to an actual Rust-backed object. Since there isn't a backing handle the FFI lower functions will crash.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    init(noHandle: NoHandle) {
+        self.handle = 0
+    }
+
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    func uniffiCloneHandle() -> UInt64 {
+        return try! rustCall { uniffi_hushwire_ffi_fn_clone_rawsyncing(self.handle, $0) }
+    }
+    // No primary constructor declared for this class.
+
+    deinit {
+        if handle == 0 {
+            // Mock objects have handle=0 don't try to free them
+            return
+        }
+
+        try! rustCall { uniffi_hushwire_ffi_fn_free_rawsyncing(handle, $0) }
+    }
+
+
+
+
+func finish()throws  -> [RawLogEntry]  {
+    return try  FfiConverterSequenceTypeRawLogEntry.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawsyncing_finish(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+func identity() -> RawIdentity  {
+    return try!  FfiConverterTypeRawIdentity_lift(try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawsyncing_identity(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+func trust() -> RawTrust  {
+    return try!  FfiConverterTypeRawTrust_lift(try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawsyncing_trust(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+
+
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+struct FfiConverterTypeRawSyncing: FfiConverter {
+    typealias FfiType = UInt64
+    typealias SwiftType = RawSyncing
+
+    static func lift(_ handle: UInt64) throws -> RawSyncing {
+        return RawSyncing(unsafeFromHandle: handle)
+    }
+
+    static func lower(_ value: RawSyncing) -> UInt64 {
+        return value.uniffiCloneHandle()
+    }
+
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> RawSyncing {
+        let handle: UInt64 = try readInt(&buf)
+        return try lift(handle)
+    }
+
+    static func write(_ value: RawSyncing, into buf: inout [UInt8]) {
+        writeInt(&buf, lower(value))
+    }
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+func FfiConverterTypeRawSyncing_lift(_ handle: UInt64) throws -> RawSyncing {
+    return try FfiConverterTypeRawSyncing.lift(handle)
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+@Sendable func FfiConverterTypeRawSyncing_lower(_ value: RawSyncing) -> UInt64 {
+    return FfiConverterTypeRawSyncing.lower(value)
+}
+
+
+
+
+
+
+protocol RawTeamProtocol: AnyObject, Sendable {
+
+    func add(name: String, key: RawPublicKey) throws
+
+    func define(label: String) throws
+
+    func demote(name: String, lastOwner: Bool) throws
+
+    func end() throws
+
+    func grant(name: String, label: String, access: String) throws
+
+    func hasEnded()  -> Bool
+
+    func labels()  -> [String]
+
+    func log()  -> [RawLogEntry]
+
+    func members()  -> [RawMember]
+
+    func merge(path: String) throws  -> [RawLogEntry]
+
+    func promote(name: String, role: String) throws
+
+    func remove(name: String) throws
+
+    func revoke(name: String, label: String) throws
+
+    func setAddress(name: String, address: String?) throws
+
+    func startSync() throws  -> RawSyncing
+
+    func trust()  -> RawTrust
+
+    func undefine(label: String) throws
+
+}
+class RawTeam: RawTeamProtocol, @unchecked Sendable {
+    fileprivate let handle: UInt64
+
+    /// Used to instantiate a [FFIObject] without an actual handle, for fakes in tests, mostly.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    struct NoHandle {
+        init() {}
+    }
+
+    // TODO: We'd like this to be `private` but for Swifty reasons,
+    // we can't implement `FfiConverter` without making this `required` and we can't
+    // make it `required` without making it `public`.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    required init(unsafeFromHandle handle: UInt64) {
+        self.handle = handle
+    }
+
+    // This constructor can be used to instantiate a fake object.
+    // - Parameter noHandle: Placeholder value so we can have a constructor separate from the default empty one that may be implemented for classes extending [FFIObject].
+    //
+    // - Warning:
+    //     Any object instantiated with this constructor cannot be passed to an actual Rust-backed object. Since there isn't a backing handle the FFI lower functions will crash.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    init(noHandle: NoHandle) {
+        self.handle = 0
+    }
+
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    func uniffiCloneHandle() -> UInt64 {
+        return try! rustCall { uniffi_hushwire_ffi_fn_clone_rawteam(self.handle, $0) }
+    }
+    // No primary constructor declared for this class.
+
+    deinit {
+        if handle == 0 {
+            // Mock objects have handle=0 don't try to free them
+            return
+        }
+
+        try! rustCall { uniffi_hushwire_ffi_fn_free_rawteam(handle, $0) }
+    }
+
+
+static func create(path: String, author: RawIdentity, name: String)throws  -> RawTeam  {
+    return try  FfiConverterTypeRawTeam_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_constructor_rawteam_create(
+        FfiConverterString.lower(path),
+        FfiConverterTypeRawIdentity_lower(author),
+        FfiConverterString.lower(name),uniffiCallStatus
+    )
+})
+}
+
+static func `open`(path: String, author: RawIdentity?)throws  -> RawTeam  {
+    return try  FfiConverterTypeRawTeam_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_constructor_rawteam_open(
+        FfiConverterString.lower(path),
+        FfiConverterOptionTypeRawIdentity.lower(author),uniffiCallStatus
+    )
+})
+}
+
+
+
+func add(name: String, key: RawPublicKey)throws   {try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawteam_add(
+            self.uniffiCloneHandle(),
+        FfiConverterString.lower(name),
+        FfiConverterTypeRawPublicKey_lower(key),uniffiCallStatus
+    )
+}
+}
+
+func define(label: String)throws   {try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawteam_define(
+            self.uniffiCloneHandle(),
+        FfiConverterString.lower(label),uniffiCallStatus
+    )
+}
+}
+
+func demote(name: String, lastOwner: Bool)throws   {try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawteam_demote(
+            self.uniffiCloneHandle(),
+        FfiConverterString.lower(name),
+        FfiConverterBool.lower(lastOwner),uniffiCallStatus
+    )
+}
+}
+
+func end()throws   {try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawteam_end(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+}
+}
+
+func grant(name: String, label: String, access: String)throws   {try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawteam_grant(
+            self.uniffiCloneHandle(),
+        FfiConverterString.lower(name),
+        FfiConverterString.lower(label),
+        FfiConverterString.lower(access),uniffiCallStatus
+    )
+}
+}
+
+func hasEnded() -> Bool  {
+    return try!  FfiConverterBool.lift(try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawteam_has_ended(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+func labels() -> [String]  {
+    return try!  FfiConverterSequenceString.lift(try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawteam_labels(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+func log() -> [RawLogEntry]  {
+    return try!  FfiConverterSequenceTypeRawLogEntry.lift(try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawteam_log(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+func members() -> [RawMember]  {
+    return try!  FfiConverterSequenceTypeRawMember.lift(try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawteam_members(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+func merge(path: String)throws  -> [RawLogEntry]  {
+    return try  FfiConverterSequenceTypeRawLogEntry.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawteam_merge(
+            self.uniffiCloneHandle(),
+        FfiConverterString.lower(path),uniffiCallStatus
+    )
+})
+}
+
+func promote(name: String, role: String)throws   {try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawteam_promote(
+            self.uniffiCloneHandle(),
+        FfiConverterString.lower(name),
+        FfiConverterString.lower(role),uniffiCallStatus
+    )
+}
+}
+
+func remove(name: String)throws   {try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawteam_remove(
+            self.uniffiCloneHandle(),
+        FfiConverterString.lower(name),uniffiCallStatus
+    )
+}
+}
+
+func revoke(name: String, label: String)throws   {try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawteam_revoke(
+            self.uniffiCloneHandle(),
+        FfiConverterString.lower(name),
+        FfiConverterString.lower(label),uniffiCallStatus
+    )
+}
+}
+
+func setAddress(name: String, address: String?)throws   {try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawteam_set_address(
+            self.uniffiCloneHandle(),
+        FfiConverterString.lower(name),
+        FfiConverterOptionString.lower(address),uniffiCallStatus
+    )
+}
+}
+
+func startSync()throws  -> RawSyncing  {
+    return try  FfiConverterTypeRawSyncing_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawteam_start_sync(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+func trust() -> RawTrust  {
+    return try!  FfiConverterTypeRawTrust_lift(try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawteam_trust(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+func undefine(label: String)throws   {try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawteam_undefine(
+            self.uniffiCloneHandle(),
+        FfiConverterString.lower(label),uniffiCallStatus
+    )
+}
+}
+
+
+
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+struct FfiConverterTypeRawTeam: FfiConverter {
+    typealias FfiType = UInt64
+    typealias SwiftType = RawTeam
+
+    static func lift(_ handle: UInt64) throws -> RawTeam {
+        return RawTeam(unsafeFromHandle: handle)
+    }
+
+    static func lower(_ value: RawTeam) -> UInt64 {
+        return value.uniffiCloneHandle()
+    }
+
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> RawTeam {
+        let handle: UInt64 = try readInt(&buf)
+        return try lift(handle)
+    }
+
+    static func write(_ value: RawTeam, into buf: inout [UInt8]) {
+        writeInt(&buf, lower(value))
+    }
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+func FfiConverterTypeRawTeam_lift(_ handle: UInt64) throws -> RawTeam {
+    return try FfiConverterTypeRawTeam.lift(handle)
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+@Sendable func FfiConverterTypeRawTeam_lower(_ value: RawTeam) -> UInt64 {
+    return FfiConverterTypeRawTeam.lower(value)
+}
+
+
+
+
+
+
 protocol RawTrustProtocol: AnyObject, Sendable {
 
     func add(key: RawPublicKey, name: String?) throws
@@ -2298,6 +2766,15 @@ static func keys(keys: [String])throws  -> RawTrust  {
         uniffiCallStatus in
     uniffi_hushwire_ffi_fn_constructor_rawtrust_keys(
         FfiConverterSequenceString.lower(keys),uniffiCallStatus
+    )
+})
+}
+
+static func team(path: String)throws  -> RawTrust  {
+    return try  FfiConverterTypeRawTrust_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_constructor_rawtrust_team(
+        FfiConverterString.lower(path),uniffiCallStatus
     )
 })
 }
@@ -2551,6 +3028,144 @@ func FfiConverterTypeRawFailure_lift(_ buf: RustBuffer) throws -> RawFailure {
 #endif
 @Sendable func FfiConverterTypeRawFailure_lower(_ value: RawFailure) -> RustBuffer {
     return FfiConverterTypeRawFailure.lower(value)
+}
+
+
+struct RawLogEntry: Equatable, Hashable {
+    let id: String
+    let author: String
+    let command: String
+    let lost: String?
+    /**
+     * How the entry prints.
+     */
+    let text: String
+
+    // Default memberwise initializers are never public by default, so we
+    // declare one manually.
+    init(id: String, author: String, command: String, lost: String?,
+        /**
+         * How the entry prints.
+         */text: String) {
+        self.id = id
+        self.author = author
+        self.command = command
+        self.lost = lost
+        self.text = text
+    }
+
+
+
+
+}
+
+#if compiler(>=6)
+extension RawLogEntry: Sendable {}
+#endif
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+struct FfiConverterTypeRawLogEntry: FfiConverterRustBuffer {
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> RawLogEntry {
+        return
+            try RawLogEntry(
+                id: FfiConverterString.read(from: &buf),
+                author: FfiConverterString.read(from: &buf),
+                command: FfiConverterString.read(from: &buf),
+                lost: FfiConverterOptionString.read(from: &buf),
+                text: FfiConverterString.read(from: &buf)
+        )
+    }
+
+    static func write(_ value: RawLogEntry, into buf: inout [UInt8]) {
+        FfiConverterString.write(value.id, into: &buf)
+        FfiConverterString.write(value.author, into: &buf)
+        FfiConverterString.write(value.command, into: &buf)
+        FfiConverterOptionString.write(value.lost, into: &buf)
+        FfiConverterString.write(value.text, into: &buf)
+    }
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+func FfiConverterTypeRawLogEntry_lift(_ buf: RustBuffer) throws -> RawLogEntry {
+    return try FfiConverterTypeRawLogEntry.lift(buf)
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+@Sendable func FfiConverterTypeRawLogEntry_lower(_ value: RawLogEntry) -> RustBuffer {
+    return FfiConverterTypeRawLogEntry.lower(value)
+}
+
+
+struct RawMember {
+    let name: String
+    let key: RawPublicKey
+    let role: String
+    let address: String?
+    let labels: [String: String]
+
+    // Default memberwise initializers are never public by default, so we
+    // declare one manually.
+    init(name: String, key: RawPublicKey, role: String, address: String?, labels: [String: String]) {
+        self.name = name
+        self.key = key
+        self.role = role
+        self.address = address
+        self.labels = labels
+    }
+
+
+
+
+}
+
+#if compiler(>=6)
+extension RawMember: Sendable {}
+#endif
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+struct FfiConverterTypeRawMember: FfiConverterRustBuffer {
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> RawMember {
+        return
+            try RawMember(
+                name: FfiConverterString.read(from: &buf),
+                key: FfiConverterTypeRawPublicKey.read(from: &buf),
+                role: FfiConverterString.read(from: &buf),
+                address: FfiConverterOptionString.read(from: &buf),
+                labels: FfiConverterDictionaryStringString.read(from: &buf)
+        )
+    }
+
+    static func write(_ value: RawMember, into buf: inout [UInt8]) {
+        FfiConverterString.write(value.name, into: &buf)
+        FfiConverterTypeRawPublicKey.write(value.key, into: &buf)
+        FfiConverterString.write(value.role, into: &buf)
+        FfiConverterOptionString.write(value.address, into: &buf)
+        FfiConverterDictionaryStringString.write(value.labels, into: &buf)
+    }
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+func FfiConverterTypeRawMember_lift(_ buf: RustBuffer) throws -> RawMember {
+    return try FfiConverterTypeRawMember.lift(buf)
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+@Sendable func FfiConverterTypeRawMember_lower(_ value: RawMember) -> RustBuffer {
+    return FfiConverterTypeRawMember.lower(value)
 }
 
 
@@ -3338,6 +3953,56 @@ fileprivate struct FfiConverterSequenceData: FfiConverterRustBuffer {
 #if swift(>=5.8)
 @_documentation(visibility: private)
 #endif
+fileprivate struct FfiConverterSequenceTypeRawLogEntry: FfiConverterRustBuffer {
+    typealias SwiftType = [RawLogEntry]
+
+    static func write(_ value: [RawLogEntry], into buf: inout [UInt8]) {
+        let len = Int32(value.count)
+        writeInt(&buf, len)
+        for item in value {
+            FfiConverterTypeRawLogEntry.write(item, into: &buf)
+        }
+    }
+
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> [RawLogEntry] {
+        let len: Int32 = try readInt(&buf)
+        var seq = [RawLogEntry]()
+        seq.reserveCapacity(Int(len))
+        for _ in 0 ..< len {
+            seq.append(try FfiConverterTypeRawLogEntry.read(from: &buf))
+        }
+        return seq
+    }
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+fileprivate struct FfiConverterSequenceTypeRawMember: FfiConverterRustBuffer {
+    typealias SwiftType = [RawMember]
+
+    static func write(_ value: [RawMember], into buf: inout [UInt8]) {
+        let len = Int32(value.count)
+        writeInt(&buf, len)
+        for item in value {
+            FfiConverterTypeRawMember.write(item, into: &buf)
+        }
+    }
+
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> [RawMember] {
+        let len: Int32 = try readInt(&buf)
+        var seq = [RawMember]()
+        seq.reserveCapacity(Int(len))
+        for _ in 0 ..< len {
+            seq.append(try FfiConverterTypeRawMember.read(from: &buf))
+        }
+        return seq
+    }
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
 fileprivate struct FfiConverterSequenceTypeRawTrustedKey: FfiConverterRustBuffer {
     typealias SwiftType = [RawTrustedKey]
 
@@ -3380,6 +4045,32 @@ fileprivate struct FfiConverterDictionaryStringUInt64: FfiConverterRustBuffer {
         for _ in 0..<len {
             let key = try FfiConverterString.read(from: &buf)
             let value = try FfiConverterUInt64.read(from: &buf)
+            dict[key] = value
+        }
+        return dict
+    }
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+fileprivate struct FfiConverterDictionaryStringString: FfiConverterRustBuffer {
+    static func write(_ value: [String: String], into buf: inout [UInt8]) {
+        let len = Int32(value.count)
+        writeInt(&buf, len)
+        for (key, value) in value {
+            FfiConverterString.write(key, into: &buf)
+            FfiConverterString.write(value, into: &buf)
+        }
+    }
+
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> [String: String] {
+        let len: Int32 = try readInt(&buf)
+        var dict = [String: String]()
+        dict.reserveCapacity(Int(len))
+        for _ in 0..<len {
+            let key = try FfiConverterString.read(from: &buf)
+            let value = try FfiConverterString.read(from: &buf)
             dict[key] = value
         }
         return dict
@@ -3712,6 +4403,66 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawlistener_watch() != 33295) {
         return InitializationResult.apiChecksumMismatch
     }
+    if (uniffi_hushwire_ffi_checksum_method_rawsyncing_finish() != 30955) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawsyncing_identity() != 43137) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawsyncing_trust() != 41626) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_add() != 10420) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_define() != 2240) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_demote() != 10265) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_end() != 33079) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_grant() != 30745) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_has_ended() != 412) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_labels() != 61949) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_log() != 59351) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_members() != 64431) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_merge() != 30581) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_promote() != 56137) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_remove() != 17496) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_revoke() != 65240) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_set_address() != 30330) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_start_sync() != 50217) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_trust() != 30169) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_undefine() != 54273) {
+        return InitializationResult.apiChecksumMismatch
+    }
     if (uniffi_hushwire_ffi_checksum_constructor_rawconnection_dial() != 43416) {
         return InitializationResult.apiChecksumMismatch
     }
@@ -3754,7 +4505,16 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_constructor_rawtrust_keys() != 50601) {
         return InitializationResult.apiChecksumMismatch
     }
+    if (uniffi_hushwire_ffi_checksum_constructor_rawtrust_team() != 7917) {
+        return InitializationResult.apiChecksumMismatch
+    }
     if (uniffi_hushwire_ffi_checksum_constructor_rawlistener_listen() != 39466) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_constructor_rawteam_create() != 23241) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_constructor_rawteam_open() != 2480) {
         return InitializationResult.apiChecksumMismatch
     }
 

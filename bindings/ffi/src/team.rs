@@ -1,0 +1,158 @@
+//! Teams. Roles and access cross as their names.
+
+use std::{collections::HashMap, sync::Arc};
+
+use hushwire_bindings as core;
+
+use crate::{
+    keys::{RawIdentity, RawPublicKey, RawTrust},
+    values::Result,
+};
+
+#[derive(uniffi::Record)]
+pub struct RawMember {
+    pub name: String,
+    pub key: Arc<RawPublicKey>,
+    pub role: String,
+    pub address: Option<String>,
+    pub labels: HashMap<String, String>,
+}
+
+#[derive(uniffi::Record)]
+pub struct RawLogEntry {
+    pub id: String,
+    pub author: String,
+    pub command: String,
+    pub lost: Option<String>,
+    /// How the entry prints.
+    pub text: String,
+}
+
+#[derive(uniffi::Object)]
+pub struct RawTeam(core::Team);
+
+#[uniffi::export]
+impl RawTeam {
+    #[uniffi::constructor]
+    fn create(path: &str, author: &RawIdentity, name: &str) -> Result<Self> {
+        Ok(Self(core::Team::create(path, &author.0, name)?))
+    }
+
+    #[uniffi::constructor]
+    fn open(path: &str, author: Option<Arc<RawIdentity>>) -> Result<Self> {
+        Ok(Self(match author {
+            Some(author) => core::Team::open_as(path, &author.0)?,
+            None => core::Team::open(path)?,
+        }))
+    }
+
+    fn add(&self, name: &str, key: &RawPublicKey) -> Result<()> {
+        Ok(self.0.add(name, key.0)?)
+    }
+
+    fn remove(&self, name: &str) -> Result<()> {
+        Ok(self.0.remove(name)?)
+    }
+
+    fn promote(&self, name: &str, role: &str) -> Result<()> {
+        Ok(self.0.promote(name, role.parse()?)?)
+    }
+
+    fn demote(&self, name: &str, last_owner: bool) -> Result<()> {
+        Ok(if last_owner { self.0.demote_last_owner(name) } else { self.0.demote(name) }?)
+    }
+
+    fn define(&self, label: &str) -> Result<()> {
+        Ok(self.0.define(label)?)
+    }
+
+    fn undefine(&self, label: &str) -> Result<()> {
+        Ok(self.0.undefine(label)?)
+    }
+
+    fn grant(&self, name: &str, label: &str, access: &str) -> Result<()> {
+        Ok(self.0.grant(name, label, access.parse()?)?)
+    }
+
+    fn revoke(&self, name: &str, label: &str) -> Result<()> {
+        Ok(self.0.revoke(name, label)?)
+    }
+
+    fn set_address(&self, name: &str, address: Option<String>) -> Result<()> {
+        Ok(self.0.set_address(name, address.as_deref())?)
+    }
+
+    fn end(&self) -> Result<()> {
+        Ok(self.0.end()?)
+    }
+
+    fn merge(&self, path: &str) -> Result<Vec<RawLogEntry>> {
+        Ok(convert(self.0.merge(path)?))
+    }
+
+    fn start_sync(&self) -> Result<RawSyncing> {
+        Ok(RawSyncing(core::Syncing::start(&self.0)?))
+    }
+
+    fn members(&self) -> Vec<RawMember> {
+        convert(core::guard(|| Ok(self.0.members())).unwrap_or_default())
+    }
+
+    fn labels(&self) -> Vec<String> {
+        core::guard(|| Ok(self.0.labels())).unwrap_or_default()
+    }
+
+    fn log(&self) -> Vec<RawLogEntry> {
+        convert(core::guard(|| Ok(self.0.log())).unwrap_or_default())
+    }
+
+    fn has_ended(&self) -> bool {
+        core::guard(|| Ok(self.0.has_ended())).unwrap_or_default()
+    }
+
+    fn trust(&self) -> RawTrust {
+        RawTrust((&self.0).into())
+    }
+}
+
+/// A package connects with this identity and trust, closes, and calls `finish`. That and `start_sync` may wait for the
+/// file's lock.
+#[derive(uniffi::Object)]
+pub struct RawSyncing(core::Syncing);
+
+#[uniffi::export]
+impl RawSyncing {
+    fn identity(&self) -> RawIdentity {
+        RawIdentity(self.0.identity.clone())
+    }
+
+    fn trust(&self) -> RawTrust {
+        RawTrust(self.0.trust.clone())
+    }
+
+    fn finish(&self) -> Result<Vec<RawLogEntry>> {
+        Ok(convert(self.0.finish()?))
+    }
+}
+
+fn convert<T, Raw: From<T>>(values: Vec<T>) -> Vec<Raw> {
+    values.into_iter().map(Raw::from).collect()
+}
+
+impl From<core::Member> for RawMember {
+    fn from(member: core::Member) -> Self {
+        Self {
+            name: member.name,
+            key: RawPublicKey::wrap(member.key),
+            role: member.role.name().to_owned(),
+            address: member.address,
+            labels: member.labels.into_iter().map(|(label, access)| (label, access.name().to_owned())).collect(),
+        }
+    }
+}
+
+impl From<core::LogEntry> for RawLogEntry {
+    fn from(entry: core::LogEntry) -> Self {
+        Self { text: entry.to_string(), id: entry.id, author: entry.author, command: entry.command, lost: entry.lost }
+    }
+}
