@@ -25,6 +25,11 @@ final class ExampleTests: XCTestCase {
         expect(try logger.line(), #"sensor: {"celsius": 21.5}"#)
     }
 
+    func testTheTeam() async throws {
+        let output = try await Program(Program.built("example-team"), in: folder()).finish()
+        expect(output, "21.5\nthe sensor may no longer write\n")
+    }
+
     func testTheOthers() async throws {
         expect(try await Program(Program.built("example-keys")).finish(), "not the server that we remember\n")
         expect(try await Program(Program.built("example-channels")).finish(), "logs started\nlogs stopped\n")

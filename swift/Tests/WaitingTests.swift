@@ -25,8 +25,11 @@ class WaitingTests: LinkTestCase {
         let listener = try listen(anyPort, identity: .generate(), trust: .anyone())
         let silent = try PlainSocket()
         try await cancel { [to = silent.address] in try await connect(to, trust: .anyone(), options: patient) }
+        let team = try Team.create(folder() + "team", author: .generate())
+        try await cancel { [to = silent.address] in try await team.sync(to, options: patient) }
         try silent.close()
         let deaf = PacketSocket()
+        try await cancel { try await team.sync(deaf.address, options: patient) }
         try await cancel { try await connect(deaf.address, trust: .anyone(), options: patient) }
         try await cancel { try await listener.accept() }
         try await cancel { try await collect(listener) }

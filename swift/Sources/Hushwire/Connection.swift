@@ -4,6 +4,7 @@ import Foundation
 ///
 /// `address` is `tcp://host:port`, `udp://host:port`, `host:port` or `unix:path`. Cancelling abandons the attempt.
 /// With `reconnect`, an attempt that will be made again gives a connection too, in the state `reconnecting`.
+/// When the trust is a team, `address` may be a member's name.
 public func connect(
     _ address: String, identity: Identity? = nil, trust: some TrustConvertible, options: Options = Options()
 ) async throws -> Connection {

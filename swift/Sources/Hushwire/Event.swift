@@ -25,6 +25,8 @@ public struct Event: Sendable {
         public static let resumed = Self(rawValue: "resumed")
         /// There is a link again, to a listener that didn't have the connection. What is unconfirmed is sent again.
         public static let restarted = Self(rawValue: "restarted")
+        /// The peer opened a channel, or sent on the main one, against the team's rules. The event's error says how.
+        public static let denied = Self(rawValue: "denied")
         /// The connection ended. The event has an error unless the end was clean.
         public static let closed = Self(rawValue: "closed")
         /// A client did not get in. The event's error says why.

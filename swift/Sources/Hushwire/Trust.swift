@@ -1,6 +1,6 @@
 /// Whom you talk to. Every change is live: a key that is removed loses its connections.
 ///
-/// Make one with `Trust.keys`, `Trust.file`, `Trust.firstUse` or `Trust.anyone`.
+/// Make one with `Trust.keys`, `Trust.file`, `Trust.firstUse`, `Trust.team` or `Trust.anyone`.
 public final class Trust: Sendable {
     /// One trusted key.
     public struct Entry: Sendable, Hashable {
@@ -12,7 +12,7 @@ public final class Trust: Sendable {
 
     let raw: RawTrust
 
-    fileprivate init(_ raw: RawTrust) { self.raw = raw }
+    init(_ raw: RawTrust) { self.raw = raw }
 
     /// Trusts `key`, and writes that to the file if there is one.
     ///
@@ -32,11 +32,11 @@ public final class Trust: Sendable {
         raw.list().map { Entry(key: PublicKey($0.key), name: $0.name) }
     }
 
-    /// Takes the notices about lines of the file that were skipped, and why. Each is given once.
+    /// Takes the notices, such as why a line of the file was skipped or a team's command lost. Each is given once.
     public func notices() -> [String] { raw.notices() }
 }
 
-/// What a `trust:` argument takes: a ``Trust``, one key, or an array of keys.
+/// What a `trust:` argument takes: a ``Trust``, a ``Team``, one key, or an array of keys.
 public protocol TrustConvertible: Sendable {
     /// The trust that this value stands for.
     func hushwireTrust() throws -> Trust
@@ -65,6 +65,14 @@ extension TrustConvertible where Self == Trust {
     public static func firstUse(_ path: String? = nil) throws -> Trust {
         try call { Trust(try .firstUse(path: path.map(bounded))) }
     }
+
+    /// Trusts the devices of the team in a file, enforces its labels, and keeps the file level with peers.
+    public static func team(_ path: String) throws -> Trust {
+        try call { Trust(try .team(path: bounded(path))) }
+    }
+
+    /// The same for a ``Team`` that is open already. The two share its history.
+    public static func team(_ team: Team) -> Trust { team.hushwireTrust() }
 
     /// Trusts every key that has not been removed. The link is encrypted, but anyone may be at the other end.
     public static func anyone() -> Trust { Trust(.anyone()) }
