@@ -56,6 +56,9 @@ public class EventKind internal constructor(
         /** There is a link again, to a listener that didn't have the connection. What is unconfirmed is sent again. */
         public val RESTARTED: EventKind = EventKind("restarted")
 
+        /** The peer opened a channel, or sent on the main one, against the team's rules. The event's error says how. */
+        public val DENIED: EventKind = EventKind("denied")
+
         /** The connection ended. The event has an error unless the end was clean. */
         public val CLOSED: EventKind = EventKind("closed")
 

@@ -6,7 +6,8 @@ import hushwire.glue.RawListener
 /**
  * Connects to [address], such as `tcp://host:7411`, `udp://host:7411` or `unix:/run/app.sock`, and returns once each
  * end has accepted the other's key. A client with no [identity] gets a throwaway one. With [Options.reconnect] it also
- * returns, in [State.RECONNECTING], after an attempt that will be made again.
+ * returns, in [State.RECONNECTING], after an attempt that will be made again. When the trust is a team, [address] may
+ * be a member's name.
  */
 public suspend fun connect(
     address: String,
@@ -49,6 +50,14 @@ public suspend fun connect(
     options: Options.() -> Unit = {},
 ): Connection = connect(address, identity, Trust.keys(trust), options)
 
+/** [connect], trusting a team. */
+public suspend fun connect(
+    address: String,
+    identity: Identity? = null,
+    trust: Team,
+    options: Options.() -> Unit = {},
+): Connection = connect(address, identity, Trust.team(trust), options)
+
 /** Starts to listen on [address]. Port 0 picks a free port, which [Listener.address] gives. */
 public fun listen(
     address: String,
@@ -80,3 +89,11 @@ public fun listen(
     trust: Iterable<PublicKey>,
     options: Options.() -> Unit = {},
 ): Listener = listen(address, identity, Trust.keys(trust), options)
+
+/** [listen], trusting a team. */
+public fun listen(
+    address: String,
+    identity: Identity,
+    trust: Team,
+    options: Options.() -> Unit = {},
+): Listener = listen(address, identity, Trust.team(trust), options)

@@ -3,7 +3,7 @@ package hushwire
 import hushwire.glue.RawIdentity
 
 /** An Ed25519 private key. It never prints its secret, which is wiped once nothing uses it. */
-public class Identity private constructor(internal val raw: RawIdentity) {
+public class Identity internal constructor(internal val raw: RawIdentity) {
     /** The half that you give to peers. */
     public val publicKey: PublicKey = PublicKey(native { raw.publicKey() })
 

@@ -151,6 +151,13 @@ public class Session private constructor(private val raw: RawSession) {
             options: Options.() -> Unit = {},
         ): Session = client(identity, Trust.keys(trust), options)
 
+        /** [client], trusting a team. */
+        public fun client(
+            identity: Identity? = null,
+            trust: Team,
+            options: Options.() -> Unit = {},
+        ): Session = client(identity, Trust.team(trust), options)
+
         /** The end that answers. */
         public fun server(identity: Identity, trust: Trust, options: Options.() -> Unit = {}): Session =
             Session(native { RawSession.server(identity.raw, trust.raw, rawOptions(options)) })
@@ -175,5 +182,12 @@ public class Session private constructor(private val raw: RawSession) {
             trust: Iterable<PublicKey>,
             options: Options.() -> Unit = {},
         ): Session = server(identity, Trust.keys(trust), options)
+
+        /** [server], trusting a team. */
+        public fun server(
+            identity: Identity,
+            trust: Team,
+            options: Options.() -> Unit = {},
+        ): Session = server(identity, Trust.team(trust), options)
     }
 }

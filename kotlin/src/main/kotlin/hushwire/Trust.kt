@@ -3,7 +3,7 @@ package hushwire
 import hushwire.glue.RawTrust
 
 /** The keys that a connection or listener accepts. Every change is live: a removed key loses its connections. */
-public class Trust private constructor(internal val raw: RawTrust) {
+public class Trust internal constructor(internal val raw: RawTrust) {
     /** Trusts [key], and writes that to the file if there is one. With trust on first use, [name] is an address. */
     public fun add(key: PublicKey, name: String? = null): Unit = native { raw.add(key.raw, name) }
 
@@ -13,7 +13,7 @@ public class Trust private constructor(internal val raw: RawTrust) {
     /** The keys that are trusted now. */
     public fun list(): List<TrustedKey> = native { raw.list() }.map { TrustedKey(PublicKey(it.key), it.name) }
 
-    /** Takes the notices about lines of the file that were skipped, and why. Each is given once. */
+    /** Takes the notices, such as why a line of the file was skipped or a team's command lost. Each is given once. */
     public fun notices(): List<String> = native { raw.notices() }
 
     public companion object {
@@ -35,6 +35,12 @@ public class Trust private constructor(internal val raw: RawTrust) {
          * With no [path] it remembers in memory: store what [list] gives, and restore it with [add].
          */
         public fun firstUse(path: String? = null): Trust = Trust(native { RawTrust.firstUse(path) })
+
+        /** Trusts the devices of the team in a file, enforces its labels, and keeps the file level with peers. */
+        public fun team(path: String): Trust = Trust(native { RawTrust.team(path) })
+
+        /** The same for a [Team] that is open already. The two share its history. */
+        public fun team(team: Team): Trust = Trust(native { team.raw.trust() })
 
         /** Trusts every key that has not been removed. The link is encrypted, but anyone may be at the other end. */
         public fun anyone(): Trust = Trust(native { RawTrust.anyone() })

@@ -1,6 +1,9 @@
 package hushwire
 
 import carrier.deliver
+import home.found
+import home.measure
+import home.silence
 import kotlinx.coroutines.Dispatchers
 import kotlinx.coroutines.async
 import kotlinx.coroutines.flow.flowOf
@@ -79,6 +82,22 @@ class ExamplesTest : OverLink(TCP) {
             storeAll(listener.accept()) { id, reading -> stored.putIfAbsent(id, reading.text()) }
             sensor.join()
             assertEquals(listOf("21.5", "21.6"), stored.values.toList())
+        }
+    }
+
+    @Test
+    fun `the team's sensor reports until it is silenced`() = bounded {
+        val owner = Identity.generate()
+        val home = folder.resolve("home.team")
+        val address = "unix:${folder.resolve("socket")}"
+        found(home.path, owner, alice.publicKey, bob.publicKey, address)
+        val (sensor, logger) = listOf("sensor", "logger").map { home.copyTo(folder.resolve("$it.team")).path }
+        listen(address, bob, Trust.team(logger)).use { listener ->
+            val reading = async { listener.accept().use { it.acceptChannel()?.messages()?.toList()?.single() } }
+            measure(sensor, alice)
+            assertEquals("21.5", reading.await().text())
+            silence(home.path, owner)
+            fails(ErrorKind.DENIED) { measure(sensor, alice) }
         }
     }
 
