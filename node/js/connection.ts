@@ -11,6 +11,7 @@ import {
   channelSettings,
   clientSettings,
   limits,
+  type Settings,
   type SignalOptions,
   WAIT_NAMES,
   type WaitOptions,
@@ -24,17 +25,25 @@ import { awaitClose, Lease, watchClose } from "./unattended.js";
 import { iterationStep, iterator } from "./waiting.js";
 
 /**
- * Connects to `address`, such as `tcp://logger:7411`, `udp://logger:7411` or `unix:/run/logger.sock`. It succeeds only
- * once each end has accepted the other's key. With `reconnect` it waits for one attempt, and fails only if no other
- * could help.
+ * Connects to `address`, such as `tcp://logger:7411`, `udp://logger:7411` or `unix:/run/logger.sock`, or to the member
+ * of that name if the trust is a team. It succeeds only once each end has accepted the other's key. With `reconnect` it
+ * waits for one attempt, and fails only if no other could help.
  */
 export async function connect(address: string, options: ClientOptions & SignalOptions): Promise<Connection> {
-  const place = addon.parseAddress(check.text("address", address));
-  const settings = clientSettings(options, "signal");
-  const { signal } = limits(options);
+  const link = await dial(check.text("address", address), clientSettings(options, "signal"), limits(options).signal);
+  return new Connection(new Lease(link));
+}
+
+/** @internal */
+export async function dial(
+  target: string,
+  settings: Settings<native.Identity | undefined>,
+  signal: AbortSignal | undefined,
+): Promise<Link> {
+  const [session, address] = addon.Session.dialling(target, ...settings);
   if (signal?.aborted) throw cancelled(signal);
-  const dial = dialler(place);
-  const link = new Link(addon.Session.dialling(address, ...settings), dial, dial);
+  const carry = dialler(address);
+  const link = new Link(session, carry, carry);
   try {
     await link.waiters.wait(() => link.session.connected() || undefined, { signal });
   } catch (error) {
@@ -43,7 +52,7 @@ export async function connect(address: string, options: ClientOptions & SignalOp
     else link.drive();
     throw error;
   }
-  return new Connection(new Lease(link));
+  return link;
 }
 
 /** Each carrier looks the name up anew. */

@@ -4,7 +4,7 @@ import { addon } from "./native.js";
 import { type PublicKey, publicKeyFrom } from "./public-key.js";
 
 /** @internal */
-export let identityHandle: (value: unknown) => native.Identity;
+export let identityHandle: (value: unknown, name?: string) => native.Identity;
 
 /** An Ed25519 private key. It never prints its secret. */
 export class Identity {
@@ -57,9 +57,9 @@ export class Identity {
   }
 
   static {
-    identityHandle = (value) => {
+    identityHandle = (value, name = "identity") => {
       if (typeof value === "object" && value !== null && #handle in value) return value.#handle;
-      throw check.wrongType("identity", "an Identity, such as Identity.loadOrCreate(path) gives", value);
+      throw check.wrongType(name, "an Identity, such as Identity.loadOrCreate(path) gives", value);
     };
   }
 }

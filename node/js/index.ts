@@ -12,9 +12,11 @@ export type {
   ServerOptions,
   SessionOptions,
   SignalOptions,
+  SyncOptions,
   WaitOptions,
 } from "./options.js";
 export { PublicKey } from "./public-key.js";
 export type { EventKind, HushwireEvent, ListenerStats, State, Stats } from "./reports.js";
 export { Session, type SessionChannel } from "./session.js";
+export { type Access, type LogEntry, type Member, type Role, Team } from "./team.js";
 export { type KeyLike, Trust, type TrustedKey } from "./trust.js";

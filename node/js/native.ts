@@ -61,6 +61,48 @@ export interface Trust {
   notices(): string[];
 }
 
+export interface Member {
+  name: string;
+  key: Key;
+  role: string;
+  address?: string;
+  grants: { label: string; access: string }[];
+}
+
+export interface LogEntry {
+  text: string;
+  id: string;
+  author: string;
+  command: string;
+  lost?: string;
+}
+
+export interface Team {
+  trust(): Trust;
+  add(name: string, key: string): void;
+  remove(name: string): void;
+  promote(name: string, role: string): void;
+  demote(name: string, lastOwner: boolean): void;
+  define(label: string): void;
+  undefine(label: string): void;
+  grant(name: string, label: string, access: string): void;
+  revoke(name: string, label: string): void;
+  setAddress(name: string, address?: string): void;
+  end(): void;
+  merge(path: string): LogEntry[];
+  startSync(): Syncing;
+  members(): Member[];
+  labels(): string[];
+  log(): LogEntry[];
+  hasEnded(): boolean;
+}
+
+export interface Syncing {
+  identity(): Identity;
+  trust(): Trust;
+  finish(): LogEntry[];
+}
+
 export interface Options {
   setNumber(name: string, value: number): void;
   setConfirm(value: string): void;
@@ -174,11 +216,15 @@ interface Addon {
     firstUse(path?: string): Trust;
     anyone(): Trust;
   };
+  Team: {
+    create(path: string, author: Identity, name: string): Team;
+    open(path: string, author?: Identity): Team;
+  };
   Options: new () => Options;
   Session: {
     client(identity: Identity | undefined, trust: Trust, options: Options): Session;
     server(identity: Identity, trust: Trust, options: Options): Session;
-    dialling(address: string, identity: Identity | undefined, trust: Trust, options: Options): Session;
+    dialling(target: string, identity: Identity | undefined, trust: Trust, options: Options): [Session, Address];
   };
   Gate: new (identity: Identity, trust: Trust, options: Options) => Gate;
 }

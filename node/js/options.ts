@@ -2,12 +2,13 @@ import * as check from "./arguments.js";
 import { type Identity, identityHandle } from "./identity.js";
 import type * as native from "./native.js";
 import { addon } from "./native.js";
+import type { Team } from "./team.js";
 import { type KeyLike, type Trust, trustHandle } from "./trust.js";
 
 /** The options of a client. Times are in milliseconds, and sizes in bytes. */
 export interface ClientOptions {
-  /** Whom you talk to. One key or a list stands for `Trust.keys`. */
-  trust: Trust | KeyLike | Iterable<KeyLike>;
+  /** Whom you talk to. One key or a list stands for `Trust.keys`, and a team for `Trust.team`. */
+  trust: Trust | Team | KeyLike | Iterable<KeyLike>;
   /** Who you are. A client without one gets a throwaway identity. */
   identity?: Identity | undefined;
   /** The time allowed for finding, reaching and authenticating the peer, in all. Default: 10 s. */
@@ -56,6 +57,9 @@ export interface SignalOptions {
   signal?: AbortSignal | undefined;
 }
 
+/** The options of `team.sync`. It connects once, as the team's author. */
+export interface SyncOptions extends Omit<ClientOptions, "trust" | "identity" | "reconnect">, SignalOptions {}
+
 /** Limits a wait. A call that gives up has taken and sent nothing. */
 export interface WaitOptions extends SignalOptions {
   /** Milliseconds. Default: no limit. */
@@ -71,15 +75,26 @@ export interface ChannelOptions {
 
 const TIMES = ["connectTimeout", "closeTimeout", "keepalive", "idleTimeout", "rekeyAfter", "resumeTimeout"];
 const SIZES = ["maxMessage", "sendBuffer", "memoryBudget", "maxConnections"];
-const NAMES = ["trust", "identity", ...TIMES, ...SIZES, "psk", "confirm", "ask", "reconnect"];
+const COMMON = [...TIMES, ...SIZES, "psk", "confirm", "ask"];
+const NAMES = ["trust", "identity", ...COMMON, "reconnect"];
 
 export const WAIT_NAMES: readonly string[] = ["timeout", "signal"];
 
-type Settings<I> = [identity: I, trust: native.Trust, options: native.Options];
+export type Settings<I> = [identity: I, trust: native.Trust, options: native.Options];
 
 /** `more` names the options that only some callers take. */
 export function clientSettings(value: unknown, ...more: string[]): Settings<native.Identity | undefined> {
   const given = check.options(value, [...NAMES, ...more]);
+  const options = nativeOptions(given);
+  return [given.identity === undefined ? undefined : identityHandle(given.identity), trustHandle(given.trust), options];
+}
+
+export function syncSettings(value: unknown): [options: native.Options, signal: AbortSignal | undefined] {
+  const given = check.options(value, [...COMMON, "signal"]);
+  return [nativeOptions(given), limits(given).signal];
+}
+
+function nativeOptions(given: Record<string, unknown>): native.Options {
   const options = new addon.Options();
   for (const name of TIMES) {
     if (given[name] !== undefined) options.setNumber(name, check.milliseconds(name, given[name]));
@@ -92,7 +107,7 @@ export function clientSettings(value: unknown, ...more: string[]): Settings<nati
   if (given.ask !== undefined) options.setAsk(check.flag("ask", given.ask));
   if (given.reconnect !== undefined) options.setReconnect(check.flag("reconnect", given.reconnect));
   if (given.datagram !== undefined) options.setDatagram(check.flag("datagram", given.datagram));
-  return [given.identity === undefined ? undefined : identityHandle(given.identity), trustHandle(given.trust), options];
+  return options;
 }
 
 export function serverSettings(value: unknown, ...more: string[]): Settings<native.Identity> {

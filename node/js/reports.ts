@@ -17,6 +17,7 @@ export type EventKind =
   | "dial_failed"
   | "resumed"
   | "restarted"
+  | "denied"
   | "closed"
   | "refused"
   | "accept_failed"

@@ -3,6 +3,7 @@ import { warn } from "./errors.js";
 import type * as native from "./native.js";
 import { addon } from "./native.js";
 import { PublicKey, publicKeyFrom } from "./public-key.js";
+import { type Team, teamHandle } from "./team.js";
 
 /** A public key, or its text. */
 export type KeyLike = PublicKey | string;
@@ -48,6 +49,11 @@ export class Trust {
     return new Trust(check.INTERNAL, addon.Trust.firstUse(file.length === 0 ? undefined : check.path(file[0])));
   }
 
+  /** Trusts the devices of a team, and holds each to its labels. The file is followed, and gains what peers know. */
+  static team(team: string | URL | Team): Trust {
+    return new Trust(check.INTERNAL, (teamHandle(team) ?? addon.Team.open(check.path(team))).trust());
+  }
+
   /** Trusts every key that has not been removed. The link is encrypted, but anyone may be at the other end. */
   static anyone(): Trust {
     return new Trust(check.INTERNAL, addon.Trust.anyone());
@@ -68,7 +74,7 @@ export class Trust {
     return this.#handle.list().map(({ key, name }) => ({ key: publicKeyFrom(key), name: name ?? null }));
   }
 
-  /** Takes the notices about lines of the file that were skipped, and why. Each is given once. */
+  /** Takes the notices about the file, such as a skipped line or a team's command that lost. Each is given once. */
   notices(): string[] {
     return [...this.#notices.splice(0), ...this.#handle.notices()];
   }
@@ -76,15 +82,19 @@ export class Trust {
   static {
     trustHandle = (value) => {
       if (typeof value === "object" && value !== null && #handle in value) return value.#handle;
+      // With no `Trust` around it, the team's notices stay for one that the application can ask.
+      const team = teamHandle(value);
+      if (team) return team.trust();
       if (typeof value === "string" || value instanceof PublicKey || check.isIterable(value)) {
         return Trust.keys(value as KeyLike).#handle;
       }
-      throw check.wrongType("trust", "the peer's public key, a list of keys, or a Trust", value);
+      throw check.wrongType("trust", "the peer's public key, a list of keys, a Team or a Trust", value);
     };
   }
 }
 
-function keyText(key: unknown): string {
+/** @internal */
+export function keyText(key: unknown): string {
   if (typeof key === "string" || key instanceof PublicKey) return key.toString();
   throw check.wrongType("a key", "a PublicKey or its text", key);
 }

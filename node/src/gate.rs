@@ -21,20 +21,21 @@ pub struct Address {
     pub path: Option<String>,
 }
 
-#[napi(catch_unwind)]
-pub fn parse_address(env: &Env, text: String) -> Result<Address> {
-    run(env, || {
-        let address = hw::Address::parse(&text)?;
+impl From<hw::Address> for Address {
+    fn from(address: hw::Address) -> Self {
         let url = address.to_string();
         let (scheme, hw::Place { host, port }) = match address {
             hw::Address::Tcp(place) => ("tcp", place),
             hw::Address::Udp(place) => ("udp", place),
-            hw::Address::Unix(path) => {
-                return Ok(Address { scheme: "unix", url, host: None, port: None, path: Some(path) });
-            }
+            hw::Address::Unix(path) => return Self { scheme: "unix", url, host: None, port: None, path: Some(path) },
         };
-        Ok(Address { scheme, url, host: Some(host), port: Some(port), path: None })
-    })
+        Self { scheme, url, host: Some(host), port: Some(port), path: None }
+    }
+}
+
+#[napi(catch_unwind)]
+pub fn parse_address(env: &Env, text: String) -> Result<Address> {
+    run(env, || hw::Address::parse(&text)).map(Address::from)
 }
 
 #[napi(catch_unwind)]

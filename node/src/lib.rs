@@ -13,4 +13,5 @@ pub mod packets;
 pub mod per_message;
 pub mod session;
 mod table;
+pub mod team;
 pub mod values;

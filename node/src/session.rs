@@ -8,6 +8,7 @@ use napi_derive::napi;
 
 use crate::{
     channel::Channel,
+    gate::Address,
     keys::{Identity, Trust},
     options::Options,
     packets::Packet,
@@ -39,14 +40,14 @@ impl Session {
     #[napi(catch_unwind)]
     pub fn dialling(
         env: &Env,
-        address: String,
+        target: String,
         identity: Option<&Identity>,
         trust: &Trust,
         options: &Options,
-    ) -> Result<Self> {
+    ) -> Result<(Session, Address)> {
         let identity = identity.map(|identity| &identity.0);
-        run(env, || hw::Session::dialling(&hw::Address::parse(&address)?, identity, &trust.0, &options.0))
-            .map(Self::from)
+        let (session, address) = run(env, || hw::Session::dialling(&target, identity, &trust.0, &options.0))?;
+        Ok((session.into(), address.into()))
     }
 
     #[napi(getter, catch_unwind)]
