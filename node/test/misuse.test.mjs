@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { test } from "node:test";
-import { connect, HushwireError, Identity, listen, PublicKey, Session, Trust } from "hushwire";
+import { connect, HushwireError, Identity, listen, PublicKey, Session, Team, Trust } from "hushwire";
 import { dial, folder, logger, pair } from "./support.mjs";
 
 const INVALID = { kind: "invalid_argument", name: "HushwireError" };
@@ -33,7 +33,7 @@ test("bad options are refused before any socket is opened", async (t) => {
   assert.throws(() => Session.client({ trust: Trust.anyone(), datagram: 1 }), INVALID);
   await assert.rejects(listen(address, { trust: Trust.anyone() }), { ...INVALID, message: /identity/ });
   assert.throws(() => Trust.firstUse(undefined), INVALID);
-  for (const Class of [Identity, PublicKey, Trust, Session]) assert.throws(() => new Class(), INVALID);
+  for (const Class of [Identity, PublicKey, Trust, Session, Team]) assert.throws(() => new Class(), INVALID);
 });
 
 test("a bad argument doesn't harm the connection", async (t) => {

@@ -13,7 +13,7 @@ const inCheckout = (path) => join(process.env.HUSHWIRE_ROOT, path);
 const declarations = (name) => readFileSync(join(require.resolve("hushwire"), "..", `${name}.d.ts`), "utf8");
 
 test("import and require give the same objects, and nothing else can be reached", () => {
-  const names = ["HushwireError", "Identity", "PublicKey", "Session", "Trust", "connect", "listen"];
+  const names = ["HushwireError", "Identity", "PublicKey", "Session", "Team", "Trust", "connect", "listen"];
   assert.deepEqual(Object.keys(esm), names);
   assert.deepEqual(Object.keys(require("hushwire")).sort(), names);
   for (const [name, value] of Object.entries(esm)) assert.equal(require("hushwire")[name], value);
@@ -50,7 +50,8 @@ test("the WebSocket example delivers its message", async (t) => {
 const manual = readFileSync(inCheckout("docs/node.md"), "utf8");
 const examplesIn = (text) => [...text.matchAll(/^```\w*\n(.*?)^```/gms)].map((match) => match[1]);
 const [onReconnecting] = manual.match(/^## Reconnecting\n.*?(?=^## )/ms);
-const examples = examplesIn(manual.replace(onReconnecting, ""));
+// `teams.test.mjs` runs the example on teams.
+const examples = examplesIn(manual.replace(onReconnecting, "").replace(/^## Teams\n.*?(?=^## )/ms, ""));
 
 /** A folder with the files that the manual names, and a way to run an example there with another address. */
 function workplace(t) {

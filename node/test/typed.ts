@@ -1,6 +1,6 @@
 // Compiled against the installed types, and then run.
 
-import { type Connection, connect, Identity, listen, Trust } from "hushwire";
+import { type Connection, connect, Identity, type LogEntry, listen, type Member, type Team, Trust } from "hushwire";
 
 async function main(): Promise<void> {
   const identity = Identity.generate();
@@ -28,6 +28,16 @@ export async function mistakes(conn: Connection): Promise<void> {
   conn.peer.toString();
   // @ts-expect-error: there may be no message
   (await conn.recv()).toString();
+}
+
+export async function teamwork(team: Team, { name, labels }: Member): Promise<LogEntry[]> {
+  await connect(name, { trust: team });
+  team.grant(name, "celsius", labels.main ?? "read");
+  // @ts-expect-error: there is no such role
+  team.promote(name, "king");
+  // @ts-expect-error: a sync connects once
+  await team.sync(name, { reconnect: true });
+  return team.sync(name, { connectTimeout: 1000, signal: AbortSignal.timeout(1000) });
 }
 
 void main();
