@@ -12,8 +12,9 @@ from ._blocking import Channel, Connection, Listener, connect, listen
 from ._errors import Error, ErrorKind
 from ._events import Event, EventKind
 from ._keys import Identity, Trust, TrustedKey
-from ._native import PublicKey
+from ._native import LogEntry, Member, PublicKey
 from ._session import Session, SessionChannel
+from ._team import Team
 
 __version__: str = _native.VERSION
 
@@ -26,9 +27,12 @@ __all__ = [
     "EventKind",
     "Identity",
     "Listener",
+    "LogEntry",
+    "Member",
     "PublicKey",
     "Session",
     "SessionChannel",
+    "Team",
     "Trust",
     "TrustedKey",
     "connect",

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 def connect(
     address: str, *, identity: Identity | None = None, trust: Trusted, **options: Unpack[Options]
 ) -> Connection:
-    """Connects to `tcp://HOST:PORT`, `udp://HOST:PORT` or `unix:PATH`.
+    """Connects to `tcp://HOST:PORT`, `udp://HOST:PORT` or `unix:PATH` or, if `trust` is a team, to a member by name.
 
     It returns only once each end has accepted the other's key. A client with no identity gets a throwaway one.
     With `reconnect` the connection outlives its links, and this returns even if nobody is listening yet.

@@ -18,6 +18,7 @@ EventKind = Literal[
     "dial_failed",
     "resumed",
     "restarted",
+    "denied",
     "closed",
     "refused",
     "accept_failed",

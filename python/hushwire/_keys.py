@@ -7,11 +7,14 @@ import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Union, final
+from typing import TYPE_CHECKING, Union, final
 
 from ._handles import Handle
-from ._native import IdentityHandle, PublicKey, TrustHandle
+from ._native import IdentityHandle, PublicKey, TeamHandle, TrustHandle
 from ._types import Bytes, Message, Path, public
+
+if TYPE_CHECKING:
+    from ._team import Team
 
 Key = Union[PublicKey, str]
 
@@ -29,27 +32,27 @@ class Identity(Handle):
     @staticmethod
     def generate() -> Identity:
         """Makes a new, random identity."""
-        return _identity(IdentityHandle.generate())
+        return to_identity(IdentityHandle.generate())
 
     @staticmethod
     def from_seed(seed: Bytes) -> Identity:
         """The identity that 32 secret, random bytes stand for."""
-        return _identity(IdentityHandle.from_seed(seed))
+        return to_identity(IdentityHandle.from_seed(seed))
 
     @staticmethod
     def load(path: Path, passphrase: Message | None = None) -> Identity:
         """Reads an OpenSSH private key file."""
-        return _identity(IdentityHandle.load(os.fsdecode(path), passphrase))
+        return to_identity(IdentityHandle.load(os.fsdecode(path), passphrase))
 
     @staticmethod
     def parse(text: Message, passphrase: Message | None = None) -> Identity:
         """Reads the text of an OpenSSH private key."""
-        return _identity(IdentityHandle.parse(text, passphrase))
+        return to_identity(IdentityHandle.parse(text, passphrase))
 
     @staticmethod
     def load_or_create(path: Path) -> Identity:
         """Reads the key at `path`, or makes and saves one if there is no file. Processes that race get the same key."""
-        return _identity(IdentityHandle.load_or_create(os.fsdecode(path)))
+        return to_identity(IdentityHandle.load_or_create(os.fsdecode(path)))
 
     def save(self, path: Path) -> None:
         """Writes the private key to `path` and the public key to `path` + `.pub`. It never overwrites either."""
@@ -87,7 +90,7 @@ class Trust(Handle):
     _notices: builtins.list[str]
 
     def __init__(self) -> None:
-        raise TypeError("use Trust.keys(keys), Trust.file(path) or Trust.first_use(path)")
+        raise TypeError("use Trust.keys(keys), Trust.file(path), Trust.first_use(path) or Trust.team(path)")
 
     @staticmethod
     def keys(keys: Key | Iterable[Key]) -> Trust:
@@ -106,24 +109,32 @@ class Trust(Handle):
         return _trust(TrustHandle.first_use_in_memory() if path is None else TrustHandle.first_use(os.fsdecode(path)))
 
     @staticmethod
+    def team(team: Path | Team) -> Trust:
+        """Trusts the devices on a team, given as a `Team` or its file, and holds each to the labels that it has."""
+        # That module imports this one.
+        from ._team import Team
+
+        return to_trust((team._handle if isinstance(team, Team) else TeamHandle.open(os.fsdecode(team), None)).trust())
+
+    @staticmethod
     def anyone() -> Trust:
         """Trusts every key that has not been removed. The link is encrypted, but anyone may be at the other end."""
         return _trust(TrustHandle.anyone())
 
     def add(self, key: Key, name: str | None = None) -> None:
         """Trusts `key`, and writes that to the file if there is one. With first use, `name` is an address."""
-        self._handle.add(_public_key(key), name)
+        self._handle.add(to_public_key(key), name)
 
     def remove(self, key: Key) -> bool:
         """Stops trusting `key`, in the file too if there is one. Gives whether it was trusted."""
-        return self._handle.remove(_public_key(key))
+        return self._handle.remove(to_public_key(key))
 
     def list(self) -> builtins.list[TrustedKey]:
         """The keys that are trusted now."""
         return [TrustedKey(*entry) for entry in self._handle.entries()]
 
     def notices(self) -> builtins.list[str]:
-        """Takes the notices about lines of the file that were skipped, and why. Each is given once."""
+        """Takes the notices about skipped lines of the file, or a team's lost commands. Each is given once."""
         first, self._notices = self._notices, []
         return first + self._handle.notices()
 
@@ -131,34 +142,48 @@ class Trust(Handle):
         return "<hushwire.Trust>"
 
 
-Trusted = Union[Trust, Key, Iterable[Key]]
+Trusted = Union[Trust, "Team", Key, Iterable[Key]]
 
 
-def identity_handle(identity: Identity) -> IdentityHandle:
+def identity_handle(identity: Identity, name: str = "identity") -> IdentityHandle:
     if not isinstance(identity, Identity):
-        raise TypeError(f"identity must be an Identity, such as Identity.load(path), not {type(identity).__name__}")
+        raise TypeError(f"{name} must be an Identity, such as Identity.load(path), not {type(identity).__name__}")
     return identity._handle
 
 
-def optional_identity_handle(identity: Identity | None) -> IdentityHandle | None:
-    return None if identity is None else identity_handle(identity)
+def optional_identity_handle(identity: Identity | None, name: str = "identity") -> IdentityHandle | None:
+    return None if identity is None else identity_handle(identity, name)
 
 
 def trust_handle(trust: Trusted) -> TrustHandle:
+    if isinstance(trust, Trust):
+        return trust._handle
+    # That module imports this one.
+    from ._team import Team
+
+    if isinstance(trust, Team):
+        return trust._handle.trust()
     if trust is None or isinstance(trust, os.PathLike):
         raise TypeError(f"trust must be a Trust, such as Trust.file(path), or public keys, not {type(trust).__name__}")
-    return (trust if isinstance(trust, Trust) else Trust.keys(trust))._handle
+    return Trust.keys(trust)._handle
 
 
-def _identity(handle: IdentityHandle) -> Identity:
+def to_identity(handle: IdentityHandle) -> Identity:
     identity = object.__new__(Identity)
     identity._handle = handle
     return identity
 
 
-def _trust(handle: TrustHandle) -> Trust:
+def to_trust(handle: TrustHandle) -> Trust:
+    """It takes no notices, since the trusts of one team share theirs."""
     trust = object.__new__(Trust)
-    trust._handle, trust._notices = handle, handle.notices()
+    trust._handle, trust._notices = handle, []
+    return trust
+
+
+def _trust(handle: TrustHandle) -> Trust:
+    trust = to_trust(handle)
+    trust._notices = handle.notices()
     for notice in trust._notices:
         warnings.warn(notice, RuntimeWarning, stacklevel=3)
     return trust
@@ -172,5 +197,5 @@ def _check_key(key: object) -> Key:
     return key
 
 
-def _public_key(key: Key) -> PublicKey:
+def to_public_key(key: Key) -> PublicKey:
     return key if isinstance(key, PublicKey) else PublicKey.parse(str(_check_key(key)))

@@ -5,7 +5,7 @@ from typing_extensions import Never, Self, TypeAlias, disjoint_base
 
 from ._errors import Error
 from ._events import EventKind
-from ._types import Bytes, Message, State
+from ._types import Access, Bytes, Message, Role, State
 
 __all__ = [
     "SHUTTING_DOWN",
@@ -16,12 +16,16 @@ __all__ = [
     "GateHandle",
     "IdentityHandle",
     "ListenerHandle",
+    "LogEntry",
+    "Member",
     "Messages",
     "Options",
     "Packet",
     "PublicKey",
     "SessionHandle",
     "SocketFile",
+    "SyncHandle",
+    "TeamHandle",
     "TrustHandle",
     "check_seconds",
     "close_all",
@@ -113,6 +117,86 @@ class TrustHandle:
     def notices(self) -> list[str]: ...
 
 @final
+class TeamHandle:
+    @staticmethod
+    def create(path: str, author: IdentityHandle, name: str) -> TeamHandle: ...
+    @staticmethod
+    def open(path: str, author: IdentityHandle | None) -> TeamHandle: ...
+    def add(self, name: str, key: PublicKey) -> None: ...
+    def remove(self, name: str) -> None: ...
+    def promote(self, name: str, role: Role) -> None: ...
+    def demote(self, name: str, last_owner: bool) -> None: ...
+    def define(self, label: str) -> None: ...
+    def undefine(self, label: str) -> None: ...
+    def grant(self, name: str, label: str, access: Access) -> None: ...
+    def revoke(self, name: str, label: str) -> None: ...
+    def set_address(self, name: str, address: str | None) -> None: ...
+    def end(self) -> None: ...
+    def merge(self, path: str) -> list[LogEntry]: ...
+    def start_sync(self) -> SyncHandle: ...
+    def members(self) -> list[Member]: ...
+    def labels(self) -> list[str]: ...
+    def log(self) -> list[LogEntry]: ...
+    def has_ended(self) -> bool: ...
+    def trust(self) -> TrustHandle: ...
+
+@final
+class SyncHandle:
+    def identity(self) -> IdentityHandle: ...
+    def trust(self) -> TrustHandle: ...
+    def finish(self) -> list[LogEntry]: ...
+
+@final
+class Member:
+    """A device on a team, whatever its role, as it was when `Team.members` was called."""
+
+    @property
+    def name(self) -> str:
+        """Its name, which no other device on the team has."""
+
+    @property
+    def key(self) -> PublicKey:
+        """Its public key."""
+
+    @property
+    def role(self) -> Role:
+        """Its rank. Only members carry data."""
+
+    @property
+    def address(self) -> str | None:
+        """Where it is dialled by name, if anywhere."""
+
+    @property
+    def labels(self) -> dict[str, Access]:
+        """Its access to each label that it has been granted."""
+
+    def __eq__(self, value: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
+
+@final
+class LogEntry:
+    """One command of a team's history. `str(entry)` is its line in `hushwire team log`."""
+
+    @property
+    def id(self) -> str:
+        """Its hash, in hexadecimal."""
+
+    @property
+    def author(self) -> str:
+        """The name of the device that signed it."""
+
+    @property
+    def command(self) -> str:
+        """What it says, such as `grant kitchen celsius write`."""
+
+    @property
+    def lost(self) -> str | None:
+        """Why it has no effect, if it lost to another."""
+
+    def __eq__(self, value: object, /) -> bool: ...
+    def __hash__(self) -> int: ...
+
+@final
 class Options:
     def __new__(cls, given: Mapping[str, object]) -> Self: ...
 
@@ -187,8 +271,8 @@ class SessionHandle:
     def server(identity: IdentityHandle, trust: TrustHandle, options: Options) -> SessionHandle: ...
     @staticmethod
     def dialling(
-        address: Address, identity: IdentityHandle | None, trust: TrustHandle, options: Options
-    ) -> SessionHandle: ...
+        target: str, identity: IdentityHandle | None, trust: TrustHandle, options: Options
+    ) -> tuple[SessionHandle, Address]: ...
     def connection(self) -> ConnectionHandle[Literal[False]]: ...
     def receive(self, data: Bytes) -> None: ...
     def receive_end(self) -> None: ...

@@ -9,6 +9,8 @@ Bytes = Union[bytes, bytearray, memoryview]
 Message = Union[Bytes, str]
 Path = Union[str, bytes, "os.PathLike[str]", "os.PathLike[bytes]"]
 State = Literal["handshaking", "open", "reconnecting", "closing", "ended"]
+Role = Literal["owner", "admin", "operator", "member"]
+Access = Literal["read", "write", "both"]
 
 _Named = TypeVar("_Named", bound=Callable[..., Any])
 

@@ -18,6 +18,7 @@ mod listener;
 mod options;
 mod results;
 mod session;
+mod team;
 mod waiting;
 
 #[pyo3::pymodule]
@@ -33,6 +34,7 @@ mod _native {
         listener::{ListenerHandle, listen},
         options::Options,
         session::SessionHandle,
+        team::{LogEntry, Member, SyncHandle, TeamHandle},
         waiting::{check_seconds, set_exiting_thread, set_main_thread},
     };
 

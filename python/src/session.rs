@@ -33,14 +33,17 @@ impl SessionHandle {
         Ok(Self::alone(Session::server(&identity.0, &trust.0, &options.0)?))
     }
 
+    /// A client, and where to dial. `target` is an address, or the name of a team's member.
     #[staticmethod]
     fn dialling(
-        address: &Address,
+        target: String,
         identity: Option<&IdentityHandle>,
         trust: &TrustHandle,
         options: &Options,
-    ) -> Outcome<Self> {
-        Ok(Self::alone(Session::dialling(&address.0, identity.map(|identity| &identity.0), &trust.0, &options.0)?))
+    ) -> Outcome<(Self, Address)> {
+        let identity = identity.map(|identity| &identity.0);
+        let (session, address) = Session::dialling(&target, identity, &trust.0, &options.0)?;
+        Ok((Self::alone(session), Address(address)))
     }
 
     fn connection(&self) -> ConnectionHandle {

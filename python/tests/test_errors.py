@@ -33,11 +33,11 @@ def test_errors_are_built_in_ones_too_and_pickle(listener, tmp_path):
             assert (type(twin), str(twin), vars(twin)) == (type(error), str(error), vars(error))
 
 
-def test_live_handles_are_not_pickled_or_copied(api):
+def test_live_handles_are_not_pickled_or_copied(api, tmp_path):
     session = hushwire.Session.client(**AS_CLIENT)
     with connected(api, LOCAL) as (client, _), api.listen(LOCAL, **AS_SERVER) as listener:
         handles = [client, client.open_channel("a"), listener, session, session.open_channel("a")]
-        for handle in [*handles, SERVER, hushwire.Trust.anyone()]:
+        for handle in [*handles, SERVER, hushwire.Trust.anyone(), hushwire.Team.create(tmp_path / "team", SERVER)]:
             for duplicate in (pickle.dumps, copy.copy, copy.deepcopy):
                 with pytest.raises(TypeError, match="pickled or copied"):
                     duplicate(getattr(handle, "_target", handle))

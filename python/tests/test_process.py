@@ -168,6 +168,8 @@ STUCK = {
     "ping": "while True: conn.ping()",
     "rekey": "while True: conn.rekey()",
     "file": "os.mkfifo(ADDRESS); hushwire.Trust.file(ADDRESS)",
+    "team": "os.mkfifo(ADDRESS); hushwire.Team.open(ADDRESS)",
+    "sync": "hushwire.Team.create(ADDRESS, CLIENT).sync('127.0.0.1:%d' % silent.getsockname()[1], connect_timeout=99)",
     "passphrase": "hushwire.Identity.load(ADDRESS, 'wrong')",
 }
 
@@ -178,6 +180,7 @@ STUCK_ON_UDP = {
     "recv": "conn.recv()",
     "accepted recv": "other.recv()",
     "close": STUCK["close"],
+    "sync": "hushwire.Team.create(ADDRESS, CLIENT).sync('udp://%s:%d' % deaf.getsockname(), connect_timeout=99)",
 }
 
 

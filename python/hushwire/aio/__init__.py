@@ -1,4 +1,4 @@
-"""`connect` and `listen` for asyncio. They run on the event loop, with no thread of their own.
+"""`connect`, `listen` and a team's `sync` for asyncio. They run on the event loop, with no thread of their own.
 
 A call that may wait is a coroutine, and cancelling it loses nothing. The others are plain methods.
 """
@@ -6,5 +6,6 @@ A call that may wait is a coroutine, and cancelling it loses nothing. The others
 from ._connection import Channel, Connection
 from ._listener import Listener
 from ._opening import connect, listen
+from ._team import sync
 
-__all__ = ["Channel", "Connection", "Listener", "connect", "listen"]
+__all__ = ["Channel", "Connection", "Listener", "connect", "listen", "sync"]

@@ -25,7 +25,7 @@ _Opened = TypeVar("_Opened", Connection, Listener)
 def connect(
     address: str, *, identity: Identity | None = None, trust: Trusted, **options: Unpack[Options]
 ) -> Opening[Connection]:
-    """Connects to `tcp://HOST:PORT`, `udp://HOST:PORT` or `unix:PATH`.
+    """Connects to `tcp://HOST:PORT`, `udp://HOST:PORT` or `unix:PATH` or, if `trust` is a team, to a member by name.
 
     It completes only once each end has accepted the other's key. A client with no identity gets a throwaway one.
     With `reconnect` the connection outlives its links, and this completes even if nobody is listening yet.
@@ -33,10 +33,10 @@ def connect(
     """
 
     async def connect() -> Connection:
-        target = _native.Address(address)
         settings = optional_identity_handle(identity), trust_handle(trust), _native.Options(options)
+        session, target = _native.SessionHandle.dialling(address, *settings)
         dial = functools.partial(_packets.dial if target.is_udp() else _streams.dial, target)
-        link = Link(_native.SessionHandle.dialling(target, *settings), dial)
+        link = Link(session, dial)
         _unattended.tenants().track(link)
         link.open(dial(link))
         link.changed()
