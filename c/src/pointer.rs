@@ -62,6 +62,14 @@ pub(crate) unsafe fn offer<T>(output: *mut T, value: T) {
     }
 }
 
+/// Gives a new handle that the caller may not want, in which case none is made.
+#[cfg(feature = "full")]
+pub(crate) unsafe fn offer_handle<T>(output: *mut *mut T, value: impl Into<T>) {
+    if let Some(output) = output.cast::<MaybeUninit<_>>().as_mut() {
+        give(output, value.into());
+    }
+}
+
 pub(crate) unsafe fn array<'a, T>(name: &str, items: *const T, count: usize) -> Result<&'a [T]> {
     Ok(if is_empty(name, items, count)? { &[] } else { slice::from_raw_parts(items, count) })
 }
@@ -70,7 +78,14 @@ pub(crate) unsafe fn bytes<'a>(name: &str, data: *const c_void, len: usize) -> R
     array(name, data.cast(), len)
 }
 
-/// The memory may be uninitialised, so it must only be written.
+/// C's memory may be uninitialised, which the slice's type doesn't show. Whoever is lent it must not read a byte before
+/// writing it. Receives only copy into it. `outgoing` may copy a record there and seal it in place, and so reads back
+/// what it has just written.
+///
+/// That falls short of the contract of `from_raw_parts_mut`, which asks for initialised bytes. It rests on two things
+/// that no type enforces: the compiler treats reading such a byte as undefined, but not a reference to it; and the core
+/// and its ciphers keep to the rule above. The tests check the second under valgrind. Zeroing would meet the
+/// contract, but would cost the whole capacity on every call, and write to the buffer of a call that fails.
 pub(crate) unsafe fn buffer<'a>(data: *mut c_void, len: usize) -> Result<&'a mut [u8]> {
     let data = data.cast::<u8>();
     Ok(if is_empty("the buffer", data, len)? { &mut [] } else { slice::from_raw_parts_mut(data, len) })

@@ -51,6 +51,26 @@ static void a_channel_can_outlive_its_session(void) {
     hushwire_channel_free(channel);
 }
 
+// The buffer is uninitialised, so valgrind objects if a byte that the library did not write affects a record.
+static void outgoing_reads_only_what_it_wrote(void) {
+    enum { ROOM = 1 << 17 };
+    const size_t sizes[] = {0, 1, 100, 5000, 60000};
+    unsigned char *sent = pattern(ROOM);
+    start_sessions();
+    for (size_t i = 0; i < sizeof sizes / sizeof *sizes; i++) {
+        unsigned char *wire = malloc(ROOM), *received = malloc(ROOM);
+        size_t len;
+        OK(hushwire_session_send(a, sent, sizes[i]));
+        OK(hushwire_session_outgoing(a, wire, ROOM, &len));
+        OK(hushwire_session_receive(b, wire, len));
+        pump();
+        OK(hushwire_session_recv_into(b, received, ROOM, &len));
+        CHECK(len == sizes[i] && memcmp(received, sent, len) == 0);
+        free(wire), free(received);
+    }
+    free(sent);
+}
+
 static void *fail_differently(void *fresh) {
     *(bool *)fresh = !hushwire_last_error();
     hushwire_session_tick(NULL);
@@ -136,6 +156,7 @@ const test misuse_tests[] = {
     TEST(bad_arguments_leave_the_session_working),
     TEST(bad_options_are_refused),
     TEST(a_channel_can_outlive_its_session),
+    TEST(outgoing_reads_only_what_it_wrote),
     TEST(each_thread_has_its_own_last_error),
     TEST(calls_in_any_order_are_safe),
     {0},
