@@ -29,7 +29,7 @@
 //   Times are in milliseconds. A timeout of 0 doesn't wait, HUSHWIRE_FOREVER has no limit, and other negative values
 //   are invalid. A call that times out or is cancelled has sent and taken no message.
 //
-// With HUSHWIRE_SMALL defined, this declares only what libhushwire-small has: no files and no sockets.
+// With HUSHWIRE_SMALL defined, this declares only what libhushwire-small has: no files, sockets or teams.
 // Later releases add results, event kinds, states and counters, so give each switch a default.
 
 #ifndef HUSHWIRE_H
@@ -86,12 +86,15 @@
 // There is a new link, to a listener that knows nothing of the old one. Unconfirmed messages are sent again.
 #define HUSHWIRE_EVENT_RESTARTED 11
 
+// The peer opened a channel, or sent on the main one, against the team's rules. The event's error says how.
+#define HUSHWIRE_EVENT_DENIED 12
+
 // A time with no limit.
 #define HUSHWIRE_FOREVER -1
 
 #ifndef HUSHWIRE_SMALL
-// A flag that ends waits; see hushwire_options_set_cancel(). While it is set, a connect and every call that takes a
-// timeout fail with HUSHWIRE_ERROR_CANCELLED. Connections stay open and lose nothing.
+// A flag that ends waits; see hushwire_options_set_cancel(). While it is set, a connect, a sync and every call that
+// takes a timeout fail with HUSHWIRE_ERROR_CANCELLED. Connections stay open and lose nothing.
 typedef struct hushwire_cancel hushwire_cancel;
 #endif
 
@@ -113,14 +116,23 @@ typedef struct hushwire_event hushwire_event;
 typedef struct hushwire_identity hushwire_identity;
 
 #ifndef HUSHWIRE_SMALL
+// A snapshot of a team's labels.
+typedef struct hushwire_labels hushwire_labels;
+
 // Hands out authenticated connections. Handshakes run side by side in the background.
 typedef struct hushwire_listener hushwire_listener;
+
+// Commands from a team's history.
+typedef struct hushwire_log hushwire_log;
+
+// A snapshot of a team's devices.
+typedef struct hushwire_members hushwire_members;
 #endif
 
 // A message that was received.
 typedef struct hushwire_message hushwire_message;
 
-// Notices about skipped lines of a trust's file.
+// Notices about a trust's file.
 typedef struct hushwire_notices hushwire_notices;
 
 // Optional settings. Where they are taken, NULL means the defaults, and they are copied and their limits checked.
@@ -136,6 +148,12 @@ typedef struct hushwire_session hushwire_session;
 
 // A snapshot of named counters.
 typedef struct hushwire_stats hushwire_stats;
+
+#ifndef HUSHWIRE_SMALL
+// A team's signed history, kept in a file that is followed as it changes. A command is signed by the team's author,
+// and is in the file when the call returns. One that the author's role doesn't allow is HUSHWIRE_ERROR_DENIED.
+typedef struct hushwire_team hushwire_team;
+#endif
 
 // The keys that you accept. Changes to it reach every connection, listener and session that was made from it.
 typedef struct hushwire_trust hushwire_trust;
@@ -178,7 +196,7 @@ typedef int hushwire_state;
 // One end withdrew its trust during the connection.
 #define HUSHWIRE_ERROR_REVOKED 4
 
-// Policy forbids this channel.
+// The team's rules forbid this channel or this command.
 #define HUSHWIRE_ERROR_DENIED 5
 
 // The pre-shared keys differ, or the handshake was altered on its way.
@@ -220,7 +238,7 @@ typedef int hushwire_state;
 // The call would have had to wait.
 #define HUSHWIRE_ERROR_WOULD_BLOCK 18
 
-// A key, or a file of keys, can't be used.
+// A key, a file of keys or a team's file can't be used.
 #define HUSHWIRE_ERROR_INVALID_KEY 19
 
 // An argument or an option can't be used.
@@ -370,7 +388,7 @@ hushwire_result hushwire_trust_remove(hushwire_trust *trust, const hushwire_publ
 // The keys that are trusted now.
 hushwire_result hushwire_trust_list(const hushwire_trust *trust, hushwire_trusted_keys **keys);
 
-// Takes the notices about lines of the file that were skipped, and why. Each is given once.
+// Takes the notices about skipped lines of the file, or a team's lost commands. Each is given once.
 hushwire_result hushwire_trust_notices(hushwire_trust *trust, hushwire_notices **notices);
 
 // Frees a trust. What was made from it keeps the same keys.
@@ -447,7 +465,7 @@ hushwire_result hushwire_options_set_resume_timeout(hushwire_options *options, i
 // How many connections a listener has at once, those of absent clients included.
 hushwire_result hushwire_options_set_max_connections(hushwire_options *options, uint64_t count);
 
-// Lets `cancel` end the waits of a connect or a listener, and of the connections and channels that come from it.
+// Lets `cancel` end the waits of a connect, a sync or a listener, and of the connections and channels from it.
 hushwire_result hushwire_options_set_cancel(hushwire_options *options, const hushwire_cancel *cancel);
 #endif
 
@@ -502,6 +520,7 @@ void hushwire_listener_free(hushwire_listener *listener);
 
 // Connects to "tcp://host:port", "host:port", "udp://host:port" or "unix:path", and waits until both ends have
 // accepted each other. `identity` may be NULL, for a throwaway one, and so may `options`.
+// If the trust is a team, `address` can also be a member's name.
 // With the option reconnect it waits for one attempt, and succeeds even if nobody is there yet.
 hushwire_result hushwire_connect(const char *address,
                                  const hushwire_identity *identity,
@@ -847,6 +866,136 @@ const char *hushwire_stats_name(const hushwire_stats *stats, size_t index);
 
 // Frees the snapshot.
 void hushwire_stats_free(hushwire_stats *stats);
+
+#ifndef HUSHWIRE_SMALL
+// Starts a team in a new file. Its only owner is `author`, under `name`. `name` may be NULL, for "owner".
+hushwire_result hushwire_team_create(const char *path,
+                                     const hushwire_identity *author,
+                                     const char *name,
+                                     hushwire_team **team);
+
+// Reads a team's file and verifies it. `author` may be NULL, but commands and hushwire_team_sync() need one.
+hushwire_result hushwire_team_open(const char *path, const hushwire_identity *author, hushwire_team **team);
+
+// Adds a key as a member, under a name that nobody has.
+hushwire_result hushwire_team_add(hushwire_team *team, const char *name, const hushwire_public_key *key);
+
+// Removes a member, with its labels and its address.
+hushwire_result hushwire_team_remove(hushwire_team *team, const char *name);
+
+// Raises a device to "operator", "admin" or "owner". It carries no more data, so its labels and its address go.
+hushwire_result hushwire_team_promote(hushwire_team *team, const char *name, const char *role);
+
+// Makes a device a member again. It takes `last_owner` to leave the team with no owner for ever.
+hushwire_result hushwire_team_demote(hushwire_team *team, const char *name, bool last_owner);
+
+// Defines a new label. That of main channels and datagrams is "main".
+hushwire_result hushwire_team_define(hushwire_team *team, const char *label);
+
+// Does away with a label and every grant of it.
+hushwire_result hushwire_team_undefine(hushwire_team *team, const char *label);
+
+// Gives a member "read", "write" or "both" on a label, in place of any access that it had.
+hushwire_result hushwire_team_grant(hushwire_team *team, const char *name, const char *label, const char *access);
+
+// Takes a label from a member.
+hushwire_result hushwire_team_revoke(hushwire_team *team, const char *name, const char *label);
+
+// Sets the address at which a member is dialled by name. `address` may be NULL, which unsets it.
+hushwire_result hushwire_team_set_address(hushwire_team *team, const char *name, const char *address);
+
+// Ends the team for good, and with it every connection.
+hushwire_result hushwire_team_end(hushwire_team *team);
+
+// Takes in the commands of another copy, which stays as it is, and gives those that lose by that. `lost` may be NULL.
+hushwire_result hushwire_team_merge(hushwire_team *team, const char *path, hushwire_log **lost);
+
+// Exchanges commands with the listener at `address`, or with the member of that name, and gives those that lose by
+// that. Once it succeeds, both have stored them all. It waits and is cancelled as hushwire_connect() is, but ignores
+// the option reconnect. `options` may be NULL, and so may `lost`.
+hushwire_result hushwire_team_sync(hushwire_team *team,
+                                   const char *address,
+                                   const hushwire_options *options,
+                                   hushwire_log **lost);
+
+// Every device, whatever its role, in order of name.
+hushwire_result hushwire_team_members(const hushwire_team *team, hushwire_members **members);
+
+// The labels that are defined, in order.
+hushwire_result hushwire_team_labels(const hushwire_team *team, hushwire_labels **labels);
+
+// Every command, in the same order on every device.
+hushwire_result hushwire_team_log(const hushwire_team *team, hushwire_log **log);
+
+// Whether an owner has ended the team.
+bool hushwire_team_has_ended(const hushwire_team *team);
+
+// Frees a team. A trust that was made from it goes on following the file.
+void hushwire_team_free(hushwire_team *team);
+
+// Trusts the devices on the team in a file, holds each to the labels that it has, and follows the file as it changes.
+hushwire_result hushwire_trust_team(const char *path, hushwire_trust **trust);
+
+// hushwire_trust_team() for a team that is open already. The two share one history.
+hushwire_result hushwire_trust_from_team(const hushwire_team *team, hushwire_trust **trust);
+
+// How many devices there are.
+size_t hushwire_members_count(const hushwire_members *members);
+
+// The name of the device at `index`, or NULL past the end.
+const char *hushwire_members_name(const hushwire_members *members, size_t index);
+
+// The key of the device at `index`, or NULL past the end.
+const hushwire_public_key *hushwire_members_key(const hushwire_members *members, size_t index);
+
+// The role of the device at `index`: "owner", "admin", "operator" or "member". NULL past the end.
+const char *hushwire_members_role(const hushwire_members *members, size_t index);
+
+// The address of the device at `index`, or NULL if it has none.
+const char *hushwire_members_address(const hushwire_members *members, size_t index);
+
+// How many labels the device at `index` has been granted.
+size_t hushwire_members_label_count(const hushwire_members *members, size_t index);
+
+// The label at `label_index` of the device at `index`, or NULL past either end.
+const char *hushwire_members_label(const hushwire_members *members, size_t index, size_t label_index);
+
+// The device's access to that label: "read", "write" or "both". NULL past either end.
+const char *hushwire_members_access(const hushwire_members *members, size_t index, size_t label_index);
+
+// Frees the snapshot.
+void hushwire_members_free(hushwire_members *members);
+
+// How many labels there are.
+size_t hushwire_labels_count(const hushwire_labels *labels);
+
+// The label at `index`, or NULL past the end.
+const char *hushwire_labels_text(const hushwire_labels *labels, size_t index);
+
+// Frees the snapshot.
+void hushwire_labels_free(hushwire_labels *labels);
+
+// How many commands there are.
+size_t hushwire_log_count(const hushwire_log *log);
+
+// The hash of the command at `index`, in hexadecimal, or NULL past the end.
+const char *hushwire_log_id(const hushwire_log *log, size_t index);
+
+// The name of the device that signed the command at `index`, or NULL past the end.
+const char *hushwire_log_author(const hushwire_log *log, size_t index);
+
+// What the command at `index` says, such as "grant kitchen celsius write", or NULL past the end.
+const char *hushwire_log_command(const hushwire_log *log, size_t index);
+
+// Why the command at `index` has no effect, or NULL if it has not lost to another.
+const char *hushwire_log_lost(const hushwire_log *log, size_t index);
+
+// The command at `index` as one line, as `hushwire team log` prints it, or NULL past the end.
+const char *hushwire_log_text(const hushwire_log *log, size_t index);
+
+// Frees the commands.
+void hushwire_log_free(hushwire_log *log);
+#endif
 
 #ifdef __cplusplus
 }  // extern "C"

@@ -28,6 +28,7 @@ pub struct hushwire_connection(pub(crate) Endpoint);
 
 /// Connects to "tcp://host:port", "host:port", "udp://host:port" or "unix:path", and waits until both ends have
 /// accepted each other. `identity` may be NULL, for a throwaway one, and so may `options`.
+/// If the trust is a team, `address` can also be a member's name.
 /// With the option reconnect it waits for one attempt, and succeeds even if nobody is there yet.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_connect(

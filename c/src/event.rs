@@ -36,6 +36,8 @@ pub const HUSHWIRE_EVENT_DIAL_FAILED: c_int = 9;
 pub const HUSHWIRE_EVENT_RESUMED: c_int = 10;
 /// There is a new link, to a listener that knows nothing of the old one. Unconfirmed messages are sent again.
 pub const HUSHWIRE_EVENT_RESTARTED: c_int = 11;
+/// The peer opened a channel, or sent on the main one, against the team's rules. The event's error says how.
+pub const HUSHWIRE_EVENT_DENIED: c_int = 12;
 
 /// Something that happened to a connection, a listener or a session.
 pub struct hushwire_event {
@@ -61,6 +63,7 @@ pub unsafe extern "C" fn hushwire_event_kind(event: *const hushwire_event) -> c_
         EventKind::DialFailed => HUSHWIRE_EVENT_DIAL_FAILED,
         EventKind::Resumed => HUSHWIRE_EVENT_RESUMED,
         EventKind::Restarted => HUSHWIRE_EVENT_RESTARTED,
+        EventKind::Denied => HUSHWIRE_EVENT_DENIED,
         _ => 0,
     })
 }

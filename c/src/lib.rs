@@ -39,6 +39,12 @@ mod event;
 
 mod stats;
 
+#[cfg(feature = "full")]
+mod team;
+
+#[cfg(feature = "full")]
+mod team_lists;
+
 mod call;
 mod endpoint;
 mod kept;

@@ -16,7 +16,7 @@ use crate::{
 /// A snapshot of a trust's keys and their names.
 pub struct hushwire_trusted_keys(Vec<(hushwire_public_key, Option<CString>)>);
 
-/// Notices about skipped lines of a trust's file.
+/// Notices about a trust's file.
 pub struct hushwire_notices(Vec<CString>);
 
 /// How many keys there are.

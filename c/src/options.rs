@@ -161,7 +161,7 @@ pub unsafe extern "C" fn hushwire_options_set_max_connections(
     set(options, |options| options.set_max_connections(count))
 }
 
-/// Lets `cancel` end the waits of a connect or a listener, and of the connections and channels that come from it.
+/// Lets `cancel` end the waits of a connect, a sync or a listener, and of the connections and channels from it.
 #[cfg(feature = "full")]
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_options_set_cancel(

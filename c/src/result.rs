@@ -28,7 +28,7 @@ pub const HUSHWIRE_ERROR_KEY_CHANGED: hushwire_result = 2;
 pub const HUSHWIRE_ERROR_REFUSED: hushwire_result = 3;
 /// One end withdrew its trust during the connection.
 pub const HUSHWIRE_ERROR_REVOKED: hushwire_result = 4;
-/// Policy forbids this channel.
+/// The team's rules forbid this channel or this command.
 pub const HUSHWIRE_ERROR_DENIED: hushwire_result = 5;
 /// The pre-shared keys differ, or the handshake was altered on its way.
 pub const HUSHWIRE_ERROR_HANDSHAKE_FAILED: hushwire_result = 6;
@@ -56,7 +56,7 @@ pub const HUSHWIRE_ERROR_CLOSED_BY_PEER: hushwire_result = 16;
 pub const HUSHWIRE_ERROR_CANCELLED: hushwire_result = 17;
 /// The call would have had to wait.
 pub const HUSHWIRE_ERROR_WOULD_BLOCK: hushwire_result = 18;
-/// A key, or a file of keys, can't be used.
+/// A key, a file of keys or a team's file can't be used.
 pub const HUSHWIRE_ERROR_INVALID_KEY: hushwire_result = 19;
 /// An argument or an option can't be used.
 pub const HUSHWIRE_ERROR_INVALID_ARGUMENT: hushwire_result = 20;

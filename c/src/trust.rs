@@ -89,7 +89,7 @@ pub unsafe extern "C" fn hushwire_trust_list(
     make(keys, || Ok(handle(trust)?.0.list().into()))
 }
 
-/// Takes the notices about lines of the file that were skipped, and why. Each is given once.
+/// Takes the notices about skipped lines of the file, or a team's lost commands. Each is given once.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_trust_notices(
     trust: *mut hushwire_trust,

@@ -24,7 +24,7 @@ NULLS = """
 
 #define HANDLE(name) hushwire_##name *name
 HANDLE(identity); HANDLE(public_key); HANDLE(trust); HANDLE(options); HANDLE(cancel); HANDLE(listener);
-HANDLE(connection); HANDLE(session); HANDLE(channel); HANDLE(stats);
+HANDLE(connection); HANDLE(session); HANDLE(channel); HANDLE(stats); HANDLE(team);
 char buffer[32];
 const char *text;
 hushwire_bytes bytes = {"x", 1};
@@ -43,6 +43,7 @@ int main(void) {
     assert(!hushwire_connect(hushwire_listener_address(listener), NULL, trust, options, &connection));
     assert(!hushwire_session_client(NULL, trust, NULL, &session) && !hushwire_session_stats(session, &stats));
     assert(!hushwire_connection_open_channel(connection, "", false, 0, 0, &channel));
+    assert(!hushwire_team_create("team", identity, NULL, &team));
     @CALLS@
     assert(!hushwire_connection_ping(connection, HUSHWIRE_FOREVER, NULL));
 }

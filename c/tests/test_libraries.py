@@ -31,14 +31,17 @@ def test_the_shared_library_has_a_soname_and_is_never_unloaded(name):
 
 @pytest.mark.parametrize(("name", "limit"), [("hushwire", 5_000_000), ("hushwire-small", 700_000)])
 def test_the_stripped_size_is_within_its_limit(name, limit, tmp_path):
+    if name == "hushwire" and os.environ.get("PROFILE") == "dev":
+        pytest.skip("the limit is for a release build, which the small library always is")
     run("strip", "-o", tmp_path / "stripped", BUILT / f"lib/lib{name}.so")
     assert os.path.getsize(tmp_path / "stripped") <= limit
 
 
-def test_the_small_library_has_no_sockets_threads_or_c():
+def test_the_small_library_has_no_sockets_threads_teams_or_c():
     assert not symbols("--dynamic", BUILT / "lib/libhushwire-small.so") & {"socket", "connect", "pthread_create"}
     tree = run("cargo", "tree", "--no-default-features", "--edges=normal,build", "--prefix=none", cwd=ROOT / "c")
-    assert not {line.split()[0] for line in tree.splitlines()} & {"aws-lc-rs", "cc", "socket2", "ssh-key"}
+    crates = {line.split()[0] for line in tree.splitlines()}
+    assert not crates & {"aws-lc-rs", "cc", "hushwire-team", "socket2", "ssh-key"}
 
 
 @BOTH
