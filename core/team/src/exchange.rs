@@ -354,8 +354,8 @@ impl<H: Holder> Liaison for Exchange<H> {
         if self.peer.purpose.is_none() {
             return self.pass(peer, "doesn't use this team");
         }
-        if self.expected.is_some_and(|expected| expected != *peer) {
-            return self.pass(peer, "is not the member that was dialled");
+        if let Some(expected) = self.expected.filter(|expected| expected != peer) {
+            return self.pass(peer, &format!("is not the member that was dialled, {}", expected.fingerprint()));
         }
         if self.trusted.is_none() {
             self.greet();
