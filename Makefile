@@ -63,7 +63,7 @@ programs:
 
 # The tests compare the peer and the command with builds of them in pure Rust.
 rust-build: command programs
-	cargo build --locked --package hushwire --example peer --no-default-features --features files,sockets
+	cargo build --locked --package hushwire --example peer --no-default-features --features seal,sockets
 	install $(TARGET)/debug/examples/peer $(CACHE)/rust/peer-pure
 	cargo build --locked --package hushwire-cli --no-default-features
 	install $(TARGET)/debug/hushwire $(CACHE)/rust/hushwire-pure
@@ -73,7 +73,7 @@ rust-lint:
 	rustfmt --check --edition 2024 ci/fuzz/targets/*.rs
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	cargo clippy --locked --package hushwire-bindings --no-default-features -- -D warnings
-	! cargo tree --locked --package hushwire-bindings --no-default-features --features files,sockets | grep hushwire-team
+	! cargo tree --locked --package hushwire-bindings --no-default-features --features files,sockets | grep -E 'hushwire-(team|seal)'
 
 rust-test:
 	ci/apt openssh-client

@@ -23,6 +23,8 @@ HANDLES = {
     "Channel": "bindings/src/channel.rs",
     "Session": "bindings/src/session.rs",
 }
+SEALED = ("SecretBox", "Sealer", "Opener", "Envelope", "Letter", "SignedLog", "LogReader")
+HANDLES |= dict.fromkeys(SEALED, "core/net/src/sealed/*.rs")
 
 # The parts of one public method.
 PARTS = {
@@ -37,15 +39,17 @@ PARTS = {
     "parse": "parse_with_passphrase",
     "first_use": "first_use_in_memory",
     "to_bytes": "as_bytes",
-    "open": "open_as",
+    "open": "open_as open_into",
     "demote": "demote_last_owner",
     "sync": "sync_with",
+    "seal": "seal_into",
+    "verify": "read",
 }
 
 # What only a driver calls.
 FOR_DRIVERS = """
     main connected version changed wake connection dialling link_failed outgoing_into outgoing_to
-    next_order resume is_finished
+    next_order resume is_finished new
 """
 
 
@@ -66,7 +70,7 @@ class Language:
 def python(own: str, listener: str) -> Language:
     keys, shared = "python/hushwire/_keys.py python/hushwire/_native.pyi#PublicKey", "python/hushwire/_handles.py"
     files = {"Connection": f"{shared} {own}", "Channel": f"{shared} {own}", "Listener": listener, "*": keys}
-    files |= {"Team": "python/hushwire/_team.py"}
+    files |= {"Team": "python/hushwire/_team.py"} | dict.fromkeys(SEALED, "python/hushwire/_sealed*.py")
     files |= {"Session": f"{shared} python/hushwire/_session.py", "Error": "python/hushwire/_errors.py"}
     return Language(r"^    (?:async )?(?:def )?(\w+)[(:]", files | {"Options": "python/hushwire/_types.py"})
 
@@ -90,20 +94,23 @@ LANGUAGES = {
             name: f"node/js/{name.lower()}.ts"
             for name in ("Identity", "Trust", "Team", "Listener", "Channel", "Session", "Options")
         }
+        | dict.fromkeys(SEALED, "node/js/sealed*.ts")
         | {"Connection": "node/js/connection.ts node/js/channel.ts"}
         | {"PublicKey": "node/js/public-key.ts", "Error": "node/js/errors.ts"},
     ),
     "C": Language(r"\bhushwire_HANDLE_(?:set_)?(\w+)\(", {"*": "c/include/hushwire.h"}, {"Team.set_address": "address"}),
     "Swift": Language(
         r"public (?:static )?(?:func|var|let) `?(\w+)",
-        {"*": "swift/Sources/Hushwire/HANDLE.swift", "Error": "swift/Sources/Hushwire/HushwireError.swift"},
+        {"*": "swift/Sources/Hushwire/HANDLE.swift", "Error": "swift/Sources/Hushwire/HushwireError.swift"}
+        | dict.fromkeys(SEALED, "swift/Sources/Hushwire/Sealed*.swift"),
     ),
     "Kotlin": Language(
         r"(?:public|override) (?:suspend )?(?:fun|val|var) (\w+)",
         {
             "*": "kotlin/src/main/kotlin/hushwire/HANDLE.kt",
             "Error": "kotlin/src/main/kotlin/hushwire/HushwireException.kt",
-        },
+        }
+        | dict.fromkeys(SEALED, "kotlin/src/main/kotlin/hushwire/Sealed*.kt"),
     ),
 }
 

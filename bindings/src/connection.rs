@@ -137,6 +137,18 @@ impl Connection {
         self.look(|session| session.export_key(label, context, length))?
     }
 
+    /// Seals messages with this label for the peer, to travel some other way. Every call gives the same sealer.
+    #[cfg(feature = "seal")]
+    pub fn sealer(&self, label: &str) -> Result<crate::Sealer> {
+        self.endpoint.call(Sending::Nothing, |session| hushwire::driver::sealer(session, label))
+    }
+
+    /// Opens what the peer's sealer for this label makes. Every call gives the same opener.
+    #[cfg(feature = "seal")]
+    pub fn opener(&self, label: &str) -> Result<crate::Opener> {
+        self.endpoint.call(Sending::Nothing, |session| hushwire::driver::opener(session, label))
+    }
+
     /// The oldest unread event. `None` once the connection has ended and all are read. Having no event is no error, so
     /// a timeout gives `Poll::Pending`.
     pub fn next_event(&self, wait: Wait) -> Result<Poll<Option<Event>>> {

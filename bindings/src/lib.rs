@@ -33,6 +33,11 @@ pub use gate::{Packet, Sorted};
 pub use hushwire::driver::{close_all, interruptible, off_thread};
 #[cfg(feature = "team")]
 pub use hushwire::{Access, LogEntry, Member, Role, Team, driver::Syncing};
+#[cfg(feature = "seal")]
+pub use hushwire::{
+    Envelope, FileKey, FileOptions, Letter, LogReader, Opener, Record, Reply, Sealer, SecretBox, SignedLog,
+    driver::FileJob,
+};
 pub use hushwire::{
     Error, ErrorKind, Event, EventKind, Identity, ListenerStats, PublicKey, Result, State, Stats, Trust, TrustedKey,
     VERSION,

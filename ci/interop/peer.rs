@@ -6,7 +6,8 @@ use std::{
 };
 
 use hushwire::{
-    Channel, ChannelOptions, Connection, Identity, Listener, Options, PublicKey, Result, Trust, connect_with,
+    Channel, ChannelOptions, Connection, Envelope, FileOptions, Identity, Listener, LogReader, Opener, Options,
+    PublicKey, Result, SecretBox, SignedLog, Trust, connect_with,
 };
 
 #[derive(Default)]
@@ -15,6 +16,7 @@ struct Peer {
     connection: Option<Connection>,
     /// The last one is current. With none, the main channel is.
     channels: Vec<Option<Channel>>,
+    envelope: Option<Envelope>,
 }
 
 fn main() {
@@ -86,6 +88,70 @@ impl Peer {
                 return Ok(hex(&self.connection().export_key(label, &unhex(context), length.parse().unwrap())?));
             }
             ["close", code, reason] => self.connection().close_with(code.parse().unwrap(), &text(reason))?,
+            _ => return self.obey_sealed(words),
+        }
+        Ok(String::new())
+    }
+
+    fn obey_sealed(&mut self, words: &[&str]) -> Result<String> {
+        let secret_box = |secret| SecretBox::new(&unhex(secret));
+        let given = |word| Some(word).filter(|&word| word != "-");
+        match *words {
+            ["detach", label, bytes] => return Ok(hex(&self.connection().sealer(label)?.seal(unhex(bytes))?)),
+            ["attach", label, bytes] => {
+                let (opener, sealed) = (self.connection().opener(label)?, unhex(bytes));
+                return Ok(format!(
+                    "{} {} {}",
+                    hex(&opener.open(&sealed)?),
+                    Opener::sequence(&sealed)?,
+                    opener.missing()?
+                ));
+            }
+            ["box-seal", key, context, bytes] => return Ok(hex(&secret_box(key)?.seal(unhex(bytes), unhex(context))?)),
+            ["box-open", key, context, bytes] => {
+                return Ok(hex(&secret_box(key)?.open(&unhex(bytes), unhex(context))?));
+            }
+            ["box-sign", key, context, bytes] => return Ok(hex(&secret_box(key)?.sign(unhex(bytes), unhex(context)))),
+            ["box-verify", key, context, bytes, tag] => {
+                secret_box(key)?.verify(unhex(bytes), &unhex(tag), unhex(context))?
+            }
+            ["envelope-seal", key, to, context, bytes] => {
+                let to: Vec<_> = Trust::file(to)?.list().into_iter().map(|entry| entry.key).collect();
+                let sender = given(key).map(Identity::load).transpose()?;
+                return Ok(hex(self
+                    .envelope
+                    .insert(Envelope::seal(unhex(bytes), &to, sender.as_ref(), unhex(context))?)
+                    .data()));
+            }
+            ["envelope-open", key, trust, context, bytes, reply] => {
+                let trust = given(trust).map_or(Ok(Trust::anyone()), Trust::file)?;
+                let letter = Envelope::open(&unhex(bytes), &Identity::load(key)?, trust, unhex(context))?;
+                let (sender, name) =
+                    (or_dash(letter.sender().map(|key| key.fingerprint())), or_dash(letter.sender_name()));
+                return Ok(format!("{} {sender} {name} {}", hex(letter.message()), hex(&letter.reply(unhex(reply))?)));
+            }
+            ["envelope-reply", bytes] => {
+                let reply = self.envelope.as_ref().unwrap().open_reply(&unhex(bytes))?;
+                return Ok(format!("{} {}", hex(&reply.message), reply.sender.fingerprint()));
+            }
+            ["file-seal", source, target, to, split] => {
+                let options =
+                    split.parse().into_iter().fold(FileOptions::new().armor(split == "armor"), FileOptions::split);
+                hushwire::seal_file(source, target, [text(to)], &options)?;
+            }
+            ["file-unseal", source, target, key] => hushwire::unseal_file(source, target, &Identity::load(key)?)?,
+            ["log-append", file, key, bytes] => {
+                let log = SignedLog::open(file, &Identity::load(key)?)?;
+                let hash = log.append(unhex(bytes))?;
+                return Ok(format!("{} {hash}", log.count()?));
+            }
+            ["log-read", file, trust, hash] => {
+                let (mut log, mut records) = (LogReader::open(file, Trust::file(trust)?, given(hash))?, String::new());
+                while let Some(record) = log.read()? {
+                    records += &format!(" {}:{}:{}", record.sequence, record.time, hex(&record.message));
+                }
+                return Ok(format!("{} {}{records}", or_dash(log.signer_name()), log.last_hash()));
+            }
             _ => panic!("unknown command {}", words[0]),
         }
         Ok(String::new())

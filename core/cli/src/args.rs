@@ -67,6 +67,12 @@ pub enum Command {
     /// Say who may say what to whom, in a signed history that needs no server
     #[command(subcommand, after_help = crate::team::EXAMPLE)]
     Team(crate::team::Verb),
+    /// Encrypt a file to public keys, in the age format
+    Seal(crate::sealed::Seal),
+    /// Decrypt a sealed file, or its parts
+    Unseal(crate::sealed::Unseal),
+    /// Check a signed log, and name the first record that is wrong
+    Verify(crate::sealed::Verify),
 }
 
 #[derive(Args)]

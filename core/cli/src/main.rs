@@ -4,7 +4,9 @@ mod args;
 mod collect;
 mod pipe;
 mod report;
+mod sealed;
 mod setup;
+mod signals;
 mod team;
 
 use std::{
@@ -86,6 +88,9 @@ fn run(command: Command) -> Result<()> {
         }
         Command::Collect(collecting) => collect::run(&collecting),
         Command::Team(verb) => team::run(verb),
+        Command::Seal(seal) => seal.run(),
+        Command::Unseal(unseal) => unseal.run(),
+        Command::Verify(verify) => verify.run(),
     }
 }
 

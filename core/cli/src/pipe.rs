@@ -13,13 +13,12 @@ use std::{
 };
 
 use hushwire::{Channel, Connection, Error, ErrorKind, Result, State, driver::io_error};
-use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::{
     args::Piping,
     report,
     setup::{BAR_RECHECK, CLOSE_TIMEOUT},
-    write_out,
+    signals, write_out,
 };
 
 /// The size of the messages that a stream is cut into.
@@ -58,8 +57,8 @@ pub fn run(
     let (notes, heard) = mpsc::channel();
     let pipe = Pipe { connection: Arc::new(connection), lines: piping.lines, notes };
 
-    #[cfg(unix)]
-    report_loss_on_signal(pipe.connection.clone())?;
+    let dying = pipe.connection.clone();
+    signals::before_dying(move || report_loss(&dying))?;
     let watched = pipe.connection.clone();
     thread::spawn(move || report::links(&watched));
     pipe.print(None);
@@ -87,21 +86,10 @@ pub fn run(
     }
 }
 
-/// The signal still ends the program, once the user has been told what that loses.
-#[cfg(unix)]
-fn report_loss_on_signal(connection: Arc<Connection>) -> Result<()> {
-    use signal_hook::{consts::signal, iterator::Signals, low_level::emulate_default_handler};
-    let signals = Signals::new([signal::SIGINT, signal::SIGTERM]);
-    let mut signals = signals.map_err(|error| io_error("can't watch for signals", &error))?;
-    thread::spawn(move || {
-        for signal in &mut signals {
-            if let Ok(count @ 1..) = connection.stats().map(|stats| stats.messages_unconfirmed) {
-                report::line(format_args!("hushwire: cancelled: stopped by a signal; messages not confirmed: {count}"));
-            }
-            let _ = emulate_default_handler(signal);
-        }
-    });
-    Ok(())
+fn report_loss(connection: &Connection) {
+    if let Ok(count @ 1..) = connection.stats().map(|stats| stats.messages_unconfirmed) {
+        report::line(format_args!("hushwire: cancelled: stopped by a signal; messages not confirmed: {count}"));
+    }
 }
 
 impl Pipe {
@@ -155,8 +143,7 @@ impl Pipe {
             let shown = io::stdout().is_terminal();
             while let Some(mut message) = pipe.recv(channel)? {
                 if shown {
-                    let text = String::from_utf8_lossy(&message).replace("\r\n", "\n");
-                    message = report::inert(&text, &['\n', '\t']).into_bytes();
+                    message = report::for_terminal(&message).into_bytes();
                 }
                 if pipe.lines {
                     message.push(b'\n');
@@ -182,7 +169,7 @@ impl Pipe {
     }
 
     fn send_input(&self, channel: &Channel, patience: Option<Duration>) -> Result<Note> {
-        let progress = progress_bar();
+        let progress = report::progress_bar(input_len());
         let mut input = BufReader::with_capacity(CHUNK, progress.wrap_read(io::stdin().lock()));
         let unreadable = |error| io_error("can't read standard input", &error);
         let mut line = Vec::new();
@@ -219,13 +206,6 @@ impl Pipe {
 
 fn is_unused_and_barred(channel: &Channel, error: &Error) -> bool {
     error.kind() == ErrorKind::Denied && channel.label().is_empty() && channel.message_id().is_none()
-}
-
-/// A bar for a file on standard input. It draws nothing unless standard error is a terminal.
-fn progress_bar() -> ProgressBar {
-    let Some(len) = input_len() else { return ProgressBar::hidden() };
-    let style = ProgressStyle::with_template("{wide_bar} {bytes}/{total_bytes} {bytes_per_sec} {eta}");
-    ProgressBar::new(len).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
 }
 
 fn input_len() -> Option<u64> {

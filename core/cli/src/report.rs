@@ -6,6 +6,7 @@ use std::{
 };
 
 use hushwire::{Connection, Event, EventKind, Trust};
+use indicatif::{ProgressBar, ProgressStyle};
 
 /// Whether a terminal or a log viewer would act on `c` rather than show it.
 pub fn is_active(c: char) -> bool {
@@ -25,9 +26,21 @@ pub fn inert(text: &str, allowed: &[char]) -> String {
     })
 }
 
+/// A message or a file, as text of several lines.
+pub fn for_terminal(bytes: &[u8]) -> String {
+    inert(&String::from_utf8_lossy(bytes).replace("\r\n", "\n"), &['\n', '\t'])
+}
+
 /// One write for the whole line, so that threads don't interleave. A closed standard error is no reason to stop.
 pub fn line(text: impl Display) {
     let _ = io::stderr().write_all((inert(&text.to_string(), &[]) + "\n").as_bytes());
+}
+
+/// A bar for an input of known length. It draws nothing unless standard error is a terminal.
+pub fn progress_bar(len: Option<u64>) -> ProgressBar {
+    let Some(len) = len else { return ProgressBar::hidden() };
+    let style = ProgressStyle::with_template("{wide_bar} {bytes}/{total_bytes} {bytes_per_sec} {eta}");
+    ProgressBar::new(len).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()))
 }
 
 pub fn listening(address: &str) {

@@ -48,7 +48,7 @@ pub fn public_key(key_or_file: &Path) -> Result<PublicKey> {
     as_key(key_or_file).map_or_else(|| public_key_in(key_or_file), PublicKey::parse)
 }
 
-fn trust(trusting: &Trusting) -> Result<Trust> {
+pub fn trust(trusting: &Trusting) -> Result<Trust> {
     match trusting {
         Trusting { trust: Some(path), .. } => match as_key(path) {
             Some(key) => Trust::parse([key]),
@@ -61,7 +61,7 @@ fn trust(trusting: &Trusting) -> Result<Trust> {
     }
 }
 
-fn as_key(argument: &Path) -> Option<&str> {
+pub fn as_key(argument: &Path) -> Option<&str> {
     argument.to_str().filter(|text| is_key(text) && !argument.exists())
 }
 
@@ -70,5 +70,5 @@ fn is_key(text: &str) -> bool {
     let (word, _) = key_text::first_word(text);
     word == key_text::KEY_TYPE
         || key_text::other_key_type(word).is_some()
-        || ["AAAA", "SHA256:"].iter().any(|start| word.starts_with(start))
+        || ["AAAA", "SHA256:", "age1"].iter().any(|start| word.starts_with(start))
 }

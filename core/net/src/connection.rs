@@ -101,6 +101,18 @@ impl<Mode> Connection<Mode> {
         self.link.call(Sending::Nothing, |session| session.export_key(label, context, length))?
     }
 
+    /// Seals messages with this label for the peer, to travel some other way. Every call gives the same sealer.
+    #[cfg(feature = "seal")]
+    pub fn sealer(&self, label: &str) -> Result<crate::Sealer> {
+        self.link.call(Sending::Nothing, |session| crate::sealed::sealer(session, label))?
+    }
+
+    /// Opens what the peer's [`sealer`](Self::sealer) for this label makes. Every call gives the same opener.
+    #[cfg(feature = "seal")]
+    pub fn opener(&self, label: &str) -> Result<crate::Opener> {
+        self.link.call(Sending::Nothing, |session| crate::sealed::opener(session, label))?
+    }
+
     /// A snapshot of the counters.
     pub fn stats(&self) -> Result<Stats> {
         self.link.call(Sending::Nothing, |session| session.stats(now()))

@@ -106,7 +106,7 @@ pub(crate) fn create(path: &Path, bytes: &[u8], mode: u32) -> io::Result<()> {
     let draft = Draft::write(path, bytes, mode)?;
     match fs::hard_link(&draft.0, path) {
         // FAT and Android's storage have no hard links.
-        Err(error) if error.kind() != io::ErrorKind::AlreadyExists => write_new(path, bytes, mode)?,
+        Err(error) if error.kind() != io::ErrorKind::AlreadyExists => fill(open_new(path, mode)?, bytes)?,
         linked => linked?,
     }
     sync_folder(path);
@@ -115,24 +115,8 @@ pub(crate) fn create(path: &Path, bytes: &[u8], mode: u32) -> io::Result<()> {
 
 /// Replaces a file at once, keeping its permissions, its owner where that is allowed, and any link to it.
 pub(crate) fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let path = &real_path(path);
-    let old = fs::metadata(path).ok();
-    if old.is_some() {
-        // A rename would get past a file that was made read-only on purpose.
-        OpenOptions::new().append(true).open(path)?;
-    }
-    let draft = Draft::write(path, bytes, if old.is_some() { 0o600 } else { 0o644 })?;
-    if let Some(old) = old {
-        #[cfg(unix)]
-        {
-            use std::os::unix::fs::{MetadataExt, chown};
-            let _ = chown(&draft.0, Some(old.uid()), Some(old.gid()));
-        }
-        fs::set_permissions(&draft.0, old.permissions())?;
-    }
-    fs::rename(&draft.0, path)?;
-    sync_folder(path);
-    Ok(())
+    let (draft, file) = Draft::replacing(path, 0o644)?;
+    fill(file, bytes).and_then(|()| draft.replace(path))
 }
 
 /// Keeps other writers of `path` waiting until the result is dropped. The lock is on a file beside it, because `path`
@@ -161,7 +145,7 @@ pub(crate) fn lock_within(path: &Path, wait: Duration) -> io::Result<Lock> {
 }
 
 /// Closing the file would not unlock it while a forked child has a copy.
-pub(crate) struct Lock(File);
+pub(crate) struct Lock(pub File);
 
 impl Drop for Lock {
     fn drop(&mut self) {
@@ -174,12 +158,12 @@ impl Drop for Lock {
 
 /// The standard library's lock is missing on Android.
 #[cfg(unix)]
-fn try_lock(file: &File) -> io::Result<()> {
+pub(crate) fn try_lock(file: &File) -> io::Result<()> {
     Ok(rustix::fs::flock(file, rustix::fs::FlockOperation::NonBlockingLockExclusive)?)
 }
 
 #[cfg(not(unix))]
-fn try_lock(file: &File) -> io::Result<()> {
+pub(crate) fn try_lock(file: &File) -> io::Result<()> {
     Ok(file.try_lock()?)
 }
 
@@ -187,14 +171,45 @@ fn real_path(path: &Path) -> PathBuf {
     fs::canonicalize(path).unwrap_or_else(|_| path.to_owned())
 }
 
-/// A finished file under a temporary name, which is removed on drop.
-struct Draft(PathBuf);
+/// A file under a temporary name, which is removed on drop.
+pub(crate) struct Draft(PathBuf);
 
 impl Draft {
-    fn write(beside: &Path, bytes: &[u8], mode: u32) -> io::Result<Self> {
+    /// A file to take the place of `path`. It has `mode` unless it inherits one.
+    pub fn replacing(path: &Path, mode: u32) -> io::Result<(Self, File)> {
+        let exists = path.exists();
+        if exists {
+            // A rename would get past a file that was made read-only on purpose.
+            OpenOptions::new().append(true).open(path)?;
+        }
+        Self::open(&real_path(path), if exists { 0o600 } else { mode })
+    }
+
+    /// The file must have been synced.
+    pub fn replace(self, path: &Path) -> io::Result<()> {
+        let path = &real_path(path);
+        if let Ok(old) = fs::metadata(path) {
+            #[cfg(unix)]
+            {
+                use std::os::unix::fs::{MetadataExt, chown};
+                let _ = chown(&self.0, Some(old.uid()), Some(old.gid()));
+            }
+            fs::set_permissions(&self.0, old.permissions())?;
+        }
+        fs::rename(&self.0, path)?;
+        sync_folder(path);
+        Ok(())
+    }
+
+    fn open(beside: &Path, mode: u32) -> io::Result<(Self, File)> {
         let random = getrandom::u64().map_err(|error| io::Error::other(error.to_string()))?;
-        let draft = Self(with_suffix(beside, &format!(".{random:016x}.tmp")));
-        write_new(&draft.0, bytes, mode).map(|()| draft)
+        let draft = Self(beside.with_file_name(format!(".hushwire-{random:016x}.tmp")));
+        open_new(&draft.0, mode).map(|file| (draft, file))
+    }
+
+    fn write(beside: &Path, bytes: &[u8], mode: u32) -> io::Result<Self> {
+        let (draft, file) = Self::open(beside, mode)?;
+        fill(file, bytes).map(|()| draft)
     }
 }
 
@@ -204,11 +219,14 @@ impl Drop for Draft {
     }
 }
 
-fn write_new(path: &Path, bytes: &[u8], #[cfg_attr(not(unix), allow(unused_variables))] mode: u32) -> io::Result<()> {
+fn open_new(path: &Path, #[cfg_attr(not(unix), allow(unused_variables))] mode: u32) -> io::Result<File> {
     let mut options = OpenOptions::new();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, mode);
-    let mut file = options.write(true).create_new(true).open(path)?;
+    options.write(true).create_new(true).open(path)
+}
+
+fn fill(mut file: File, bytes: &[u8]) -> io::Result<()> {
     file.write_all(bytes)?;
     file.sync_all()
 }

@@ -65,13 +65,14 @@ impl Identity {
         self.write_public(path)
     }
 
-    fn write(&self, path: &Path) -> io::Result<()> {
+    /// The key as a file holds it.
+    pub(crate) fn to_openssh(&self) -> Zeroizing<String> {
         let key = PrivateKey::from(Ed25519Keypair::from_seed(&self.export_seed()));
-        files::create(
-            path,
-            key.to_openssh(LineEnding::LF).map_err(|e| io::Error::other(e.to_string()))?.as_bytes(),
-            0o600,
-        )
+        key.to_openssh(LineEnding::LF).expect("an Ed25519 key with no comment has an encoding")
+    }
+
+    fn write(&self, path: &Path) -> io::Result<()> {
+        files::create(path, self.to_openssh().as_bytes(), 0o600)
     }
 
     /// The comment is the file's name, so that `cat sensor.key.pub >> sensors.keys` gives the peer a name.

@@ -5,9 +5,11 @@
 //! | reach a peer, or wait for peers | [`connect`] and [`listen`], or the same in [`aio`] |
 //! | use a blocking stream that you already have | [`Stream`] |
 //! | use any other carrier | [`Session`], which does no I/O |
+//! | say who may say what to whom | [`Team`] |
+//! | protect data that has no live connection | [`SecretBox`], [`Sealer`], [`Envelope`], [`seal_file`], [`SignedLog`] |
 //!
-//! Each takes an [`Identity`], which is who you are, and a [`Trust`], which is whom you talk to.
-#![cfg_attr(all(doctest, feature = "team", feature = "sockets"), doc = include_str!("../../../docs/rust.md"))]
+//! A connection takes an [`Identity`], which is who you are, and a [`Trust`], which is whom you talk to.
+#![cfg_attr(all(doctest, feature = "seal", feature = "sockets", feature = "team"), doc = include_str!("../../../docs/rust.md"))]
 
 mod address;
 #[cfg(feature = "sockets")]
@@ -23,6 +25,8 @@ mod identity;
 mod identity_file;
 #[cfg(feature = "sockets")]
 mod listener;
+#[cfg(feature = "seal")]
+mod sealed;
 mod session;
 mod socket_file;
 #[cfg(feature = "sockets")]
@@ -42,6 +46,11 @@ pub use hushwire_proto::{
 pub use identity::Identity;
 #[cfg(feature = "sockets")]
 pub use listener::{Listener, listen, listen_with};
+#[cfg(feature = "seal")]
+pub use sealed::{
+    Envelope, FileKey, FileOptions, Letter, LogReader, Opener, Record, Reply, Sealer, SecretBox, SignedLog, seal_file,
+    unseal_file,
+};
 pub use session::{Session, SessionChannel};
 pub use stream::Stream;
 pub use trust::{Trust, TrustedKey};
@@ -61,6 +70,8 @@ pub mod driver {
 
     #[cfg(feature = "files")]
     pub use crate::identity_file::public_key_in;
+    #[cfg(feature = "seal")]
+    pub use crate::sealed::{Drafts, FileJob, opener, recipients_in, sealer};
     #[cfg(feature = "sockets")]
     pub use crate::sockets::{Acceptor, Link, Queue, Sending, close_all, dial, interruptible, off_thread};
     #[cfg(feature = "team")]

@@ -178,6 +178,18 @@ impl Session {
         self.inner.export_key(label, context, length)
     }
 
+    /// Seals messages with this label for the peer, to travel some other way. Every call gives the same sealer.
+    #[cfg(feature = "seal")]
+    pub fn sealer(&mut self, label: &str) -> Result<crate::Sealer> {
+        crate::sealed::sealer(self.inner()?, label)
+    }
+
+    /// Opens what the peer's [`sealer`](Self::sealer) for this label makes. Every call gives the same opener.
+    #[cfg(feature = "seal")]
+    pub fn opener(&mut self, label: &str) -> Result<crate::Opener> {
+        crate::sealed::opener(self.inner()?, label)
+    }
+
     /// The oldest unread event, if there is one.
     pub fn next_event(&mut self) -> Option<Event> {
         match self.inner.next_event() {

@@ -13,7 +13,8 @@ pub trait Entropy: Send + Sync {
 }
 
 impl dyn Entropy + '_ {
-    pub(crate) fn secret<const N: usize>(&self) -> Result<Zeroizing<[u8; N]>> {
+    /// `N` secret, random bytes.
+    pub fn secret<const N: usize>(&self) -> Result<Zeroizing<[u8; N]>> {
         let mut bytes = Zeroizing::new([0; N]);
         self.fill(&mut *bytes)?;
         Ok(bytes)

@@ -45,9 +45,9 @@ kinds! {
     HandshakeFailed = 6 "handshake_failed",
     /// The two ends have no protocol version in common.
     WrongVersion = 7 "wrong_version",
-    /// The other end speaks some other protocol.
+    /// The other end speaks some other protocol, or the data is in some other format.
     NotHushwire = 8 "not_hushwire",
-    /// A record failed to authenticate.
+    /// A record, or sealed data, failed to authenticate.
     Tampered = 9 "tampered",
     /// An authenticated peer broke the protocol's rules.
     Protocol = 10 "protocol",
@@ -55,7 +55,7 @@ kinds! {
     Io = 11 "io",
     /// A deadline passed.
     Timeout = 12 "timeout",
-    /// The link ended without a close.
+    /// The link ended without a close, or sealed data is cut short.
     Truncated = 13 "truncated",
     /// Some messages are not known to have reached the peer's application.
     Unconfirmed = 14 "unconfirmed",
@@ -77,6 +77,10 @@ kinds! {
     NoRandom = 22 "no_random",
     /// A bug in Hushwire.
     Internal = 23 "internal",
+    /// Sealed data is for some other key.
+    WrongKey = 24 "wrong_key",
+    /// A detached message has been opened before, or is too old to tell.
+    Replayed = 25 "replayed",
 }
 
 impl fmt::Display for ErrorKind {
@@ -227,8 +231,8 @@ impl From<Error> for io::Error {
     fn from(error: Error) -> Self {
         use ErrorKind::*;
         let kind = match error.kind() {
-            UntrustedPeer | KeyChanged | Refused | Revoked | Denied => io::ErrorKind::PermissionDenied,
-            HandshakeFailed | WrongVersion | NotHushwire | Tampered | Protocol => io::ErrorKind::InvalidData,
+            UntrustedPeer | KeyChanged | Refused | Revoked | Denied | WrongKey => io::ErrorKind::PermissionDenied,
+            HandshakeFailed | WrongVersion | NotHushwire | Tampered | Protocol | Replayed => io::ErrorKind::InvalidData,
             Timeout => io::ErrorKind::TimedOut,
             Truncated => io::ErrorKind::UnexpectedEof,
             Closed | ClosedByPeer => io::ErrorKind::ConnectionAborted,

@@ -46,9 +46,15 @@ impl PublicKey {
         format!("SHA256:{}", Base64Unpadded::encode_string(&Sha256::digest(self.ssh_encoding())))
     }
 
-    pub(crate) fn verifies(&self, message: &[u8], signature: &[u8; SIGNATURE]) -> bool {
+    #[doc(hidden)]
+    pub fn verifies(&self, message: &[u8], signature: &[u8; SIGNATURE]) -> bool {
         VerifyingKey::from_bytes(&self.0)
             .is_ok_and(|key| key.verify_strict(message, &Signature::from_bytes(signature)).is_ok())
+    }
+
+    #[doc(hidden)]
+    pub fn to_x25519(&self) -> [u8; 32] {
+        VerifyingKey::from_bytes(&self.0).expect("every `PublicKey` is a point").to_montgomery().to_bytes()
     }
 
     fn ssh_encoding(&self) -> Vec<u8> {
@@ -94,6 +100,11 @@ impl SecretKey {
     /// The public half.
     pub fn public_key(&self) -> PublicKey {
         PublicKey(self.0.verifying_key().to_bytes())
+    }
+
+    /// The same secret as an X25519 scalar, before clamping.
+    pub fn to_x25519(&self) -> Zeroizing<[u8; 32]> {
+        Zeroizing::new(self.0.to_scalar_bytes())
     }
 
     /// Signs `message`, which must start with a label that no other kind of signature has.

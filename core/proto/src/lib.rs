@@ -48,7 +48,7 @@ pub use options::{Confirm, Options};
 pub use policy::{Flow, Liaison, MAX_NOTE, Policy, Verdict, Vetting};
 #[cfg(feature = "fuzzing")]
 pub use session::tests::arbitrary;
-pub use session::{Order, Route, Session, State};
+pub use session::{Lease, Order, Route, Session, State};
 pub use stats::{ListenerStats, Stats};
 #[cfg(feature = "udp")]
 pub use {gate::Sorted, quic::Packet};

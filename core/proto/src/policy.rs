@@ -1,6 +1,6 @@
 //! Whom a session trusts, and with what.
 
-use crate::{Error, PublicKey, Result};
+use crate::{Error, ErrorKind, PublicKey, Result};
 
 /// The most bytes in a note, which lets one fit a record of the handshake.
 pub const MAX_NOTE: usize = 3072;
@@ -47,6 +47,16 @@ pub trait Policy: Send + Sync {
     fn liaison(&self, _binding: &[u8; 32], _is_client: bool, _host: Option<&str>) -> Option<Box<dyn Liaison>> {
         None
     }
+}
+
+/// Fails with `revoked` once a peer that was admitted may not stay.
+pub(crate) fn check_peer(policy: &dyn Policy, peer: &PublicKey, host: Option<&str>) -> Result<()> {
+    policy.check_self().map_err(|error| error.with_key(*peer))?;
+    if policy.retains(peer, host) {
+        return Ok(());
+    }
+    let message = format!("the peer's key {} is no longer trusted here", peer.fingerprint());
+    Err(Error::new(ErrorKind::Revoked, message).with_key(*peer))
 }
 
 /// A direction, as this end sees it.

@@ -113,6 +113,23 @@ impl Trust {
         self.0.clone().policy(ours)
     }
 
+    /// The name of whoever signed some data, which an error calls `what`. Only `anyone` takes data that nobody signed.
+    #[cfg(feature = "seal")]
+    pub(crate) fn check_signer(&self, signer: Option<PublicKey>, what: &str) -> Result<Option<String>> {
+        let untrusted =
+            |why: String| crate::Error::new(crate::ErrorKind::UntrustedPeer, format!("the {what} is {why}"));
+        let Some(key) = signer else {
+            return (self.0.kind() == store::ANYONE).then_some(None).ok_or_else(|| untrusted("not signed".into()));
+        };
+        match self.policy(key).admit(&key, None, true) {
+            hushwire_proto::Verdict::Trusted(name) => Ok(name),
+            _ => {
+                Err(untrusted(format!("signed by the key {}, which is not trusted here", key.fingerprint()))
+                    .with_key(key))
+            }
+        }
+    }
+
     fn in_memory(kind: Kind, entries: impl IntoIterator<Item = TrustedKey>) -> Self {
         Self(Arc::new(Store::in_memory(kind, entries)))
     }

@@ -35,6 +35,8 @@ const EDIT_GRACE: Duration = Duration::from_millis(300);
 /// How many unknown keys are remembered with their address, for an `add` that gives no name.
 const SIGHTINGS: usize = 64;
 
+pub(super) const ANYONE: &str = "Anyone";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Kind {
     Listed,
@@ -156,7 +158,7 @@ impl Source for Store {
         match self.kind {
             Kind::Listed => "Listed",
             Kind::FirstUse => "FirstUse",
-            Kind::Anyone => "Anyone",
+            Kind::Anyone => ANYONE,
         }
     }
 

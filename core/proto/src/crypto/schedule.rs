@@ -63,6 +63,11 @@ impl Epoch {
 pub(crate) struct Exporter(Secret);
 
 impl Exporter {
+    /// The key of a detached channel. It comes by way of another secret, so that no `export` can give it.
+    pub fn detached(&self, label: &str, from_client: bool) -> TrafficSecret {
+        expand(&extract(b"hushwire 1 detached", &[&*self.0]), &[&[u8::from(!from_client)], label.as_bytes()])
+    }
+
     pub fn export(&self, label: &str, context: &[u8], length: usize) -> Result<Zeroizing<Vec<u8>>> {
         if !(1..=255 * 32).contains(&length) {
             return Err(Error::argument("an exported key has from 1 to 8160 bytes"));

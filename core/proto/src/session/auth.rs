@@ -4,7 +4,7 @@ use std::mem;
 
 use super::{Keys, Peer, Phase, Session, ending::closed, reconnect::Resumption};
 use crate::{
-    Error, Event, EventKind, PublicKey, Result, Role, Verdict, Vetting,
+    Error, ErrorKind, Event, EventKind, PublicKey, Result, Role, Verdict, Vetting,
     crypto::schedule::conversation_name,
     frame::{Ending, Frame, Proof, Resume, Settings, Token},
     handshake::{self, Agreed},
@@ -217,6 +217,10 @@ impl Session {
             keys.first_epoch = self.counts.key_epoch;
         }
         let kept = earlier.filter(|_| event == EventKind::Resumed).map(|peer| (peer.exporter, peer.acceptance));
+        if let Some(leases) = self.leases.take_if(|_| kept.is_none()) {
+            let message = "the peer has restarted and no longer has this key; make a new sealer and opener at each end";
+            leases.end(&Error::new(ErrorKind::Closed, message));
+        }
         let (exporter, acceptance) = kept.unwrap_or_else(|| (keys.rekeyer.epoch.exporter(), *keys.rekeyer.binding()));
         self.peer = Some(Peer { key, name, max_message: settings.max_message, exporter, conversation, acceptance });
         self.phase = Phase::Established;

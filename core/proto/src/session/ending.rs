@@ -282,6 +282,7 @@ impl Session {
         (self.keys, self.resumption) = (None, None);
         self.buffers = Default::default();
 
+        self.leases.iter().filter(|_| error.kind() == ErrorKind::Revoked).for_each(|leases| leases.end(&error));
         let distrust = error.kind() == ErrorKind::Revoked && error.key().is_some();
         self.channels.end(&error, distrust);
         if distrust {

@@ -2,12 +2,13 @@
 //!
 //! This file has the state and the calls that concern the whole connection. Beside it: `messages` has the calls on
 //! channels, `link` takes and gives bytes, `packets` does so on the datagram link, `auth` runs the handshake,
-//! `notes` lets the two policies talk, `permits` holds data to ours, `reconnect` outlives a link, `ending` closes and
-//! fails, and `timers` keeps time.
+//! `notes` lets the two policies talk, `permits` holds data to ours, `leases` lends keys, `reconnect` outlives a link,
+//! `ending` closes and fails, and `timers` keeps time.
 
 mod auth;
 mod ending;
 mod keys;
+mod leases;
 mod link;
 mod messages;
 mod notes;
@@ -27,6 +28,7 @@ use std::{
 };
 
 use keys::Keys;
+pub use leases::Lease;
 pub use reconnect::Order;
 use reconnect::Resumption;
 use zeroize::Zeroizing;
@@ -98,6 +100,8 @@ pub struct Session {
 
     channels: Channels,
     bars: permits::Bars,
+    /// It goes when the exporter does, and no sooner, or a key would be leased twice.
+    leases: Option<Box<leases::Leases>>,
     datagrams: Datagrams,
     liveness: Liveness,
     events: Events,
@@ -208,6 +212,7 @@ impl Session {
             seat: None,
             channels: Channels::new(role, budget, now),
             bars: permits::Bars::default(),
+            leases: None,
             datagrams: Datagrams::default(),
             liveness: Liveness::new(&config, now),
             events: Events::default(),

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::{Phase, Session, ending::Linger};
-use crate::{Error, ErrorKind, Result, Role, earliest, rekey};
+use crate::{Error, ErrorKind, Result, Role, earliest, policy::check_peer, rekey};
 
 /// How long an acknowledgement waits for a record to ride in.
 const ACK_DELAY: Duration = Duration::from_millis(10);
@@ -174,14 +174,7 @@ impl Session {
     }
 
     pub(super) fn check_trust(&self) -> Result<()> {
-        self.peer().map_or(Ok(()), |peer| self.config.policy.check_self().map_err(|error| error.with_key(*peer)))?;
-        match self.peer() {
-            Some(peer) if !self.config.policy.retains(peer, self.config.host.as_deref()) => {
-                let message = format!("the peer's key {} is no longer trusted here", peer.fingerprint());
-                Err(Error::new(ErrorKind::Revoked, message).with_key(*peer))
-            }
-            _ => Ok(()),
-        }
+        self.peer().map_or(Ok(()), |peer| check_peer(&*self.config.policy, peer, self.config.host.as_deref()))
     }
 
     fn rekey_deadline(&self) -> Option<Instant> {

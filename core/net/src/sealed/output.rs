@@ -1,0 +1,203 @@
+//! Where a file job writes to: a file, standard output, or parts. No file has its name until all is well.
+
+use std::{
+    fs::{self, File, OpenOptions},
+    io::{self, BufWriter, Seek, Write},
+    mem,
+    path::{Path, PathBuf},
+    sync::{Arc, Mutex, MutexGuard, PoisonError},
+};
+
+use hushwire_proto::Entropy;
+use hushwire_seal::parts::{LABEL, Label};
+use sha2::{Digest, Sha256};
+
+use super::input::parts_of;
+use crate::{
+    Error, ErrorKind, Result,
+    files::{Draft, file_error, with_suffix},
+    fork::Process,
+    system::SystemEntropy,
+};
+
+const SMALLEST_PART: u64 = 1000;
+const MOST_PARTS: u32 = 100_000;
+const BUFFER: usize = 128 << 10;
+
+/// A job's unfinished files, each with the name that it is meant for. Once they are discarded there can be no more.
+#[derive(Clone)]
+pub struct Drafts(Arc<Mutex<Unfinished>>);
+
+type Unfinished = Option<Vec<(Draft, PathBuf)>>;
+
+pub(super) struct Output {
+    /// What errors call it.
+    path: PathBuf,
+    sink: Sink,
+    split: Option<Split>,
+    pub drafts: Drafts,
+    process: Process,
+}
+
+enum Sink {
+    Draft(BufWriter<File>),
+    /// Standard output, a pipe or a device, which can't be replaced.
+    Stream(Box<dyn Write + Send>),
+}
+
+/// The part that is being written.
+struct Split {
+    room: u64,
+    label: Label,
+    hash: Sha256,
+}
+
+pub(super) fn part_path(base: &Path, number: u32) -> PathBuf {
+    with_suffix(base, &format!(".{number:03}"))
+}
+
+impl Drafts {
+    /// Removes them. The job then fails.
+    pub fn discard(&self) {
+        self.lock().take();
+    }
+
+    fn start(&self, path: &Path, mode: u32) -> Result<Sink> {
+        let mut drafts = self.lock();
+        let drafts = drafts.as_mut().ok_or_else(discarded)?;
+        let (draft, file) = Draft::replacing(path, mode).map_err(|error| file_error("write", path, &error))?;
+        drafts.push((draft, path.to_owned()));
+        Ok(Sink::Draft(BufWriter::with_capacity(BUFFER, file)))
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Unfinished> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Output {
+    /// A file, which has `mode` if it is new, or else standard output.
+    pub fn whole(path: Option<&Path>, mode: u32) -> Result<Self> {
+        let mut output = Self::stream(path.unwrap_or("standard output".as_ref()), io::stdout());
+        match path {
+            Some(path) if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) => {
+                let device = OpenOptions::new().write(true).open(path).map_err(|error| output.failed(&error))?;
+                output.sink = Sink::Stream(Box::new(device));
+            }
+            Some(path) => output.sink = output.drafts.start(path, mode)?,
+            None => {}
+        }
+        Ok(output)
+    }
+
+    /// Files of at most `size` bytes. They replace none, because several can't be replaced in one step.
+    pub fn parts(base: Option<&Path>, size: u64) -> Result<Self> {
+        let invalid = |why: String| Error::new(ErrorKind::InvalidArgument, why);
+        let base = base.ok_or_else(|| invalid("parts are files, so they need a name to share".into()))?;
+        if size < SMALLEST_PART {
+            return Err(invalid(format!("a part has at least {SMALLEST_PART} bytes, and {size} is too few")));
+        }
+        if let Some(old) = parts_of(base).into_values().chain([base.to_owned()]).find(|path| path.exists()) {
+            return Err(invalid(format!(
+                "{} exists; parts replace nothing, so remove it or choose another name",
+                old.display()
+            )));
+        }
+        let label = Label { file: *(&SystemEntropy as &dyn Entropy).secret()?, ..Label::default() };
+        let mut output = Self::stream(base, io::sink());
+        output.split = Some(Split { room: size - LABEL as u64, label, hash: Sha256::new() });
+        output.next_part().map(|()| output)
+    }
+
+    /// Gives each file its name.
+    pub fn finish(mut self) -> Result<()> {
+        self.end_file(true).map_err(|error| self.failed(&error))?;
+        let (mut drafts, mut named) = (self.drafts.lock(), Vec::new());
+        for (draft, path) in drafts.take().ok_or_else(discarded)? {
+            let is_taken = self.split.is_some() && path.exists();
+            if let Err(error) = if is_taken { Err(io::ErrorKind::AlreadyExists.into()) } else { draft.replace(&path) } {
+                named.iter().for_each(|path| drop(fs::remove_file(path)));
+                return Err(file_error("write", &path, &error));
+            }
+            named.push(path);
+        }
+        Ok(())
+    }
+
+    pub fn stream(path: &Path, stream: impl Write + Send + 'static) -> Self {
+        let (drafts, sink) = (Drafts(Arc::new(Mutex::new(Some(Vec::new())))), Sink::Stream(Box::new(stream)));
+        Self { path: path.to_owned(), sink, split: None, drafts, process: Process::current() }
+    }
+
+    fn next_part(&mut self) -> Result<()> {
+        self.end_file(false).map_err(|error| self.failed(&error))?;
+        let Some(Split { label, .. }) = &mut self.split else { return Ok(()) };
+        if label.number == MOST_PARTS {
+            return Err(Error::new(
+                ErrorKind::TooLarge,
+                format!("a file has at most {MOST_PARTS} parts; make them larger"),
+            ));
+        }
+        (label.number, label.len) = (label.number + 1, 0);
+        self.sink = self.drafts.start(&part_path(&self.path, label.number), 0o644)?;
+        self.writer().write_all(&[0; LABEL]).map_err(|error| self.failed(&error))
+    }
+
+    fn end_file(&mut self, is_last: bool) -> io::Result<()> {
+        if let (Sink::Draft(file), Some(Split { label, hash, .. })) = (&mut self.sink, &mut self.split) {
+            file.rewind()?;
+            file.write_all(&Label { is_last, hash: mem::take(hash).finalize().into(), ..*label }.write())?;
+        }
+        self.writer().flush()?;
+        if let Sink::Draft(file) = &self.sink { file.get_ref().sync_all() } else { Ok(()) }
+    }
+
+    fn writer(&mut self) -> &mut dyn Write {
+        match &mut self.sink {
+            Sink::Draft(file) => file,
+            Sink::Stream(stream) => stream,
+        }
+    }
+
+    fn put(&mut self, mut bytes: &[u8]) -> Result<usize> {
+        if self.split.as_ref().is_some_and(|split| split.label.len == split.room) && !bytes.is_empty() {
+            self.next_part()?;
+        }
+        if let Some(Split { room, label, hash }) = &mut self.split {
+            bytes = &bytes[..(*room - label.len).min(bytes.len() as u64) as usize];
+            label.len += bytes.len() as u64;
+            hash.update(bytes);
+        }
+        self.writer().write_all(bytes).map(|()| bytes.len()).map_err(|error| self.failed(&error))
+    }
+
+    fn failed(&self, error: &io::Error) -> Error {
+        file_error("write", &self.path, error)
+    }
+}
+
+/// Its errors hold one of ours.
+impl Write for Output {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.put(bytes).map_err(io::Error::other)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.writer().flush().map_err(|error| io::Error::other(self.failed(&error)))
+    }
+}
+
+impl Drop for Output {
+    /// A forked child must neither remove its parent's files nor write what was buffered for them.
+    fn drop(&mut self) {
+        if self.process.is_current() {
+            self.drafts.discard();
+        } else {
+            mem::forget((self.drafts.clone(), mem::replace(&mut self.sink, Sink::Stream(Box::new(io::sink())))));
+        }
+    }
+}
+
+fn discarded() -> Error {
+    Error::new(ErrorKind::Cancelled, "the job was cancelled, and has left no file")
+}

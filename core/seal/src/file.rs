@@ -1,0 +1,193 @@
+//! Streams in the age format.
+#![allow(deprecated, reason = "age discourages keys that are not post-quantum, as ours are not")]
+
+use std::{
+    io::{self, BufRead, BufReader, Read, Write},
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering},
+    },
+};
+
+use age::{
+    DecryptError, EncryptError,
+    armor::{ArmoredReader, ArmoredWriter, Format},
+    stream::StreamWriter,
+};
+use hushwire_proto::{Error, ErrorKind, PublicKey, Result, key_text};
+
+use crate::fault;
+
+/// With post-quantum keys this many fit `MAX_HEADER`, armoured or not.
+const MAX_RECIPIENTS: usize = 100;
+
+/// `age` holds a header, and a line of armour, whole.
+const MAX_HEADER: usize = 256 << 10;
+const MAX_ARMOR_LINE: usize = 1024;
+
+const BINARY: &[u8] = b"age-encryption.org/";
+const ARMOR: &[u8] = b"-----BEGIN AGE ENCRYPTED FILE-----";
+
+/// Someone who can open a file.
+pub struct Recipient(Box<dyn age::Recipient + Send + Sync>);
+
+/// The private keys to try on a file, and how an error names them.
+pub struct Keys(Vec<Box<dyn age::Identity + Send + Sync>>, String);
+
+/// Seals what is written to it.
+pub struct Sealing<W>(StreamWriter<ArmoredWriter<W>>);
+
+impl Recipient {
+    /// Reads one of our public keys, or one of age's.
+    pub fn parse(text: &str) -> Result<Self> {
+        fn boxed(key: impl age::Recipient + Send + Sync + 'static) -> Recipient {
+            Recipient(Box::new(key))
+        }
+        let (word, _) = key_text::first_word(text);
+        let parsed = match word.starts_with("age1") && key_text::Format::of(text).is_none() {
+            false => PublicKey::parse(text)?.to_string().parse::<age::ssh::Recipient>().ok().map(boxed),
+            true => (word.parse::<age::x25519::Recipient>().ok().map(boxed))
+                .or_else(|| word.parse::<age::pq::Recipient>().ok().map(boxed))
+                .or_else(|| word.parse::<age::tag::Recipient>().ok().map(boxed))
+                .or_else(|| word.parse::<age::tagpq::Recipient>().ok().map(boxed)),
+        };
+        parsed.ok_or_else(|| Error::new(ErrorKind::InvalidKey, "this age recipient is mistyped, or needs a plugin"))
+    }
+}
+
+impl Keys {
+    /// One of our own, from the OpenSSH text that is the only way to give it to `age`.
+    pub fn of(openssh: &str, public: &PublicKey) -> Self {
+        let key = age::ssh::Identity::from_buffer(openssh.as_bytes(), None).expect("age reads an Ed25519 key");
+        Self(vec![Box::new(key)], format!("the key {}", public.fingerprint()))
+    }
+
+    /// Reads what `age-keygen` writes.
+    pub fn parse(text: &str) -> Result<Self> {
+        let keys =
+            (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty() && !line.starts_with('#'));
+        let keys = keys.map(|(number, line)| {
+            let classic = line.parse::<age::x25519::Identity>().map(|key| Box::new(key) as Box<_>);
+            classic.or_else(|_| line.parse::<age::pq::Identity>().map(|key| Box::new(key) as Box<_>)).map_err(|_| {
+                Error::new(
+                    ErrorKind::InvalidKey,
+                    format!("line {number} is not a private key of age's, `AGE-SECRET-KEY-…`"),
+                )
+            })
+        });
+        match keys.collect::<Result<Vec<_>>>()? {
+            keys if keys.is_empty() => Err(Error::new(ErrorKind::InvalidKey, "there is no private key in this")),
+            keys => Ok(Self(keys, "this age key".into())),
+        }
+    }
+}
+
+impl<W: Write> Sealing<W> {
+    /// Writes the header. An error of `output`'s comes back as it was if it held one of ours.
+    pub fn new(to: &[Recipient], armor: bool, output: W) -> Result<Self> {
+        let invalid = |why: String| Error::new(ErrorKind::InvalidArgument, why);
+        if !(1..=MAX_RECIPIENTS).contains(&to.len()) {
+            return Err(invalid(format!("a file has 1 to {MAX_RECIPIENTS} recipients, and this has {}", to.len())));
+        }
+        let recipients = to.iter().map(|recipient| &*recipient.0 as &dyn age::Recipient);
+        let encryptor = age::Encryptor::with_recipients(recipients).map_err(|error| match error {
+            EncryptError::IncompatibleRecipients { .. } => invalid(
+                "post-quantum recipients can't be mixed with others, who would undo their protection; seal it twice"
+                    .into(),
+            ),
+            _ => invalid("nothing can be sealed to those recipients".into()),
+        })?;
+        let output = ArmoredWriter::wrap_output(output, if armor { Format::AsciiArmor } else { Format::Binary });
+        output.and_then(|output| encryptor.wrap_output(output)).map(Self).map_err(explain)
+    }
+
+    /// Seals more.
+    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        self.0.write_all(bytes).map_err(explain)
+    }
+
+    /// Marks the end, without which the result is a file that was cut short.
+    pub fn finish(self) -> Result<W> {
+        self.0.finish().and_then(ArmoredWriter::finish).map_err(explain)
+    }
+}
+
+/// Reads the header, binary or armoured. The result gives only bytes that are authentic, and its errors are for
+/// [`explain`].
+pub fn unseal(keys: &Keys, input: impl Read + Send + 'static) -> Result<Box<dyn Read + Send>> {
+    let mut input = BufReader::with_capacity(64 << 10, input);
+    let mut start = Vec::new();
+    input.by_ref().take(MAX_ARMOR_LINE as u64).read_to_end(&mut start).map_err(explain)?;
+    // Armour may have been through an editor or a mail program.
+    let text = start.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&start).trim_ascii_start();
+    let (start, is_armored) = match () {
+        () if text.starts_with(ARMOR) => (text.to_vec(), true),
+        () if start.starts_with(BINARY) => (start, false),
+        () if BINARY.starts_with(&start) || ARMOR.starts_with(&start) => return Err(cut_short()),
+        () => return Err(fault(ErrorKind::NotHushwire, "this is not a sealed file, in the age format")),
+    };
+    let allowance = Arc::new(AtomicUsize::new(MAX_HEADER));
+    let input = io::Cursor::new(start).chain(input);
+    let bounded = Bounded { input, allowance: allowance.clone(), line: is_armored.then_some(0) };
+    let opened = age::Decryptor::new_buffered(ArmoredReader::new(bounded)).and_then(|decryptor| {
+        allowance.store(usize::MAX, Ordering::Relaxed);
+        match decryptor.is_scrypt() {
+            true => Ok(None),
+            false => decryptor.decrypt(keys.0.iter().map(|key| &**key as &dyn age::Identity)).map(Some),
+        }
+    });
+    match opened {
+        Ok(Some(reader)) => Ok(Box::new(reader)),
+        Ok(None) => Err(fault(ErrorKind::WrongKey, "the file is sealed with a passphrase; open it with `age`")),
+        Err(DecryptError::NoMatchingKeys) => {
+            Err(fault(ErrorKind::WrongKey, format!("the file is not sealed to {}", keys.1)))
+        }
+        Err(DecryptError::UnknownFormat) => {
+            Err(fault(ErrorKind::WrongVersion, "the file is of an unknown version of age"))
+        }
+        Err(DecryptError::Io(error)) => Err(explain(error)),
+        Err(_) => Err(fault(ErrorKind::Tampered, "the file's header is damaged or was changed")),
+    }
+}
+
+/// The error behind one that came through `age`.
+pub fn explain(error: io::Error) -> Error {
+    match error.downcast::<Error>() {
+        Ok(ours) => ours,
+        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => cut_short(),
+        Err(_) => fault(ErrorKind::Tampered, "the file is damaged, was changed, or is cut short"),
+    }
+}
+
+fn cut_short() -> Error {
+    fault(ErrorKind::Truncated, "the file is cut short")
+}
+
+/// Keeps `age` from holding more than a header's worth.
+struct Bounded<R> {
+    input: R,
+    /// How much more may be read. It is lifted once the header is.
+    allowance: Arc<AtomicUsize>,
+    /// In armour, the length of the line so far.
+    line: Option<usize>,
+}
+
+impl<R: BufRead> Read for Bounded<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let (count, allowance) = (self.input.read(buffer)?, self.allowance.load(Ordering::Relaxed));
+        if allowance != usize::MAX {
+            let left = allowance.checked_sub(count);
+            let message = || format!("the file's header is over {} KiB, or is damaged", MAX_HEADER >> 10);
+            self.allowance
+                .store(left.ok_or_else(|| io::Error::other(fault(ErrorKind::TooLarge, message())))?, Ordering::Relaxed);
+        }
+        if let Some(line) = &mut self.line {
+            let bytes = &buffer[..count];
+            *line = bytes.iter().rposition(|&byte| byte == b'\n').map_or(*line + count, |at| count - at - 1);
+            if *line > MAX_ARMOR_LINE {
+                return Err(io::ErrorKind::InvalidData.into());
+            }
+        }
+        Ok(count)
+    }
+}
