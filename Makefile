@@ -8,7 +8,8 @@ LANGUAGES := python node c kotlin swift
 BUILT := $(TARGET)/$(PROFILE:dev=debug)
 PYTEST := $(VENV)/bin/pytest -q
 SCRIPTS := .ci/run ci/apt ci/cross ci/demo ci/fuzz/run ci/test-cargo-install ci/interop/peers/rust ci/interop/peers/rust-pure
-TYPED := ci/parity.py ci/load/measure.py examples/demo
+EXAMPLES := examples/demo examples/http examples/mqtt
+TYPED := ci/parity.py ci/load/measure.py examples/demo examples/http
 
 .NOTPARALLEL:
 .PHONY: demo bench build test lint dist cross fuzz load command programs rust-build rust-lint rust-test together test-install
@@ -25,8 +26,8 @@ build: rust-build $(LANGUAGES:%=%-build)
 lint: rust-lint $(LANGUAGES:%=%-lint) $(TOOLS)
 	ci/apt shellcheck
 	shellcheck $(SCRIPTS)
-	$(VENV)/bin/ruff format --check --no-cache ci examples/demo
-	$(VENV)/bin/ruff check --no-cache ci examples/demo
+	$(VENV)/bin/ruff format --check --no-cache ci $(EXAMPLES)
+	$(VENV)/bin/ruff check --no-cache ci $(EXAMPLES)
 	$(VENV)/bin/mypy --strict --cache-dir $(CACHE)/mypy --python-executable $(CACHE)/python/bin/python $(TYPED)
 	$(VENV)/bin/mypy --strict --cache-dir $(CACHE)/mypy --exclude '/(test_.*|conftest)\.py$$' ci/independent
 	$(VENV)/bin/python ci/parity.py
@@ -59,7 +60,7 @@ command:
 
 programs:
 	cargo build --locked --examples
-	install -D --target-directory $(CACHE)/rust $(TARGET)/debug/examples/{peer,crowd}
+	install -D --target-directory $(CACHE)/rust $(TARGET)/debug/examples/{peer,crowd,http}
 
 # The tests compare the peer and the command with builds of them in pure Rust.
 rust-build: command programs
@@ -82,7 +83,7 @@ rust-test:
 
 # The command, every pairing of languages, bad networks, and the docs that span languages.
 together: build $(TOOLS)
-	ci/apt openssh-client iproute2 nftables haproxy
+	ci/apt openssh-client iproute2 nftables haproxy age mosquitto
 	$(PYTEST) ci
 
 test-install: $(LANGUAGES:%=%-test-install)

@@ -98,7 +98,9 @@ LANGUAGES = {
         | {"Connection": "node/js/connection.ts node/js/channel.ts"}
         | {"PublicKey": "node/js/public-key.ts", "Error": "node/js/errors.ts"},
     ),
-    "C": Language(r"\bhushwire_HANDLE_(?:set_)?(\w+)\(", {"*": "c/include/hushwire.h"}, {"Team.set_address": "address"}),
+    "C": Language(
+        r"\bhushwire_HANDLE_(?:set_)?(\w+)\(", {"*": "c/include/hushwire.h"}, {"Team.set_address": "address"}
+    ),
     "Swift": Language(
         r"public (?:static )?(?:func|var|let) `?(\w+)",
         {"*": "swift/Sources/Hushwire/HANDLE.swift", "Error": "swift/Sources/Hushwire/HushwireError.swift"}

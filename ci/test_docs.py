@@ -120,6 +120,56 @@ def test_the_teams_page(installed, port, start):
     assert Path("sensor.team").read_text() == Path("home.team").read_text() and logger.poll() is None
 
 
-@pytest.mark.parametrize("page", ["connections", "protocol", "team-format", "performance", "security", "platforms", "testing"])
+def test_the_sealed_page(port):
+    (files, verify), [append] = blocks("docs/sealed.md", "sh"), blocks("docs/sealed.md", "python")
+    Path("readings.csv").write_bytes(os.urandom(250_000))
+    shell(files)
+    assert Path("copy.csv").read_bytes() == Path("readings.csv").read_bytes() and Path("backup.age.003").exists()
+    first, second = (run("-c", append, command=[PYTHON]).stdout.decode().strip() for _ in range(2))
+    assert shell(f"KNOWN={first}\n{verify}").endswith(f"last hash: {second}\n")
+
+
+def test_envelopes_through_mosquitto(installed, port, start):
+    folder, env = installed
+    subprocess.run([folder / "venv/bin/pip", "install", "--quiet", "paho-mqtt==2.2.0"], check=True)
+    subprocess.run(["npm", "install", "--no-audit", "--no-fund", "mqtt@5.17.0"], cwd=folder, check=True)
+    shutil.copytree(ROOT / "examples/mqtt", folder / "mqtt")
+    shell("hushwire keygen sensor.key; hushwire keygen logger.key")
+    Path("broker.conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\n")
+    start("-c", "broker.conf", command=["/usr/sbin/mosquitto"])
+    await_listener(port)
+    logger = start(folder / "mqtt/logger.mjs", f"mqtt://127.0.0.1:{port}", command=["node"], env=env)
+    read_until(logger.stdout, "subscribed")
+    for line in (b"sensor home/kitchen/celsius 21.5\n", b"dropped: untrusted_peer\n"):
+        assert run(folder / "mqtt/sensor.py", "127.0.0.1", port, command=[folder / "venv/bin/python"]).returncode == 0
+        assert logger.stdout.readline() == line
+        shell("hushwire keygen other.key; mv other.key sensor.key; rm other.key.pub")
+
+
+def test_envelopes_over_http(port, start):
+    shell("hushwire keygen sensor.key; hushwire keygen logger.key")
+    server = start("127.0.0.1:0", command=[ROOT / ".cache/rust/http"])
+    post = [PYTHON, ROOT / "examples/http/client.py", server.stdout.readline().decode().strip()]
+    direct = {**os.environ, "no_proxy": "127.0.0.1"}
+    assert run(command=post, env=direct).stdout == b"thank you, sensor\n"
+    assert server.stdout.readline() == b"sensor 21.5\n"
+    shell("hushwire keygen other.key; mv other.key sensor.key")
+    assert b"403" in run(command=post, env=direct).stderr
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        "connections",
+        "protocol",
+        "team-format",
+        "sealed-formats",
+        "architecture",
+        "performance",
+        "security",
+        "platforms",
+        "testing",
+    ],
+)
 def test_the_other_pages_have_no_code_to_run(page):
     assert not any(blocks(f"docs/{page}.md", language) for language in ("sh", "python", "js", "rust"))

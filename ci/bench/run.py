@@ -2,10 +2,11 @@
 
 Usage: run.py [--rounds N] [WORD...]    A word picks the rows whose title starts with it.
 
-Every language has one program, which is called as `PROGRAM CONTENDER WORK SIZE COUNT [HOST [PORT]]` in a folder of keys.
-With no port it is the server, and first prints its port. With no host it is both ends, in memory. `stream` is COUNT
-messages and one reply, and `echo` is a reply to each. The program does that twice, the first time to warm up, and prints
-the seconds that each took. Both ends are authenticated. Each message is one call to send and one to receive.
+Every language has one program, which is called as `PROGRAM CONTENDER WORK SIZE COUNT [HOST [PORT]]` in a folder of
+keys. With no port it is the server, and first prints its port. With no host it is both ends, in memory. `stream` is
+COUNT messages and one reply, and `echo` is a reply to each. The program does that at least twice, to warm up, and
+prints the seconds that each took, of which the last counts. Both ends are authenticated. Each message is one call to
+send and one to receive.
 """
 
 import argparse
@@ -56,7 +57,7 @@ class Row:
     def rate(self, seconds: float) -> str:
         if self.work == "load":
             return f"{seconds:.3g} s"
-        if self.work != "stream" or self.place == "memory" and self.size < KIB:
+        if self.work != "stream" or (self.place == "memory" and self.size < KIB):
             return f"{seconds / self.count * 1e6:.3g} µs"
         if self.size < KIB:
             return f"{self.count / seconds / 1e6:.3g} M/s"
@@ -119,7 +120,9 @@ def measure(row: Row, contender: str) -> float:
     words = [*program(language), name, row.work, str(row.size), str(row.count)]
     with ExitStack() as stack:
         if row.place != "memory":
-            at_server, at_client = stack.enter_context(long_path(str(BUILT / "rust"))) if row.place == "far" else ([], [])
+            at_server, at_client = (
+                stack.enter_context(long_path(str(BUILT / "rust"))) if row.place == "far" else ([], [])
+            )
             words.append(SERVER if row.place == "far" else "127.0.0.1")
             server = subprocess.Popen([*at_server, *words], stdout=subprocess.PIPE, text=True)
             stack.callback(server.kill)

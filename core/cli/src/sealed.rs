@@ -1,7 +1,8 @@
 //! `hushwire seal`, `unseal` and `verify`.
 
 use std::{
-    io::{self, IsTerminal, Write},
+    fs::File,
+    io::{self, IsTerminal, Read, Write},
     path::{Path, PathBuf},
 };
 
@@ -59,7 +60,19 @@ pub struct Verify {
     #[arg(long, value_name = "HASH")]
     last_hash: Option<String>,
     #[command(flatten)]
-    trust: Trusting,
+    signers: Signers,
+}
+
+#[derive(Args)]
+#[group(required = true, multiple = false)]
+#[command(next_help_heading = "Who may have signed it (give one)")]
+struct Signers {
+    /// One public key, or a file of them
+    #[arg(long, value_name = "KEY-OR-FILE")]
+    trust: Option<PathBuf>,
+    /// The devices of a team
+    #[arg(long, value_name = "FILE")]
+    team: Option<PathBuf>,
 }
 
 impl Seal {
@@ -81,10 +94,18 @@ impl Unseal {
     pub fn run(&self) -> Result<()> {
         let (input, output) = self.files.paths();
         let base = |path: &Path| path.with_extension("");
-        let is_numbered =
-            |path: &Path| path.extension().is_some_and(|end| end.to_string_lossy().parse::<u32>().is_ok());
-        if !self.parts.iter().all(|part| is_numbered(part) && input.map(base) == Some(base(part))) {
+        let is_part = |path: &Path| {
+            File::open(path).is_ok_and(|file| io::BufReader::new(file).bytes().take(3).flatten().eq(*b"HWP"))
+        };
+        let is_set = self.parts.iter().any(|part| is_part(part));
+        if !self.parts.iter().all(|part| is_set && input.map(base) == Some(base(part))) {
             return Err(invalid("give one sealed file, or the parts of one"));
+        }
+        if output
+            .and_then(|output| output.canonicalize().ok())
+            .is_some_and(|real| self.key.canonicalize().is_ok_and(|key| key == real))
+        {
+            return Err(invalid("the output would replace the private key; choose another name"));
         }
         let key = FileKey::load(&self.key)?.map_or_else(|| setup::identity(&self.key).map(|key| (&key).into()), Ok)?;
         match output {
@@ -115,7 +136,9 @@ impl Files {
 
 impl Verify {
     pub fn run(&self) -> Result<()> {
-        let mut log = LogReader::open(&self.file, setup::trust(&self.trust)?, self.last_hash.as_deref())?;
+        let Signers { trust, team } = &self.signers;
+        let trusting = Trusting { trust: trust.clone(), team: team.clone(), first_use: None, anyone: false };
+        let mut log = LogReader::open(&self.file, setup::trust(&trusting)?, self.last_hash.as_deref())?;
         let (count, signer) = (log.verify()?, log.signer().fingerprint());
         let signer =
             log.signer_name().map_or_else(|| signer.clone(), |name| format!("{} ({signer})", report::inert(name, &[])));

@@ -9,7 +9,7 @@ use std::{
     time::Duration,
 };
 
-use hushwire::{Identity, Options, Session, State, Trust};
+use hushwire::{Access, Identity, Options, Session, State, Team, Trust};
 
 thread_local! {
     /// This thread's calls to allocate, and the bytes that it holds.
@@ -97,5 +97,32 @@ fn steady_traffic_allocates_nothing() {
         let before = USE.get().0;
         (0..300).for_each(|_| echo(&mut ends, &message[..size], &mut wire));
         assert_eq!(USE.get().0 - before, 0, "with messages of {size} bytes");
+    }
+}
+
+#[test]
+fn detached_channels_allocate_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let ends = [1, 2].map(|seed| Identity::from_seed(&[seed; 32]).unwrap());
+    let team = Team::create(folder.path().join("team"), &Identity::generate().unwrap(), "owner").unwrap();
+    team.define("radio").unwrap();
+    for (name, end) in ["near", "far"].into_iter().zip(&ends) {
+        team.add(name, end.public_key()).and_then(|()| team.grant(name, "radio", Access::Both)).unwrap();
+    }
+    let (mut wire, mut message) = (vec![0; 1 << 17], vec![7; 1000]);
+    for trust in [Trust::anyone(), Trust::from(&team)] {
+        let options = Options::new();
+        let mut ends = [Session::client(&ends[0], &trust, &options), Session::server(&ends[1], &trust, &options)]
+            .map(Result::unwrap);
+        carry(&mut ends, &mut wire);
+        let (sealer, opener) = (ends[0].sealer("radio").unwrap(), ends[1].opener("radio").unwrap());
+        let before = USE.get().0;
+        // The pauses let the team's file be looked at.
+        for pause in [0, 110, 0] {
+            thread::sleep(Duration::from_millis(pause));
+            let len = sealer.seal_into(&message, &mut wire).unwrap();
+            assert_eq!(opener.open_into(&wire[..len], &mut message).unwrap(), 1000);
+        }
+        assert_eq!(USE.get().0 - before, 0);
     }
 }

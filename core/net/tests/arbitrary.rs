@@ -45,3 +45,11 @@ fn key_files() {
         support::as_editors_save(sample).iter().for_each(|saved| survives(parsers::key_files, saved, 40));
     }
 }
+
+#[test]
+fn sealed() {
+    for name in ["reading.box", "reading.envelope", "pattern.age", "pattern.armor", "pattern.parts.001", "sensor.log"] {
+        let sample = std::fs::read(format!("{}/tests/frozen/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap();
+        survives(parsers::sealed, &sample, 120);
+    }
+}

@@ -71,11 +71,11 @@ pub fn seal(
         return Err(Error::new(ErrorKind::InvalidArgument, message));
     }
     let key = entropy.secret::<32>()?;
-    let (mut header, mut replies) = (MAGIC.to_vec(), Vec::new());
+    let (mut header, mut exported) = (MAGIC.to_vec(), Vec::new());
     header.put_varint(to.len() as u64);
     header.put_varint((BOXING + 1 + sender.map_or(0, |_| SIGNING) + message.len()) as u64);
     header.extend(commitment(&key));
-    for (slot, recipient) in to.iter().enumerate() {
+    for recipient in to {
         let mut random = Random(entropy, Ok(()));
         let wrapped = Deserializable::from_bytes(&recipient.to_x25519()).and_then(|recipient| {
             let (share, mut hpke) = hpke::setup_sender_with_rng::<ChaCha20Poly1305, HkdfSha256, Kem>(
@@ -86,7 +86,7 @@ pub fn seal(
             )?;
             let mut reply = Secret::default();
             hpke.export(REPLY, &mut *reply)?;
-            replies.push(ReplyKey { slot, key: BoxKey::new(&reply) });
+            exported.push(reply);
             Ok([&share.to_bytes()[..], &hpke.seal(&*key, &[])?].concat())
         });
         random.1?;
@@ -99,7 +99,10 @@ pub fn seal(
         plain.extend(key.as_bytes().iter().chain(&sender.sign(&statement(&bound, &key, message))));
     }
     plain.extend_from_slice(message);
-    header.extend(body_key(&key).seal(&plain, &bound, entropy)?);
+    let body = body_key(&key).seal(&plain, &bound, entropy)?;
+    let question = binding(&bound, &body);
+    let replies = exported.iter().enumerate().map(|(slot, secret)| ReplyKey::new(slot, secret, &question)).collect();
+    header.extend(body);
     Ok((header, replies))
 }
 
@@ -142,10 +145,15 @@ pub fn open(envelope: &[u8], recipient: &SecretKey, context: &[u8]) -> Result<Co
         _ => return Err(changed()),
     };
     plain.drain(..plain.len() - reader.0.len());
-    Ok(Contents { message: plain, sender, reply: ReplyKey { slot, key: BoxKey::new(&reply) } })
+    Ok(Contents { message: plain, sender, reply: ReplyKey::new(slot, &reply, &binding(&bound, body)) })
 }
 
 impl ReplyKey {
+    /// Another recipient can put its own body under the same header, and must not get that answered in our name.
+    fn new(slot: usize, exported: &[u8; 32], question: &[u8; 32]) -> Self {
+        Self { slot, key: BoxKey::new(&derive(exported, question)) }
+    }
+
     /// A reply to the envelope.
     pub fn seal(&self, message: &[u8], entropy: &dyn Entropy) -> Result<Vec<u8>> {
         let header = [&REPLY_MAGIC[..], &[self.slot as u8]].concat();
@@ -185,9 +193,9 @@ fn body_key(key: &[u8; 32]) -> BoxKey {
     BoxKey::new(&derive(key, b"hushwire 1 envelope body"))
 }
 
-/// Ties the body and its signature to these recipients and this context. A header says where it ends.
-fn binding(header: &[u8], context: &[u8]) -> [u8; 32] {
-    Sha256::new().chain_update(header).chain_update(context).finalize().into()
+/// The hash of two things, of which the first says where it ends.
+fn binding(first: &[u8], second: &[u8]) -> [u8; 32] {
+    Sha256::new().chain_update(first).chain_update(second).finalize().into()
 }
 
 fn statement(bound: &[u8; 32], sender: &PublicKey, message: &[u8]) -> Vec<u8> {

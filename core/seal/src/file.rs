@@ -1,13 +1,7 @@
 //! Streams in the age format.
 #![allow(deprecated, reason = "age discourages keys that are not post-quantum, as ours are not")]
 
-use std::{
-    io::{self, BufRead, BufReader, Read, Write},
-    sync::{
-        Arc,
-        atomic::{AtomicUsize, Ordering},
-    },
-};
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
 
 use age::{
     DecryptError, EncryptError,
@@ -35,7 +29,7 @@ pub struct Recipient(Box<dyn age::Recipient + Send + Sync>);
 pub struct Keys(Vec<Box<dyn age::Identity + Send + Sync>>, String);
 
 /// Seals what is written to it.
-pub struct Sealing<W>(StreamWriter<ArmoredWriter<W>>);
+pub struct Sealing<W: Write>(StreamWriter<ArmoredWriter<BufWriter<W>>>);
 
 impl Recipient {
     /// Reads one of our public keys, or one of age's.
@@ -97,6 +91,8 @@ impl<W: Write> Sealing<W> {
             ),
             _ => invalid("nothing can be sealed to those recipients".into()),
         })?;
+        // `age` takes a short write of a header for an error, and turns any error there into text.
+        let output = BufWriter::with_capacity(MAX_HEADER, output);
         let output = ArmoredWriter::wrap_output(output, if armor { Format::AsciiArmor } else { Format::Binary });
         output.and_then(|output| encryptor.wrap_output(output)).map(Self).map_err(explain)
     }
@@ -108,7 +104,7 @@ impl<W: Write> Sealing<W> {
 
     /// Marks the end, without which the result is a file that was cut short.
     pub fn finish(self) -> Result<W> {
-        self.0.finish().and_then(ArmoredWriter::finish).map_err(explain)
+        self.0.finish().and_then(ArmoredWriter::finish).and_then(|output| Ok(output.into_inner()?)).map_err(explain)
     }
 }
 
@@ -126,15 +122,10 @@ pub fn unseal(keys: &Keys, input: impl Read + Send + 'static) -> Result<Box<dyn 
         () if BINARY.starts_with(&start) || ARMOR.starts_with(&start) => return Err(cut_short()),
         () => return Err(fault(ErrorKind::NotHushwire, "this is not a sealed file, in the age format")),
     };
-    let allowance = Arc::new(AtomicUsize::new(MAX_HEADER));
-    let input = io::Cursor::new(start).chain(input);
-    let bounded = Bounded { input, allowance: allowance.clone(), line: is_armored.then_some(0) };
-    let opened = age::Decryptor::new_buffered(ArmoredReader::new(bounded)).and_then(|decryptor| {
-        allowance.store(usize::MAX, Ordering::Relaxed);
-        match decryptor.is_scrypt() {
-            true => Ok(None),
-            false => decryptor.decrypt(keys.0.iter().map(|key| &**key as &dyn age::Identity)).map(Some),
-        }
+    let input = ShortLines { input: io::Cursor::new(start).chain(input), line: is_armored.then_some(0) };
+    let opened = age::Decryptor::new_buffered(WholeHeader(ArmoredReader::new(input))).and_then(|decryptor| {
+        let keys = keys.0.iter().map(|key| &**key as &dyn age::Identity);
+        (!decryptor.is_scrypt()).then(|| decryptor.decrypt(keys)).transpose()
     });
     match opened {
         Ok(Some(reader)) => Ok(Box::new(reader)),
@@ -163,27 +154,52 @@ fn cut_short() -> Error {
     fault(ErrorKind::Truncated, "the file is cut short")
 }
 
-/// Keeps `age` from holding more than a header's worth.
-struct Bounded<R> {
+/// Gives `age` a header in one piece of bounded size. It would otherwise parse it all again after each line.
+struct WholeHeader<R>(R);
+
+impl<R: BufRead> BufRead for WholeHeader<R> {
+    fn read_until(&mut self, end: u8, header: &mut Vec<u8>) -> io::Result<usize> {
+        let before = header.len();
+        loop {
+            let start = header.len();
+            if start >= MAX_HEADER {
+                let message = format!("the file's header is over {} KiB, or is damaged", MAX_HEADER >> 10);
+                return Err(io::Error::other(fault(ErrorKind::TooLarge, message)));
+            }
+            let count = self.0.by_ref().take((MAX_HEADER - start) as u64).read_until(end, header)?;
+            if count == 0 || header[start..].starts_with(b"---") {
+                return Ok(header.len() - before);
+            }
+        }
+    }
+
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        self.0.fill_buf()
+    }
+
+    fn consume(&mut self, count: usize) {
+        self.0.consume(count);
+    }
+}
+
+impl<R: Read> Read for WholeHeader<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read(buffer)
+    }
+}
+
+/// Fails on a long line of armour.
+struct ShortLines<R> {
     input: R,
-    /// How much more may be read. It is lifted once the header is.
-    allowance: Arc<AtomicUsize>,
     /// In armour, the length of the line so far.
     line: Option<usize>,
 }
 
-impl<R: BufRead> Read for Bounded<R> {
+impl<R: Read> Read for ShortLines<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let (count, allowance) = (self.input.read(buffer)?, self.allowance.load(Ordering::Relaxed));
-        if allowance != usize::MAX {
-            let left = allowance.checked_sub(count);
-            let message = || format!("the file's header is over {} KiB, or is damaged", MAX_HEADER >> 10);
-            self.allowance
-                .store(left.ok_or_else(|| io::Error::other(fault(ErrorKind::TooLarge, message())))?, Ordering::Relaxed);
-        }
+        let count = self.input.read(buffer)?;
         if let Some(line) = &mut self.line {
-            let bytes = &buffer[..count];
-            *line = bytes.iter().rposition(|&byte| byte == b'\n').map_or(*line + count, |at| count - at - 1);
+            *line = buffer[..count].iter().rposition(|&byte| byte == b'\n').map_or(*line + count, |at| count - at - 1);
             if *line > MAX_ARMOR_LINE {
                 return Err(io::ErrorKind::InvalidData.into());
             }

@@ -80,6 +80,14 @@ impl Tip {
         self.read(line).map(|signed| self.after(&signed.record))
     }
 
+    /// Whether a last line is what a crash in mid-write leaves: a record's start, or some of it as zeros. A whole record
+    /// with more after it is damage to what had been stored.
+    pub fn is_torn(&self, line: &[u8]) -> bool {
+        let first = line.iter().position(|&byte| byte == 0).unwrap_or(line.len().saturating_sub(1));
+        let overruns = line[first..].iter().any(|&byte| byte != 0) && self.read(&line[..first]).is_some();
+        (!line.ends_with(b"\n") || line.contains(&0)) && self.read(line).is_none() && !overruns
+    }
+
     /// The line that appends `message`, and the tip after it.
     pub fn sign(&self, signer: &SecretKey, message: &[u8], now: u64) -> Result<(String, Self)> {
         if message.len() > MAX_MESSAGE {
@@ -119,11 +127,6 @@ impl Tip {
             .verifies(&[SIGNED, said.as_bytes()].concat(), &signature)
             .then(|| Signed { record, previous: previous.into() })
     }
-}
-
-/// Whether a last line that is no record is what a crash in mid-write leaves: its start, or some of it as zeros.
-pub fn is_torn(line: &[u8]) -> bool {
-    !line.ends_with(b"\n") || line.contains(&0)
 }
 
 /// Reads a log from its start, and gives each record once it has been checked.
@@ -169,9 +172,9 @@ impl<R: BufRead> Verifier<R> {
         let (bytes, is_last) = (self.line()?, self.input.fill_buf().map_err(explain)?.is_empty());
         let Some(Signed { record, previous }) = self.tip.read(&bytes) else {
             return match &self.awaited {
-                _ if !is_last || !content(&bytes).is_empty() => match is_last && is_torn(&bytes) {
+                _ if !is_last || !content(&bytes).is_empty() => match is_last && self.tip.is_torn(&bytes) {
                     true => Err(wrong(ErrorKind::Truncated, &"is cut short, as by a crash while it was written")),
-                    false => Err(wrong(ErrorKind::Tampered, &"was changed")),
+                    false => Err(wrong(ErrorKind::Tampered, &"was changed, or has a stray line before it")),
                 },
                 None => Ok(None),
                 Some(hash) => Err(fault(
@@ -237,4 +240,23 @@ fn hex(bytes: &[u8]) -> String {
         .flat_map(|byte| [byte >> 4, byte & 15])
         .filter_map(|digit| char::from_digit(digit.into(), 16))
         .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn time_never_goes_back() {
+        let signer = SecretKey::from_seed(&[1; 32]);
+        let heading = heading(&signer.public_key(), &[2; 16]);
+        let (first, tip) = Tip::start(heading.as_bytes()).unwrap().sign(&signer, b"", 5000).unwrap();
+        let times = |tip: &Tip| {
+            let text = [&*heading, &first, &tip.sign(&signer, b"", 0).unwrap().0].concat();
+            let mut log = Verifier::new(text.as_bytes(), None).unwrap();
+            [(); 2].map(|()| log.next_record().map(|record| record.unwrap().time).map_err(|error| error.to_string()))
+        };
+        assert_eq!(times(&tip), [Ok(5000), Ok(5000)]);
+        assert_eq!(times(&Tip { time: 0, ..tip })[1], Err("record 2 has a time that goes back, at line 3".into()));
+    }
 }

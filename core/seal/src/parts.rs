@@ -93,9 +93,13 @@ impl<R: Read> Joined<R> {
             let label = match label {
                 None if self.label.is_last => return Ok(0),
                 Some(_) if self.label.is_last => Err(fault(ErrorKind::Tampered, "it comes after the last part")),
-                Some(label) if number > 1 && label.file != self.label.file => Err(foreign()),
+                Some(label) if number == 2 && label.file != self.label.file => {
+                    Err(fault(ErrorKind::Tampered, "this part and the first belong to different files"))
+                }
+                Some(label) if number > 2 && label.file != self.label.file => Err(foreign()),
                 Some(label) if label.number == number => Ok(label),
-                _ => Err(missing()),
+                Some(label) => Err(displaced(label.number)),
+                None => Err(missing()),
             };
             self.label = label.map_err(|error| error.at((self.name)(number)))?;
             self.rest = Some((self.label.len, Sha256::new()));
@@ -124,6 +128,11 @@ impl<R: Read> Read for Joined<R> {
 /// The error for a part that is not there.
 pub fn missing() -> Error {
     fault(ErrorKind::Truncated, "this part is missing")
+}
+
+/// The error for finding the part with this `number` where another belongs.
+pub fn displaced(number: u32) -> Error {
+    fault(ErrorKind::Truncated, format!("this part is missing or out of order: part {number} is in its place"))
 }
 
 /// The error for a part of some other file.

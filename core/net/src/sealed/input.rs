@@ -14,7 +14,7 @@ use std::{
 use hushwire_seal::parts::{self, Joined, LABEL, Label, MAGIC};
 
 use super::output::part_path;
-use crate::{Error, Result, files::file_error};
+use crate::{Error, ErrorKind, Result, files::file_error};
 
 type Reader = Box<dyn Read + Send>;
 
@@ -55,14 +55,16 @@ impl Input {
     /// The same, but parts are joined. `path` may be any of them, or the name that they share.
     pub fn sealed(path: Option<&Path>) -> Result<Self> {
         if let Some(base) = path.filter(|path| !path.exists() && !parts_of(path).is_empty()) {
-            return Self::parts(base);
+            return Self::parts(base, None);
         }
         let (mut input, mut start) = (Self::plain(path)?, Vec::new());
         input.reader.by_ref().take(3).read_to_end(&mut start).map_err(hushwire_seal::file::explain)?;
         let (is_part, is_age) = (start == MAGIC[..3], start == b"age" || start == b"---");
         input.reader = Box::new(io::Cursor::new(start).chain(input.reader));
         match path.filter(|path| number_of(path).is_some()).map(|path| path.with_extension("")) {
-            Some(base) if is_part || (!is_age && parts_of(&base).len() > 1) => Self::parts(&base),
+            Some(base) if is_part || (!is_age && parts_of(&base).values().any(|path| label_of(path).is_ok())) => {
+                Self::parts(&base, path)
+            }
             _ if is_part => Ok(input.joined(|number| format!("part {number}"))),
             _ => Ok(input),
         }
@@ -75,10 +77,10 @@ impl Input {
     }
 
     /// Looks at every label first, so that a part that is missing or foreign is named before any work is done.
-    fn parts(base: &Path) -> Result<Self> {
+    fn parts(base: &Path, given: Option<&Path>) -> Result<Self> {
         let mut labels = BTreeMap::new();
         for (number, path) in parts_of(base) {
-            let label = Named::open(&path).and_then(|mut part| Label::read(&mut part)?.ok_or_else(parts::cut_short));
+            let label = label_of(&path);
             let len = fs::metadata(&path).map_or(0, |metadata| metadata.len());
             labels.insert(number, label.map(|label| (label, len.saturating_sub(LABEL as u64))));
         }
@@ -94,19 +96,24 @@ impl Input {
             let checked =
                 labels.remove(&number).unwrap_or_else(|| Err(parts::missing())).and_then(|found| match found {
                     (label, _) if Some(&label.file) != file => Err(parts::foreign()),
-                    (label, _) if label.number != number => {
-                        Err(parts::missing().at(format_args!("part {} has its name", label.number)))
-                    }
+                    (label, _) if label.number != number => Err(parts::displaced(label.number)),
                     (label, len) if len < label.len => Err(parts::cut_short()),
                     (label, len) if len > label.len => Err(parts::damaged()),
                     (label, _) => Ok(label),
                 });
+            // Beside parts that can be read, one that claims another format has lost its first bytes.
+            let is_alien = |error: &Error| matches!(error.kind(), ErrorKind::NotHushwire | ErrorKind::WrongVersion);
+            let checked =
+                checked.map_err(|error| if file.is_some() && is_alien(&error) { parts::damaged() } else { error });
             let label = checked.map_err(|error| error.at(path.display()))?;
             total += LABEL as u64 + label.len;
             paths.push(path);
             if label.is_last {
                 break;
             }
+        }
+        if let Some(given) = given.filter(|given| !paths.iter().any(|path| path.file_name() == given.file_name())) {
+            return Err(parts::foreign().at(given.display()));
         }
         let base = base.to_owned();
         let input = Self::counted(Chained(paths.into_iter(), None), Some(total));
@@ -133,6 +140,10 @@ pub(super) fn parts_of(base: &Path) -> BTreeMap<u32, PathBuf> {
         (path.file_name() == Some(&entry.file_name())).then_some((number, path))
     };
     fs::read_dir(folder).into_iter().flatten().flatten().filter_map(numbered).collect()
+}
+
+fn label_of(path: &Path) -> Result<Label> {
+    Label::read(&mut Named::open(path)?)?.ok_or_else(parts::cut_short)
 }
 
 fn number_of(path: &Path) -> Option<u32> {

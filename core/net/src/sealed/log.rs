@@ -41,11 +41,12 @@ pub struct LogReader {
     path: PathBuf,
     verifier: Verifier<BufReader<Named>>,
     signer_name: Option<String>,
+    process: Process,
 }
 
 impl SignedLog {
-    /// Opens a log, or starts one. What a crash left of a last write is dropped. Any other damage at the end is an
-    /// error, and the file stays as it is.
+    /// Opens a log, or starts one. What a crash left of a last write is moved to `PATH.torn`. Any other damage at the
+    /// end is an error, and the file stays as it is.
     pub fn open(path: impl AsRef<Path>, identity: &Identity) -> Result<Self> {
         let path = path.as_ref();
         let failed = |error| file_error("write", path, &error);
@@ -63,8 +64,9 @@ impl SignedLog {
             _ => failed(error),
         })?;
         let file = Lock(file);
-        let (len, tip) =
-            resume(&file.0, &heading, identity.public_key()).map_err(failed)?.map_err(|e| e.at(path.display()))?;
+        let (len, tip) = resume(path, &file.0, &heading, identity.public_key())
+            .map_err(failed)?
+            .map_err(|e| e.at(path.display()))?;
         let state = Mutex::new(State { file: Some(file), len, tip });
         Ok(Self { path: path.to_owned(), identity: identity.clone(), process: Process::current(), state })
     }
@@ -117,7 +119,7 @@ impl Drop for SignedLog {
 }
 
 /// Finds where a log ends, reading only its heading and its last lines.
-fn resume(mut file: &File, new_heading: &str, ours: PublicKey) -> io::Result<Result<(u64, Tip)>> {
+fn resume(path: &Path, mut file: &File, new_heading: &str, ours: PublicKey) -> io::Result<Result<(u64, Tip)>> {
     if file.metadata()?.len() == 0 {
         file.write_all(new_heading.as_bytes()).and_then(|()| file.rewind())?;
     }
@@ -135,13 +137,20 @@ fn resume(mut file: &File, new_heading: &str, ours: PublicKey) -> io::Result<Res
     let mut tail = Vec::new();
     file.seek(SeekFrom::Start(from)).and_then(|_| file.read_to_end(&mut tail))?;
     let mut lines = tail.split_inclusive(|&byte| byte == b'\n').rev().peekable();
-    let is_torn = |line: &&[u8]| line.len() < MAX_LINE && start.at(line).is_none() && log::is_torn(line);
-    len -= lines.next_if(is_torn).map_or(0, |torn| torn.len() as u64);
+    let is_blank = |line: &[u8]| line.trim_ascii().is_empty();
+    let torn =
+        lines.next_if(|line| is_blank(line) || (line.len() < MAX_LINE && start.is_torn(line))).unwrap_or_default();
+    len -= torn.len() as u64;
     let last = lines.next();
     let Some(tip) = last.map_or(Some(start.clone()), |line| start.at(line)) else {
         let message = "the log's last record was changed; keep the file as evidence, and start a new one";
         return Ok(Err(Error::new(ErrorKind::Tampered, message).permanent()));
     };
+    if !is_blank(torn) {
+        // A disk that has zeroed several records looks the same, so the evidence is kept.
+        let mut kept = OpenOptions::new().append(true).create(true).open(files::with_suffix(path, ".torn"))?;
+        kept.write_all(&[torn, b"\n"].concat()).and_then(|()| kept.sync_all())?;
+    }
     file.set_len(len)?;
     if !last.unwrap_or(&heading).ends_with(b"\n") {
         file.seek(SeekFrom::Start(len)).and_then(|_| file.write_all(b"\n"))?;
@@ -158,7 +167,7 @@ impl LogReader {
         let here = |error: Error| if error.kind() == ErrorKind::Io { error } else { error.at(path.display()) };
         let verifier = Verifier::new(BufReader::new(Named::open(&path)?), known_hash).map_err(here)?;
         let signer_name = trust.into().check_signer(Some(verifier.tip().signer), "log").map_err(here)?;
-        Ok(Self { path, verifier, signer_name })
+        Ok(Self { path, verifier, signer_name, process: Process::current() })
     }
 
     /// The key that signs the log.
@@ -174,6 +183,7 @@ impl LogReader {
     /// The next record, or `None` at a sound end. An error names the first record that is wrong, and every later call
     /// gives it again.
     pub fn read(&mut self) -> Result<Option<Record>> {
+        self.process.check()?;
         self.verifier.next_record().map_err(|error| error.at(self.path.display()))
     }
 

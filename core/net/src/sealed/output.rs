@@ -80,8 +80,8 @@ impl Output {
     pub fn whole(path: Option<&Path>, mode: u32) -> Result<Self> {
         let mut output = Self::stream(path.unwrap_or("standard output".as_ref()), io::stdout());
         match path {
-            Some(path) if fs::metadata(path).is_ok_and(|metadata| !metadata.is_file()) => {
-                let device = OpenOptions::new().write(true).open(path).map_err(|error| output.failed(&error))?;
+            Some(path) if is_stream(path) => {
+                let device = OpenOptions::new().append(true).open(path).map_err(|error| output.failed(&error))?;
                 output.sink = Sink::Stream(Box::new(device));
             }
             Some(path) => output.sink = output.drafts.start(path, mode)?,
@@ -196,6 +196,12 @@ impl Drop for Output {
             mem::forget((self.drafts.clone(), mem::replace(&mut self.sink, Sink::Stream(Box::new(io::sink())))));
         }
     }
+}
+
+/// A descriptor's name may lead to a file, which is still not ours to replace.
+fn is_stream(path: &Path) -> bool {
+    ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"].iter().any(|start| path.starts_with(start))
+        || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
 }
 
 fn discarded() -> Error {

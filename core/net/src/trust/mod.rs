@@ -123,6 +123,8 @@ impl Trust {
         };
         match self.policy(key).admit(&key, None, true) {
             hushwire_proto::Verdict::Trusted(name) => Ok(name),
+            // Trust on first use knows a key by an address, which data doesn't have.
+            _ if self.list().iter().any(|entry| entry.key == key) => Ok(None),
             _ => {
                 Err(untrusted(format!("signed by the key {}, which is not trusted here", key.fingerprint()))
                     .with_key(key))

@@ -1,6 +1,8 @@
-//! The parsers of what people write. Each public function is a fuzz target, and runs in a test on seeded input too.
+//! The parsers of what people write and store. Each public function is a fuzz target, and runs in a test on seeded input too.
 
-use hushwire::{Identity, PublicKey, Trust, driver::Address};
+use hushwire::{
+    Envelope, Identity, LogReader, Opener, PublicKey, Sealer, SecretBox, SignedLog, Trust, driver::Address,
+};
 
 /// What parses as an address or a key reads back the same from its own text.
 pub fn text(input: &[u8]) {
@@ -32,4 +34,23 @@ pub fn key_files(input: &[u8]) {
         }
     }
     let _ = hushwire::driver::public_key_in(&path);
+}
+
+/// Any bytes as each kind of sealed data. Whatever opens is what the samples hold, or a sound start of the log.
+pub fn sealed(input: &[u8]) {
+    let (me, folder) = (Identity::parse(include_str!("../frozen/sensor.key")).unwrap(), tempfile::tempdir().unwrap());
+    assert!(SecretBox::new(&[7; 32]).unwrap().open(input, "topic").map_or(true, |message| message == b"21.5"));
+    assert!(Envelope::open(input, &me, me.public_key(), "topic").map_or(true, |letter| letter.message() == b"21.5"));
+    assert!(Envelope::seal("", &[me.public_key()], None, "").unwrap().open_reply(input).is_err());
+    assert!(Opener::sequence(input).is_err() || input.len() >= Sealer::OVERHEAD);
+
+    let [whole, part, copy] = ["whole", "parts.001", "copy"].map(|name| folder.path().join(name));
+    for path in [&whole, &part] {
+        std::fs::write(path, input).unwrap();
+        assert_eq!(hushwire::unseal_file(path, &copy, &me).is_ok(), std::fs::remove_file(&copy).is_ok());
+    }
+    let verify = || LogReader::open(&whole, me.public_key(), None).and_then(|mut log| log.verify());
+    if let (Ok(count), Ok(log)) = (verify(), SignedLog::open(&whole, &me)) {
+        assert!(count <= 3 && log.append("").is_ok() && verify().unwrap() == count + 1);
+    }
 }
