@@ -2,6 +2,7 @@
 
 `connect` and `listen` block, `hushwire.aio` has the same for asyncio, and `Session` works over any other carrier.
 Each takes an `Identity`, which is who you are, and a `Trust`, which is whom you talk to.
+`SecretBox`, `Envelope`, `seal_file` and `SignedLog` protect data where there is no live connection.
 """
 
 import importlib as _importlib
@@ -12,7 +13,9 @@ from ._blocking import Channel, Connection, Listener, connect, listen
 from ._errors import Error, ErrorKind
 from ._events import Event, EventKind
 from ._keys import Identity, Trust, TrustedKey
-from ._native import LogEntry, Member, PublicKey
+from ._native import LogEntry, Member, PublicKey, Record, Reply
+from ._sealed import Envelope, Letter, Opener, Sealer, SecretBox
+from ._sealed_files import LogReader, SignedLog, seal_file, unseal_file
 from ._session import Session, SessionChannel
 from ._team import Team
 
@@ -21,22 +24,33 @@ __version__: str = _native.VERSION
 __all__ = [
     "Channel",
     "Connection",
+    "Envelope",
     "Error",
     "ErrorKind",
     "Event",
     "EventKind",
     "Identity",
+    "Letter",
     "Listener",
     "LogEntry",
+    "LogReader",
     "Member",
+    "Opener",
     "PublicKey",
+    "Record",
+    "Reply",
+    "Sealer",
+    "SecretBox",
     "Session",
     "SessionChannel",
+    "SignedLog",
     "Team",
     "Trust",
     "TrustedKey",
     "connect",
     "listen",
+    "seal_file",
+    "unseal_file",
 ]
 
 if _typing.TYPE_CHECKING:

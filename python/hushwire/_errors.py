@@ -31,6 +31,8 @@ ErrorKind = Literal[
     "too_large",
     "no_random",
     "internal",
+    "wrong_key",
+    "replayed",
 ]
 
 
@@ -83,7 +85,7 @@ def _class_for(kind: str, retryable: bool) -> type[Error]:
         return _OS
     if kind in ("invalid_key", "invalid_argument", "too_large"):
         return _VALUE
-    if kind in ("denied", "cancelled", "would_block", "no_random", "internal"):
+    if kind in ("denied", "cancelled", "would_block", "no_random", "internal", "wrong_key", "replayed"):
         return Error
     return _CONNECTION
 

@@ -15,6 +15,8 @@ from ._types import Message, State
 if TYPE_CHECKING:
     from typing_extensions import Self
 
+    from ._sealed import Opener, Sealer
+
 # Why a scope that an exception left is closed. The exception's text stays here, since it may hold secrets.
 FAILED = "the program failed"
 
@@ -118,6 +120,19 @@ class ConnectionCalls(ChannelCalls):
     def export_key(self, label: str, context: Message = b"", length: int = 32) -> bytes:
         """Derives a secret of `length` bytes that only the two ends of this connection can."""
         return self._connection.export_key(label, context, length)
+
+    def sealer(self, label: str) -> Sealer:
+        """Seals messages with this label for the peer, to travel some other way. All for one label share one count."""
+        # That module imports this one.
+        from ._sealed import to_sealer
+
+        return to_sealer(self._connection.sealer(label))
+
+    def opener(self, label: str) -> Opener:
+        """Opens what the peer's sealer for this label makes. All for one label share one record of what has come."""
+        from ._sealed import to_opener
+
+        return to_opener(self._connection.opener(label))
 
     def stats(self) -> dict[str, int]:
         """A snapshot of the counters. Later releases may add more."""

@@ -95,8 +95,7 @@ class Trust(Handle):
     @staticmethod
     def keys(keys: Key | Iterable[Key]) -> Trust:
         """Trusts exactly these keys. In text, a comment after the key is the peer's name."""
-        listed = keys if isinstance(keys, Iterable) and not isinstance(keys, (str, bytes)) else [keys]
-        return _trust(TrustHandle.keys([str(_check_key(key)) for key in listed]))
+        return _trust(TrustHandle.keys([str(key) for key in key_list(keys)]))
 
     @staticmethod
     def file(path: Path) -> Trust:
@@ -195,6 +194,11 @@ def _check_key(key: object) -> Key:
     if not isinstance(key, (PublicKey, str)):
         raise TypeError(f"a key must be a PublicKey or its text, not {type(key).__name__}")
     return key
+
+
+def key_list(keys: Key | Iterable[Key]) -> list[Key]:
+    listed = keys if isinstance(keys, Iterable) and not isinstance(keys, (str, bytes)) else [keys]
+    return [_check_key(key) for key in listed]
 
 
 def to_public_key(key: Key) -> PublicKey:

@@ -1,5 +1,5 @@
 from collections.abc import Callable, Mapping
-from typing import Any, Generic, Literal, TypeVar, final
+from typing import Any, ClassVar, Generic, Literal, TypeVar, final
 
 from typing_extensions import Never, Self, TypeAlias, disjoint_base
 
@@ -11,17 +11,27 @@ __all__ = [
     "SHUTTING_DOWN",
     "VERSION",
     "Address",
+    "BoxHandle",
     "ChannelHandle",
     "ConnectionHandle",
+    "EnvelopeHandle",
+    "FileJobHandle",
     "GateHandle",
     "IdentityHandle",
+    "LetterHandle",
     "ListenerHandle",
     "LogEntry",
+    "LogHandle",
     "Member",
     "Messages",
+    "OpenerHandle",
     "Options",
     "Packet",
     "PublicKey",
+    "ReaderHandle",
+    "Record",
+    "Reply",
+    "SealerHandle",
     "SessionHandle",
     "SocketFile",
     "SyncHandle",
@@ -197,6 +207,110 @@ class LogEntry:
     def __hash__(self) -> int: ...
 
 @final
+class BoxHandle:
+    def __new__(cls, key: Bytes) -> Self: ...
+    @staticmethod
+    def generate_key() -> bytes: ...
+    def seal(self, message: Message, context: Message) -> bytes: ...
+    def open(self, sealed: Bytes, context: Message) -> bytes: ...
+    def sign(self, message: Message, context: Message) -> bytes: ...
+    def verify(self, message: Message, signature: Bytes, context: Message) -> None: ...
+
+@final
+class SealerHandle:
+    OVERHEAD: ClassVar[int]
+    def seal(self, message: Message) -> bytes: ...
+
+@final
+class OpenerHandle:
+    @staticmethod
+    def sequence(sealed: Bytes) -> int: ...
+    def open(self, sealed: Bytes) -> bytes: ...
+    def missing(self) -> int: ...
+
+@final
+class EnvelopeHandle:
+    @staticmethod
+    def seal(
+        message: Message, to: list[PublicKey], sender: IdentityHandle | None, context: Message
+    ) -> EnvelopeHandle: ...
+    @staticmethod
+    def open(data: Bytes, identity: IdentityHandle, trust: TrustHandle, context: Message) -> LetterHandle: ...
+    def data(self) -> bytes: ...
+    def open_reply(self, data: Bytes) -> Reply: ...
+
+@final
+class LetterHandle:
+    def message(self) -> bytes: ...
+    def sender(self) -> PublicKey | None: ...
+    def sender_name(self) -> str | None: ...
+    def reply(self, message: Message) -> bytes: ...
+
+@final
+class Reply:
+    """A recipient's answer to an `Envelope`."""
+
+    @property
+    def message(self) -> bytes:
+        """What it said."""
+
+    @property
+    def sender(self) -> PublicKey:
+        """The recipient that it is from."""
+
+@final
+class FileJobHandle:
+    @staticmethod
+    def seal(source: str, target: str, to: list[str], armor: bool, split: int | None) -> FileJobHandle: ...
+    @staticmethod
+    def unseal(source: str, target: str, identity: IdentityHandle) -> FileJobHandle: ...
+    @staticmethod
+    def unseal_with_text(source: str, target: str, key: str) -> FileJobHandle: ...
+    def run(self) -> None: ...
+    def cancel(self) -> bool: ...
+
+@final
+class LogHandle:
+    @staticmethod
+    def open(path: str, identity: IdentityHandle) -> LogHandle: ...
+    def append(self, message: Message) -> str: ...
+    def count(self) -> int: ...
+    def last_hash(self) -> str: ...
+    def close(self) -> None: ...
+
+@final
+class ReaderHandle:
+    @staticmethod
+    def open(path: str, trust: TrustHandle, known_hash: str | None) -> ReaderHandle: ...
+    def signer(self) -> PublicKey: ...
+    def signer_name(self) -> str | None: ...
+    def read(self) -> Record | None: ...
+    def skim(self) -> bool: ...
+    def count(self) -> int: ...
+    def last_hash(self) -> str: ...
+    def close(self) -> None: ...
+
+@final
+class Record:
+    """One record of a signed log."""
+
+    @property
+    def sequence(self) -> int:
+        """Its number, from 1."""
+
+    @property
+    def time(self) -> int:
+        """The writer's clock in milliseconds since 1970, or the time of the record before if that is later."""
+
+    @property
+    def message(self) -> bytes:
+        """What was appended."""
+
+    @property
+    def hash(self) -> str:
+        """Its SHA-256 in hexadecimal, which stands for the whole log up to here."""
+
+@final
 class Options:
     def __new__(cls, given: Mapping[str, object]) -> Self: ...
 
@@ -247,6 +361,8 @@ class ConnectionHandle(Generic[_Pending]):
     def rekeyed(self, mark: int, timeout: float | None = None) -> bool: ...
     def rebind(self) -> None: ...
     def export_key(self, label: str, context: Message, length: int) -> bytes: ...
+    def sealer(self, label: str) -> SealerHandle: ...
+    def opener(self, label: str) -> OpenerHandle: ...
     def next_event(self, timeout: float | None = None) -> _Event | Literal[False] | None: ...
     def stats(self) -> dict[str, int]: ...
     def start_close(self, code: int, reason: str) -> None: ...

@@ -6,11 +6,12 @@ import asyncio
 import sys
 
 import hushwire
+import sealed
 import words
 from hushwire import aio
 
 
-class Peer:
+class Peer(sealed.Peer):
     listener: aio.Listener
     connection: aio.Connection
     channel: aio.Connection | aio.Channel
@@ -89,8 +90,12 @@ class Peer:
             await self.listener.shutdown(float(args[0]))
         elif command == "close":
             await self.connection.close(int(args[0]), words.from_hex(args[1]).decode())
+        elif command == "file-seal":
+            await aio.seal_file(args[0], args[1], **sealed.file_options(args[2], args[3]))
+        elif command == "file-unseal":
+            await aio.unseal_file(args[0], args[1], hushwire.Identity.load(args[2]))
         else:
-            sys.exit(f"unknown command: {command}")
+            return self.run_sealed(command, *args)
         return None
 
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import sys
 
 import hushwire
+import sealed
 import words
 
 
-class Peer:
+class Peer(sealed.Peer):
     listener: hushwire.Listener
     connection: hushwire.Connection
     channel: hushwire.Connection | hushwire.Channel
@@ -87,8 +88,12 @@ class Peer:
             self.listener.shutdown(float(args[0]))
         elif command == "close":
             self.connection.close(int(args[0]), words.from_hex(args[1]).decode())
+        elif command == "file-seal":
+            hushwire.seal_file(args[0], args[1], **sealed.file_options(args[2], args[3]))
+        elif command == "file-unseal":
+            hushwire.unseal_file(args[0], args[1], hushwire.Identity.load(args[2]))
         else:
-            sys.exit(f"unknown command: {command}")
+            return self.run_sealed(command, *args)
         return None
 
 

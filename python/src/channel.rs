@@ -16,7 +16,7 @@ use crate::{
 };
 
 /// Copying and sealing this many bytes takes long enough for other threads to be let in.
-const LARGE: usize = 64 << 10;
+pub const LARGE: usize = 64 << 10;
 
 #[pyclass(frozen, module = "hushwire._native")]
 pub struct ChannelHandle {

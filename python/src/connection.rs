@@ -10,6 +10,7 @@ use crate::{
     keys::{IdentityHandle, PublicKey, TrustHandle},
     options::Options,
     results::{Object, counters, event, polled},
+    sealed::{OpenerHandle, SealerHandle},
     waiting::{Mode, attempt, block},
 };
 
@@ -114,6 +115,14 @@ impl ConnectionHandle {
         let context = bytes_or_text("context", context)?;
         let key = self.connection.export_key(&label, context.as_bytes(), integer("length", length)?)?;
         Ok(PyBytes::new(context.py(), &key).into_any())
+    }
+
+    fn sealer(&self, label: String) -> Outcome<SealerHandle> {
+        Ok(SealerHandle(self.connection.sealer(&label)?))
+    }
+
+    fn opener(&self, label: String) -> Outcome<OpenerHandle> {
+        Ok(OpenerHandle(self.connection.opener(&label)?))
     }
 
     #[pyo3(signature = (timeout=None))]

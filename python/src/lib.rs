@@ -17,6 +17,8 @@ mod keys;
 mod listener;
 mod options;
 mod results;
+mod sealed;
+mod sealed_files;
 mod session;
 mod team;
 mod waiting;
@@ -33,6 +35,8 @@ mod _native {
         keys::{IdentityHandle, PublicKey, TrustHandle},
         listener::{ListenerHandle, listen},
         options::Options,
+        sealed::{BoxHandle, EnvelopeHandle, LetterHandle, OpenerHandle, Reply, SealerHandle},
+        sealed_files::{FileJobHandle, LogHandle, ReaderHandle, Record},
         session::SessionHandle,
         team::{LogEntry, Member, SyncHandle, TeamHandle},
         waiting::{check_seconds, set_exiting_thread, set_main_thread},
