@@ -19,6 +19,7 @@ import {
 } from "./options.js";
 import { type PublicKey, publicKeyFrom } from "./public-key.js";
 import { eventFrom, type HushwireEvent, type State, type Stats, statsFrom } from "./reports.js";
+import { type Opener, openerOf, type Sealer, sealerOf } from "./sealed.js";
 import { dialStream } from "./stream-sockets.js";
 import { UdpClient } from "./udp-client.js";
 import { awaitClose, Lease, watchClose } from "./unattended.js";
@@ -143,6 +144,16 @@ export class Connection extends Messages {
   exportKey(label: string, context: check.Message, length: number): Buffer {
     const bytes = check.message("context", context);
     return this.#session.exportKey(check.text("label", label), bytes, check.uint32("length", length));
+  }
+
+  /** Seals messages with this label for the peer, to travel some other way. All for one label share one count. */
+  sealer(label: string): Sealer {
+    return sealerOf(this.#session, label);
+  }
+
+  /** Opens what the peer's sealer for this label makes. All for one label share one record of what has come. */
+  opener(label: string): Opener {
+    return openerOf(this.#session, label);
   }
 
   /** The oldest unread event, if there is one. It never waits. */

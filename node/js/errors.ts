@@ -26,6 +26,8 @@ export type ErrorKind =
   | "too_large"
   | "no_random"
   | "internal"
+  | "wrong_key"
+  | "replayed"
   | (string & {});
 
 /** The options that the core's messages name, in the core's spelling. */

@@ -17,6 +17,8 @@ export type {
 } from "./options.js";
 export { PublicKey } from "./public-key.js";
 export type { EventKind, HushwireEvent, ListenerStats, State, Stats } from "./reports.js";
+export { Envelope, type Letter, Opener, type Reply, Sealer, SecretBox } from "./sealed.js";
+export { type FileOptions, LogReader, type LogRecord, SignedLog, sealFile, unsealFile } from "./sealed-files.js";
 export { Session, type SessionChannel } from "./session.js";
 export { type Access, type LogEntry, type Member, type Role, Team } from "./team.js";
 export { type KeyLike, Trust, type TrustedKey } from "./trust.js";

@@ -103,6 +103,66 @@ export interface Syncing {
   finish(): LogEntry[];
 }
 
+export interface SecretBox {
+  seal(message: Bytes, context: Bytes): Buffer;
+  open(sealed: Bytes, context: Bytes): Buffer;
+  sign(message: Bytes, context: Bytes): Buffer;
+  verify(message: Bytes, signature: Bytes, context: Bytes): void;
+}
+
+export interface Sealer {
+  seal(message: Bytes): Buffer;
+}
+
+export interface Opener {
+  open(sealed: Bytes): Buffer;
+  missing(): number;
+}
+
+export interface Envelope {
+  data(): Buffer;
+  openReply(data: Bytes): [message: Buffer, sender: Key];
+}
+
+export interface Letter {
+  message(): Buffer;
+  sender(): Key | null;
+  senderName(): string | null;
+  reply(message: Bytes): Buffer;
+}
+
+export interface FileJob {
+  /** Gives whether the job is complete. */
+  step(): Promise<boolean | Failure>;
+  cancel(): Promise<unknown>;
+}
+
+export interface SignedLog {
+  append(message: Bytes): string;
+  count(): number;
+  lastHash(): string;
+  close(): void;
+}
+
+export interface Heading {
+  signer: Key;
+  signerName?: string;
+  hash: string;
+}
+
+export interface Reading {
+  record?: { sequence: number; time: number; message: Buffer; hash: string };
+  failure?: Failure;
+  count: number;
+  lastHash: string;
+}
+
+export interface LogReader {
+  /** Reads one record or, to `skim`, as many as a short while allows. */
+  read(skim: boolean): Promise<Reading | Failure>;
+  close(): void;
+}
+
 export interface Options {
   setNumber(name: string, value: number): void;
   setConfirm(value: string): void;
@@ -153,6 +213,8 @@ export interface Session {
   startRekey(): number;
   rekeyed(mark: number): boolean;
   exportKey(label: string, context: Bytes, length: number): Buffer;
+  sealer(label: string): Sealer;
+  opener(label: string): Opener;
   nextEvent(): Event | null | undefined;
   stats(): Counters;
   startClose(code: number, reason: string): void;
@@ -220,6 +282,19 @@ interface Addon {
     create(path: string, author: Identity, name: string): Team;
     open(path: string, author?: Identity): Team;
   };
+  SecretBox: { withKey(key: Bytes): SecretBox; generateKey(): Buffer };
+  Sealer: { overhead(): number };
+  Opener: { sequence(sealed: Bytes): number };
+  Envelope: {
+    seal(message: Bytes, to: string[], sender: Identity | undefined, context: Bytes): Envelope;
+    open(data: Bytes, identity: Identity, trust: Trust, context: Bytes): Letter;
+  };
+  FileJob: {
+    seal(source: string, target: string, to: string[], armor: boolean, split?: number): FileJob;
+    unseal(source: string, target: string, key: Identity | string): FileJob;
+  };
+  SignedLog: { open(path: string, identity: Identity): SignedLog };
+  LogReader: { open(path: string, trust: Trust, knownHash?: string): [LogReader, Heading] };
   Options: new () => Options;
   Session: {
     client(identity: Identity | undefined, trust: Trust, options: Options): Session;

@@ -16,6 +16,7 @@ import {
 import { Port } from "./port.js";
 import { type PublicKey, publicKeyFrom } from "./public-key.js";
 import { eventFrom, type HushwireEvent, type State, type Stats, statsFrom } from "./reports.js";
+import { type Opener, openerOf, type Sealer, sealerOf } from "./sealed.js";
 import { iterationStep } from "./waiting.js";
 import { Wire } from "./wire.js";
 
@@ -223,6 +224,16 @@ export class Session extends SessionMessages {
   exportKey(label: string, context: check.Message, length: number): Buffer {
     const bytes = check.message("context", context);
     return this.#handle.exportKey(check.text("label", label), bytes, check.uint32("length", length));
+  }
+
+  /** Seals messages with this label for the peer, to travel some other way. All for one label share one count. */
+  sealer(label: string): Sealer {
+    return sealerOf(this.#handle, label);
+  }
+
+  /** Opens what the peer's sealer for this label makes. All for one label share one record of what has come. */
+  opener(label: string): Opener {
+    return openerOf(this.#handle, label);
   }
 
   /** The oldest unread event, if there is one. */

@@ -32,7 +32,7 @@ export class Trust {
 
   /** Trusts exactly these keys. A comment after a key's text is its name. */
   static keys(keys: KeyLike | Iterable<KeyLike>): Trust {
-    return new Trust(check.INTERNAL, addon.Trust.keys(Array.from(check.isIterable(keys) ? keys : [keys], keyText)));
+    return new Trust(check.INTERNAL, addon.Trust.keys(keyTexts(keys)));
   }
 
   /** Trusts the keys in a file in the format of `authorized_keys`, and follows it as it changes. */
@@ -91,6 +91,11 @@ export class Trust {
       throw check.wrongType("trust", "the peer's public key, a list of keys, a Team or a Trust", value);
     };
   }
+}
+
+/** @internal */
+export function keyTexts(keys: unknown): string[] {
+  return Array.from(check.isIterable(keys) ? keys : [keys], keyText);
 }
 
 /** @internal */

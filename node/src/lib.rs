@@ -11,6 +11,8 @@ pub mod keys;
 pub mod options;
 pub mod packets;
 pub mod per_message;
+pub mod sealed;
+pub mod sealed_files;
 pub mod session;
 mod table;
 pub mod team;

@@ -12,6 +12,7 @@ use crate::{
     keys::{Identity, Trust},
     options::Options,
     packets::Packet,
+    sealed::{Opener, Sealer},
     table::{SESSIONS, Slot},
     values::{Counter, Event, Key, Polled, counters, milliseconds, polled, run},
 };
@@ -177,6 +178,16 @@ impl Session {
         length: u32,
     ) -> Result<BufferSlice<'env>> {
         BufferSlice::copy_from(env, run(env, || self.0.export_key(&label, &context, length as usize))?)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn sealer(&self, env: &Env, label: String) -> Result<Sealer> {
+        run(env, || self.0.sealer(&label)).map(Sealer)
+    }
+
+    #[napi(catch_unwind)]
+    pub fn opener(&self, env: &Env, label: String) -> Result<Opener> {
+        run(env, || self.0.opener(&label)).map(Opener)
     }
 
     #[napi(catch_unwind)]

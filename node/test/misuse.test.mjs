@@ -1,7 +1,19 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { test } from "node:test";
-import { connect, HushwireError, Identity, listen, PublicKey, Session, Team, Trust } from "hushwire";
+import {
+  connect,
+  Envelope,
+  HushwireError,
+  Identity,
+  listen,
+  Opener,
+  PublicKey,
+  SecretBox,
+  Session,
+  Team,
+  Trust,
+} from "hushwire";
 import { dial, folder, logger, pair } from "./support.mjs";
 
 const INVALID = { kind: "invalid_argument", name: "HushwireError" };
@@ -78,10 +90,14 @@ test("any call with any arguments gives at worst a HushwireError", () => {
       ...methodsOf(prototype),
     ];
   };
-  const calls = [client.openChannel("x"), client, Trust.keys([]), logger.publicKey].flatMap((object) =>
+  const envelope = Envelope.seal("", logger.publicKey);
+  const letter = Envelope.open(envelope.data, logger, Trust.anyone());
+  const sealed = [new SecretBox(Buffer.alloc(32)), client.sealer("x"), client.opener("x"), envelope, letter];
+  const calls = [...sealed, client.openChannel("x"), client, Trust.keys([]), logger.publicKey].flatMap((object) =>
     methodsOf(object).map((method) => method.bind(object)),
   );
   calls.push(Identity.fromSeed, Identity.parse, PublicKey.parse, PublicKey.fromBytes, Trust.keys, Session.client);
+  calls.push(Envelope.seal, Envelope.open, Opener.sequence);
   assert.ok(calls.length > 40);
   for (const call of calls) {
     for (const first of values) {

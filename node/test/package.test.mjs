@@ -13,7 +13,9 @@ const inCheckout = (path) => join(process.env.HUSHWIRE_ROOT, path);
 const declarations = (name) => readFileSync(join(require.resolve("hushwire"), "..", `${name}.d.ts`), "utf8");
 
 test("import and require give the same objects, and nothing else can be reached", () => {
-  const names = ["HushwireError", "Identity", "PublicKey", "Session", "Team", "Trust", "connect", "listen"];
+  const names =
+    `Envelope HushwireError Identity LogReader Opener PublicKey Sealer SecretBox Session SignedLog Team Trust
+    connect listen sealFile unsealFile`.split(/\s+/);
   assert.deepEqual(Object.keys(esm), names);
   assert.deepEqual(Object.keys(require("hushwire")).sort(), names);
   for (const [name, value] of Object.entries(esm)) assert.equal(require("hushwire")[name], value);
@@ -50,8 +52,14 @@ test("the WebSocket example delivers its message", async (t) => {
 const manual = readFileSync(inCheckout("docs/node.md"), "utf8");
 const examplesIn = (text) => [...text.matchAll(/^```\w*\n(.*?)^```/gms)].map((match) => match[1]);
 const [onReconnecting] = manual.match(/^## Reconnecting\n.*?(?=^## )/ms);
+const [onSealedData] = manual.match(/^## Sealed data\n.*?(?=^## )/ms);
 // `teams.test.mjs` runs the example on teams.
-const examples = examplesIn(manual.replace(onReconnecting, "").replace(/^## Teams\n.*?(?=^## )/ms, ""));
+const examples = examplesIn(
+  manual
+    .replace(onReconnecting, "")
+    .replace(onSealedData, "")
+    .replace(/^## Teams\n.*?(?=^## )/ms, ""),
+);
 
 /** A folder with the files that the manual names, and a way to run an example there with another address. */
 function workplace(t) {
@@ -79,6 +87,11 @@ test("the manual's reconnecting sensor waits for its logger, which shuts down on
   logging.child.kill("SIGTERM");
   await assert.rejects(client.recv(), { kind: "closed_by_peer", retryAfter: 5000 });
   assert.deepEqual(await logging.done, { status: 0, stdout: "", stderr: "" });
+});
+
+test("the manual's example of sealed data runs", async (t) => {
+  const stdout = "21.5\nthanks\n1 21.5\n";
+  assert.deepEqual(await workplace(t).run(examplesIn(onSealedData)[0]).done, { status: 0, stdout, stderr: "" });
 });
 
 /** The same logger, with the loop written out. */

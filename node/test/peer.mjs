@@ -1,17 +1,33 @@
 // The Node peer of the cross-language tests. ci/interop/README.md has its commands.
 
 import { createInterface } from "node:readline";
-import { connect, HushwireError, Identity, listen, Trust } from "hushwire";
+import {
+  connect,
+  Envelope,
+  HushwireError,
+  Identity,
+  LogReader,
+  listen,
+  Opener,
+  SecretBox,
+  SignedLog,
+  sealFile,
+  Trust,
+  unsealFile,
+} from "hushwire";
 
 let listener;
 let connection;
 let channel;
+let envelope;
 /** A channel that is no longer current stays open, whenever the garbage collector runs. */
 const held = [];
 
 const fromHex = (word) => Buffer.from(word === "-" ? "" : word, "hex");
 const toHex = (bytes) => Buffer.from(bytes).toString("hex") || "-";
 const hexOrEnd = (bytes) => (bytes === null ? "end" : toHex(bytes));
+const given = (word) => (word === "-" ? undefined : word);
+const box = (secret) => new SecretBox(fromHex(secret));
 const settings = (key, trust) => ({ identity: Identity.load(key), trust: Trust.file(trust) });
 
 function adopt(newConnection) {
@@ -73,6 +89,49 @@ const commands = {
   },
   export: (label, hex, length) => toHex(connection.exportKey(label, fromHex(hex), Number(length))),
   close: (code, hex) => connection.close(Number(code), fromHex(hex).toString()),
+  detach: (label, hex) => toHex(connection.sealer(label).seal(fromHex(hex))),
+  attach(label, hex) {
+    const opener = connection.opener(label);
+    return `${toHex(opener.open(fromHex(hex)))} ${Opener.sequence(fromHex(hex))} ${opener.missing}`;
+  },
+  "box-seal": (secret, context, hex) => toHex(box(secret).seal(fromHex(hex), fromHex(context))),
+  "box-open": (secret, context, hex) => toHex(box(secret).open(fromHex(hex), fromHex(context))),
+  "box-sign": (secret, context, hex) => toHex(box(secret).sign(fromHex(hex), fromHex(context))),
+  "box-verify": (secret, context, hex, tag) => box(secret).verify(fromHex(hex), fromHex(tag), fromHex(context)),
+  "envelope-seal"(key, file, context, hex) {
+    const entries = Trust.file(file).list();
+    const to = entries.map((entry) => entry.key);
+    envelope = Envelope.seal(fromHex(hex), to, { sender: given(key) && Identity.load(key), context: fromHex(context) });
+    return toHex(envelope.data);
+  },
+  "envelope-open"(key, file, context, hex, reply) {
+    const trust = given(file) ? Trust.file(file) : Trust.anyone();
+    const letter = Envelope.open(fromHex(hex), Identity.load(key), trust, { context: fromHex(context) });
+    const sender = `${letter.sender?.fingerprint ?? "-"} ${letter.senderName ?? "-"}`;
+    return `${toHex(letter.message)} ${sender} ${toHex(letter.reply(fromHex(reply)))}`;
+  },
+  "envelope-reply"(hex) {
+    const { message, sender } = envelope.openReply(fromHex(hex));
+    return `${toHex(message)} ${sender.fingerprint}`;
+  },
+  "file-seal": (source, target, to, how) =>
+    sealFile(source, target, String(fromHex(to)), { armor: how === "armor", split: Number(how) || undefined }),
+  "file-unseal": (source, target, key) => unsealFile(source, target, Identity.load(key)),
+  "log-append"(file, key, hex) {
+    const log = SignedLog.open(file, Identity.load(key));
+    try {
+      const hash = log.append(fromHex(hex));
+      return `${log.count} ${hash}`;
+    } finally {
+      log.close();
+    }
+  },
+  async "log-read"(file, trust, hash) {
+    const reader = LogReader.open(file, Trust.file(trust), { knownHash: given(hash) });
+    const records = [];
+    for await (const { sequence, time, message } of reader) records.push(`${sequence}:${time}:${toHex(message)}`);
+    return [reader.signerName ?? "-", reader.lastHash, ...records].join(" ");
+  },
 };
 
 for await (const line of createInterface({ input: process.stdin })) {

@@ -1,6 +1,17 @@
 // Compiled against the installed types, and then run.
 
-import { type Connection, connect, Identity, type LogEntry, listen, type Member, type Team, Trust } from "hushwire";
+import {
+  type Connection,
+  connect,
+  Identity,
+  type LogEntry,
+  LogReader,
+  listen,
+  type Member,
+  SignedLog,
+  type Team,
+  Trust,
+} from "hushwire";
 
 async function main(): Promise<void> {
   const identity = Identity.generate();
@@ -38,6 +49,13 @@ export async function teamwork(team: Team, { name, labels }: Member): Promise<Lo
   // @ts-expect-error: a sync connects once
   await team.sync(name, { reconnect: true });
   return team.sync(name, { connectTimeout: 1000, signal: AbortSignal.timeout(1000) });
+}
+
+export async function logging(identity: Identity): Promise<number> {
+  using log = SignedLog.open("log", identity);
+  using reader = LogReader.open("log", identity.publicKey, { knownHash: log.append("21.5") });
+  for await (const { time, message } of reader) console.log(new Date(time), message.toString("utf8"));
+  return reader.verify();
 }
 
 void main();
