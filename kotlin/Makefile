@@ -56,7 +56,7 @@ $(GLUE): Makefile uniffi.toml $(wildcard $(ROOT)/bindings/ffi/src/*.rs) $(ROOT)/
 	mkdir -p $(@D)
 	sed -E \
 	  -e 's/^(public )?(((open|data|sealed|enum|inline|suspend) )*(class|interface|object|fun|typealias)[ <])/internal \2/' \
-	  -e 's/^(\}| +\*\/)? fun `/\1 internal fun `/' \
+	  -e 's/^(\}| +\*\/| +@Throws\(RawException::class\))? fun `/\1 internal fun `/' \
 	  -e 's/^@file:Suppress\(/&"warnings", /' target/uniffi/hushwire/glue/*.kt > $@
 
 target/compiled: pom.xml $(GLUE) $(shell find src/*/kotlin $(EXAMPLES)/src)

@@ -12,6 +12,8 @@ mod direct;
 mod keys;
 mod listener;
 mod options;
+mod sealed;
+mod sealed_files;
 mod team;
 mod values;
 mod wakeups;

@@ -1029,6 +1029,10 @@ protocol RawConnectionProtocol: AnyObject, Sendable {
 
     func watch(version: UInt64, token: Int64)  -> Bool
 
+    func opener(label: String) throws  -> RawOpener
+
+    func sealer(label: String) throws  -> RawSealer
+
 }
 class RawConnection: RawConnectionProtocol, @unchecked Sendable {
     fileprivate let handle: UInt64
@@ -1346,6 +1350,26 @@ func watch(version: UInt64, token: Int64) -> Bool  {
 })
 }
 
+func opener(label: String)throws  -> RawOpener  {
+    return try  FfiConverterTypeRawOpener_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawconnection_opener(
+            self.uniffiCloneHandle(),
+        FfiConverterString.lower(label),uniffiCallStatus
+    )
+})
+}
+
+func sealer(label: String)throws  -> RawSealer  {
+    return try  FfiConverterTypeRawSealer_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawconnection_sealer(
+            self.uniffiCloneHandle(),
+        FfiConverterString.lower(label),uniffiCallStatus
+    )
+})
+}
+
 
 
 }
@@ -1389,6 +1413,319 @@ func FfiConverterTypeRawConnection_lift(_ handle: UInt64) throws -> RawConnectio
 #endif
 @Sendable func FfiConverterTypeRawConnection_lower(_ value: RawConnection) -> UInt64 {
     return FfiConverterTypeRawConnection.lower(value)
+}
+
+
+
+
+
+
+protocol RawEnvelopeProtocol: AnyObject, Sendable {
+
+    func data()  -> Data
+
+    func openReply(data: Data) throws  -> RawReply
+
+}
+class RawEnvelope: RawEnvelopeProtocol, @unchecked Sendable {
+    fileprivate let handle: UInt64
+
+    /// Used to instantiate a [FFIObject] without an actual handle, for fakes in tests, mostly.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    struct NoHandle {
+        init() {}
+    }
+
+    // TODO: We'd like this to be `private` but for Swifty reasons,
+    // we can't implement `FfiConverter` without making this `required` and we can't
+    // make it `required` without making it `public`.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    required init(unsafeFromHandle handle: UInt64) {
+        self.handle = handle
+    }
+
+    // This constructor can be used to instantiate a fake object.
+    // - Parameter noHandle: Placeholder value so we can have a constructor separate from the default empty one that may be implemented for classes extending [FFIObject].
+    //
+    // - Warning:
+    //     Any object instantiated with this constructor cannot be passed to an actual Rust-backed object. Since there isn't a backing handle the FFI lower functions will crash.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    init(noHandle: NoHandle) {
+        self.handle = 0
+    }
+
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    func uniffiCloneHandle() -> UInt64 {
+        return try! rustCall { uniffi_hushwire_ffi_fn_clone_rawenvelope(self.handle, $0) }
+    }
+    // No primary constructor declared for this class.
+
+    deinit {
+        if handle == 0 {
+            // Mock objects have handle=0 don't try to free them
+            return
+        }
+
+        try! rustCall { uniffi_hushwire_ffi_fn_free_rawenvelope(handle, $0) }
+    }
+
+
+    /**
+     * Each recipient is a key's text.
+     */
+static func seal(message: Data, to: [String], sender: RawIdentity?, context: Data)throws  -> RawEnvelope  {
+    return try  FfiConverterTypeRawEnvelope_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+        FfiConverterByRefBytes.lower(message) { messageFb in
+    uniffi_hushwire_ffi_fn_constructor_rawenvelope_seal(
+        messageFb,
+        FfiConverterSequenceString.lower(to),
+        FfiConverterOptionTypeRawIdentity.lower(sender),
+        FfiConverterData.lower(context),uniffiCallStatus
+    )
+        }
+})
+}
+
+
+
+func data() -> Data  {
+    return try!  FfiConverterData.lift(try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawenvelope_data(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+func openReply(data: Data)throws  -> RawReply  {
+    return try  FfiConverterTypeRawReply_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+        FfiConverterByRefBytes.lower(data) { dataFb in
+    uniffi_hushwire_ffi_fn_method_rawenvelope_open_reply(
+            self.uniffiCloneHandle(),
+        dataFb,uniffiCallStatus
+    )
+        }
+})
+}
+
+
+
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+struct FfiConverterTypeRawEnvelope: FfiConverter {
+    typealias FfiType = UInt64
+    typealias SwiftType = RawEnvelope
+
+    static func lift(_ handle: UInt64) throws -> RawEnvelope {
+        return RawEnvelope(unsafeFromHandle: handle)
+    }
+
+    static func lower(_ value: RawEnvelope) -> UInt64 {
+        return value.uniffiCloneHandle()
+    }
+
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> RawEnvelope {
+        let handle: UInt64 = try readInt(&buf)
+        return try lift(handle)
+    }
+
+    static func write(_ value: RawEnvelope, into buf: inout [UInt8]) {
+        writeInt(&buf, lower(value))
+    }
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+func FfiConverterTypeRawEnvelope_lift(_ handle: UInt64) throws -> RawEnvelope {
+    return try FfiConverterTypeRawEnvelope.lift(handle)
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+@Sendable func FfiConverterTypeRawEnvelope_lower(_ value: RawEnvelope) -> UInt64 {
+    return FfiConverterTypeRawEnvelope.lower(value)
+}
+
+
+
+
+
+
+protocol RawFileJobProtocol: AnyObject, Sendable {
+
+    func cancel()
+
+    func step() throws  -> Bool
+
+}
+class RawFileJob: RawFileJobProtocol, @unchecked Sendable {
+    fileprivate let handle: UInt64
+
+    /// Used to instantiate a [FFIObject] without an actual handle, for fakes in tests, mostly.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    struct NoHandle {
+        init() {}
+    }
+
+    // TODO: We'd like this to be `private` but for Swifty reasons,
+    // we can't implement `FfiConverter` without making this `required` and we can't
+    // make it `required` without making it `public`.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    required init(unsafeFromHandle handle: UInt64) {
+        self.handle = handle
+    }
+
+    // This constructor can be used to instantiate a fake object.
+    // - Parameter noHandle: Placeholder value so we can have a constructor separate from the default empty one that may be implemented for classes extending [FFIObject].
+    //
+    // - Warning:
+    //     Any object instantiated with this constructor cannot be passed to an actual Rust-backed object. Since there isn't a backing handle the FFI lower functions will crash.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    init(noHandle: NoHandle) {
+        self.handle = 0
+    }
+
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    func uniffiCloneHandle() -> UInt64 {
+        return try! rustCall { uniffi_hushwire_ffi_fn_clone_rawfilejob(self.handle, $0) }
+    }
+    // No primary constructor declared for this class.
+
+    deinit {
+        if handle == 0 {
+            // Mock objects have handle=0 don't try to free them
+            return
+        }
+
+        try! rustCall { uniffi_hushwire_ffi_fn_free_rawfilejob(handle, $0) }
+    }
+
+
+static func seal(source: String, target: String, to: [String], armor: Bool, split: Int64?)throws  -> RawFileJob  {
+    return try  FfiConverterTypeRawFileJob_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_constructor_rawfilejob_seal(
+        FfiConverterString.lower(source),
+        FfiConverterString.lower(target),
+        FfiConverterSequenceString.lower(to),
+        FfiConverterBool.lower(armor),
+        FfiConverterOptionInt64.lower(split),uniffiCallStatus
+    )
+})
+}
+
+static func unseal(source: String, target: String, identity: RawIdentity)throws  -> RawFileJob  {
+    return try  FfiConverterTypeRawFileJob_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_constructor_rawfilejob_unseal(
+        FfiConverterString.lower(source),
+        FfiConverterString.lower(target),
+        FfiConverterTypeRawIdentity_lower(identity),uniffiCallStatus
+    )
+})
+}
+
+    /**
+     * The text is that of age's private keys.
+     */
+static func unsealWithText(source: String, target: String, text: String)throws  -> RawFileJob  {
+    return try  FfiConverterTypeRawFileJob_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_constructor_rawfilejob_unseal_with_text(
+        FfiConverterString.lower(source),
+        FfiConverterString.lower(target),
+        FfiConverterString.lower(text),uniffiCallStatus
+    )
+})
+}
+
+
+
+func cancel()  {try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawfilejob_cancel(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+}
+}
+
+func step()throws  -> Bool  {
+    return try  FfiConverterBool.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawfilejob_step(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+
+
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+struct FfiConverterTypeRawFileJob: FfiConverter {
+    typealias FfiType = UInt64
+    typealias SwiftType = RawFileJob
+
+    static func lift(_ handle: UInt64) throws -> RawFileJob {
+        return RawFileJob(unsafeFromHandle: handle)
+    }
+
+    static func lower(_ value: RawFileJob) -> UInt64 {
+        return value.uniffiCloneHandle()
+    }
+
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> RawFileJob {
+        let handle: UInt64 = try readInt(&buf)
+        return try lift(handle)
+    }
+
+    static func write(_ value: RawFileJob, into buf: inout [UInt8]) {
+        writeInt(&buf, lower(value))
+    }
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+func FfiConverterTypeRawFileJob_lift(_ handle: UInt64) throws -> RawFileJob {
+    return try FfiConverterTypeRawFileJob.lift(handle)
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+@Sendable func FfiConverterTypeRawFileJob_lower(_ value: RawFileJob) -> UInt64 {
+    return FfiConverterTypeRawFileJob.lower(value)
 }
 
 
@@ -1574,6 +1911,173 @@ func FfiConverterTypeRawIdentity_lift(_ handle: UInt64) throws -> RawIdentity {
 #endif
 @Sendable func FfiConverterTypeRawIdentity_lower(_ value: RawIdentity) -> UInt64 {
     return FfiConverterTypeRawIdentity.lower(value)
+}
+
+
+
+
+
+
+protocol RawLetterProtocol: AnyObject, Sendable {
+
+    func message()  -> Data
+
+    func reply(message: Data) throws  -> Data
+
+    func sender()  -> RawPublicKey?
+
+    func senderName()  -> String?
+
+}
+class RawLetter: RawLetterProtocol, @unchecked Sendable {
+    fileprivate let handle: UInt64
+
+    /// Used to instantiate a [FFIObject] without an actual handle, for fakes in tests, mostly.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    struct NoHandle {
+        init() {}
+    }
+
+    // TODO: We'd like this to be `private` but for Swifty reasons,
+    // we can't implement `FfiConverter` without making this `required` and we can't
+    // make it `required` without making it `public`.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    required init(unsafeFromHandle handle: UInt64) {
+        self.handle = handle
+    }
+
+    // This constructor can be used to instantiate a fake object.
+    // - Parameter noHandle: Placeholder value so we can have a constructor separate from the default empty one that may be implemented for classes extending [FFIObject].
+    //
+    // - Warning:
+    //     Any object instantiated with this constructor cannot be passed to an actual Rust-backed object. Since there isn't a backing handle the FFI lower functions will crash.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    init(noHandle: NoHandle) {
+        self.handle = 0
+    }
+
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    func uniffiCloneHandle() -> UInt64 {
+        return try! rustCall { uniffi_hushwire_ffi_fn_clone_rawletter(self.handle, $0) }
+    }
+    // No primary constructor declared for this class.
+
+    deinit {
+        if handle == 0 {
+            // Mock objects have handle=0 don't try to free them
+            return
+        }
+
+        try! rustCall { uniffi_hushwire_ffi_fn_free_rawletter(handle, $0) }
+    }
+
+
+static func `open`(data: Data, identity: RawIdentity, trust: RawTrust, context: Data)throws  -> RawLetter  {
+    return try  FfiConverterTypeRawLetter_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+        FfiConverterByRefBytes.lower(data) { dataFb in
+    uniffi_hushwire_ffi_fn_constructor_rawletter_open(
+        dataFb,
+        FfiConverterTypeRawIdentity_lower(identity),
+        FfiConverterTypeRawTrust_lower(trust),
+        FfiConverterData.lower(context),uniffiCallStatus
+    )
+        }
+})
+}
+
+
+
+func message() -> Data  {
+    return try!  FfiConverterData.lift(try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawletter_message(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+func reply(message: Data)throws  -> Data  {
+    return try  FfiConverterData.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+        FfiConverterByRefBytes.lower(message) { messageFb in
+    uniffi_hushwire_ffi_fn_method_rawletter_reply(
+            self.uniffiCloneHandle(),
+        messageFb,uniffiCallStatus
+    )
+        }
+})
+}
+
+func sender() -> RawPublicKey?  {
+    return try!  FfiConverterOptionTypeRawPublicKey.lift(try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawletter_sender(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+func senderName() -> String?  {
+    return try!  FfiConverterOptionString.lift(try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawletter_sender_name(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+
+
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+struct FfiConverterTypeRawLetter: FfiConverter {
+    typealias FfiType = UInt64
+    typealias SwiftType = RawLetter
+
+    static func lift(_ handle: UInt64) throws -> RawLetter {
+        return RawLetter(unsafeFromHandle: handle)
+    }
+
+    static func lower(_ value: RawLetter) -> UInt64 {
+        return value.uniffiCloneHandle()
+    }
+
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> RawLetter {
+        let handle: UInt64 = try readInt(&buf)
+        return try lift(handle)
+    }
+
+    static func write(_ value: RawLetter, into buf: inout [UInt8]) {
+        writeInt(&buf, lower(value))
+    }
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+func FfiConverterTypeRawLetter_lift(_ handle: UInt64) throws -> RawLetter {
+    return try FfiConverterTypeRawLetter.lift(handle)
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+@Sendable func FfiConverterTypeRawLetter_lower(_ value: RawLetter) -> UInt64 {
+    return FfiConverterTypeRawLetter.lower(value)
 }
 
 
@@ -1834,6 +2338,342 @@ func FfiConverterTypeRawListener_lift(_ handle: UInt64) throws -> RawListener {
 
 
 
+protocol RawLogReaderProtocol: AnyObject, Sendable {
+
+    func count()  -> UInt64
+
+    func lastHash()  -> String
+
+    /**
+     * Later reads fail, so that a log that was closed early never passes for a sound one.
+     */
+    func letGo()
+
+    func nextRecord() throws  -> RawRecord?
+
+    func signer()  -> RawPublicKey
+
+    func signerName()  -> String?
+
+    /**
+     * Checks some more records, and gives whether the log has come to a sound end.
+     */
+    func step() throws  -> Bool
+
+}
+class RawLogReader: RawLogReaderProtocol, @unchecked Sendable {
+    fileprivate let handle: UInt64
+
+    /// Used to instantiate a [FFIObject] without an actual handle, for fakes in tests, mostly.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    struct NoHandle {
+        init() {}
+    }
+
+    // TODO: We'd like this to be `private` but for Swifty reasons,
+    // we can't implement `FfiConverter` without making this `required` and we can't
+    // make it `required` without making it `public`.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    required init(unsafeFromHandle handle: UInt64) {
+        self.handle = handle
+    }
+
+    // This constructor can be used to instantiate a fake object.
+    // - Parameter noHandle: Placeholder value so we can have a constructor separate from the default empty one that may be implemented for classes extending [FFIObject].
+    //
+    // - Warning:
+    //     Any object instantiated with this constructor cannot be passed to an actual Rust-backed object. Since there isn't a backing handle the FFI lower functions will crash.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    init(noHandle: NoHandle) {
+        self.handle = 0
+    }
+
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    func uniffiCloneHandle() -> UInt64 {
+        return try! rustCall { uniffi_hushwire_ffi_fn_clone_rawlogreader(self.handle, $0) }
+    }
+    // No primary constructor declared for this class.
+
+    deinit {
+        if handle == 0 {
+            // Mock objects have handle=0 don't try to free them
+            return
+        }
+
+        try! rustCall { uniffi_hushwire_ffi_fn_free_rawlogreader(handle, $0) }
+    }
+
+
+static func `open`(path: String, trust: RawTrust, knownHash: String?)throws  -> RawLogReader  {
+    return try  FfiConverterTypeRawLogReader_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_constructor_rawlogreader_open(
+        FfiConverterString.lower(path),
+        FfiConverterTypeRawTrust_lower(trust),
+        FfiConverterOptionString.lower(knownHash),uniffiCallStatus
+    )
+})
+}
+
+
+
+func count() -> UInt64  {
+    return try!  FfiConverterUInt64.lift(try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawlogreader_count(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+func lastHash() -> String  {
+    return try!  FfiConverterString.lift(try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawlogreader_last_hash(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+    /**
+     * Later reads fail, so that a log that was closed early never passes for a sound one.
+     */
+func letGo()  {try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawlogreader_let_go(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+}
+}
+
+func nextRecord()throws  -> RawRecord?  {
+    return try  FfiConverterOptionTypeRawRecord.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawlogreader_next_record(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+func signer() -> RawPublicKey  {
+    return try!  FfiConverterTypeRawPublicKey_lift(try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawlogreader_signer(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+func signerName() -> String?  {
+    return try!  FfiConverterOptionString.lift(try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawlogreader_signer_name(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+    /**
+     * Checks some more records, and gives whether the log has come to a sound end.
+     */
+func step()throws  -> Bool  {
+    return try  FfiConverterBool.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawlogreader_step(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+
+
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+struct FfiConverterTypeRawLogReader: FfiConverter {
+    typealias FfiType = UInt64
+    typealias SwiftType = RawLogReader
+
+    static func lift(_ handle: UInt64) throws -> RawLogReader {
+        return RawLogReader(unsafeFromHandle: handle)
+    }
+
+    static func lower(_ value: RawLogReader) -> UInt64 {
+        return value.uniffiCloneHandle()
+    }
+
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> RawLogReader {
+        let handle: UInt64 = try readInt(&buf)
+        return try lift(handle)
+    }
+
+    static func write(_ value: RawLogReader, into buf: inout [UInt8]) {
+        writeInt(&buf, lower(value))
+    }
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+func FfiConverterTypeRawLogReader_lift(_ handle: UInt64) throws -> RawLogReader {
+    return try FfiConverterTypeRawLogReader.lift(handle)
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+@Sendable func FfiConverterTypeRawLogReader_lower(_ value: RawLogReader) -> UInt64 {
+    return FfiConverterTypeRawLogReader.lower(value)
+}
+
+
+
+
+
+
+protocol RawOpenerProtocol: AnyObject, Sendable {
+
+    func missing() throws  -> UInt64
+
+    func `open`(data: Data) throws  -> Data
+
+}
+class RawOpener: RawOpenerProtocol, @unchecked Sendable {
+    fileprivate let handle: UInt64
+
+    /// Used to instantiate a [FFIObject] without an actual handle, for fakes in tests, mostly.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    struct NoHandle {
+        init() {}
+    }
+
+    // TODO: We'd like this to be `private` but for Swifty reasons,
+    // we can't implement `FfiConverter` without making this `required` and we can't
+    // make it `required` without making it `public`.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    required init(unsafeFromHandle handle: UInt64) {
+        self.handle = handle
+    }
+
+    // This constructor can be used to instantiate a fake object.
+    // - Parameter noHandle: Placeholder value so we can have a constructor separate from the default empty one that may be implemented for classes extending [FFIObject].
+    //
+    // - Warning:
+    //     Any object instantiated with this constructor cannot be passed to an actual Rust-backed object. Since there isn't a backing handle the FFI lower functions will crash.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    init(noHandle: NoHandle) {
+        self.handle = 0
+    }
+
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    func uniffiCloneHandle() -> UInt64 {
+        return try! rustCall { uniffi_hushwire_ffi_fn_clone_rawopener(self.handle, $0) }
+    }
+    // No primary constructor declared for this class.
+
+    deinit {
+        if handle == 0 {
+            // Mock objects have handle=0 don't try to free them
+            return
+        }
+
+        try! rustCall { uniffi_hushwire_ffi_fn_free_rawopener(handle, $0) }
+    }
+
+
+
+
+func missing()throws  -> UInt64  {
+    return try  FfiConverterUInt64.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawopener_missing(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+func `open`(data: Data)throws  -> Data  {
+    return try  FfiConverterData.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+        FfiConverterByRefBytes.lower(data) { dataFb in
+    uniffi_hushwire_ffi_fn_method_rawopener_open(
+            self.uniffiCloneHandle(),
+        dataFb,uniffiCallStatus
+    )
+        }
+})
+}
+
+
+
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+struct FfiConverterTypeRawOpener: FfiConverter {
+    typealias FfiType = UInt64
+    typealias SwiftType = RawOpener
+
+    static func lift(_ handle: UInt64) throws -> RawOpener {
+        return RawOpener(unsafeFromHandle: handle)
+    }
+
+    static func lower(_ value: RawOpener) -> UInt64 {
+        return value.uniffiCloneHandle()
+    }
+
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> RawOpener {
+        let handle: UInt64 = try readInt(&buf)
+        return try lift(handle)
+    }
+
+    static func write(_ value: RawOpener, into buf: inout [UInt8]) {
+        writeInt(&buf, lower(value))
+    }
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+func FfiConverterTypeRawOpener_lift(_ handle: UInt64) throws -> RawOpener {
+    return try FfiConverterTypeRawOpener.lift(handle)
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+@Sendable func FfiConverterTypeRawOpener_lower(_ value: RawOpener) -> UInt64 {
+    return FfiConverterTypeRawOpener.lower(value)
+}
+
+
+
+
+
+
 protocol RawPublicKeyProtocol: AnyObject, Sendable {
 
     func fingerprint()  -> String
@@ -1984,6 +2824,301 @@ func FfiConverterTypeRawPublicKey_lift(_ handle: UInt64) throws -> RawPublicKey 
 #endif
 @Sendable func FfiConverterTypeRawPublicKey_lower(_ value: RawPublicKey) -> UInt64 {
     return FfiConverterTypeRawPublicKey.lower(value)
+}
+
+
+
+
+
+
+protocol RawSealerProtocol: AnyObject, Sendable {
+
+    func seal(message: Data) throws  -> Data
+
+}
+class RawSealer: RawSealerProtocol, @unchecked Sendable {
+    fileprivate let handle: UInt64
+
+    /// Used to instantiate a [FFIObject] without an actual handle, for fakes in tests, mostly.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    struct NoHandle {
+        init() {}
+    }
+
+    // TODO: We'd like this to be `private` but for Swifty reasons,
+    // we can't implement `FfiConverter` without making this `required` and we can't
+    // make it `required` without making it `public`.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    required init(unsafeFromHandle handle: UInt64) {
+        self.handle = handle
+    }
+
+    // This constructor can be used to instantiate a fake object.
+    // - Parameter noHandle: Placeholder value so we can have a constructor separate from the default empty one that may be implemented for classes extending [FFIObject].
+    //
+    // - Warning:
+    //     Any object instantiated with this constructor cannot be passed to an actual Rust-backed object. Since there isn't a backing handle the FFI lower functions will crash.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    init(noHandle: NoHandle) {
+        self.handle = 0
+    }
+
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    func uniffiCloneHandle() -> UInt64 {
+        return try! rustCall { uniffi_hushwire_ffi_fn_clone_rawsealer(self.handle, $0) }
+    }
+    // No primary constructor declared for this class.
+
+    deinit {
+        if handle == 0 {
+            // Mock objects have handle=0 don't try to free them
+            return
+        }
+
+        try! rustCall { uniffi_hushwire_ffi_fn_free_rawsealer(handle, $0) }
+    }
+
+
+
+
+func seal(message: Data)throws  -> Data  {
+    return try  FfiConverterData.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+        FfiConverterByRefBytes.lower(message) { messageFb in
+    uniffi_hushwire_ffi_fn_method_rawsealer_seal(
+            self.uniffiCloneHandle(),
+        messageFb,uniffiCallStatus
+    )
+        }
+})
+}
+
+
+
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+struct FfiConverterTypeRawSealer: FfiConverter {
+    typealias FfiType = UInt64
+    typealias SwiftType = RawSealer
+
+    static func lift(_ handle: UInt64) throws -> RawSealer {
+        return RawSealer(unsafeFromHandle: handle)
+    }
+
+    static func lower(_ value: RawSealer) -> UInt64 {
+        return value.uniffiCloneHandle()
+    }
+
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> RawSealer {
+        let handle: UInt64 = try readInt(&buf)
+        return try lift(handle)
+    }
+
+    static func write(_ value: RawSealer, into buf: inout [UInt8]) {
+        writeInt(&buf, lower(value))
+    }
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+func FfiConverterTypeRawSealer_lift(_ handle: UInt64) throws -> RawSealer {
+    return try FfiConverterTypeRawSealer.lift(handle)
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+@Sendable func FfiConverterTypeRawSealer_lower(_ value: RawSealer) -> UInt64 {
+    return FfiConverterTypeRawSealer.lower(value)
+}
+
+
+
+
+
+
+protocol RawSecretBoxProtocol: AnyObject, Sendable {
+
+    func `open`(data: Data, context: Data) throws  -> Data
+
+    func seal(message: Data, context: Data) throws  -> Data
+
+    func sign(message: Data, context: Data) throws  -> Data
+
+    func verify(message: Data, signature: Data, context: Data) throws
+
+}
+class RawSecretBox: RawSecretBoxProtocol, @unchecked Sendable {
+    fileprivate let handle: UInt64
+
+    /// Used to instantiate a [FFIObject] without an actual handle, for fakes in tests, mostly.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    struct NoHandle {
+        init() {}
+    }
+
+    // TODO: We'd like this to be `private` but for Swifty reasons,
+    // we can't implement `FfiConverter` without making this `required` and we can't
+    // make it `required` without making it `public`.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    required init(unsafeFromHandle handle: UInt64) {
+        self.handle = handle
+    }
+
+    // This constructor can be used to instantiate a fake object.
+    // - Parameter noHandle: Placeholder value so we can have a constructor separate from the default empty one that may be implemented for classes extending [FFIObject].
+    //
+    // - Warning:
+    //     Any object instantiated with this constructor cannot be passed to an actual Rust-backed object. Since there isn't a backing handle the FFI lower functions will crash.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    init(noHandle: NoHandle) {
+        self.handle = 0
+    }
+
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    func uniffiCloneHandle() -> UInt64 {
+        return try! rustCall { uniffi_hushwire_ffi_fn_clone_rawsecretbox(self.handle, $0) }
+    }
+    // No primary constructor declared for this class.
+
+    deinit {
+        if handle == 0 {
+            // Mock objects have handle=0 don't try to free them
+            return
+        }
+
+        try! rustCall { uniffi_hushwire_ffi_fn_free_rawsecretbox(handle, $0) }
+    }
+
+
+static func withKey(key: Data)throws  -> RawSecretBox  {
+    return try  FfiConverterTypeRawSecretBox_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_constructor_rawsecretbox_with_key(
+        FfiConverterData.lower(key),uniffiCallStatus
+    )
+})
+}
+
+
+
+func `open`(data: Data, context: Data)throws  -> Data  {
+    return try  FfiConverterData.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+        FfiConverterByRefBytes.lower(data) { dataFb in
+    uniffi_hushwire_ffi_fn_method_rawsecretbox_open(
+            self.uniffiCloneHandle(),
+        dataFb,
+        FfiConverterData.lower(context),uniffiCallStatus
+    )
+        }
+})
+}
+
+func seal(message: Data, context: Data)throws  -> Data  {
+    return try  FfiConverterData.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+        FfiConverterByRefBytes.lower(message) { messageFb in
+    uniffi_hushwire_ffi_fn_method_rawsecretbox_seal(
+            self.uniffiCloneHandle(),
+        messageFb,
+        FfiConverterData.lower(context),uniffiCallStatus
+    )
+        }
+})
+}
+
+func sign(message: Data, context: Data)throws  -> Data  {
+    return try  FfiConverterData.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+        FfiConverterByRefBytes.lower(message) { messageFb in
+    uniffi_hushwire_ffi_fn_method_rawsecretbox_sign(
+            self.uniffiCloneHandle(),
+        messageFb,
+        FfiConverterData.lower(context),uniffiCallStatus
+    )
+        }
+})
+}
+
+func verify(message: Data, signature: Data, context: Data)throws   {try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+        FfiConverterByRefBytes.lower(message) { messageFb in
+    uniffi_hushwire_ffi_fn_method_rawsecretbox_verify(
+            self.uniffiCloneHandle(),
+        messageFb,
+        FfiConverterData.lower(signature),
+        FfiConverterData.lower(context),uniffiCallStatus
+    )
+        }
+}
+}
+
+
+
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+struct FfiConverterTypeRawSecretBox: FfiConverter {
+    typealias FfiType = UInt64
+    typealias SwiftType = RawSecretBox
+
+    static func lift(_ handle: UInt64) throws -> RawSecretBox {
+        return RawSecretBox(unsafeFromHandle: handle)
+    }
+
+    static func lower(_ value: RawSecretBox) -> UInt64 {
+        return value.uniffiCloneHandle()
+    }
+
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> RawSecretBox {
+        let handle: UInt64 = try readInt(&buf)
+        return try lift(handle)
+    }
+
+    static func write(_ value: RawSecretBox, into buf: inout [UInt8]) {
+        writeInt(&buf, lower(value))
+    }
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+func FfiConverterTypeRawSecretBox_lift(_ handle: UInt64) throws -> RawSecretBox {
+    return try FfiConverterTypeRawSecretBox.lift(handle)
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+@Sendable func FfiConverterTypeRawSecretBox_lower(_ value: RawSecretBox) -> UInt64 {
+    return FfiConverterTypeRawSecretBox.lower(value)
 }
 
 
@@ -2195,6 +3330,174 @@ func FfiConverterTypeRawSession_lift(_ handle: UInt64) throws -> RawSession {
 #endif
 @Sendable func FfiConverterTypeRawSession_lower(_ value: RawSession) -> UInt64 {
     return FfiConverterTypeRawSession.lower(value)
+}
+
+
+
+
+
+
+protocol RawSignedLogProtocol: AnyObject, Sendable {
+
+    func append(message: Data) throws  -> String
+
+    func count() throws  -> UInt64
+
+    func lastHash() throws  -> String
+
+    /**
+     * This is `close`, a name that Kotlin's glue uses for itself.
+     */
+    func letGo()
+
+}
+class RawSignedLog: RawSignedLogProtocol, @unchecked Sendable {
+    fileprivate let handle: UInt64
+
+    /// Used to instantiate a [FFIObject] without an actual handle, for fakes in tests, mostly.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    struct NoHandle {
+        init() {}
+    }
+
+    // TODO: We'd like this to be `private` but for Swifty reasons,
+    // we can't implement `FfiConverter` without making this `required` and we can't
+    // make it `required` without making it `public`.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    required init(unsafeFromHandle handle: UInt64) {
+        self.handle = handle
+    }
+
+    // This constructor can be used to instantiate a fake object.
+    // - Parameter noHandle: Placeholder value so we can have a constructor separate from the default empty one that may be implemented for classes extending [FFIObject].
+    //
+    // - Warning:
+    //     Any object instantiated with this constructor cannot be passed to an actual Rust-backed object. Since there isn't a backing handle the FFI lower functions will crash.
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    init(noHandle: NoHandle) {
+        self.handle = 0
+    }
+
+#if swift(>=5.8)
+    @_documentation(visibility: private)
+#endif
+    func uniffiCloneHandle() -> UInt64 {
+        return try! rustCall { uniffi_hushwire_ffi_fn_clone_rawsignedlog(self.handle, $0) }
+    }
+    // No primary constructor declared for this class.
+
+    deinit {
+        if handle == 0 {
+            // Mock objects have handle=0 don't try to free them
+            return
+        }
+
+        try! rustCall { uniffi_hushwire_ffi_fn_free_rawsignedlog(handle, $0) }
+    }
+
+
+static func `open`(path: String, identity: RawIdentity)throws  -> RawSignedLog  {
+    return try  FfiConverterTypeRawSignedLog_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_constructor_rawsignedlog_open(
+        FfiConverterString.lower(path),
+        FfiConverterTypeRawIdentity_lower(identity),uniffiCallStatus
+    )
+})
+}
+
+
+
+func append(message: Data)throws  -> String  {
+    return try  FfiConverterString.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+        FfiConverterByRefBytes.lower(message) { messageFb in
+    uniffi_hushwire_ffi_fn_method_rawsignedlog_append(
+            self.uniffiCloneHandle(),
+        messageFb,uniffiCallStatus
+    )
+        }
+})
+}
+
+func count()throws  -> UInt64  {
+    return try  FfiConverterUInt64.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawsignedlog_count(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+func lastHash()throws  -> String  {
+    return try  FfiConverterString.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawsignedlog_last_hash(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+    /**
+     * This is `close`, a name that Kotlin's glue uses for itself.
+     */
+func letGo()  {try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawsignedlog_let_go(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+}
+}
+
+
+
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+struct FfiConverterTypeRawSignedLog: FfiConverter {
+    typealias FfiType = UInt64
+    typealias SwiftType = RawSignedLog
+
+    static func lift(_ handle: UInt64) throws -> RawSignedLog {
+        return RawSignedLog(unsafeFromHandle: handle)
+    }
+
+    static func lower(_ value: RawSignedLog) -> UInt64 {
+        return value.uniffiCloneHandle()
+    }
+
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> RawSignedLog {
+        let handle: UInt64 = try readInt(&buf)
+        return try lift(handle)
+    }
+
+    static func write(_ value: RawSignedLog, into buf: inout [UInt8]) {
+        writeInt(&buf, lower(value))
+    }
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+func FfiConverterTypeRawSignedLog_lift(_ handle: UInt64) throws -> RawSignedLog {
+    return try FfiConverterTypeRawSignedLog.lift(handle)
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+@Sendable func FfiConverterTypeRawSignedLog_lower(_ value: RawSignedLog) -> UInt64 {
+    return FfiConverterTypeRawSignedLog.lower(value)
 }
 
 
@@ -3284,6 +4587,122 @@ func FfiConverterTypeRawOptions_lift(_ buf: RustBuffer) throws -> RawOptions {
 }
 
 
+struct RawRecord: Equatable, Hashable {
+    let sequence: UInt64
+    let time: UInt64
+    let message: Data
+    let hash: String
+
+    // Default memberwise initializers are never public by default, so we
+    // declare one manually.
+    init(sequence: UInt64, time: UInt64, message: Data, hash: String) {
+        self.sequence = sequence
+        self.time = time
+        self.message = message
+        self.hash = hash
+    }
+
+
+
+
+}
+
+#if compiler(>=6)
+extension RawRecord: Sendable {}
+#endif
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+struct FfiConverterTypeRawRecord: FfiConverterRustBuffer {
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> RawRecord {
+        return
+            try RawRecord(
+                sequence: FfiConverterUInt64.read(from: &buf),
+                time: FfiConverterUInt64.read(from: &buf),
+                message: FfiConverterData.read(from: &buf),
+                hash: FfiConverterString.read(from: &buf)
+        )
+    }
+
+    static func write(_ value: RawRecord, into buf: inout [UInt8]) {
+        FfiConverterUInt64.write(value.sequence, into: &buf)
+        FfiConverterUInt64.write(value.time, into: &buf)
+        FfiConverterData.write(value.message, into: &buf)
+        FfiConverterString.write(value.hash, into: &buf)
+    }
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+func FfiConverterTypeRawRecord_lift(_ buf: RustBuffer) throws -> RawRecord {
+    return try FfiConverterTypeRawRecord.lift(buf)
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+@Sendable func FfiConverterTypeRawRecord_lower(_ value: RawRecord) -> RustBuffer {
+    return FfiConverterTypeRawRecord.lower(value)
+}
+
+
+struct RawReply {
+    let message: Data
+    let sender: RawPublicKey
+
+    // Default memberwise initializers are never public by default, so we
+    // declare one manually.
+    init(message: Data, sender: RawPublicKey) {
+        self.message = message
+        self.sender = sender
+    }
+
+
+
+
+}
+
+#if compiler(>=6)
+extension RawReply: Sendable {}
+#endif
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+struct FfiConverterTypeRawReply: FfiConverterRustBuffer {
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> RawReply {
+        return
+            try RawReply(
+                message: FfiConverterData.read(from: &buf),
+                sender: FfiConverterTypeRawPublicKey.read(from: &buf)
+        )
+    }
+
+    static func write(_ value: RawReply, into buf: inout [UInt8]) {
+        FfiConverterData.write(value.message, into: &buf)
+        FfiConverterTypeRawPublicKey.write(value.sender, into: &buf)
+    }
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+func FfiConverterTypeRawReply_lift(_ buf: RustBuffer) throws -> RawReply {
+    return try FfiConverterTypeRawReply.lift(buf)
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+@Sendable func FfiConverterTypeRawReply_lower(_ value: RawReply) -> RustBuffer {
+    return FfiConverterTypeRawReply.lower(value)
+}
+
+
 struct RawTrustedKey {
     let key: RawPublicKey
     let name: String?
@@ -3903,6 +5322,30 @@ fileprivate struct FfiConverterOptionTypeRawFailure: FfiConverterRustBuffer {
 #if swift(>=5.8)
 @_documentation(visibility: private)
 #endif
+fileprivate struct FfiConverterOptionTypeRawRecord: FfiConverterRustBuffer {
+    typealias SwiftType = RawRecord?
+
+    static func write(_ value: SwiftType, into buf: inout [UInt8]) {
+        guard let value = value else {
+            writeInt(&buf, Int8(0))
+            return
+        }
+        writeInt(&buf, Int8(1))
+        FfiConverterTypeRawRecord.write(value, into: &buf)
+    }
+
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> SwiftType {
+        switch try readInt(&buf) as Int8 {
+        case 0: return nil
+        case 1: return try FfiConverterTypeRawRecord.read(from: &buf)
+        default: throw UniffiInternalError.unexpectedOptionalTag
+        }
+    }
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
 fileprivate struct FfiConverterSequenceString: FfiConverterRustBuffer {
     typealias SwiftType = [String]
 
@@ -4131,6 +5574,30 @@ func libraryVersion() -> String  {
     )
 })
 }
+func generateBoxKey()throws  -> Data  {
+    return try  FfiConverterData.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_func_generate_box_key(uniffiCallStatus
+    )
+})
+}
+func sealerOverhead() -> Int32  {
+    return try!  FfiConverterInt32.lift(try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_func_sealer_overhead(uniffiCallStatus
+    )
+})
+}
+func sequenceNumber(data: Data)throws  -> UInt64  {
+    return try  FfiConverterUInt64.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+        FfiConverterByRefBytes.lower(data) { dataFb in
+    uniffi_hushwire_ffi_fn_func_sequence_number(
+        dataFb,uniffiCallStatus
+    )
+        }
+})
+}
 /**
  * The names of all the error kinds.
  */
@@ -4182,6 +5649,15 @@ private let initializationResult: InitializationResult = {
         return InitializationResult.contractVersionMismatch
     }
     if (uniffi_hushwire_ffi_checksum_func_library_version() != 17765) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_func_generate_box_key() != 50473) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_func_sealer_overhead() != 29839) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_func_sequence_number() != 20028) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_func_error_kinds() != 34968) {
@@ -4319,6 +5795,12 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawconnection_watch() != 10801) {
         return InitializationResult.apiChecksumMismatch
     }
+    if (uniffi_hushwire_ffi_checksum_method_rawconnection_opener() != 47632) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawconnection_sealer() != 36254) {
+        return InitializationResult.apiChecksumMismatch
+    }
     if (uniffi_hushwire_ffi_checksum_method_rawsession_connection() != 15968) {
         return InitializationResult.apiChecksumMismatch
     }
@@ -4401,6 +5883,84 @@ private let initializationResult: InitializationResult = {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawlistener_watch() != 33295) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawenvelope_data() != 21475) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawenvelope_open_reply() != 21757) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawletter_message() != 14211) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawletter_reply() != 25063) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawletter_sender() != 30350) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawletter_sender_name() != 61498) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawopener_missing() != 8759) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawopener_open() != 19364) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawsealer_seal() != 27456) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawsecretbox_open() != 57062) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawsecretbox_seal() != 16358) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawsecretbox_sign() != 7265) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawsecretbox_verify() != 6471) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawfilejob_cancel() != 1878) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawfilejob_step() != 22310) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawlogreader_count() != 43951) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawlogreader_last_hash() != 46257) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawlogreader_let_go() != 51310) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawlogreader_next_record() != 47824) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawlogreader_signer() != 24800) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawlogreader_signer_name() != 23220) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawlogreader_step() != 21816) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawsignedlog_append() != 36511) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawsignedlog_count() != 39325) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawsignedlog_last_hash() != 17953) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawsignedlog_let_go() != 49847) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawsyncing_finish() != 30955) {
@@ -4509,6 +6069,30 @@ private let initializationResult: InitializationResult = {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_constructor_rawlistener_listen() != 39466) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_constructor_rawenvelope_seal() != 10373) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_constructor_rawletter_open() != 59843) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_constructor_rawsecretbox_with_key() != 45775) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_constructor_rawfilejob_seal() != 56942) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_constructor_rawfilejob_unseal() != 57277) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_constructor_rawfilejob_unseal_with_text() != 124) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_constructor_rawlogreader_open() != 20625) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_constructor_rawsignedlog_open() != 17876) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_constructor_rawteam_create() != 23241) {

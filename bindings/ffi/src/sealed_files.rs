@@ -1,0 +1,185 @@
+//! Sealed files and signed logs. Long work comes in steps, which a package takes off its caller's thread and can give
+//! up between.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use hushwire_bindings::{self as core, Zeroizing, guard};
+
+use crate::{
+    keys::{RawIdentity, RawPublicKey, RawTrust},
+    values::Result,
+};
+
+/// The most that one step of checking a log takes.
+const STEP_RECORDS: usize = 64;
+const STEP_BYTES: usize = 1 << 20;
+
+#[derive(uniffi::Object)]
+pub struct RawFileJob(Mutex<core::FileJob>);
+
+#[uniffi::export]
+impl RawFileJob {
+    #[uniffi::constructor]
+    fn seal(source: &str, target: &str, to: Vec<String>, armor: bool, split: Option<i64>) -> Result<Self> {
+        let mut options = core::FileOptions::new().armor(armor);
+        if let Some(size) = split {
+            options = options.split(size.try_into().unwrap_or(0));
+        }
+        Self::start(|| core::FileJob::seal(Some(source.as_ref()), Some(target.as_ref()), &to, &options))
+    }
+
+    #[uniffi::constructor]
+    fn unseal(source: &str, target: &str, identity: &RawIdentity) -> Result<Self> {
+        Self::start(|| core::FileJob::unseal(Some(source.as_ref()), Some(target.as_ref()), &(&identity.0).into()))
+    }
+
+    /// The text is that of age's private keys.
+    #[uniffi::constructor]
+    fn unseal_with_text(source: &str, target: &str, text: String) -> Result<Self> {
+        let text = Zeroizing::new(text);
+        Self::start(|| {
+            core::FileJob::unseal(Some(source.as_ref()), Some(target.as_ref()), &core::FileKey::parse(&text)?)
+        })
+    }
+
+    fn step(&self) -> Result<bool> {
+        Ok(guard(|| lock(&self.0).step())?)
+    }
+
+    fn cancel(&self) {
+        lock(&self.0).cancel();
+    }
+}
+
+impl RawFileJob {
+    fn start(job: impl FnOnce() -> core::Result<core::FileJob>) -> Result<Self> {
+        Ok(Self(Mutex::new(guard(job)?)))
+    }
+}
+
+#[derive(uniffi::Object)]
+pub struct RawSignedLog(core::SignedLog);
+
+#[uniffi::export]
+impl RawSignedLog {
+    #[uniffi::constructor]
+    fn open(path: &str, identity: &RawIdentity) -> Result<Self> {
+        Ok(Self(guard(|| core::SignedLog::open(path, &identity.0))?))
+    }
+
+    fn append(&self, message: &[u8]) -> Result<String> {
+        Ok(guard(|| self.0.append(message))?)
+    }
+
+    fn count(&self) -> Result<u64> {
+        Ok(guard(|| self.0.count())?)
+    }
+
+    fn last_hash(&self) -> Result<String> {
+        Ok(guard(|| self.0.last_hash())?)
+    }
+
+    /// This is `close`, a name that Kotlin's glue uses for itself.
+    fn let_go(&self) {
+        self.0.close();
+    }
+}
+
+#[derive(uniffi::Record)]
+pub struct RawRecord {
+    pub sequence: u64,
+    pub time: u64,
+    pub message: Vec<u8>,
+    pub hash: String,
+}
+
+#[derive(uniffi::Object)]
+pub struct RawLogReader {
+    signer: core::PublicKey,
+    signer_name: Option<String>,
+    reading: Mutex<Reading>,
+}
+
+/// The file goes as soon as reading is over, and what was learnt from it stays.
+enum Reading {
+    Open(Box<core::LogReader>),
+    Over { count: u64, last_hash: String, outcome: core::Result<()> },
+}
+
+#[uniffi::export]
+impl RawLogReader {
+    #[uniffi::constructor]
+    fn open(path: &str, trust: &RawTrust, known_hash: Option<String>) -> Result<Self> {
+        let reader = guard(|| core::LogReader::open(path, trust.0.clone(), known_hash.as_deref()))?;
+        let (signer, signer_name) = (reader.signer(), reader.signer_name().map(str::to_owned));
+        Ok(Self { signer, signer_name, reading: Mutex::new(Reading::Open(Box::new(reader))) })
+    }
+
+    fn signer(&self) -> Arc<RawPublicKey> {
+        RawPublicKey::wrap(self.signer)
+    }
+
+    fn signer_name(&self) -> Option<String> {
+        self.signer_name.clone()
+    }
+
+    fn next_record(&self) -> Result<Option<RawRecord>> {
+        let record = lock(&self.reading).read()?;
+        Ok(record.map(|core::Record { sequence, time, message, hash, .. }| RawRecord { sequence, time, message, hash }))
+    }
+
+    /// Checks some more records, and gives whether the log has come to a sound end.
+    fn step(&self) -> Result<bool> {
+        let mut bytes = 0;
+        for _ in 0..STEP_RECORDS {
+            let Some(record) = lock(&self.reading).read()? else { return Ok(true) };
+            bytes += record.message.len();
+            if bytes >= STEP_BYTES {
+                break;
+            }
+        }
+        Ok(false)
+    }
+
+    fn count(&self) -> u64 {
+        match &*lock(&self.reading) {
+            Reading::Open(reader) => reader.count(),
+            Reading::Over { count, .. } => *count,
+        }
+    }
+
+    fn last_hash(&self) -> String {
+        match &*lock(&self.reading) {
+            Reading::Open(reader) => reader.last_hash().to_owned(),
+            Reading::Over { last_hash, .. } => last_hash.clone(),
+        }
+    }
+
+    /// Later reads fail, so that a log that was closed early never passes for a sound one.
+    fn let_go(&self) {
+        lock(&self.reading).end(Err(core::Error::new(core::ErrorKind::Closed, "the log's reader is closed")));
+    }
+}
+
+impl Reading {
+    fn read(&mut self) -> core::Result<Option<core::Record>> {
+        let next = match self {
+            Self::Open(reader) => guard(|| reader.read()),
+            Self::Over { outcome, .. } => return outcome.clone().map(|()| None),
+        };
+        if !matches!(next, Ok(Some(_))) {
+            self.end(next.clone().map(drop));
+        }
+        next
+    }
+
+    fn end(&mut self, outcome: core::Result<()>) {
+        if let Self::Open(reader) = self {
+            *self = Self::Over { count: reader.count(), last_hash: reader.last_hash().to_owned(), outcome };
+        }
+    }
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
