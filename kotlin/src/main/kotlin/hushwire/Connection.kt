@@ -104,6 +104,12 @@ public class Connection internal constructor(private val raw: RawConnection) : A
     public fun exportKey(label: String, context: ByteArray, length: Int): ByteArray =
         native { raw.exportKey(label, context, length.toLong()) }
 
+    /** Seals messages that take some other path to the peer's opener for [label]. All for one label share a count. */
+    public fun sealer(label: String): Sealer = Sealer(native { raw.sealer(label) })
+
+    /** Opens what the peer's sealer for [label] makes. All for one label share a record of what has been opened. */
+    public fun opener(label: String): Opener = Opener(native { raw.opener(label) })
+
     /** The oldest unread event, or null if there is none. */
     public fun nextEvent(): Event? = events.poll()
 

@@ -80,5 +80,11 @@ public class ErrorKind internal constructor(
 
         /** A bug in Hushwire. */
         public val INTERNAL: ErrorKind = ErrorKind("internal")
+
+        /** Sealed data is for some other key. */
+        public val WRONG_KEY: ErrorKind = ErrorKind("wrong_key")
+
+        /** A detached message has been opened before, or is too old to tell. */
+        public val REPLAYED: ErrorKind = ErrorKind("replayed")
     }
 }

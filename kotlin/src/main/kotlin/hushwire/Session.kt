@@ -111,6 +111,12 @@ public class Session private constructor(private val raw: RawSession) {
     public fun exportKey(label: String, context: ByteArray, length: Int): ByteArray =
         native { connection.exportKey(label, context, length.toLong()) }
 
+    /** Seals messages that take some other path to the peer's opener for [label]. All for one label share a count. */
+    public fun sealer(label: String): Sealer = Sealer(native { connection.sealer(label) })
+
+    /** Opens what the peer's sealer for [label] makes. All for one label share a record of what has been opened. */
+    public fun opener(label: String): Opener = Opener(native { connection.opener(label) })
+
     /** The oldest unread event, or null if there is none. */
     public fun nextEvent(): Event? = native { connection.tryNextEvent() }.toNext()?.item
 

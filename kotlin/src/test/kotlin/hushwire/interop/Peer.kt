@@ -2,13 +2,21 @@ package hushwire.interop
 
 import hushwire.Channel
 import hushwire.Connection
+import hushwire.Envelope
 import hushwire.HushwireException
 import hushwire.Identity
 import hushwire.Listener
+import hushwire.LogReader
+import hushwire.Opener
+import hushwire.SecretBox
+import hushwire.SignedLog
 import hushwire.Trust
 import hushwire.connect
 import hushwire.listen
+import hushwire.sealFile
+import hushwire.unsealFile
 import kotlinx.coroutines.flow.first
+import kotlinx.coroutines.flow.toList
 import kotlinx.coroutines.runBlocking
 import kotlin.time.Duration.Companion.seconds
 
@@ -82,6 +90,54 @@ private class Peer {
 
         "close" -> connection.close(args[0].toLong(), text(args[1]))
 
+        else -> obeySealed(command, args)
+    }
+
+    private lateinit var envelope: Envelope
+
+    private suspend fun obeySealed(command: String, args: List<String>): Any = when (command) {
+        "detach" -> hex(connection.sealer(args[0]).seal(bytes(args[1])))
+
+        "attach" -> connection.opener(args[0]).run {
+            listOf(hex(open(bytes(args[1]))), Opener.sequence(bytes(args[1])), missing)
+        }
+
+        "box-seal" -> hex(SecretBox(bytes(args[0])).seal(bytes(args[2]), bytes(args[1])))
+
+        "box-open" -> hex(SecretBox(bytes(args[0])).open(bytes(args[2]), bytes(args[1])))
+
+        "box-sign" -> hex(SecretBox(bytes(args[0])).sign(bytes(args[2]), bytes(args[1])))
+
+        "box-verify" -> SecretBox(bytes(args[0])).verify(bytes(args[2]), bytes(args[3]), bytes(args[1]))
+
+        "envelope-seal" -> {
+            val to = Trust.file(args[1]).list().map { it.key }
+            envelope = Envelope.seal(bytes(args[3]), to, given(args[0])?.let { Identity.load(it) }, bytes(args[2]))
+            hex(envelope.data)
+        }
+
+        "envelope-open" -> {
+            val trust = given(args[1])?.let(Trust::file) ?: Trust.anyone()
+            val letter = Envelope.open(bytes(args[3]), Identity.load(args[0]), trust, bytes(args[2]))
+            letter.run { listOf(hex(message), sender?.fingerprint, senderName, hex(reply(bytes(args[4])))) }
+        }
+
+        "envelope-reply" -> envelope.openReply(bytes(args[0])).run { listOf(hex(message), sender.fingerprint) }
+
+        "file-seal" -> sealFile(args[0], args[1], text(args[2]), args[3] == "armor", args[3].toLongOrNull())
+
+        "file-unseal" -> unsealFile(args[0], args[1], Identity.load(args[2]))
+
+        "log-append" -> SignedLog.open(args[0], Identity.load(args[1])).use { log ->
+            val hash = log.append(bytes(args[2]))
+            listOf(log.count, hash)
+        }
+
+        "log-read" -> LogReader.open(args[0], Trust.file(args[1]), given(args[2])).use { log ->
+            val records = log.records().toList().map { "${it.sequence}:${it.time}:${hex(it.message).ifEmpty { "-" }}" }
+            listOf(log.signerName, log.lastHash) + records
+        }
+
         else -> error("unknown command: $command")
     }
 
@@ -106,6 +162,8 @@ private fun hex(bytes: ByteArray) = bytes.toHexString()
 private fun bytes(hex: String) = if (hex == "-") ByteArray(0) else hex.hexToByteArray()
 
 private fun text(hex: String) = bytes(hex).decodeToString()
+
+private fun given(word: String) = word.takeIf { it != "-" }
 
 fun main() = runBlocking {
     val peer = Peer()
