@@ -23,7 +23,7 @@ let package = Package(
         .executableTarget(name: "hushwire-peer", dependencies: ["Hushwire"], path: "swift/Peer"),
         .executableTarget(name: "hushwire-bench", dependencies: ["Hushwire"], path: "swift/Bench"),
     ]
-        + ["logger", "sensor", "keys", "channels", "session", "reconnect", "team"].map {
+        + ["logger", "sensor", "keys", "channels", "session", "reconnect", "team", "sealed"].map {
             .executableTarget(name: "example-\($0)", dependencies: ["Hushwire"], path: "examples/swift/\($0)")
         },
     swiftLanguageModes: [.v6]

@@ -38,6 +38,8 @@ func bytes(_ hex: String) -> Data {
 
 func text(_ hex: String) -> String { String(decoding: bytes(hex), as: UTF8.self) }
 
+func given(_ word: String) -> String? { word == "-" ? nil : word }
+
 func line(_ words: String?...) -> String { words.map { $0 ?? "-" }.joined(separator: " ") }
 
 /// What a connection and a channel have in common.
@@ -59,6 +61,7 @@ final class Peer {
     private var listener: Listener?
     private var connection: Connection?
     private var current: (any Messages)?
+    private var envelope: Envelope?
     /// Keeps channels that are no longer current from being closed.
     private var channels: [Channel] = []
 
@@ -123,6 +126,60 @@ final class Peer {
             return hex(try need(connection).exportKey(label: words[1], context: bytes(words[2]), length: length))
         case "close":
             try await need(connection).close(code: need(UInt32(words[1])), reason: text(words[2]))
+        default:
+            return try await runSealed(words)
+        }
+        return nil
+    }
+
+    private func runSealed(_ words: [String]) async throws -> String? {
+        switch words[0] {
+        case "detach":
+            return hex(try need(connection).sealer(words[1]).seal(bytes(words[2])))
+        case "attach":
+            let (opener, sealed) = (try need(connection).opener(words[1]), bytes(words[2]))
+            return try line(hex(opener.open(sealed)), String(Opener.sequence(sealed)), String(opener.missing))
+        case "box-seal":
+            return hex(try SecretBox(key: bytes(words[1])).seal(bytes(words[3]), context: bytes(words[2])))
+        case "box-open":
+            return hex(try SecretBox(key: bytes(words[1])).open(bytes(words[3]), context: bytes(words[2])))
+        case "box-sign":
+            return hex(try SecretBox(key: bytes(words[1])).sign(bytes(words[3]), context: bytes(words[2])))
+        case "box-verify":
+            let box = try SecretBox(key: bytes(words[1]))
+            try box.verify(bytes(words[3]), signature: bytes(words[4]), context: bytes(words[2]))
+        case "envelope-seal":
+            let keys: [PublicKey] = try Trust.file(words[2]).list().map(\.key)
+            let sender = try given(words[1]).map { try Identity.load($0) }
+            envelope = try Envelope.seal(bytes(words[4]), to: keys, sender: sender, context: bytes(words[3]))
+            return hex(try need(envelope).data)
+        case "envelope-open":
+            let trust = try given(words[2]).map { try Trust.file($0) } ?? Trust.anyone()
+            let identity = try Identity.load(words[1])
+            let letter = try Envelope.open(bytes(words[4]), identity: identity, trust: trust, context: bytes(words[3]))
+            let reply = try letter.reply(bytes(words[5]))
+            return line(hex(letter.message), letter.sender?.fingerprint, letter.senderName, hex(reply))
+        case "envelope-reply":
+            let reply = try need(envelope).openReply(bytes(words[1]))
+            return line(hex(reply.message), reply.sender.fingerprint)
+        case "file-seal":
+            let (armor, split) = (words[4] == "armor", Int64(words[4]))
+            try await sealFile(words[1], target: words[2], to: text(words[3]), armor: armor, split: split)
+        case "file-unseal":
+            try await unsealFile(words[1], target: words[2], key: Identity.load(words[3]))
+        case "log-append":
+            let log = try SignedLog.open(words[1], identity: .load(words[2]))
+            defer { log.close() }
+            let hash = try log.append(bytes(words[3]))
+            return line(String(try log.count), hash)
+        case "log-read":
+            let log = try LogReader.open(words[1], trust: .file(words[2]), knownHash: given(words[3]))
+            var records = ""
+            for try await record in log {
+                let time = Int64((record.time.timeIntervalSince1970 * 1000).rounded())
+                records += " \(record.sequence):\(time):\(hex(record.message))"
+            }
+            return line(log.signerName, log.lastHash) + records
         default:
             throw BadCommand()
         }

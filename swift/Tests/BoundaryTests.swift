@@ -7,7 +7,7 @@ final class BoundaryTests: XCTestCase {
         let named: [HushwireError.Kind] = [
             .untrustedPeer, .keyChanged, .refused, .revoked, .denied, .handshakeFailed, .wrongVersion, .notHushwire,
             .tampered, .protocol, .io, .timeout, .truncated, .unconfirmed, .closed, .closedByPeer, .cancelled,
-            .wouldBlock, .invalidKey, .invalidArgument, .tooLarge, .noRandom, .internal,
+            .wouldBlock, .invalidKey, .invalidArgument, .tooLarge, .noRandom, .internal, .wrongKey, .replayed,
         ]
         expect(named.map(\.rawValue), errorKinds())
     }

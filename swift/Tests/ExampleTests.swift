@@ -30,6 +30,10 @@ final class ExampleTests: XCTestCase {
         expect(output, "21.5\nthe sensor may no longer write\n")
     }
 
+    func testSealedData() async throws {
+        expect(try await Program(Program.built("example-sealed"), in: folder()).finish(), "1 21.5\n")
+    }
+
     func testTheOthers() async throws {
         expect(try await Program(Program.built("example-keys")).finish(), "not the server that we remember\n")
         expect(try await Program(Program.built("example-channels")).finish(), "logs started\nlogs stopped\n")

@@ -43,6 +43,12 @@ func bounded(_ messages: [Data]) throws -> [Data] {
     return messages
 }
 
+func texts(_ keys: [any TrustableKey]) throws -> [String] {
+    let lines = keys.map(\.description)
+    try checkSize(lines.reduce(0) { $0 + 4 + $1.utf8.count })
+    return lines
+}
+
 extension Duration {
     var seconds: Double { self / .seconds(1) }
 }

@@ -116,6 +116,16 @@ public final class Connection: Sendable {
         try call { try raw.exportKey(label: bounded(label), context: bounded(context), length: Int64(length)) }
     }
 
+    /// Seals messages that take some other path to the peer's opener for `label`. All for one label share a count.
+    public func sealer(_ label: String) throws -> Sealer {
+        try call { Sealer(raw: try raw.sealer(label: bounded(label))) }
+    }
+
+    /// Opens what the peer's sealer for `label` makes. All for one label share a record of what has been opened.
+    public func opener(_ label: String) throws -> Opener {
+        try call { Opener(raw: try raw.opener(label: bounded(label))) }
+    }
+
     /// The oldest unread event, if there is one. It doesn't wait.
     public func nextEvent() throws -> Event? {
         try call(raw.tryNextEvent).attempt.orNil()

@@ -59,6 +59,10 @@ public struct HushwireError: Error, CustomStringConvertible, LocalizedError {
         public static let noRandom = Self(rawValue: "no_random")
         /// A bug in Hushwire.
         public static let `internal` = Self(rawValue: "internal")
+        /// Sealed data is for some other key.
+        public static let wrongKey = Self(rawValue: "wrong_key")
+        /// A detached message has been opened before, or is too old to tell.
+        public static let replayed = Self(rawValue: "replayed")
     }
 
     /// What went wrong.

@@ -120,6 +120,16 @@ public final class Session: Sendable {
         try call { try connection.exportKey(label: bounded(label), context: bounded(context), length: Int64(length)) }
     }
 
+    /// Seals messages that take some other path to the peer's opener for `label`. All for one label share a count.
+    public func sealer(_ label: String) throws -> Sealer {
+        try call { Sealer(raw: try connection.sealer(label: bounded(label))) }
+    }
+
+    /// Opens what the peer's sealer for `label` makes. All for one label share a record of what has been opened.
+    public func opener(_ label: String) throws -> Opener {
+        try call { Opener(raw: try connection.opener(label: bounded(label))) }
+    }
+
     /// The oldest unread event, if there is one.
     public func nextEvent() throws -> Event? {
         try call(connection.tryNextEvent).attempt.orNil()

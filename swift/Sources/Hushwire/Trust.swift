@@ -49,9 +49,7 @@ public protocol TrustableKey: TrustConvertible, CustomStringConvertible {}
 extension TrustConvertible where Self == Trust {
     /// Trusts exactly these keys. What follows a key in its text is the peer's name.
     public static func keys(_ keys: [any TrustableKey]) throws -> Trust {
-        let lines = keys.map(\.description)
-        try checkSize(lines.reduce(0) { $0 + 4 + $1.utf8.count })
-        return try call { Trust(try .keys(keys: lines)) }
+        try call { Trust(try .keys(keys: texts(keys))) }
     }
 
     /// Trusts the keys in a file in the format of `authorized_keys`, and follows it as it changes.
