@@ -9,7 +9,7 @@ BIN := $(ROOT)/node_modules/.bin
 MODULES := $(ROOT)/node_modules/.package-lock.json
 TARBALL := $(DIST)/hushwire-$(VERSION).tgz
 BIOME := $(BIN)/biome
-STYLED := . ../examples/node ../examples/demo ../ci/load ../ci/bench/contenders.mjs
+STYLED := . ../examples/node ../examples/demo ../examples/mqtt ../ci/load ../ci/bench/contenders.mjs
 
 .PHONY: build lint format test dist test-install
 
