@@ -29,7 +29,7 @@
 //   Times are in milliseconds. A timeout of 0 doesn't wait, HUSHWIRE_FOREVER has no limit, and other negative values
 //   are invalid. A call that times out or is cancelled has sent and taken no message.
 //
-// With HUSHWIRE_SMALL defined, this declares only what libhushwire-small has: no files, sockets or teams.
+// With HUSHWIRE_SMALL defined, this declares only what libhushwire-small has: no files, sockets, teams or sealed data.
 // Later releases add results, event kinds, states and counters, so give each switch a default.
 
 #ifndef HUSHWIRE_H
@@ -89,12 +89,24 @@
 // The peer opened a channel, or sent on the main one, against the team's rules. The event's error says how.
 #define HUSHWIRE_EVENT_DENIED 12
 
+#ifndef HUSHWIRE_SMALL
+// The bytes in a box's signature.
+#define HUSHWIRE_SECRET_BOX_SIGNATURE_SIZE 32
+
+// How many bytes longer a sealer makes every message.
+#define HUSHWIRE_SEALER_OVERHEAD 24
+
+// The bytes in a record's hash, as hexadecimal text with its NUL.
+#define HUSHWIRE_RECORD_HASH_SIZE 65
+#endif
+
 // A time with no limit.
 #define HUSHWIRE_FOREVER -1
 
 #ifndef HUSHWIRE_SMALL
-// A flag that ends waits; see hushwire_options_set_cancel(). While it is set, a connect, a sync and every call that
-// takes a timeout fail with HUSHWIRE_ERROR_CANCELLED. Connections stay open and lose nothing.
+// A flag that ends waits; see hushwire_options_set_cancel(). While it is set, a connect, a sync, sealing or unsealing
+// a file, reading a signed log and every call that takes a timeout fail with HUSHWIRE_ERROR_CANCELLED. Connections
+// stay open and lose nothing.
 typedef struct hushwire_cancel hushwire_cancel;
 #endif
 
@@ -104,6 +116,10 @@ typedef struct hushwire_channel hushwire_channel;
 #ifndef HUSHWIRE_SMALL
 // An authenticated connection on a socket. A background thread keeps it alive between your calls.
 typedef struct hushwire_connection hushwire_connection;
+
+// A message that only its recipients can open. Send its data, and keep it to open their replies. Beside a connection
+// it has no forward secrecy, no post-quantum protection and no replay protection.
+typedef struct hushwire_envelope hushwire_envelope;
 #endif
 
 // The details of a result other than HUSHWIRE_OK. It is always borrowed.
@@ -119,21 +135,33 @@ typedef struct hushwire_identity hushwire_identity;
 // A snapshot of a team's labels.
 typedef struct hushwire_labels hushwire_labels;
 
+// What was in an envelope.
+typedef struct hushwire_letter hushwire_letter;
+
 // Hands out authenticated connections. Handshakes run side by side in the background.
 typedef struct hushwire_listener hushwire_listener;
 
 // Commands from a team's history.
 typedef struct hushwire_log hushwire_log;
 
+// Gives a signed log's records, each only once it and all before it have been checked. It lets go of the file at the
+// log's end, at a fault in it, or when it is freed.
+typedef struct hushwire_log_reader hushwire_log_reader;
+
 // A snapshot of a team's devices.
 typedef struct hushwire_members hushwire_members;
 #endif
 
-// A message that was received.
+// A message that was received, sealed or opened.
 typedef struct hushwire_message hushwire_message;
 
 // Notices about a trust's file.
 typedef struct hushwire_notices hushwire_notices;
+
+#ifndef HUSHWIRE_SMALL
+// Opens each of a sealer's messages at most once, in any order. It lasts as a sealer does.
+typedef struct hushwire_opener hushwire_opener;
+#endif
 
 // Optional settings. Where they are taken, NULL means the defaults, and they are copied and their limits checked.
 typedef struct hushwire_options hushwire_options;
@@ -141,10 +169,31 @@ typedef struct hushwire_options hushwire_options;
 // The public half of an identity.
 typedef struct hushwire_public_key hushwire_public_key;
 
+#ifndef HUSHWIRE_SMALL
+// One record of a signed log.
+typedef struct hushwire_record hushwire_record;
+
+// A recipient's answer to an envelope.
+typedef struct hushwire_reply hushwire_reply;
+
+// Seals messages for the peer's opener with the same label, to travel some other way. It outlasts its connection, but
+// not the trust in the peer or a team's grant of the label. In a forked child it fails with HUSHWIRE_ERROR_CLOSED.
+typedef struct hushwire_sealer hushwire_sealer;
+
+// Seals or signs messages under a shared key. A `context` is not sent, and must be the same at both ends: it keeps a
+// message from being passed off as one with another meaning. For none, pass NULL and 0.
+typedef struct hushwire_secret_box hushwire_secret_box;
+#endif
+
 // A connection with no I/O and no thread, for any carrier of bytes in order or, with the option datagram, of packets.
 // None of its calls waits, and any order is safe. Give it what arrives, take messages until HUSHWIRE_AGAIN, write what
 // is outgoing after calls of any kind, and tick when its timeout passes.
 typedef struct hushwire_session hushwire_session;
+
+#ifndef HUSHWIRE_SMALL
+// Appends records that a third party can check. A log has one writer at a time, which threads can share.
+typedef struct hushwire_signed_log hushwire_signed_log;
+#endif
 
 // A snapshot of named counters.
 typedef struct hushwire_stats hushwire_stats;
@@ -208,7 +257,7 @@ typedef int hushwire_state;
 // The other end speaks some other protocol.
 #define HUSHWIRE_ERROR_NOT_HUSHWIRE 8
 
-// A record failed to authenticate.
+// A record or sealed data failed to authenticate.
 #define HUSHWIRE_ERROR_TAMPERED 9
 
 // An authenticated peer broke the protocol's rules.
@@ -220,7 +269,7 @@ typedef int hushwire_state;
 // A deadline passed.
 #define HUSHWIRE_ERROR_TIMEOUT 12
 
-// The link ended without a close.
+// The link ended without a close, or sealed data is cut short.
 #define HUSHWIRE_ERROR_TRUNCATED 13
 
 // Some messages are not known to have reached the peer's application.
@@ -252,6 +301,12 @@ typedef int hushwire_state;
 
 // A bug in Hushwire.
 #define HUSHWIRE_ERROR_INTERNAL 23
+
+// The data is sealed for other keys, or the log is signed by another.
+#define HUSHWIRE_ERROR_WRONG_KEY 24
+
+// The opener has opened this message already, or it is too old to tell.
+#define HUSHWIRE_ERROR_REPLAYED 25
 
 // The peer is not yet authenticated. Messages that are sent now wait.
 #define HUSHWIRE_STATE_HANDSHAKING 1
@@ -465,7 +520,15 @@ hushwire_result hushwire_options_set_resume_timeout(hushwire_options *options, i
 // How many connections a listener has at once, those of absent clients included.
 hushwire_result hushwire_options_set_max_connections(hushwire_options *options, uint64_t count);
 
-// Lets `cancel` end the waits of a connect, a sync or a listener, and of the connections and channels from it.
+// Whether hushwire_seal_file() writes text, in age's armour.
+hushwire_result hushwire_options_set_armor(hushwire_options *options, bool armor);
+
+// Makes hushwire_seal_file() write TARGET.001, TARGET.002 and so on, each of at most this size. 0 is off. Parts
+// replace no file, and can't be armoured.
+hushwire_result hushwire_options_set_split(hushwire_options *options, uint64_t bytes);
+
+// Lets `cancel` end the waits of a connect, a sync or a listener, and of the connections and channels from it. It also
+// stops the sealing or unsealing of a file, and a log reader.
 hushwire_result hushwire_options_set_cancel(hushwire_options *options, const hushwire_cancel *cancel);
 #endif
 
@@ -995,6 +1058,252 @@ const char *hushwire_log_text(const hushwire_log *log, size_t index);
 
 // Frees the commands.
 void hushwire_log_free(hushwire_log *log);
+
+// Writes a new key of HUSHWIRE_KEY_SIZE random bytes. Wipe it after use.
+hushwire_result hushwire_secret_box_generate_key(void *buffer, size_t capacity);
+
+// Makes a box. The key is HUSHWIRE_KEY_SIZE random bytes, never a password.
+hushwire_result hushwire_secret_box_new(const void *key, size_t len, hushwire_secret_box **secret_box);
+
+// Encrypts a message, which makes it 40 bytes longer.
+hushwire_result hushwire_secret_box_seal(const hushwire_secret_box *secret_box,
+                                         const void *message,
+                                         size_t message_len,
+                                         const void *context,
+                                         size_t context_len,
+                                         hushwire_message **sealed);
+
+// The message that was sealed under this key and context.
+hushwire_result hushwire_secret_box_open(const hushwire_secret_box *secret_box,
+                                         const void *sealed,
+                                         size_t sealed_len,
+                                         const void *context,
+                                         size_t context_len,
+                                         hushwire_message **message);
+
+// Writes a signature of HUSHWIRE_SECRET_BOX_SIGNATURE_SIZE bytes, for a message that must stay readable.
+hushwire_result hushwire_secret_box_sign(const hushwire_secret_box *secret_box,
+                                         const void *message,
+                                         size_t message_len,
+                                         const void *context,
+                                         size_t context_len,
+                                         void *buffer,
+                                         size_t capacity);
+
+// Succeeds only if `signature` is that of the message under this key and context.
+hushwire_result hushwire_secret_box_verify(const hushwire_secret_box *secret_box,
+                                           const void *message,
+                                           size_t message_len,
+                                           const void *signature,
+                                           size_t signature_len,
+                                           const void *context,
+                                           size_t context_len);
+
+// Frees a box, and wipes its copy of the key.
+void hushwire_secret_box_free(hushwire_secret_box *secret_box);
+
+// The sealer for `label`. All handles for one label share one count, so no nonce is used twice.
+hushwire_result hushwire_connection_sealer(hushwire_connection *connection,
+                                           const char *label,
+                                           hushwire_sealer **sealer);
+
+// The opener for `label`. All handles for one label share one record of what has been opened.
+hushwire_result hushwire_connection_opener(hushwire_connection *connection,
+                                           const char *label,
+                                           hushwire_opener **opener);
+
+// hushwire_connection_sealer() for a session whose handshake is complete.
+hushwire_result hushwire_session_sealer(hushwire_session *session, const char *label, hushwire_sealer **sealer);
+
+// hushwire_connection_opener() for a session whose handshake is complete.
+hushwire_result hushwire_session_opener(hushwire_session *session, const char *label, hushwire_opener **opener);
+
+// Seals the next message into your buffer, which needs HUSHWIRE_SEALER_OVERHEAD more bytes than the message and must
+// not overlap it. It allocates nothing, except to fail or to read a trust's file that has just changed.
+hushwire_result hushwire_sealer_seal(hushwire_sealer *sealer,
+                                     const void *message,
+                                     size_t message_len,
+                                     void *buffer,
+                                     size_t capacity,
+                                     size_t *len);
+
+// Frees the handle. A later one for the same label carries on its count.
+void hushwire_sealer_free(hushwire_sealer *sealer);
+
+// Opens a message into your buffer, which must not overlap it. It allocates no more than a sealer does. A call that
+// fails may write zeros to the buffer, and does no harm to the messages that follow.
+hushwire_result hushwire_opener_open(hushwire_opener *opener,
+                                     const void *sealed,
+                                     size_t sealed_len,
+                                     void *buffer,
+                                     size_t capacity,
+                                     size_t *len);
+
+// How many messages before the newest one have not been opened.
+hushwire_result hushwire_opener_missing(const hushwire_opener *opener, uint64_t *count);
+
+// A sealed message's sequence number, from 1. It can be relied on once the message has opened.
+hushwire_result hushwire_opener_sequence(const void *sealed, size_t sealed_len, uint64_t *sequence);
+
+// Frees the handle. A later one for the same label still refuses what this one opened.
+void hushwire_opener_free(hushwire_opener *opener);
+
+// Seals a message to `count` keys, from 1 to 256, each as "ssh-ed25519 AAAA...". `sender` may be NULL, to leave it
+// unsigned. The context is not sent, and must be the same at both ends. For none, pass NULL and 0.
+hushwire_result hushwire_envelope_seal(const void *message,
+                                       size_t message_len,
+                                       const char *const *to,
+                                       size_t count,
+                                       const hushwire_identity *sender,
+                                       const void *context,
+                                       size_t context_len,
+                                       hushwire_envelope **envelope);
+
+// Opens an envelope's data for `identity`, if `trust` has the key that signed it. Only hushwire_trust_anyone() takes
+// one that is not signed.
+hushwire_result hushwire_envelope_open(const void *data,
+                                       size_t len,
+                                       const hushwire_identity *identity,
+                                       const hushwire_trust *trust,
+                                       const void *context,
+                                       size_t context_len,
+                                       hushwire_letter **letter);
+
+// The bytes to send.
+const void *hushwire_envelope_data(const hushwire_envelope *envelope);
+
+// How many bytes there are to send.
+size_t hushwire_envelope_len(const hushwire_envelope *envelope);
+
+// Opens what a recipient made with hushwire_letter_reply().
+hushwire_result hushwire_envelope_open_reply(const hushwire_envelope *envelope,
+                                             const void *data,
+                                             size_t len,
+                                             hushwire_reply **reply);
+
+// Frees an envelope. Nothing can open its replies after that.
+void hushwire_envelope_free(hushwire_envelope *envelope);
+
+// What the letter says.
+const hushwire_message *hushwire_letter_message(const hushwire_letter *letter);
+
+// The key that signed the letter, or NULL if none did.
+const hushwire_public_key *hushwire_letter_sender(const hushwire_letter *letter);
+
+// The name that your trust has for the sender, or NULL.
+const char *hushwire_letter_sender_name(const hushwire_letter *letter);
+
+// Seals an answer that only the envelope that this letter came in can open.
+hushwire_result hushwire_letter_reply(const hushwire_letter *letter,
+                                      const void *message,
+                                      size_t message_len,
+                                      hushwire_message **sealed);
+
+// Frees a letter.
+void hushwire_letter_free(hushwire_letter *letter);
+
+// What the reply says.
+const hushwire_message *hushwire_reply_message(const hushwire_reply *reply);
+
+// The recipient that the reply is from.
+const hushwire_public_key *hushwire_reply_sender(const hushwire_reply *reply);
+
+// Frees a reply.
+void hushwire_reply_free(hushwire_reply *reply);
+
+// Seals the file `source` into `target`, in the age format, for `count` recipients, from 1 to 100. Each is
+// "ssh-ed25519 AAAA..." or age's "age1...". `options` may be NULL; armor, split and cancel apply.
+// `target` is replaced in one step at the end, so a call that fails or is cancelled leaves it as it was.
+hushwire_result hushwire_seal_file(const char *source,
+                                   const char *target,
+                                   const char *const *to,
+                                   size_t count,
+                                   const hushwire_options *options);
+
+// Opens the file `source` into `target`, which appears only once all of it is known to be authentic. For a file in
+// parts, `source` is any of them or the name that they share. `options` may be NULL; cancel applies.
+hushwire_result hushwire_unseal_file(const char *source,
+                                     const char *target,
+                                     const hushwire_identity *identity,
+                                     const hushwire_options *options);
+
+// hushwire_unseal_file() with the text of age's private keys, as age-keygen writes it. `options` may be NULL.
+hushwire_result hushwire_unseal_file_with_age_keys(const char *source,
+                                                   const char *target,
+                                                   const char *keys,
+                                                   const hushwire_options *options);
+
+// Opens a log that `identity` signs, or starts one. What a crash left of a last write is dropped.
+hushwire_result hushwire_signed_log_open(const char *path,
+                                         const hushwire_identity *identity,
+                                         hushwire_signed_log **log);
+
+// Signs a record of at most 1 MiB, and returns once it is on the disk. Its hash is written to `buffer`, which holds
+// HUSHWIRE_RECORD_HASH_SIZE bytes. `buffer` may be NULL.
+hushwire_result hushwire_signed_log_append(hushwire_signed_log *log,
+                                           const void *message,
+                                           size_t message_len,
+                                           char *buffer,
+                                           size_t capacity);
+
+// How many records the log has.
+hushwire_result hushwire_signed_log_count(const hushwire_signed_log *log, uint64_t *count);
+
+// Writes the hash of the last record, in HUSHWIRE_RECORD_HASH_SIZE bytes. Kept somewhere else, it shows later that the
+// log was not cut off before here.
+hushwire_result hushwire_signed_log_last_hash(const hushwire_signed_log *log, char *buffer, size_t capacity);
+
+// Lets another writer have the log. Later appends fail with HUSHWIRE_ERROR_CLOSED.
+hushwire_result hushwire_signed_log_close(hushwire_signed_log *log);
+
+// Closes the log, and frees the handle.
+void hushwire_signed_log_free(hushwire_signed_log *log);
+
+// Opens a log to read, if `trust` has the key that signs it. Reading fails unless it reaches the record whose hash is
+// `known_hash`. Without one, nothing shows that the log's end was cut off.
+// `known_hash` may be NULL, and so may `options`, whose cancel stops a read or a verify between records.
+hushwire_result hushwire_log_reader_open(const char *path,
+                                         const hushwire_trust *trust,
+                                         const char *known_hash,
+                                         const hushwire_options *options,
+                                         hushwire_log_reader **reader);
+
+// The key that signs the log.
+const hushwire_public_key *hushwire_log_reader_signer(const hushwire_log_reader *reader);
+
+// The name that your trust has for the signer, or NULL.
+const char *hushwire_log_reader_signer_name(const hushwire_log_reader *reader);
+
+// The next record, or HUSHWIRE_END at a sound end. A fault in the log names the first record that is wrong, and every
+// later call gives it again.
+hushwire_result hushwire_log_reader_read(hushwire_log_reader *reader, hushwire_record **record);
+
+// Checks the rest of the log, and gives how many records it has in all.
+hushwire_result hushwire_log_reader_verify(hushwire_log_reader *reader, uint64_t *count);
+
+// How many records have been checked so far.
+uint64_t hushwire_log_reader_count(const hushwire_log_reader *reader);
+
+// Writes the hash of the last record that has been checked, in HUSHWIRE_RECORD_HASH_SIZE bytes.
+hushwire_result hushwire_log_reader_last_hash(const hushwire_log_reader *reader, char *buffer, size_t capacity);
+
+// Frees a reader.
+void hushwire_log_reader_free(hushwire_log_reader *reader);
+
+// The record's number, from 1.
+uint64_t hushwire_record_sequence(const hushwire_record *record);
+
+// The writer's clock in milliseconds since 1970, or the time of the record before if that is later.
+uint64_t hushwire_record_time(const hushwire_record *record);
+
+// What was appended.
+const hushwire_message *hushwire_record_message(const hushwire_record *record);
+
+// The record's hash in hexadecimal, which stands for the whole log up to here. Never NULL.
+const char *hushwire_record_hash(const hushwire_record *record);
+
+// Frees a record.
+void hushwire_record_free(hushwire_record *record);
 #endif
 
 #ifdef __cplusplus

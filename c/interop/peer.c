@@ -12,6 +12,7 @@ static hushwire_connection *connection;
 static hushwire_channel *channel;
 static hushwire_channel *channels[4096];
 static size_t channel_count;
+static hushwire_envelope *envelope;
 
 static char *word(void) {
     char *next = strtok(NULL, " \n");
@@ -45,12 +46,17 @@ static void put_text(const char *text) {
     printf(" %s", text && *text ? text : "-");
 }
 
-static void put_hex(const void *data, size_t len) {
-    fputs(len ? " " : " -", stdout);
+static void put_digits(const void *data, size_t len) {
+    if (!len) putchar('-');
     for (const unsigned char *byte = data; len--; byte++) {
         putchar("0123456789abcdef"[*byte >> 4]);
         putchar("0123456789abcdef"[*byte & 15]);
     }
+}
+
+static void put_hex(const void *data, size_t len) {
+    putchar(' ');
+    put_digits(data, len);
 }
 
 // Starts the answer, and gives whether the call has outputs to add to it.
@@ -146,6 +152,207 @@ static void rekey(void) {
     (channel ? hushwire_channel_##call(channel, __VA_ARGS__) : hushwire_connection_##call(connection, __VA_ARGS__))
 #define IS(name) (strcmp(command, name) == 0)
 
+static const char *optional_word(void) {
+    const char *text = word();
+    return strcmp(text, "-") == 0 ? NULL : text;
+}
+
+static void put_message(const hushwire_message *message) {
+    put_hex(hushwire_message_data(message), hushwire_message_len(message));
+}
+
+static void detach(void) {
+    size_t len;
+    const char *label = word(), *data = hex_word(&len);
+    size_t capacity = len + HUSHWIRE_SEALER_OVERHEAD;
+    void *sealed = malloc(capacity);
+    hushwire_sealer *sealer = NULL;
+    hushwire_result result = hushwire_connection_sealer(connection, label, &sealer);
+    if (!result) result = hushwire_sealer_seal(sealer, data, len, sealed, capacity, &len);
+    if (answer(result)) put_hex(sealed, len);
+    hushwire_sealer_free(sealer);
+    free(sealed);
+}
+
+static void attach(void) {
+    size_t sealed_len, len;
+    uint64_t sequence, missing;
+    const char *label = word(), *sealed = hex_word(&sealed_len);
+    void *message = malloc(sealed_len);
+    hushwire_opener *opener = NULL;
+    hushwire_result result = hushwire_connection_opener(connection, label, &opener);
+    if (!result) result = hushwire_opener_open(opener, sealed, sealed_len, message, sealed_len, &len);
+    if (!result) result = hushwire_opener_sequence(sealed, sealed_len, &sequence);
+    if (!result) result = hushwire_opener_missing(opener, &missing);
+    if (answer(result)) put_hex(message, len), printf(" %" PRIu64 " %" PRIu64, sequence, missing);
+    hushwire_opener_free(opener);
+    free(message);
+}
+
+static void use_box(const char *command) {
+    size_t key_len, context_len, len, signature_len;
+    const char *key = hex_word(&key_len), *context = hex_word(&context_len), *data = hex_word(&len);
+    hushwire_secret_box *box = NULL;
+    hushwire_result result = hushwire_secret_box_new(key, key_len, &box);
+    if (result) {
+        answer(result);
+    } else if (IS("box-sign")) {
+        char signature[HUSHWIRE_SECRET_BOX_SIGNATURE_SIZE];
+        if (answer(hushwire_secret_box_sign(box, data, len, context, context_len, signature, sizeof signature)))
+            put_hex(signature, sizeof signature);
+    } else if (IS("box-verify")) {
+        const char *signature = hex_word(&signature_len);
+        answer(hushwire_secret_box_verify(box, data, len, signature, signature_len, context, context_len));
+    } else {
+        hushwire_message *made = NULL;
+        if (answer(IS("box-seal") ? hushwire_secret_box_seal(box, data, len, context, context_len, &made)
+                                  : hushwire_secret_box_open(box, data, len, context, context_len, &made)))
+            put_message(made);
+        hushwire_message_free(made);
+    }
+    hushwire_secret_box_free(box);
+}
+
+static void seal_envelope(void) {
+    size_t context_len, len, count = 0;
+    const char *key_file = optional_word(), *to_file = word();
+    const char *context = hex_word(&context_len), *data = hex_word(&len), *to[256];
+    hushwire_identity *sender = NULL;
+    hushwire_trust *trust = NULL;
+    hushwire_trusted_keys *keys = NULL;
+    hushwire_envelope_free(envelope);
+    envelope = NULL;
+    hushwire_result result = hushwire_trust_file(to_file, &trust);
+    if (!result) result = hushwire_trust_list(trust, &keys);
+    for (; count < hushwire_trusted_keys_count(keys) && count < sizeof to / sizeof *to; count++)
+        to[count] = hushwire_public_key_text(hushwire_trusted_keys_key(keys, count));
+    if (!result && key_file) result = hushwire_identity_load(key_file, NULL, &sender);
+    if (!result) result = hushwire_envelope_seal(data, len, to, count, sender, context, context_len, &envelope);
+    if (answer(result)) put_hex(hushwire_envelope_data(envelope), hushwire_envelope_len(envelope));
+    hushwire_trusted_keys_free(keys);
+    hushwire_trust_free(trust);
+    hushwire_identity_free(sender);
+}
+
+static void open_envelope(void) {
+    size_t context_len, len, reply_len;
+    const char *key_file = word(), *trust_file = optional_word();
+    const char *context = hex_word(&context_len), *data = hex_word(&len), *reply = hex_word(&reply_len);
+    hushwire_identity *identity = NULL;
+    hushwire_trust *trust = NULL;
+    hushwire_letter *letter = NULL;
+    hushwire_message *sealed = NULL;
+    hushwire_result result = hushwire_identity_load(key_file, NULL, &identity);
+    if (!result) result = trust_file ? hushwire_trust_file(trust_file, &trust) : hushwire_trust_anyone(&trust);
+    if (!result) result = hushwire_envelope_open(data, len, identity, trust, context, context_len, &letter);
+    if (!result) result = hushwire_letter_reply(letter, reply, reply_len, &sealed);
+    if (answer(result)) {
+        put_message(hushwire_letter_message(letter));
+        put_text(hushwire_public_key_fingerprint(hushwire_letter_sender(letter)));
+        put_text(hushwire_letter_sender_name(letter));
+        put_message(sealed);
+    }
+    hushwire_message_free(sealed);
+    hushwire_letter_free(letter);
+    hushwire_trust_free(trust);
+    hushwire_identity_free(identity);
+}
+
+static void open_reply(void) {
+    size_t len;
+    const char *data = hex_word(&len);
+    hushwire_reply *reply;
+    if (!answer(hushwire_envelope_open_reply(envelope, data, len, &reply))) return;
+    put_message(hushwire_reply_message(reply));
+    put_text(hushwire_public_key_fingerprint(hushwire_reply_sender(reply)));
+    hushwire_reply_free(reply);
+}
+
+static void seal_file(void) {
+    const char *source = word(), *target = word(), *to = hex_word(NULL), *split = word();
+    hushwire_options *options = NULL;
+    hushwire_result result = hushwire_options_new(&options);
+    if (!result) result = hushwire_options_set_armor(options, strcmp(split, "armor") == 0);
+    if (!result) result = hushwire_options_set_split(options, strtoull(split, NULL, 10));
+    answer(result ? result : hushwire_seal_file(source, target, &to, 1, options));
+    hushwire_options_free(options);
+}
+
+static void unseal_file(void) {
+    const char *source = word(), *target = word();
+    hushwire_identity *identity = NULL;
+    hushwire_result result = hushwire_identity_load(word(), NULL, &identity);
+    answer(result ? result : hushwire_unseal_file(source, target, identity, NULL));
+    hushwire_identity_free(identity);
+}
+
+static void append_to_log(void) {
+    size_t len;
+    uint64_t count;
+    char hash[HUSHWIRE_RECORD_HASH_SIZE];
+    const char *path = word(), *key_file = word(), *data = hex_word(&len);
+    hushwire_identity *identity = NULL;
+    hushwire_signed_log *log = NULL;
+    hushwire_result result = hushwire_identity_load(key_file, NULL, &identity);
+    if (!result) result = hushwire_signed_log_open(path, identity, &log);
+    if (!result) result = hushwire_signed_log_append(log, data, len, hash, sizeof hash);
+    if (!result) result = hushwire_signed_log_count(log, &count);
+    if (answer(result)) printf(" %" PRIu64 " %s", count, hash);
+    hushwire_signed_log_free(log);
+    hushwire_identity_free(identity);
+}
+
+static void read_log(void) {
+    char hash[HUSHWIRE_RECORD_HASH_SIZE];
+    const char *path = word(), *trust_file = word(), *known_hash = optional_word();
+    hushwire_trust *trust = NULL;
+    hushwire_log_reader *reader = NULL;
+    // The answer starts with what is known only at the end.
+    hushwire_record *records[4096];
+    size_t count = 0;
+    hushwire_result result = hushwire_trust_file(trust_file, &trust);
+    if (!result) result = hushwire_log_reader_open(path, trust, known_hash, NULL, &reader);
+    while (!result && !(result = hushwire_log_reader_read(reader, &records[count])))
+        if (++count == sizeof records / sizeof *records) abort();
+    if (result == HUSHWIRE_END) result = hushwire_log_reader_last_hash(reader, hash, sizeof hash);
+    if (answer(result)) put_text(hushwire_log_reader_signer_name(reader)), put_text(hash);
+    for (size_t i = 0; i < count; hushwire_record_free(records[i++])) {
+        if (result) continue;
+        const hushwire_message *message = hushwire_record_message(records[i]);
+        printf(" %" PRIu64 ":%" PRIu64 ":", hushwire_record_sequence(records[i]), hushwire_record_time(records[i]));
+        put_digits(hushwire_message_data(message), hushwire_message_len(message));
+    }
+    hushwire_log_reader_free(reader);
+    hushwire_trust_free(trust);
+}
+
+static void run_sealed(const char *command) {
+    if (IS("detach")) {
+        detach();
+    } else if (IS("attach")) {
+        attach();
+    } else if (IS("box-seal") || IS("box-open") || IS("box-sign") || IS("box-verify")) {
+        use_box(command);
+    } else if (IS("envelope-seal")) {
+        seal_envelope();
+    } else if (IS("envelope-open")) {
+        open_envelope();
+    } else if (IS("envelope-reply")) {
+        open_reply();
+    } else if (IS("file-seal")) {
+        seal_file();
+    } else if (IS("file-unseal")) {
+        unseal_file();
+    } else if (IS("log-append")) {
+        append_to_log();
+    } else if (IS("log-read")) {
+        read_log();
+    } else {
+        fprintf(stderr, "unknown command: %s\n", command);
+        exit(2);
+    }
+}
+
 static void run(const char *command) {
     static unsigned char buffer[1 << 16];
     size_t len;
@@ -219,8 +426,7 @@ static void run(const char *command) {
             put_hex(key, key_len);
         free(key);
     } else {
-        fprintf(stderr, "unknown command: %s\n", command);
-        exit(2);
+        run_sealed(command);
     }
 }
 
@@ -235,6 +441,7 @@ int main(void) {
     }
     free(line);
     adopt(NULL);
+    hushwire_envelope_free(envelope);
     hushwire_listener_free(listener);
     return 0;
 }

@@ -17,8 +17,9 @@ use crate::{
     result::hushwire_result,
 };
 
-/// A flag that ends waits; see hushwire_options_set_cancel(). While it is set, a connect, a sync and every call that
-/// takes a timeout fail with HUSHWIRE_ERROR_CANCELLED. Connections stay open and lose nothing.
+/// A flag that ends waits; see hushwire_options_set_cancel(). While it is set, a connect, a sync, sealing or unsealing
+/// a file, reading a signed log and every call that takes a timeout fail with HUSHWIRE_ERROR_CANCELLED. Connections
+/// stay open and lose nothing.
 #[derive(Clone, Default)]
 pub struct hushwire_cancel(Arc<AtomicBool>);
 

@@ -41,7 +41,7 @@ pub unsafe extern "C" fn hushwire_connect(
     make(connection, || {
         let (address, trust) = (pointer::text("address", address)?, &handle(trust)?.0);
         let identity = optional(identity).map(|identity| &identity.identity);
-        let Settings { options, waiting } = settings(options);
+        let Settings { options, waiting, .. } = settings(options);
         let connection = waiting.run(HUSHWIRE_FOREVER, |_| connect(address, identity, trust, &options))?;
         Ok(hushwire_connection(Endpoint::new(connection, waiting)))
     })

@@ -45,6 +45,21 @@ mod team;
 #[cfg(feature = "full")]
 mod team_lists;
 
+#[cfg(feature = "full")]
+mod secret_box;
+
+#[cfg(feature = "full")]
+mod detached;
+
+#[cfg(feature = "full")]
+mod envelope;
+
+#[cfg(feature = "full")]
+mod sealed_file;
+
+#[cfg(feature = "full")]
+mod signed_log;
+
 mod call;
 mod endpoint;
 mod kept;

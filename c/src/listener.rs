@@ -37,7 +37,7 @@ pub unsafe extern "C" fn hushwire_listen(
     listener: *mut *mut hushwire_listener,
 ) -> hushwire_result {
     make(listener, || {
-        let Settings { options, waiting } = settings(options);
+        let Settings { options, waiting, .. } = settings(options);
         let listener = listen(text("address", address)?, &handle(identity)?.identity, &handle(trust)?.0, &options)?;
         Ok(hushwire_listener { address: c_string(&listener.address()), listener, waiting })
     })

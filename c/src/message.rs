@@ -18,7 +18,7 @@ pub struct hushwire_bytes {
     pub len: usize,
 }
 
-/// A message that was received.
+/// A message that was received, sealed or opened.
 pub struct hushwire_message {
     terminated: Vec<u8>,
 }
@@ -44,6 +44,16 @@ pub unsafe extern "C" fn hushwire_message_free(message: *mut hushwire_message) {
 impl hushwire_message {
     pub(crate) fn new(bytes: &[u8]) -> Self {
         Self { terminated: [bytes, &[0]].concat() }
+    }
+}
+
+#[cfg(feature = "full")]
+impl From<Vec<u8>> for hushwire_message {
+    fn from(mut terminated: Vec<u8>) -> Self {
+        // A push alone would double the capacity.
+        terminated.reserve_exact(1);
+        terminated.push(0);
+        Self { terminated }
     }
 }
 

@@ -25,6 +25,10 @@ pub(crate) struct Settings {
     pub options: Options,
     #[cfg_attr(not(feature = "full"), expect(dead_code, reason = "a session never waits"))]
     pub waiting: Waiting,
+    #[cfg(feature = "full")]
+    pub armor: bool,
+    #[cfg(feature = "full")]
+    pub split: Option<u64>,
 }
 
 /// Makes options that hold the defaults.
@@ -161,7 +165,29 @@ pub unsafe extern "C" fn hushwire_options_set_max_connections(
     set(options, |options| options.set_max_connections(count))
 }
 
-/// Lets `cancel` end the waits of a connect, a sync or a listener, and of the connections and channels from it.
+/// Whether hushwire_seal_file() writes text, in age's armour.
+#[cfg(feature = "full")]
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_options_set_armor(options: *mut hushwire_options, armor: bool) -> hushwire_result {
+    call(|| {
+        handle(options)?.lock().armor = armor;
+        Ok(())
+    })
+}
+
+/// Makes hushwire_seal_file() write TARGET.001, TARGET.002 and so on, each of at most this size. 0 is off. Parts
+/// replace no file, and can't be armoured.
+#[cfg(feature = "full")]
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_options_set_split(options: *mut hushwire_options, bytes: u64) -> hushwire_result {
+    call(|| {
+        handle(options)?.lock().split = (bytes > 0).then_some(bytes);
+        Ok(())
+    })
+}
+
+/// Lets `cancel` end the waits of a connect, a sync or a listener, and of the connections and channels from it. It also
+/// stops the sealing or unsealing of a file, and a log reader.
 #[cfg(feature = "full")]
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_options_set_cancel(

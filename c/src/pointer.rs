@@ -80,7 +80,7 @@ pub(crate) unsafe fn bytes<'a>(name: &str, data: *const c_void, len: usize) -> R
 
 /// C's memory may be uninitialised, which the slice's type doesn't show. Whoever is lent it must not read a byte before
 /// writing it. Receives only copy into it. `outgoing` may copy a record there and seal it in place, and so reads back
-/// what it has just written.
+/// what it has just written. Sealers and openers do the same.
 ///
 /// That falls short of the contract of `from_raw_parts_mut`, which asks for initialised bytes. It rests on two things
 /// that no type enforces: the compiler treats reading such a byte as undefined, but not a reference to it; and the core
@@ -101,6 +101,16 @@ pub(crate) unsafe fn optional_text<'a>(name: &str, text: *const c_char) -> Resul
 
 pub(crate) unsafe fn text<'a>(name: &str, text: *const c_char) -> Result<&'a str> {
     optional_text(name, text)?.ok_or_else(|| null(name))
+}
+
+/// A list of texts. Errors call the list `name`, and one of them `each`.
+pub(crate) unsafe fn texts<'a>(
+    name: &str,
+    each: &str,
+    texts: *const *const c_char,
+    count: usize,
+) -> Result<Vec<&'a str>> {
+    array(name, texts, count)?.iter().map(|&one| text(each, one)).collect()
 }
 
 #[cfg(all(feature = "full", unix))]

@@ -36,7 +36,7 @@ pub const HUSHWIRE_ERROR_HANDSHAKE_FAILED: hushwire_result = 6;
 pub const HUSHWIRE_ERROR_WRONG_VERSION: hushwire_result = 7;
 /// The other end speaks some other protocol.
 pub const HUSHWIRE_ERROR_NOT_HUSHWIRE: hushwire_result = 8;
-/// A record failed to authenticate.
+/// A record or sealed data failed to authenticate.
 pub const HUSHWIRE_ERROR_TAMPERED: hushwire_result = 9;
 /// An authenticated peer broke the protocol's rules.
 pub const HUSHWIRE_ERROR_PROTOCOL: hushwire_result = 10;
@@ -44,7 +44,7 @@ pub const HUSHWIRE_ERROR_PROTOCOL: hushwire_result = 10;
 pub const HUSHWIRE_ERROR_IO: hushwire_result = 11;
 /// A deadline passed.
 pub const HUSHWIRE_ERROR_TIMEOUT: hushwire_result = 12;
-/// The link ended without a close.
+/// The link ended without a close, or sealed data is cut short.
 pub const HUSHWIRE_ERROR_TRUNCATED: hushwire_result = 13;
 /// Some messages are not known to have reached the peer's application.
 pub const HUSHWIRE_ERROR_UNCONFIRMED: hushwire_result = 14;
@@ -66,6 +66,10 @@ pub const HUSHWIRE_ERROR_TOO_LARGE: hushwire_result = 21;
 pub const HUSHWIRE_ERROR_NO_RANDOM: hushwire_result = 22;
 /// A bug in Hushwire.
 pub const HUSHWIRE_ERROR_INTERNAL: hushwire_result = 23;
+/// The data is sealed for other keys, or the log is signed by another.
+pub const HUSHWIRE_ERROR_WRONG_KEY: hushwire_result = 24;
+/// The opener has opened this message already, or it is too old to tell.
+pub const HUSHWIRE_ERROR_REPLAYED: hushwire_result = 25;
 
 /// The name of a result: "ok", "end", "again", a kind such as "untrusted_peer", or "unknown". The string is static.
 #[unsafe(no_mangle)]

@@ -32,7 +32,7 @@ pub const HUSHWIRE_PACKET_SIZE: usize = 1200;
 /// is outgoing after calls of any kind, and tick when its timeout passes.
 pub struct hushwire_session {
     session: Session,
-    endpoint: Endpoint,
+    pub(crate) endpoint: Endpoint,
 }
 
 /// The end that speaks first. `identity` may be NULL, for a throwaway one, and so may `options`.

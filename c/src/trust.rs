@@ -2,12 +2,12 @@
 
 use std::ffi::c_char;
 
-use hushwire_bindings::{Result, Trust};
+use hushwire_bindings::Trust;
 
 use crate::{
     call::{call, make},
     lists::{hushwire_notices, hushwire_trusted_keys},
-    pointer::{self, array, free, handle, offer, optional_text},
+    pointer::{self, free, handle, offer, optional_text},
     public_key::hushwire_public_key,
     result::hushwire_result,
 };
@@ -22,10 +22,7 @@ pub unsafe extern "C" fn hushwire_trust_keys(
     count: usize,
     trust: *mut *mut hushwire_trust,
 ) -> hushwire_result {
-    make(trust, || {
-        let texts = array("keys", keys, count)?.iter().map(|&key| pointer::text("a key", key));
-        Ok(hushwire_trust(Trust::parse(texts.collect::<Result<Vec<_>>>()?)?))
-    })
+    make(trust, || Ok(hushwire_trust(Trust::parse(pointer::texts("keys", "a key", keys, count)?)?)))
 }
 
 /// Trusts the keys in a file in the format of authorized_keys, and follows it as it changes.

@@ -153,6 +153,26 @@ static void labels_hold_until_a_revocation_spreads(void) {
     hushwire_log_free(lost), hushwire_channel_free(sending), hushwire_channel_free(receiving);
 }
 
+static void a_sealer_obeys_a_revocation(void) {
+    char sealed[HUSHWIRE_SEALER_OVERHEAD];
+    hushwire_sealer *sealer;
+    hushwire_opener *opener;
+    size_t len;
+    start_team();
+    FREE(trust, trusts_server), FREE(trust, trusts_client);
+    OK(hushwire_trust_from_team(clerk, &trusts_server));
+    OK(hushwire_trust_from_team(clerk, &trusts_client));
+    start_connections();
+    FAILS(DENIED, hushwire_connection_sealer(server, "up", &sealer));
+    OK(hushwire_connection_sealer(client, "up", &sealer));
+    OK(hushwire_connection_opener(server, "up", &opener));
+    OK(hushwire_sealer_seal(sealer, NULL, 0, sealed, sizeof sealed, &len));
+    OK(hushwire_team_revoke(clerk, "sensor", "up"));
+    FAILS(DENIED, hushwire_opener_open(opener, sealed, len, NULL, 0, &len));
+    FAILS(DENIED, hushwire_sealer_seal(sealer, NULL, 0, sealed, sizeof sealed, &len));
+    hushwire_sealer_free(sealer), hushwire_opener_free(opener);
+}
+
 static void a_peer_that_checks_nothing_is_denied(void) {
     hushwire_channel *channel;
     start_team();
@@ -242,6 +262,7 @@ const test team_tests[] = {
     TEST(bad_commands_are_refused),
     TEST(a_sync_that_waits_for_the_lock_is_cancelled),
     OVER_BOTH(labels_hold_until_a_revocation_spreads),
+    OVER_BOTH(a_sealer_obeys_a_revocation),
     OVER_BOTH(a_peer_that_checks_nothing_is_denied),
     OVER_BOTH(a_member_is_dialled_by_name_and_losers_are_reported),
     OVER_BOTH(a_silent_listener_times_out_or_is_cancelled),

@@ -25,6 +25,8 @@ NULLS = """
 #define HANDLE(name) hushwire_##name *name
 HANDLE(identity); HANDLE(public_key); HANDLE(trust); HANDLE(options); HANDLE(cancel); HANDLE(listener);
 HANDLE(connection); HANDLE(session); HANDLE(channel); HANDLE(stats); HANDLE(team);
+HANDLE(secret_box); HANDLE(sealer); HANDLE(opener); HANDLE(envelope); HANDLE(letter); HANDLE(signed_log);
+HANDLE(log_reader);
 char buffer[32];
 const char *text;
 hushwire_bytes bytes = {"x", 1};
@@ -44,6 +46,14 @@ int main(void) {
     assert(!hushwire_session_client(NULL, trust, NULL, &session) && !hushwire_session_stats(session, &stats));
     assert(!hushwire_connection_open_channel(connection, "", false, 0, 0, &channel));
     assert(!hushwire_team_create("team", identity, NULL, &team));
+    assert(!hushwire_secret_box_new(buffer, sizeof buffer, &secret_box));
+    assert(!hushwire_connection_sealer(connection, "", &sealer));
+    assert(!hushwire_connection_opener(connection, "", &opener));
+    assert(!hushwire_envelope_seal(NULL, 0, &text, 1, NULL, NULL, 0, &envelope));
+    const void *sealed = hushwire_envelope_data(envelope);
+    assert(!hushwire_envelope_open(sealed, hushwire_envelope_len(envelope), identity, trust, NULL, 0, &letter));
+    assert(!hushwire_signed_log_open("log", identity, &signed_log));
+    assert(!hushwire_log_reader_open("log", trust, NULL, NULL, &log_reader));
     @CALLS@
     assert(!hushwire_connection_ping(connection, HUSHWIRE_FOREVER, NULL));
 }

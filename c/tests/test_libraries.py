@@ -37,11 +37,11 @@ def test_the_stripped_size_is_within_its_limit(name, limit, tmp_path):
     assert os.path.getsize(tmp_path / "stripped") <= limit
 
 
-def test_the_small_library_has_no_sockets_threads_teams_or_c():
+def test_the_small_library_has_no_sockets_threads_teams_sealed_data_or_c():
     assert not symbols("--dynamic", BUILT / "lib/libhushwire-small.so") & {"socket", "connect", "pthread_create"}
     tree = run("cargo", "tree", "--no-default-features", "--edges=normal,build", "--prefix=none", cwd=ROOT / "c")
     crates = {line.split()[0] for line in tree.splitlines()}
-    assert not crates & {"aws-lc-rs", "cc", "hushwire-team", "socket2", "ssh-key"}
+    assert not crates & {"age", "aws-lc-rs", "cc", "hpke", "hushwire-seal", "hushwire-team", "socket2", "ssh-key"}
 
 
 @BOTH
