@@ -165,8 +165,8 @@ impl Connection {
         self.endpoint.call(Sending::Control, |session| session.close(now(), code, reason))
     }
 
-    /// [`start_close`](Self::start_close) with code 1, for a program that has failed, is exiting or is shutting its listener
-    /// down. The peer's error is retryable, and a reconnecting client comes back after `retry_after` seconds.
+    /// [`start_close`](Self::start_close) with code 1, for a program that has failed, is exiting or is shutting its
+    /// listener down. The peer's error is retryable, and a reconnecting client comes back after `retry_after` seconds.
     pub fn start_leave(&self, reason: &str, retry_after: f64) -> Result<()> {
         let wait = seconds("retry_after", retry_after)?;
         self.endpoint.call(Sending::Control, |session| session.leave(now(), 1, reason, wait))

@@ -87,8 +87,8 @@ impl Gate {
         })
     }
 
-    /// Looks at a handshake. Call it each time the session has been driven, after taking its `outgoing` bytes and before
-    /// writing them, for as long as it gives `Handshaking`.
+    /// Looks at a handshake. Call it each time the session has been driven, after taking its `outgoing` bytes and
+    /// before writing them, for as long as it gives `Handshaking`.
     pub fn update(&self, ticket: u64, session: &Session) -> Result<Progress> {
         session.drive(|session| self.with(|gate| gate.update(ticket, session)))?
     }
@@ -114,7 +114,8 @@ impl Gate {
         self.with(|gate| gate.stats())
     }
 
-    /// Forgets every handshake and waiting connection. The driver drops the first and calls `start_leave` on the second.
+    /// Forgets every handshake and waiting connection. The driver drops the first and calls `start_leave` on the
+    /// second.
     pub fn close(&self) -> Result<()> {
         self.with(driver::Gate::close)
     }

@@ -50,7 +50,8 @@ impl Listener {
         });
     }
 
-    /// Stops listening, and starts to close every connection. Reconnecting clients come back after `retry_after` seconds.
+    /// Stops listening, and starts to close every connection. Reconnecting clients come back after `retry_after`
+    /// seconds.
     pub fn start_shutdown(&self, retry_after: f64) -> Result<()> {
         guard(|| self.0.shut_down(seconds("retry_after", retry_after)?))
     }

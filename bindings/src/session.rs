@@ -27,8 +27,8 @@ impl Session {
         guard(|| driver::Session::server(options.config(Some(identity), trust)?, now()).map(Self::new))
     }
 
-    /// A client for an event loop's `connect`, and where to dial. `target` is an address, or the name of a team's member.
-    /// Make it before opening the socket: its timer covers that too.
+    /// A client for an event loop's `connect`, and where to dial. `target` is an address, or the name of a team's
+    /// member. Make it before opening the socket: its timer covers that too.
     pub fn dialling(
         target: &str,
         identity: Option<&Identity>,
@@ -50,7 +50,8 @@ impl Session {
         Connection { endpoint: self.endpoint.clone() }
     }
 
-    /// Takes bytes from the carrier, in pieces of any size, or one packet. If they end the session, the other calls say why.
+    /// Takes bytes from the carrier, in pieces of any size, or one packet. If they end the session, the other calls say
+    /// why.
     pub fn receive(&self, bytes: &[u8]) -> Result<()> {
         self.drive(|session| session.receive(now(), bytes))
     }
@@ -96,17 +97,17 @@ impl Session {
         self.drive(|session| session.tick(now()))
     }
 
-    /// With `reconnect`, what an event loop must now do with its socket. Ask before each `outgoing`, and again after the
-    /// last, until there is none. A listener's sessions give orders too, but never `Dial`.
+    /// With `reconnect`, what an event loop must now do with its socket. Ask before each `outgoing`, and again after
+    /// the last, until there is none. A listener's sessions give orders too, but never `Dial`.
     pub fn next_order(&self) -> Option<Order> {
         self.drive(driver::Session::next_order).ok()?
     }
 
     /// Takes over the link of `newcomer`, for which the gate gave `Progress::Resumes` with this session's ticket.
     ///
-    /// If this gives true, the driver drops this session's old socket, and carries on with the newcomer's socket and any
-    /// bytes that it had yet to write there. On UDP the gate now sorts that client's packets to this ticket. Either way
-    /// the newcomer is finished.
+    /// If this gives true, the driver drops this session's old socket, and carries on with the newcomer's socket and
+    /// any bytes that it had yet to write there. On UDP the gate now sorts that client's packets to this ticket. Either
+    /// way the newcomer is finished.
     pub fn resume(&self, newcomer: &Self) -> Result<bool> {
         if std::sync::Arc::ptr_eq(&self.endpoint, &newcomer.endpoint) {
             return Ok(false);

@@ -122,7 +122,8 @@ pub struct Reaching {
 pub struct Link {
     #[command(flatten)]
     pub reaching: Reaching,
-    /// At the end of your input, how long the peer may go without taking any of it [default: 10; no limit with --reconnect]
+    /// At the end of your input, how long the peer may go without taking any of it [default: 10; no limit with
+    /// --reconnect]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub close_timeout: Option<Duration>,
     #[command(flatten)]

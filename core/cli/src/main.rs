@@ -74,7 +74,8 @@ fn run(command: Command) -> Result<()> {
         }
         Command::Connect { address, key, link, label, one_way, reconnect, piping } => {
             let (identity, trust, options) = setup::load(key.as_deref(), &link)?;
-            // Input can always be read faster, so the buffer stays full. It need be large only to hold what is unconfirmed.
+            // Input can always be read faster, so the buffer stays full. It need be large only to hold what is
+            // unconfirmed.
             let options = if reconnect { options.reconnect(true) } else { options.send_buffer(1 << 20) };
             let connection =
                 hushwire::connect_with(&address, &identity, trust, &options).map_err(|error| match error.kind() {

@@ -19,8 +19,8 @@ use crate::{
     system::{config, now},
 };
 
-/// Connects to `address`, such as `tcp://logger:7411`, `udp://logger:7411` or `unix:/run/logger.sock`. It succeeds only once each end has
-/// accepted the other's key.
+/// Connects to `address`, such as `tcp://logger:7411`, `udp://logger:7411` or `unix:/run/logger.sock`. It succeeds only
+/// once each end has accepted the other's key.
 pub fn connect(address: &str, identity: &Identity, trust: impl Into<Trust>) -> Result<Connection> {
     connect_with(address, identity, trust, &Options::new())
 }

@@ -42,7 +42,8 @@ impl Session {
         Self { inner, process: Process::current() }
     }
 
-    /// Takes bytes from the carrier, in pieces of any size, or one packet. If they end the session, the other calls say why.
+    /// Takes bytes from the carrier, in pieces of any size, or one packet. If they end the session, the other calls say
+    /// why.
     pub fn receive(&mut self, bytes: &[u8]) {
         if let Ok(session) = self.inner() {
             session.receive(now(), bytes);
@@ -54,7 +55,8 @@ impl Session {
         self.inner.link_ended(None);
     }
 
-    /// Takes all the bytes that should be written to the carrier now, or the next packet. It is empty if there are none.
+    /// Takes all the bytes that should be written to the carrier now, or the next packet. It is empty if there are
+    /// none.
     pub fn outgoing(&mut self) -> Vec<u8> {
         self.inner().map_or_else(|_| Vec::new(), |session| drain(session, usize::MAX))
     }

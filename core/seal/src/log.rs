@@ -80,8 +80,8 @@ impl Tip {
         self.read(line).map(|signed| self.after(&signed.record))
     }
 
-    /// Whether a last line is what a crash in mid-write leaves: a record's start, or some of it as zeros. A whole record
-    /// with more after it is damage to what had been stored.
+    /// Whether a last line is what a crash in mid-write leaves: a record's start, or some of it as zeros. A whole
+    /// record with more after it is damage to what had been stored.
     pub fn is_torn(&self, line: &[u8]) -> bool {
         let first = line.iter().position(|&byte| byte == 0).unwrap_or(line.len().saturating_sub(1));
         let overruns = line[first..].iter().any(|&byte| byte != 0) && self.read(&line[..first]).is_some();

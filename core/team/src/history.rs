@@ -178,7 +178,8 @@ impl History {
         chain
     }
 
-    /// Whether `credentials` show that someone who is in office, as far as we know, has added `key` since we last heard.
+    /// Whether `credentials` show that someone who is in office, as far as we know, has added `key` since we last
+    /// heard.
     pub(crate) fn is_vouched_for(&self, key: &PublicKey, credentials: &[&[u8]]) -> bool {
         let mut last: Option<Command> = None;
         for bytes in credentials.iter().skip_while(|bytes| self.place(&id_of(bytes)).is_some()) {

@@ -7,8 +7,8 @@ use hushwire_seal::detached::{self, Opening, Sealing};
 
 use crate::{Result, fork::Process};
 
-/// Seals messages for the peer's [`Opener`] with the same label. Clones and threads share one count, so no nonce is used
-/// twice. It outlasts a closed connection, but not the trust in the peer or the team's grant of the label.
+/// Seals messages for the peer's [`Opener`] with the same label. Clones and threads share one count, so no nonce is
+/// used twice. It outlasts a closed connection, but not the trust in the peer or the team's grant of the label.
 #[derive(Clone)]
 pub struct Sealer(Arc<Sealing>, Process);
 

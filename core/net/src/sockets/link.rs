@@ -176,8 +176,8 @@ impl Link {
 
     /// Starts a close that nobody will wait for. If it loses messages, that goes to standard error.
     ///
-    /// Nobody has chosen to send the peer away, so a reconnecting client comes back. With `trouble` it gets code 1 and that
-    /// reason, and waits that long first.
+    /// Nobody has chosen to send the peer away, so a reconnecting client comes back. With `trouble` it gets code 1 and
+    /// that reason, and waits that long first.
     pub fn close_unattended(&self, trouble: Option<(&str, Duration)>) {
         let _ = self.call(Sending::Control, |session| match trouble {
             Some((reason, wait)) => session.leave(now(), 1, reason, wait),

@@ -73,10 +73,12 @@ impl Policy for Enforcer {
             (_, Some(expected), name) if expected != *peer => {
                 let [wanted, found] = [roster.name_of(&expected), name].map(|name| name.unwrap_or("a stranger"));
                 let (expected, presented) = (expected.fingerprint(), peer.fingerprint());
-                Verdict::Rejected(untrusted(format!("we dialled {wanted}, {expected}, and {found}, {presented}, answered")))
+                Verdict::Rejected(untrusted(format!(
+                    "we dialled {wanted}, {expected}, and {found}, {presented}, answered"
+                )))
             }
             (.., None) if !self.devices.only_history => Verdict::Unknown(untrusted(format!(
-                "the peer's key {} is not on the team; if it is the right device, an owner or an operator can add `{peer}`",
+                "the peer's key {} is not on the team; if it should be, an owner or an operator can add `{peer}`",
                 peer.fingerprint()
             ))),
             (.., name) => Verdict::Trusted(name.map(str::to_owned)),

@@ -86,7 +86,8 @@ impl Store {
         result
     }
 
-    /// Makes a change to the latest history, both here and in the file or in neither. Gives the commands that lose by it.
+    /// Makes a change to the latest history, both here and in the file or in neither. Gives the commands that lose by
+    /// it.
     pub fn edit(&self, change: impl FnOnce(&mut History) -> Result<()>) -> Result<Vec<LogEntry>> {
         self.edit_within(files::LOCK_WAIT, change)
     }
@@ -159,7 +160,8 @@ impl State {
         self.stored.as_ref().is_ok_and(|&count| count == self.history.count())
     }
 
-    /// Stores what only this copy has. A connection must not wait for another writer, so that is left for the next look.
+    /// Stores what only this copy has. A connection must not wait for another writer, so that is left for the next
+    /// look.
     fn save(&mut self) {
         if self.is_stored() || self.stored.is_err() || self.retry.is_some_and(|retry| now() < retry) {
             return;

@@ -1,4 +1,5 @@
-//! The parsers of what people write and store. Each public function is a fuzz target, and runs in a test on seeded input too.
+//! The parsers of what people write and store. Each public function is a fuzz target, and runs in a test on seeded
+//! input too.
 
 use hushwire::{
     Envelope, Identity, LogReader, Opener, PublicKey, Sealer, SecretBox, SignedLog, Trust, driver::Address,

@@ -134,7 +134,8 @@ impl Channels {
         Some(id)
     }
 
-    /// The channel's number and the message's, for the one that was taken last. Only a client's numbers outlast a server.
+    /// The channel's number and the message's, for the one that was taken last. Only a client's numbers outlast a
+    /// server.
     pub fn last_taken(&mut self, id: ChannelId) -> Result<Option<(u64, u64)>> {
         let role = self.role;
         let channel = self.get(id)?;
@@ -431,7 +432,8 @@ impl Channels {
         &mut self.active[index]
     }
 
-    /// Forgets the channels that are settled. If the link may be lost, the peer must first show that it has their frames.
+    /// Forgets the channels that are settled. If the link may be lost, the peer must first show that it has their
+    /// frames.
     #[inline]
     fn retire(&mut self, mut liveness: Option<&mut Liveness>) {
         let mut index = 1;

@@ -1,8 +1,8 @@
 //! Carrying channels over to a new link.
 //!
-//! If the peer remembers, each end says how far every stream had come, rewinds its own to match, and repeats its control
-//! frames, all of which are harmless twice. If the server has forgotten, the client starts its streams again from the
-//! first unconfirmed message.
+//! If the peer remembers, each end says how far every stream had come, rewinds its own to match, and repeats its
+//! control frames, all of which are harmless twice. If the server has forgotten, the client starts its streams again
+//! from the first unconfirmed message.
 
 use std::mem;
 

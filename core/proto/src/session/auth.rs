@@ -166,7 +166,8 @@ impl Session {
                 self.seal_with(|room| room.out.extend(frames))?;
                 self.end(closed(), true, None);
             }
-            // The application gets the connection only once the client has the token, with which it can come back to it.
+            // The application gets the connection only once the client has the token, with which it can come back to
+            // it.
             (Stage::Starting, Some(claim)) => {
                 self.accept(Some(Resume { token, ..claim }))?;
                 self.phase = Phase::AwaitingReady(Resume { token, ..claim });

@@ -55,8 +55,8 @@ impl Session {
         Ending::by_application(code, reason).map(|ending| self.start_close(now, ending))
     }
 
-    /// [`close`](Self::close) for a program that has failed, let go or is going away. The peer's error is retryable, and
-    /// a reconnecting client comes back after `wait`.
+    /// [`close`](Self::close) for a program that has failed, let go or is going away. The peer's error is retryable,
+    /// and a reconnecting client comes back after `wait`.
     pub fn leave(&mut self, now: Instant, code: u32, reason: &str, wait: Duration) -> Result<()> {
         Ending::by_application(code, reason).map(|ending| self.start_close(now, Ending { again: Some(wait), ..ending }))
     }

@@ -44,7 +44,8 @@ impl Session {
         self.quic.as_ref().map(|quic| quic.route)
     }
 
-    /// Lets [`transmit`](Self::transmit) give up to `count` packets at once, for a driver that can send them in one call.
+    /// Lets [`transmit`](Self::transmit) give up to `count` packets at once, for a driver that can send them in one
+    /// call.
     pub fn set_batch(&mut self, count: usize) {
         if let Some(quic) = &mut self.quic {
             quic.batch = count.max(1);

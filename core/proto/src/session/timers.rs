@@ -8,8 +8,8 @@ use crate::{Error, ErrorKind, Result, Role, earliest, policy::check_peer, rekey}
 /// How long an acknowledgement waits for a record to ride in.
 const ACK_DELAY: Duration = Duration::from_millis(10);
 
-/// The longest that a live connection goes without the policy being asked about it. Traffic brings that forward by up to
-/// `TRUST_SLACK`, so a sensor that sends once a second never needs a wake-up for it.
+/// The longest that a live connection goes without the policy being asked about it. Traffic brings that forward by up
+/// to `TRUST_SLACK`, so a sensor that sends once a second never needs a wake-up for it.
 const TRUST_PERIOD: Duration = Duration::from_millis(1300);
 const TRUST_SLACK: Duration = Duration::from_millis(1100);
 const TRUST_RECHECK: Duration = Duration::from_millis(100);
