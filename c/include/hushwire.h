@@ -1233,7 +1233,7 @@ hushwire_result hushwire_unseal_file_with_age_keys(const char *source,
                                                    const char *keys,
                                                    const hushwire_options *options);
 
-// Opens a log that `identity` signs, or starts one. What a crash left of a last write is dropped.
+// Opens a log that `identity` signs, or starts one. What a crash left of a last write goes to `PATH.torn`.
 hushwire_result hushwire_signed_log_open(const char *path,
                                          const hushwire_identity *identity,
                                          hushwire_signed_log **log);

@@ -50,7 +50,7 @@ pub struct hushwire_record {
     hash: CString,
 }
 
-/// Opens a log that `identity` signs, or starts one. What a crash left of a last write is dropped.
+/// Opens a log that `identity` signs, or starts one. What a crash left of a last write goes to `PATH.torn`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_signed_log_open(
     path: *const c_char,

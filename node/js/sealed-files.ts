@@ -71,7 +71,7 @@ export class SignedLog {
     this.#handle = handle;
   }
 
-  /** Opens a log, or starts one. What a crash left of a last write is dropped. */
+  /** Opens a log, or starts one. What a crash left of a last write is moved to `PATH.torn`. */
   static open(path: string | URL, identity: Identity): SignedLog {
     return new SignedLog(check.INTERNAL, addon.SignedLog.open(check.path(path), identityHandle(identity)));
   }

@@ -59,7 +59,7 @@ class SignedLog(Handle):
 
     @staticmethod
     def open(path: Path, identity: Identity) -> SignedLog:
-        """Opens a log, or starts one. What a crash left of a last write is dropped."""
+        """Opens a log, or starts one. What a crash left of a last write is moved to `PATH.torn`."""
         log = object.__new__(SignedLog)
         log._handle = LogHandle.open(os.fsdecode(path), identity_handle(identity))
         return log

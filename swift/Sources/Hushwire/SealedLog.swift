@@ -6,7 +6,7 @@ public final class SignedLog: Sendable {
 
     private init(_ raw: RawSignedLog) { self.raw = raw }
 
-    /// Opens a log, or starts one. What a crash left of a last write is dropped.
+    /// Opens a log, or starts one. What a crash left of a last write is moved to `PATH.torn`.
     public static func open(_ path: String, identity: Identity) throws -> SignedLog {
         try call { SignedLog(try .open(path: bounded(path), identity: identity.raw)) }
     }

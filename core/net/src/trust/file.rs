@@ -98,7 +98,10 @@ impl KeyFile {
         if !decide(&before)? {
             return Ok(before);
         }
-        let is_removed = |line: &&str| matches!(lines::read(self.kind, line), Ok(Line::Trusted(entry)) if Some(&entry.key) == remove);
+        let is_removed = |line: &&str| match lines::read(self.kind, line) {
+            Ok(Line::Trusted(entry)) => Some(&entry.key) == remove,
+            _ => false,
+        };
         let kept = text.lines().filter(|line| !is_removed(line)).map(str::to_owned);
         let text: String =
             kept.chain(add.map(|entry| lines::write(self.kind, entry))).map(|line| line + "\n").collect();

@@ -18,47 +18,19 @@ public class Envelope private constructor(private val raw: RawEnvelope) {
 
     public companion object {
         /**
-         * Seals [message] to 1 to 256 keys, each as `ssh-ed25519 AAAA…`, signed by [sender] if there is one. The
-         * [context] is not sent and must be the same at both ends.
+         * Seals [message] to 1 to 256 keys, signed by [sender] if there is one. The [context] is not sent and must be
+         * the same at both ends.
          */
-        @JvmName("sealToText")
-        public fun seal(
-            message: ByteArray,
-            to: Iterable<String>,
-            sender: Identity? = null,
-            context: ByteArray = NO_CONTEXT,
-        ): Envelope {
-            // Iterating runs the caller's code, which must not happen while the thread's buffer is lent.
-            val keys = to.toList()
-            return Envelope(native { lend(message) { RawEnvelope.seal(it, keys, sender?.raw, context) } })
-        }
-
-        /** [seal], to keys as text, with the message as text. */
-        @JvmName("sealToText")
-        public fun seal(
-            message: String,
-            to: Iterable<String>,
-            sender: Identity? = null,
-            context: ByteArray = NO_CONTEXT,
-        ): Envelope = seal(message.utf8(), to, sender, context)
-
-        /** [seal], to keys as text, with the context as text. */
-        @JvmName("sealToText")
-        public fun seal(message: ByteArray, to: Iterable<String>, sender: Identity? = null, context: String): Envelope =
-            seal(message, to, sender, context.utf8())
-
-        /** [seal], to keys as text, with the message and the context as text. */
-        @JvmName("sealToText")
-        public fun seal(message: String, to: Iterable<String>, sender: Identity? = null, context: String): Envelope =
-            seal(message.utf8(), to, sender, context.utf8())
-
-        /** [seal], to several keys. */
         public fun seal(
             message: ByteArray,
             to: Iterable<PublicKey>,
             sender: Identity? = null,
             context: ByteArray = NO_CONTEXT,
-        ): Envelope = seal(message, to.map(PublicKey::toString), sender, context)
+        ): Envelope {
+            // Iterating runs the caller's code, which must not happen while the thread's buffer is lent.
+            val keys = to.map(PublicKey::toString)
+            return Envelope(native { lend(message) { RawEnvelope.seal(it, keys, sender?.raw, context) } })
+        }
 
         /** [seal], to several keys, with the message as text. */
         public fun seal(
@@ -102,30 +74,6 @@ public class Envelope private constructor(private val raw: RawEnvelope) {
 
         /** [seal], to one key, with the message and the context as text. */
         public fun seal(message: String, to: PublicKey, sender: Identity? = null, context: String): Envelope =
-            seal(message.utf8(), to, sender, context.utf8())
-
-        /** [seal], to one key's text. */
-        public fun seal(
-            message: ByteArray,
-            to: String,
-            sender: Identity? = null,
-            context: ByteArray = NO_CONTEXT,
-        ): Envelope = seal(message, listOf(to), sender, context)
-
-        /** [seal], to one key's text, with the message as text. */
-        public fun seal(
-            message: String,
-            to: String,
-            sender: Identity? = null,
-            context: ByteArray = NO_CONTEXT,
-        ): Envelope = seal(message.utf8(), to, sender, context)
-
-        /** [seal], to one key's text, with the context as text. */
-        public fun seal(message: ByteArray, to: String, sender: Identity? = null, context: String): Envelope =
-            seal(message, to, sender, context.utf8())
-
-        /** [seal], to one key's text, with the message and the context as text. */
-        public fun seal(message: String, to: String, sender: Identity? = null, context: String): Envelope =
             seal(message.utf8(), to, sender, context.utf8())
 
         /** Opens an envelope if [trust] has the key that signed it. Only [Trust.anyone] takes an unsigned one. */

@@ -29,7 +29,7 @@ public class SignedLog private constructor(private val raw: RawSignedLog) : Auto
     override fun close(): Unit = native { raw.letGo() }
 
     public companion object {
-        /** Opens a log, or starts one. What a crash left of a last write is dropped. */
+        /** Opens a log, or starts one. What a crash left of a last write is moved to `PATH.torn`. */
         public fun open(path: String, identity: Identity): SignedLog =
             SignedLog(native { RawSignedLog.open(path, identity.raw) })
     }

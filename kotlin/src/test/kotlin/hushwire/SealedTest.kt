@@ -46,16 +46,15 @@ class SealedTest {
     }
 
     @Test
-    fun `an envelope takes keys in every form`() {
-        val envelope = Envelope.seal("ask", listOf("${alice.publicKey}", "${bob.publicKey} bob"))
+    fun `an envelope goes to one key or several`() {
+        val envelope = Envelope.seal("ask", listOf(alice.publicKey, bob.publicKey))
         val letter = Envelope.open(envelope.data, bob, Trust.anyone())
         assertNull(letter.sender)
         val reply = envelope.openReply(letter.reply("answer"))
         assertEquals("answer" to bob.publicKey, reply.message.text() to reply.sender)
-        val signed = Envelope.seal("ask", "${bob.publicKey}", alice).data
+        val signed = Envelope.seal("ask", bob.publicKey, alice).data
         assertEquals("alice", Envelope.open(signed, bob, "${alice.publicKey} alice").senderName)
-        fails(ErrorKind.INVALID_ARGUMENT) { Envelope.seal("ask", emptyList<PublicKey>()) }
-        fails(ErrorKind.INVALID_KEY) { Envelope.seal("ask", "bob") }
+        fails(ErrorKind.INVALID_ARGUMENT) { Envelope.seal("ask", emptyList()) }
     }
 
     @Test
