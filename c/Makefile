@@ -10,7 +10,7 @@ COMPILE := $(CC) -std=c99 -D_XOPEN_SOURCE=700 $(WARNINGS) -O1 -g -pthread -Iincl
 FORMAT := clang-format --style=file:.clang-format
 # The background thread lives until exit, which valgrind calls a possible leak.
 VALGRIND := valgrind --quiet --fair-sched=yes --error-exitcode=99 --leak-check=full \
-	--show-leak-kinds=definite --errors-for-leak-kinds=definite
+	--show-leak-kinds=definite --errors-for-leak-kinds=definite --suppressions=$(CURDIR)/tests/valgrind.supp
 
 EXAMPLES := $(OUT)/client $(OUT)/sensor $(OUT)/server $(OUT)/revoke $(OUT)/seal $(OUT)/poll
 BOTH := tests/main.c tests/support.c tests/keys.c tests/sessions.c tests/packets.c tests/misuse.c

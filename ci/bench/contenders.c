@@ -51,7 +51,8 @@ static void start_openssl(void) {
     NEED(!setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on));
     SSL_CTX *context = SSL_CTX_new(TLS_method());
     const char *own = port ? "client.pem" : "server.pem";
-    NEED(SSL_CTX_use_certificate_chain_file(context, own) && SSL_CTX_use_PrivateKey_file(context, own, SSL_FILETYPE_PEM));
+    NEED(SSL_CTX_use_certificate_chain_file(context, own) &&
+         SSL_CTX_use_PrivateKey_file(context, own, SSL_FILETYPE_PEM));
     NEED(SSL_CTX_load_verify_locations(context, "ca.pem", NULL));
     SSL_CTX_set_verify(context, SSL_VERIFY_PEER | SSL_VERIFY_FAIL_IF_NO_PEER_CERT, NULL);
     SSL_CTX_set_read_ahead(context, 1);
@@ -68,7 +69,8 @@ static void send_one(void) {
 
 static void recv_one(void) {
     size_t len;
-    for (size_t have = 0; ssl && have < 4 + size; have += len) NEED(SSL_read_ex(ssl, framed + have, 4 + size - have, &len));
+    for (size_t have = 0; ssl && have < 4 + size; have += len)
+        NEED(SSL_read_ex(ssl, framed + have, 4 + size - have, &len));
     if (!ssl) NEED(!hushwire_connection_recv_into(connection, HUSHWIRE_FOREVER, framed + 4, size, &len));
 }
 
