@@ -79,7 +79,39 @@ fn a_port_is_held_while_it_is_used_and_free_afterwards(address: &str) {
     listen(first.address(), &server(), Trust::anyone()).unwrap();
 }
 
+fn a_newcomer_gets_in_whether_or_not_a_thread_waits_on_the_only_connection(address: &str) {
+    for is_waiting in [true, false] {
+        let listener = listener(address, &Options::new());
+        let (client, first) = (dial(&listener, &Options::new()).unwrap(), listener.accept().unwrap());
+        assert_eq!(kind(first.recv_timeout(Duration::from_millis(20))), Some(ErrorKind::Timeout));
+        thread::scope(|scope| {
+            let waiter = is_waiting.then(|| scope.spawn(|| first.recv_timeout(LONG).unwrap().unwrap()));
+            let (newcomer, second) = (dial(&listener, &Options::new()).unwrap(), listener.accept().unwrap());
+            newcomer.send("second").unwrap();
+            assert_eq!(second.recv_timeout(LONG).unwrap().unwrap(), b"second");
+            client.send("first").unwrap();
+            let message = waiter.map_or_else(|| first.recv_timeout(LONG).unwrap().unwrap(), |it| it.join().unwrap());
+            assert_eq!(message, b"first");
+        });
+    }
+}
+
+fn a_port_is_free_after_a_shutdown_that_woke_a_receiver(address: &str) {
+    for _ in 0..20 {
+        let first = listener(address, &Options::new());
+        let (client, accepted) = (dial(&first, &Options::new()).unwrap(), first.accept().unwrap());
+        thread::scope(|scope| {
+            scope.spawn(|| accepted.recv_timeout(LONG));
+            client.ping(LONG).unwrap();
+            first.shutdown(Duration::ZERO).unwrap();
+            listen(first.address(), &server(), Trust::anyone()).unwrap();
+        });
+    }
+}
+
 on_both_links!(
+    a_newcomer_gets_in_whether_or_not_a_thread_waits_on_the_only_connection,
+    a_port_is_free_after_a_shutdown_that_woke_a_receiver,
     closing_a_listener_wakes_accept_and_spares_its_connections,
     a_connection_that_was_never_accepted_confirms_nothing,
     a_port_is_held_while_it_is_used_and_free_afterwards,

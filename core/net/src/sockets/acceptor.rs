@@ -13,6 +13,7 @@ use hushwire_proto::{Admission, Config, Gate, Progress, Route, Session, Sorted};
 use super::{
     Link,
     bind::{bind, has_client},
+    loan::{Duty, LOOK_PERIOD, Loan},
     lock,
     pump::Origin,
     reactor::{Reactor, Source, Watched},
@@ -44,6 +45,7 @@ pub struct Queue {
     /// One of these two is present, until the listener is closed. A UDP socket stays until its connections have ended.
     socket: Option<(Watched, Option<SocketFile>)>,
     udp: Option<Arc<SharedUdp>>,
+    loan: Loan,
     closed: bool,
     gate: Gate,
     handshakes: HashMap<u64, Arc<Link>>,
@@ -51,6 +53,12 @@ pub struct Queue {
     links: HashMap<u64, Arc<Link>>,
     ready: VecDeque<Arc<Link>>,
     waiters: Waiters,
+}
+
+/// The listener's UDP socket, until this is dropped.
+pub(super) struct Borrowed {
+    acceptor: Arc<Acceptor>,
+    pub udp: Arc<SharedUdp>,
 }
 
 /// What a link's driver does about its handshake.
@@ -78,8 +86,8 @@ impl Acceptor {
             gate.open_port(now(), &place(&address))?;
         }
         let reactor = Reactor::get()?;
-        let (handshakes, links, ready, waiters) = Default::default();
-        let queue = Queue { socket: None, udp: None, closed: false, gate, handshakes, links, ready, waiters };
+        let (loan, handshakes, links, ready, waiters) = Default::default();
+        let queue = Queue { socket: None, udp: None, loan, closed: false, gate, handshakes, links, ready, waiters };
         let acceptor = reactor.insert(|key, _| Self { reactor, key, address, state: Mutex::new(queue) });
         let installed = Watched::new(socket, reactor, acceptor.key).and_then(|watched| {
             match is_udp {
@@ -199,6 +207,13 @@ impl Acceptor {
         }
     }
 
+    /// Lends the UDP socket, if there is one, and only one link.
+    pub(super) fn lend(self: &Arc<Self>) -> Option<Borrowed> {
+        let mut queue = lock(&self.state);
+        let udp = queue.udp.clone().filter(|_| queue.links.len() == 1)?;
+        queue.loan.lend().then(|| Borrowed { acceptor: self.clone(), udp })
+    }
+
     /// Reads some packets from the UDP socket, and gives each to its link.
     fn take_packets(self: &Arc<Self>, shared: &Arc<SharedUdp>) -> Got {
         let mut woken = Woken::default();
@@ -274,6 +289,22 @@ impl Acceptor {
     }
 }
 
+impl Borrowed {
+    /// Reads some packets, and gives each to its link. The caller holds no link's lock.
+    pub fn take_packets(&self) {
+        self.acceptor.take_packets(&self.udp);
+    }
+}
+
+impl Drop for Borrowed {
+    fn drop(&mut self) {
+        let Acceptor { reactor, key, state, .. } = &*self.acceptor;
+        if lock(state).loan.take_back() {
+            reactor.set_timer(*key, Some(now() + LOOK_PERIOD));
+        }
+    }
+}
+
 impl Queue {
     /// The next authenticated connection.
     pub fn accept(&mut self) -> Poll<Result<Arc<Link>>> {
@@ -308,7 +339,14 @@ impl Queue {
 
 impl Source for Acceptor {
     fn attend(self: Arc<Self>, _socket_event: bool) {
-        let udp = lock(&self.state).udp.clone();
+        let udp = {
+            let mut queue = lock(&self.state);
+            match queue.loan.look() {
+                Duty::Read => queue.udp.clone(),
+                Duty::LookLater => return self.reactor.set_timer(self.key, Some(now() + LOOK_PERIOD)),
+                Duty::Nothing => return,
+            }
+        };
         for _ in 0..BATCH {
             if let Some(udp) = &udp {
                 if self.take_packets(udp) == Got::Full {

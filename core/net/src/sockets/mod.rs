@@ -9,6 +9,7 @@ mod bind;
 mod dial;
 mod exit;
 mod link;
+mod loan;
 mod pump;
 mod reactor;
 mod udp;

@@ -12,7 +12,7 @@ use hushwire_proto::{Order, Session};
 
 use super::{
     Acceptor, Link, Sending,
-    acceptor::Verdict,
+    acceptor::{Borrowed, Verdict},
     wait::{Bell, Waiters, Woken, park, thread_waker},
     wire::{Got, Opened, Wire},
 };
@@ -179,6 +179,12 @@ impl Locked<'_> {
     /// Waits until something may have changed: in `poll` on the socket, or parked if another thread is there.
     pub fn wait(mut self, until: Option<Instant>, now: Instant) -> Self {
         let link = self.link;
+        if let (Some(Wire::Shared(_)), Origin::Accepted(acceptor, _), None) = (&self.wire, &self.origin, &self.poller)
+            && let Some(bell) = Bell::mine()
+            && let Some(port) = acceptor.lend()
+        {
+            return self.wait_on_port(port, bell, until, now);
+        }
         let polling = self
             .wire
             .as_ref()
@@ -206,6 +212,23 @@ impl Locked<'_> {
             self.read(now);
         }
         self.tick(now);
+        self
+    }
+
+    fn wait_on_port(mut self, port: Borrowed, bell: Arc<Bell>, until: Option<Instant>, now: Instant) -> Self {
+        let link = self.link;
+        let until = until.into_iter().chain(self.session.deadline()).min();
+        self.poller = Some(Polling { bell: bell.clone(), writing: false, until });
+        drop(self);
+        let timeout = until.map(|until| until.saturating_duration_since(now));
+        let readable = port.udp.with(|udp| bell.wait(&udp.watched.socket, false, timeout));
+        link.lock().poller = None;
+        if readable == Some(true) {
+            port.take_packets();
+        }
+        drop(port);
+        self = link.lock();
+        self.tick(self::now());
         self
     }
 
@@ -303,6 +326,8 @@ impl Locked<'_> {
             self.finished = true;
             self.session.link_ended(None);
             self.hang_up();
+            // This comes first, because the listener can't close its port until a thread that polls it has left.
+            self.changed();
             if let Origin::Accepted(acceptor, ticket) = std::mem::replace(&mut self.origin, Origin::Gone) {
                 acceptor.forget(ticket, &mut self.woken);
             }
@@ -310,7 +335,6 @@ impl Locked<'_> {
                 self.link.reactor.note_loss(self.link.key);
             }
             self.link.reactor.remove(self.link.key);
-            self.changed();
         }
     }
 
