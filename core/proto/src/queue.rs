@@ -76,6 +76,17 @@ impl ByteQueue {
         &self.bytes[start..self.start]
     }
 
+    /// Gives `write` all the bytes, storage and all, and keeps what it leaves.
+    #[cfg(feature = "udp")]
+    pub fn hand_over(&mut self, write: impl FnOnce(&mut bytes::Bytes)) {
+        self.trim();
+        let len = self.len();
+        let mut bytes = std::mem::take(&mut self.bytes).into();
+        write(&mut bytes);
+        // The next lot is likely to be about as long, and growing would copy it.
+        self.bytes = if bytes.is_empty() { Vec::with_capacity(len + len / 4) } else { bytes.into() };
+    }
+
     /// Keeps only the first `len` bytes.
     pub fn truncate(&mut self, len: usize) {
         self.bytes.truncate(self.start + len);

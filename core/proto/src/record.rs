@@ -138,7 +138,7 @@ impl Direction {
         let header = u16::try_from(len + tag).expect("frames stay within their room").to_be_bytes();
         out[start..body].copy_from_slice(&header);
         let Some(key) = &self.key else {
-            out.extend_from_slice(rest);
+            out.put_bytes(rest);
             return Ok(true);
         };
         let number = (0, self.wear.records);

@@ -11,6 +11,7 @@ mod port;
 
 use std::{
     net::SocketAddr,
+    slice,
     time::{Duration, Instant},
 };
 
@@ -29,6 +30,7 @@ use crate::{
     frame::FIRST_OPTIONAL,
     handshake::{self, Agreed},
     keyring::Keyring,
+    queue::ByteQueue,
     wire::Put,
 };
 
@@ -190,22 +192,24 @@ impl Quic {
         None
     }
 
-    /// Puts bytes on our stream, and gives how many fitted. Little more than the path can carry in two round trips is
-    /// ever queued here, where an urgent message could not overtake it.
-    pub fn write(&mut self, now: Instant, bytes: &[u8]) -> usize {
-        let Some(Live { line, ours: Some(stream), nudger, .. }) = &mut self.live else { return 0 };
+    /// Moves to our stream as much of `output` as fits. Little more than the path can carry in two round trips is ever
+    /// queued here, where an urgent message could not overtake it.
+    pub fn write(&mut self, now: Instant, output: &mut ByteQueue) {
+        let Some(Live { line, ours: Some(stream), nudger, .. }) = &mut self.live else { return };
         let connection = &mut line.connection;
-        let window = connection.congestion_state().window() * 2;
-        connection.set_send_window(window);
-        let mut count = connection.send_stream(*stream).write(bytes).unwrap_or(0);
-        if (1..bytes.len()).contains(&count) {
-            connection.set_send_window(window + bytes.len() as u64);
-            count += connection.send_stream(*stream).write(&bytes[count..]).unwrap_or(0);
-        }
-        if count > 0 && self.role == Role::Client {
+        let (window, len) = (connection.congestion_state().window() * 2, output.len());
+        output.hand_over(|bytes| {
+            // Once any of it fits, the rest goes too.
+            for window in [window, window + len as u64] {
+                connection.set_send_window(window);
+                if connection.send_stream(*stream).write_chunks(slice::from_mut(bytes)).is_err() || bytes.is_empty() {
+                    break;
+                }
+            }
+        });
+        if output.len() < len && self.role == Role::Client {
             nudger.wrote(now, || acknowledgements(connection));
         }
-        count
     }
 
     /// How much is best written at once: for each packet, `quinn-proto` goes through all the writes that are in flight.

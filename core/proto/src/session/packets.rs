@@ -139,8 +139,7 @@ impl Session {
     /// Gives whether all the output has been taken.
     fn feed_output(&mut self) -> bool {
         if let Some(quic) = self.quic.as_mut().filter(|_| !self.output.is_empty()) {
-            let count = quic.write(self.now, self.output.as_slice());
-            self.output.take(count);
+            quic.write(self.now, &mut self.output);
         }
         self.output.is_empty()
     }
