@@ -9,7 +9,7 @@ BUILT := $(TARGET)/$(PROFILE:dev=debug)
 PYTEST := $(VENV)/bin/pytest -q
 SCRIPTS := .ci/run ci/apt ci/cross ci/demo ci/fuzz/run ci/test-cargo-install ci/interop/peers/rust ci/interop/peers/rust-pure
 EXAMPLES := examples/demo examples/http examples/mqtt
-TYPED := ci/parity.py ci/load/measure.py examples/demo examples/http
+TYPED := ci/parity.py ci/load/measure.py $(EXAMPLES)
 
 .NOTPARALLEL:
 .PHONY: demo bench build test lint dist cross fuzz load command programs rust-build rust-lint rust-test together test-install

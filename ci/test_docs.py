@@ -131,7 +131,8 @@ def test_the_sealed_page(port):
 
 def test_envelopes_through_mosquitto(installed, port, start):
     folder, env = installed
-    subprocess.run([folder / "venv/bin/pip", "install", "--quiet", "paho-mqtt==2.2.0"], check=True)
+    pinned = ["--constraint", ROOT / "ci/requirements.txt"]
+    subprocess.run([folder / "venv/bin/pip", "install", "--quiet", *pinned, "paho-mqtt"], check=True)
     subprocess.run(["npm", "install", "--no-audit", "--no-fund", "mqtt@5.17.0"], cwd=folder, check=True)
     shutil.copytree(ROOT / "examples/mqtt", folder / "mqtt")
     shell("hushwire keygen sensor.key; hushwire keygen logger.key")

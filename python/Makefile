@@ -34,7 +34,7 @@ test: build
 
 dist: build
 	mkdir -p $(DIST)
-	rm -f $(DIST)/hushwire-*.whl
+	rm -f $(DIST)/hushwire-*$$(uname -m).whl
 	cp $(WHEELS)/*.whl $(DIST)
 	cd $(ROOT) && $(VENV)/bin/maturin sdist --out $(DIST)
 

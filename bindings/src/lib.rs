@@ -8,7 +8,7 @@
 //!
 //! | Language | Driver | Handles |
 //! | --- | --- | --- |
-//! | blocking Python, C | Rust's, on the calling thread | [`connect`], [`listen`], with [`Wait::For`] or [`Wait::Forever`] |
+//! | blocking Python, C | Rust's, on their thread | [`connect`], [`listen`], with [`Wait::For`] or [`Wait::Forever`] |
 //! | Swift, Kotlin | Rust's, in the background | [`dial`], [`listen`], with [`Wait::No`] and `changed` |
 //! | asyncio, Node | their own event loop | [`Session::dialling`], [`Gate`], [`Address`] |
 
