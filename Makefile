@@ -7,9 +7,9 @@ export PROFILE ?= release
 LANGUAGES := python node c kotlin swift
 BUILT := $(TARGET)/$(PROFILE:dev=debug)
 PYTEST := $(VENV)/bin/pytest -q
+MYPY := $(VENV)/bin/mypy --strict --cache-dir $(CACHE)/mypy
 SCRIPTS := .ci/run ci/apt ci/cross ci/demo ci/fuzz/run ci/test-cargo-install ci/interop/peers/rust ci/interop/peers/rust-pure
 EXAMPLES := examples/demo examples/http examples/mqtt
-TYPED := ci/parity.py ci/load/measure.py $(EXAMPLES)
 
 .NOTPARALLEL:
 .PHONY: demo bench build test lint dist cross fuzz load command programs rust-build rust-lint rust-test together test-install
@@ -28,8 +28,10 @@ lint: rust-lint $(LANGUAGES:%=%-lint) $(TOOLS)
 	shellcheck $(SCRIPTS)
 	$(VENV)/bin/ruff format --check --no-cache ci $(EXAMPLES)
 	$(VENV)/bin/ruff check --no-cache ci $(EXAMPLES)
-	$(VENV)/bin/mypy --strict --cache-dir $(CACHE)/mypy --python-executable $(CACHE)/python/bin/python $(TYPED)
-	$(VENV)/bin/mypy --strict --cache-dir $(CACHE)/mypy --exclude '/(test_.*|conftest)\.py$$' ci/independent
+	for source in ci/parity.py ci/load/measure.py $(EXAMPLES); do \
+	  $(MYPY) --python-executable $(CACHE)/python/bin/python $$source || exit; \
+	done
+	$(MYPY) --exclude '/(test_.*|conftest)\.py$$' ci/independent
 	$(VENV)/bin/python ci/parity.py
 	$(MAKE) -C ci/bench lint
 
