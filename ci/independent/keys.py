@@ -40,6 +40,12 @@ def export_key(exporter: bytes, label: str, context: bytes, length: int) -> byte
     return expand(exporter, counted(label.encode()) + counted(context) + varint(length), length)
 
 
+def seal_detached(exporter: bytes, sender: int, label: str, sequence: int, message: bytes) -> bytes:
+    secret = expand(extract(b"hushwire 1 detached", exporter), bytes([sender]) + label.encode(), 44)
+    header, nonce = (1 << 56 | sequence).to_bytes(8, "big"), int.from_bytes(secret[32:], "big") ^ sequence
+    return header + ChaCha20Poly1305(secret[:32]).encrypt(nonce.to_bytes(12, "big"), message, header)
+
+
 def public_key(seed: bytes) -> bytes:
     return Ed25519PrivateKey.from_private_bytes(seed).public_key().public_bytes_raw()
 

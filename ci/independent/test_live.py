@@ -2,14 +2,11 @@ import os
 from pathlib import Path
 
 import pytest
-from cryptography.hazmat.primitives.ciphers.aead import ChaCha20Poly1305
 
 from independent.connection import FIRST_ALLOWANCE, Connection
-from independent.keys import AES, CHACHA
+from independent.keys import AES, CHACHA, seal_detached
 from independent.tcp import Wire
 from independent.wire import MAX_DATAGRAM, Ending, Failure
-
-from .keys import expand, extract
 
 CPU = Path("/proc/cpuinfo")
 
@@ -115,9 +112,7 @@ def test_exports_and_message_ids(wire, product, client):
 
 def test_detached_channels(wire, product, client):
     def seal(sender, sequence, message):
-        secret = expand(extract(b"hushwire 1 detached", wire.connection.exporter), bytes([sender]) + b"radio", 44)
-        header, nonce = (1 << 56 | sequence).to_bytes(8, "big"), int.from_bytes(secret[32:], "big") ^ sequence
-        return header + ChaCha20Poly1305(secret[:32]).encrypt(nonce.to_bytes(12, "big"), message, header)
+        return seal_detached(wire.connection.exporter, sender, "radio", sequence, message)
 
     ours = 0 if client else 1
     assert product.do("attach", "radio", seal(ours, 300, b"up")) == [b"up".hex(), "300", "299"]

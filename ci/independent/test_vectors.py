@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from independent.cases import CASES
+from independent.keys import seal_detached
 from independent.script import EXPORT, Script
 from independent.vectors import record, replay
 
@@ -21,6 +22,11 @@ def test_frozen_vector(vector):
     subject = replay(vector)
     assert subject.outcome() == vector["expect"]
     assert vector["greeting"] in (None, subject.greeting())
+
+
+def test_frozen_detached_message():
+    frozen = Path(__file__).parents[2] / "core/net/tests/frozen/reading.detached"
+    assert seal_detached(replay(VECTORS[0]).connection.exporter, 1, "radio", 300, b"21.5") == frozen.read_bytes()
 
 
 @each([case for case in CASES if not case.frozen])

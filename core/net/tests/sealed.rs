@@ -226,6 +226,13 @@ fn the_first_wrong_record_is_named() {
     );
     fs::write(&path, format!("\u{feff}{}\r\n", text.replace('\n', "\r\n"))).unwrap();
     assert_eq!(verify(&path, Some(&last.to_uppercase())).unwrap(), 5);
+
+    let spaced = text.replace('\n', " \t\n\n  \n");
+    fs::write(&path, spaced.replace("two words", "two wards")).unwrap();
+    assert!(verify(&path, None).unwrap_err().to_string().ends_with("at line 10"));
+    fs::write(&path, spaced).unwrap();
+    assert_eq!(verify(&path, Some(&last)).unwrap(), 5);
+    assert_eq!(verify(&path, Some(&write_log(&path))).unwrap(), 10);
 }
 
 #[test]

@@ -59,7 +59,7 @@ pub fn heading(signer: &PublicKey, nonce: &[u8; 16]) -> String {
 impl Tip {
     /// The tip of a log that has only this heading.
     pub fn start(heading: &[u8]) -> Result<Self> {
-        let line = str::from_utf8(content(heading)).unwrap_or_default().trim_start_matches('\u{feff}');
+        let line = str::from_utf8(heading.trim_ascii_end()).unwrap_or_default().trim_start_matches('\u{feff}');
         let Some((version, rest)) = line.strip_prefix(HEADING).and_then(|rest| rest.split_once(' ')) else {
             return Err(fault(
                 ErrorKind::NotHushwire,
@@ -112,7 +112,7 @@ impl Tip {
     }
 
     fn read(&self, line: &[u8]) -> Option<Signed> {
-        let line = str::from_utf8(content(line)).ok()?;
+        let line = str::from_utf8(line.trim_ascii_end()).ok()?;
         let (said, signature) = line.rsplit_once(' ')?;
         let signature = Base64::decode_vec(signature).ok()?.try_into().ok()?;
         let mut fields = said.splitn(4, ' ');
@@ -133,6 +133,8 @@ impl Tip {
 pub struct Verifier<R> {
     input: R,
     tip: Tip,
+    /// How many lines have been read.
+    lines: u64,
     /// A hash that the log must reach, until it has.
     awaited: Option<String>,
     outcome: Option<Result<()>>,
@@ -146,7 +148,7 @@ impl<R: BufRead> Verifier<R> {
             return Err(Error::new(ErrorKind::InvalidArgument, "a record's hash is 64 hexadecimal digits"));
         }
         let tip = Tip::start(&line(&mut input).map_err(explain)?)?;
-        Ok(Self { input, awaited: awaited.filter(|hash| *hash != tip.hash), tip, outcome: None })
+        Ok(Self { input, awaited: awaited.filter(|hash| *hash != tip.hash), tip, lines: 1, outcome: None })
     }
 
     /// How far the log has been found sound.
@@ -168,11 +170,11 @@ impl<R: BufRead> Verifier<R> {
 
     fn advance(&mut self) -> Result<Option<Record>> {
         let (sound, due) = (self.tip.sequence, self.tip.sequence + 1);
-        let wrong = |kind, what: &dyn fmt::Display| fault(kind, format!("record {due} {what}, at line {}", due + 1));
-        let (bytes, is_last) = (self.line()?, self.input.fill_buf().map_err(explain)?.is_empty());
+        let (bytes, is_last, at) = (self.line()?, self.input.fill_buf().map_err(explain)?.is_empty(), self.lines);
+        let wrong = |kind, what: &dyn fmt::Display| fault(kind, format!("record {due} {what}, at line {at}"));
         let Some(Signed { record, previous }) = self.tip.read(&bytes) else {
             return match &self.awaited {
-                _ if !is_last || !content(&bytes).is_empty() => match is_last && self.tip.is_torn(&bytes) {
+                _ if !bytes.is_empty() => match is_last && self.tip.is_torn(&bytes) {
                     true => Err(wrong(ErrorKind::Truncated, &"is cut short, as by a crash while it was written")),
                     false => Err(wrong(ErrorKind::Tampered, &"was changed, or has a stray line before it")),
                 },
@@ -187,7 +189,7 @@ impl<R: BufRead> Verifier<R> {
         };
         let what = match record.sequence {
             earlier if earlier < due => {
-                return Err(fault(ErrorKind::Tampered, format!("record {earlier} is repeated, at line {}", due + 1)));
+                return Err(fault(ErrorKind::Tampered, format!("record {earlier} is repeated, at line {at}")));
             }
             later if later > due && self.comes_later(due)? => "was reordered, and comes later than it should",
             later if later > due => "was dropped",
@@ -214,8 +216,15 @@ impl<R: BufRead> Verifier<R> {
         }
     }
 
+    /// The next line that is not blank, or nothing at the end.
     fn line(&mut self) -> Result<Vec<u8>> {
-        line(&mut self.input).map_err(explain)
+        loop {
+            let bytes = line(&mut self.input).map_err(explain)?;
+            self.lines += 1;
+            if bytes.is_empty() || !bytes.trim_ascii().is_empty() {
+                return Ok(bytes);
+            }
+        }
     }
 }
 
@@ -223,11 +232,6 @@ impl<R: BufRead> Verifier<R> {
 pub fn line(input: &mut impl BufRead) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     input.take(MAX_LINE as u64).read_until(b'\n', &mut bytes).map(|_| bytes)
-}
-
-fn content(line: &[u8]) -> &[u8] {
-    let line = line.strip_suffix(b"\n").unwrap_or(line);
-    line.strip_suffix(b"\r").unwrap_or(line)
 }
 
 fn hash(line: &[u8]) -> String {

@@ -4,6 +4,7 @@ use std::{
     fmt,
     fs::{File, OpenOptions},
     io::{self, BufReader, Read, Seek, SeekFrom, Write},
+    iter,
     path::{Path, PathBuf},
     sync::{Mutex, PoisonError},
     time::SystemTime,
@@ -137,16 +138,18 @@ fn resume(path: &Path, mut file: &File, new_heading: &str, ours: PublicKey) -> i
     let mut tail = Vec::new();
     file.seek(SeekFrom::Start(from)).and_then(|_| file.read_to_end(&mut tail))?;
     let mut lines = tail.split_inclusive(|&byte| byte == b'\n').rev().peekable();
-    let is_blank = |line: &[u8]| line.trim_ascii().is_empty();
-    let torn =
-        lines.next_if(|line| is_blank(line) || (line.len() < MAX_LINE && start.is_torn(line))).unwrap_or_default();
-    len -= torn.len() as u64;
+    let is_blank = |line: &&[u8]| line.trim_ascii().is_empty();
+    let torn = lines.next_if(|line| !is_blank(line) && line.len() < MAX_LINE && start.is_torn(line));
+    for line in torn.into_iter().chain(iter::from_fn(|| lines.next_if(is_blank))) {
+        len -= line.len() as u64;
+    }
     let last = lines.next();
-    let Some(tip) = last.map_or(Some(start.clone()), |line| start.at(line)) else {
+    let reaches_heading = from == heading.len() as u64;
+    let Some(tip) = last.map_or(reaches_heading.then(|| start.clone()), |line| start.at(line)) else {
         let message = "the log's last record was changed; keep the file as evidence, and start a new one";
         return Ok(Err(Error::new(ErrorKind::Tampered, message).permanent()));
     };
-    if !is_blank(torn) {
+    if let Some(torn) = torn {
         // A disk that has zeroed several records looks the same, so the evidence is kept.
         let mut kept = OpenOptions::new().append(true).create(true).open(files::with_suffix(path, ".torn"))?;
         kept.write_all(&[torn, b"\n"].concat()).and_then(|()| kept.sync_all())?;

@@ -3,7 +3,10 @@
 use serde_json::{Value, json};
 
 use super::*;
-use crate::crypto::cipher::{Cipher, ONLY};
+use crate::{
+    Flow,
+    crypto::cipher::{Cipher, ONLY},
+};
 
 struct Recorded(Mutex<Vec<u8>>);
 
@@ -33,7 +36,11 @@ fn hex(bytes: &[u8]) -> String {
     bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
-fn replay(vector: &Value) {
+fn vectors() -> Vec<Value> {
+    serde_json::from_str(include_str!("../../../../../ci/independent/vectors.json")).unwrap()
+}
+
+fn replay(vector: &Value) -> Session {
     let options = vector["psk"].as_str().map_or(Options::new(), |_| Options::new().psk(&bytes(&vector["psk"])));
     let config = Config {
         identity: SecretKey::from_seed(&bytes(&vector["identity"]).try_into().unwrap()),
@@ -56,13 +63,13 @@ fn replay(vector: &Value) {
     let seen = json!({ "messages": messages, "export": export, "epoch": end.counts.key_epoch, "error": error });
     assert_eq!(seen, vector["expect"], "{}", vector["name"]);
     assert!(vector["greeting"].is_null() || sent.starts_with(&bytes(&vector["greeting"])), "{}", vector["name"]);
+    end
 }
 
 #[test]
 fn version_1_has_not_drifted() {
-    let vectors: Vec<Value> = serde_json::from_str(include_str!("../../../../../ci/independent/vectors.json")).unwrap();
     let (available, mut replayed) = (Cipher::available(), 0);
-    for vector in &vectors {
+    for vector in &vectors() {
         let ciphers = vector["ciphers"].as_u64().unwrap();
         if ciphers & available == ciphers {
             ONLY.set(ciphers);
@@ -72,4 +79,15 @@ fn version_1_has_not_drifted() {
     }
     ONLY.set(u64::MAX);
     assert!(replayed >= 36);
+}
+
+#[test]
+fn the_frozen_detached_message_opens() {
+    ONLY.set(1);
+    let mut client = replay(&vectors()[0]);
+    ONLY.set(u64::MAX);
+    let (header, rest) = include_bytes!("../../../../net/tests/frozen/reading.detached").split_at(8);
+    let ((text, tag), mut plain) = (rest.split_last_chunk().unwrap(), [0; 4]);
+    assert!(client.lease("radio", Flow::In, |lease| lease).unwrap().open(300, header, text, tag, &mut plain));
+    assert_eq!(&plain, b"21.5");
 }
