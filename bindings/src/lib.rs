@@ -31,6 +31,8 @@ pub use gate::{Admission, Gate};
 pub use gate::{Packet, Sorted};
 #[cfg(feature = "sockets")]
 pub use hushwire::driver::{close_all, interruptible, off_thread};
+#[cfg(feature = "files")]
+pub use hushwire::load_public_key;
 #[cfg(feature = "team")]
 pub use hushwire::{Access, LogEntry, Member, Role, Team, driver::Syncing};
 #[cfg(feature = "seal")]

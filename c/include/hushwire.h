@@ -364,6 +364,11 @@ uint64_t hushwire_error_unconfirmed(const hushwire_error *error);
 // Reads "ssh-ed25519 AAAA...", with or without a comment after it.
 hushwire_result hushwire_public_key_parse(const char *text, hushwire_public_key **key);
 
+#ifndef HUSHWIRE_SMALL
+// Reads a .pub file, which has one public key.
+hushwire_result hushwire_public_key_load(const char *path, hushwire_public_key **key);
+#endif
+
 // Takes the HUSHWIRE_KEY_SIZE bytes of an Ed25519 public key. A weak key is refused.
 hushwire_result hushwire_public_key_from_bytes(const void *bytes, size_t len, hushwire_public_key **key);
 

@@ -34,6 +34,16 @@ pub unsafe extern "C" fn hushwire_public_key_parse(
     make(key, || Ok(PublicKey::parse(pointer::text("text", text)?)?.into()))
 }
 
+/// Reads a .pub file, which has one public key.
+#[cfg(feature = "full")]
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_public_key_load(
+    path: *const c_char,
+    key: *mut *mut hushwire_public_key,
+) -> hushwire_result {
+    make(key, || Ok(hushwire_bindings::load_public_key(pointer::path(path)?)?.into()))
+}
+
 /// Takes the HUSHWIRE_KEY_SIZE bytes of an Ed25519 public key. A weak key is refused.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_public_key_from_bytes(

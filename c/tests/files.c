@@ -46,6 +46,11 @@ static void a_private_key_is_named_and_never_echoed(void) {
     hushwire_identity *parsed;
     hushwire_trust *trust;
     OK(hushwire_identity_save(client_id, "private.key"));
+    hushwire_public_key *key;
+    OK(hushwire_public_key_load("private.key.pub", &key));
+    CHECK(hushwire_public_key_equal(key, CLIENT_KEY));
+    hushwire_public_key_free(key);
+    FAILS(INVALID_KEY, hushwire_public_key_load("private.key", &key));
     const char *secret = read_file("private.key");
     OK(hushwire_identity_parse(secret, NULL, &parsed));
     hushwire_identity_free(parsed);

@@ -74,7 +74,10 @@ def test_a_failure_harms_nothing(keys):
     assert "can't read missing" in complaint(*SEAL, "-o", "out", "missing")
     assert "can't write /dev/full" in complaint(*SEAL, "-o", "/dev/full", input=DATA)
 
-    assert "private key" in complaint(*UNSEAL, "-o", "./server.key", input=sealed)
+    do("-o", "age.key", command=["age-keygen"])
+    for verb in (SEAL, UNSEAL):
+        for key in ("./server.key", "client.key", "age.key"):
+            assert "private key, which is never replaced" in complaint(*verb, "-o", key, input=sealed)
     with open("kept", "ab") as kept:
         for _ in range(2):
             do(*UNSEAL, "-o", "/dev/stdout", input=sealed, stdout=kept)

@@ -71,6 +71,8 @@ def test_every_verb(home):
         (["grant", "client", "main", "all"], "owner", "read, write, both"),
         (["address", "client", "logger"], "owner", "is not an address"),
         (["merge", "owner.key"], "owner", "not a team's file"),
+        (["address", "client", "0.0.0.0:7411"], "owner", "only for listening"),
+        (["add", "x", "stranger.key"], "owner", "where a public key belongs"),
         (["sync", "client"], "owner", "has no address"),
     ],
 )

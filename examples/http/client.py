@@ -6,7 +6,7 @@ from urllib.request import urlopen
 import hushwire
 
 me = hushwire.Identity.load("sensor.key")
-logger = [entry.key for entry in hushwire.Trust.file("logger.key.pub").list()]
+logger = hushwire.PublicKey.load("logger.key.pub")
 
 envelope = hushwire.Envelope.seal("21.5", logger, sender=me, context="POST /readings")
 with urlopen(f"{sys.argv[1]}/readings", envelope.data) as response:

@@ -8,7 +8,7 @@ from paho.mqtt import publish
 TOPIC = "home/kitchen/celsius"
 
 me = hushwire.Identity.load("sensor.key")
-logger = [entry.key for entry in hushwire.Trust.file("logger.key.pub").list()]
+logger = hushwire.PublicKey.load("logger.key.pub")
 
 # With the topic as the context, the broker can't move a reading to another topic.
 envelope = hushwire.Envelope.seal("21.5", logger, sender=me, context=TOPIC)

@@ -2,7 +2,7 @@ import { inspect } from "node:util";
 import { Acceptor, type Binding } from "./acceptor.js";
 import * as check from "./arguments.js";
 import { Connection } from "./connection.js";
-import { cancelled, warn } from "./errors.js";
+import { cancelled, invalidArgument, warn } from "./errors.js";
 import { addon } from "./native.js";
 import {
   limits,
@@ -27,7 +27,13 @@ export interface ServeOptions extends SignalOptions {
  * Listens at `address`, such as `tcp://0.0.0.0:7411`, `udp://0.0.0.0:7411` or `unix:/run/logger.sock`. Port 0 picks a
  * free port.
  */
-export async function listen(address: string, options: ServerOptions & SignalOptions): Promise<Listener> {
+export function listen(address: string, options: ServerOptions & SignalOptions): Promise<Listener>;
+export async function listen(
+  address: string,
+  options: ServerOptions & SignalOptions,
+  more?: unknown,
+): Promise<Listener> {
+  if (typeof more === "function") throw invalidArgument("`listen` takes no handler; give it to the listener's `serve`");
   const place = addon.parseAddress(check.text("address", address));
   const acceptor = new Acceptor(new addon.Gate(...serverSettings(options, "signal")));
   const { signal } = limits(options);

@@ -251,6 +251,7 @@ interface Addon {
   wouldBlock(): Failure;
   shuttingDown(): string;
   parseKey(text: string): Key;
+  loadKey(path: string): Key;
   keyFromBytes(bytes: Bytes): Key;
   keyToBytes(text: string): Buffer;
   parseAddress(text: string): Address;

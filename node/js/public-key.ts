@@ -31,6 +31,11 @@ export class PublicKey {
     return publicKeyFrom(addon.parseKey(check.text("a public key", text)));
   }
 
+  /** Reads a `.pub` file, which has one public key. */
+  static load(path: string | URL): PublicKey {
+    return publicKeyFrom(addon.loadKey(check.path(path)));
+  }
+
   /** Takes the 32 bytes of an Ed25519 public key. */
   static fromBytes(bytes: check.BytesLike): PublicKey {
     return publicKeyFrom(addon.keyFromBytes(check.bytes("a public key", bytes)));

@@ -1,5 +1,6 @@
 import * as check from "./arguments.js";
-import { warn } from "./errors.js";
+import { invalidArgument, warn } from "./errors.js";
+import { Identity } from "./identity.js";
 import type * as native from "./native.js";
 import { addon } from "./native.js";
 import { PublicKey, publicKeyFrom } from "./public-key.js";
@@ -88,6 +89,7 @@ export class Trust {
       if (typeof value === "string" || value instanceof PublicKey || check.isIterable(value)) {
         return Trust.keys(value as KeyLike).#handle;
       }
+      refuseIdentity(value);
       throw check.wrongType("trust", "the peer's public key, a list of keys, a Team or a Trust", value);
     };
   }
@@ -101,5 +103,11 @@ export function keyTexts(keys: unknown): string[] {
 /** @internal */
 export function keyText(key: unknown): string {
   if (typeof key === "string" || key instanceof PublicKey) return key.toString();
+  refuseIdentity(key);
   throw check.wrongType("a key", "a PublicKey or its text", key);
+}
+
+function refuseIdentity(value: unknown): void {
+  if (!(value instanceof Identity)) return;
+  throw invalidArgument("an Identity is a private key, where a public one belongs; give its publicKey");
 }

@@ -14,6 +14,11 @@ pub fn parse_key(env: &Env, text: String) -> Result<Key> {
 }
 
 #[napi(catch_unwind)]
+pub fn load_key(env: &Env, path: String) -> Result<Key> {
+    run(env, || hw::load_public_key(path).map(Key::from))
+}
+
+#[napi(catch_unwind)]
 pub fn key_from_bytes(env: &Env, bytes: BufferSlice) -> Result<Key> {
     run(env, || PublicKey::from_bytes(&bytes).map(Key::from))
 }

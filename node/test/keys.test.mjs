@@ -5,7 +5,7 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { pathToFileURL } from "node:url";
 import { inspect } from "node:util";
-import { Identity, PublicKey, Trust } from "hushwire";
+import { Identity, listen, PublicKey, Trust } from "hushwire";
 import {
   dial,
   folder,
@@ -41,10 +41,19 @@ test("an identity survives its seed and its file, and never prints its secret", 
   for (const encoding of ["hex", "base64"]) assert.ok(!shown.includes(seed.toString(encoding)));
 });
 
+test("a beginner's slip gets its remedy", async () => {
+  const [address, options] = ["127.0.0.1:0", { identity: logger, trust: sensor.publicKey }];
+  assert.throws(() => Trust.anyone().add(sensor), /give its publicKey/);
+  await assert.rejects(listen(address, { ...options, trust: sensor }), /give its publicKey/);
+  await assert.rejects(listen(address, options, assert.fail), /`serve`/);
+});
+
 test("ssh-keygen reads our keys, and we read its", (t) => {
   const [ours, theirs] = [join(folder(t), "ours"), join(folder(t), "theirs")];
   logger.save(ours);
   assert.equal(PublicKey.parse(keygen("-y", "-f", ours)), logger.publicKey);
+  assert.equal(PublicKey.load(`${ours}.pub`), logger.publicKey);
+  assert.throws(() => PublicKey.load(ours), { kind: "invalid_key", message: /private key/ });
   assert.ok(keygen("-l", "-f", ours).includes(logger.publicKey.fingerprint));
 
   keygen("-t", "ed25519", "-a", "1", "-N", "sésame", "-f", theirs);

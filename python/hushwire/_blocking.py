@@ -13,7 +13,7 @@ from ._errors import Error
 from ._events import Event, to_event
 from ._handles import FAILED, ChannelCalls, ConnectionCalls, Handle, LabelledChannel, is_closed_here, message_list
 from ._keys import Identity, Trusted, identity_handle, optional_identity_handle, trust_handle
-from ._types import Message, Options, public
+from ._types import Message, Options, address_text, public
 
 if TYPE_CHECKING:
     from typing_extensions import Never, Self, Unpack
@@ -28,14 +28,16 @@ def connect(
     It returns only once each end has accepted the other's key. A client with no identity gets a throwaway one.
     With `reconnect` the connection outlives its links, and this returns even if nobody is listening yet.
     """
-    handle = _native.connect(address, optional_identity_handle(identity), trust_handle(trust), _native.Options(options))
+    settings = optional_identity_handle(identity), trust_handle(trust), _native.Options(options)
+    handle = _native.connect(address_text(address), *settings)
     return Connection(handle.main(), handle)
 
 
 @public
 def listen(address: str, *, identity: Identity, trust: Trusted, **options: Unpack[Options]) -> Listener:
     """Listens at `tcp://HOST:PORT`, `udp://HOST:PORT` or `unix:PATH`. Port 0 takes any free port."""
-    return Listener(_native.listen(address, identity_handle(identity), trust_handle(trust), _native.Options(options)))
+    settings = identity_handle(identity), trust_handle(trust), _native.Options(options)
+    return Listener(_native.listen(address_text(address), *settings))
 
 
 class _Messages(_native.Messages, ChannelCalls):

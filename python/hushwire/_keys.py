@@ -7,7 +7,7 @@ import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Union, final
+from typing import TYPE_CHECKING, NoReturn, Union, final
 
 from ._handles import Handle
 from ._native import IdentityHandle, PublicKey, TeamHandle, TrustHandle
@@ -26,7 +26,7 @@ class Identity(Handle):
 
     _handle: IdentityHandle
 
-    def __init__(self) -> None:
+    def __init__(self, *_: NoReturn) -> None:
         raise TypeError("use Identity.load_or_create(path), Identity.load(path) or Identity.generate()")
 
     @staticmethod
@@ -89,7 +89,7 @@ class Trust(Handle):
     _handle: TrustHandle
     _notices: builtins.list[str]
 
-    def __init__(self) -> None:
+    def __init__(self, *_: NoReturn) -> None:
         raise TypeError("use Trust.keys(keys), Trust.file(path), Trust.first_use(path) or Trust.team(path)")
 
     @staticmethod

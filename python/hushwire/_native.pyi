@@ -5,7 +5,7 @@ from typing_extensions import Never, Self, TypeAlias, disjoint_base
 
 from ._errors import Error
 from ._events import EventKind
-from ._types import Access, Bytes, Message, Role, State
+from ._types import Access, Bytes, Message, Path, Role, State
 
 __all__ = [
     "SHUTTING_DOWN",
@@ -78,6 +78,10 @@ class PublicKey:
     @staticmethod
     def parse(text: str) -> PublicKey:
         """Reads `ssh-ed25519 AAAA…`, with or without a comment after it."""
+
+    @staticmethod
+    def load(path: Path) -> PublicKey:
+        """Reads a `.pub` file, which has one public key."""
 
     @staticmethod
     def from_bytes(data: Bytes) -> PublicKey:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import ClassVar, final
+from typing import ClassVar, NoReturn, final
 
 from ._handles import Handle
 from ._keys import (
@@ -69,7 +69,7 @@ class Sealer(Handle):
 
     _handle: SealerHandle
 
-    def __init__(self) -> None:
+    def __init__(self, *_: NoReturn) -> None:
         raise TypeError("use a connection's sealer(label)")
 
     def seal(self, message: Message) -> bytes:
@@ -87,7 +87,7 @@ class Opener(Handle):
 
     _handle: OpenerHandle
 
-    def __init__(self) -> None:
+    def __init__(self, *_: NoReturn) -> None:
         raise TypeError("use a connection's opener(label)")
 
     @staticmethod
@@ -118,7 +118,7 @@ class Envelope(Handle):
 
     _handle: EnvelopeHandle
 
-    def __init__(self) -> None:
+    def __init__(self, *_: NoReturn) -> None:
         raise TypeError("use Envelope.seal(message, to)")
 
     @staticmethod
@@ -158,7 +158,7 @@ class Letter(Handle):
 
     _handle: LetterHandle
 
-    def __init__(self) -> None:
+    def __init__(self, *_: NoReturn) -> None:
         raise TypeError("use Envelope.open(data, identity, trust)")
 
     @property

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, final
+from typing import TYPE_CHECKING, NoReturn, final
 
 from ._handles import Handle
 from ._keys import Identity, Key, Trusted, identity_handle, key_list, trust_handle
@@ -54,7 +54,7 @@ class SignedLog(Handle):
 
     _handle: LogHandle
 
-    def __init__(self) -> None:
+    def __init__(self, *_: NoReturn) -> None:
         raise TypeError("use SignedLog.open(path, identity)")
 
     @staticmethod
@@ -102,7 +102,7 @@ class LogReader(Handle):
 
     _handle: ReaderHandle
 
-    def __init__(self) -> None:
+    def __init__(self, *_: NoReturn) -> None:
         raise TypeError("use LogReader.open(path, trust)")
 
     @staticmethod

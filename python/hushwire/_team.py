@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING, final
+from typing import TYPE_CHECKING, NoReturn, final
 
 from ._blocking import connect
 from ._handles import Handle
@@ -28,7 +28,7 @@ class Team(Handle):
 
     _handle: TeamHandle
 
-    def __init__(self) -> None:
+    def __init__(self, *_: NoReturn) -> None:
         raise TypeError("use Team.create(path, author) or Team.open(path)")
 
     @staticmethod

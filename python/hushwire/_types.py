@@ -49,3 +49,9 @@ def public(named: _Named) -> _Named:
     """Makes tracebacks, `help` and pickles name the package rather than one of its private modules."""
     named.__module__ = named.__module__.rpartition(".")[0]
     return named
+
+
+def address_text(address: object) -> str:
+    if not isinstance(address, str):
+        raise TypeError(f"address must be a str, such as 'tcp://HOST:PORT', not {type(address).__name__}")
+    return address

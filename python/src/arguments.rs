@@ -16,6 +16,11 @@ pub fn bytes<'py>(name: &str, value: &Bound<'py, PyAny>) -> PyResult<Bound<'py, 
     convert(name, "bytes", value)
 }
 
+/// [`bytes`] that are a secret which two ends share.
+pub fn shared_key<'py>(name: &str, value: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyBytes>> {
+    convert(name, "32 random bytes (never a password)", value)
+}
+
 /// [`bytes`], or text as UTF-8.
 #[inline]
 pub fn bytes_or_text<'py>(name: &str, value: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyBytes>> {

@@ -25,6 +25,13 @@ impl PublicKey {
         Ok(Self(guard(|| core::PublicKey::parse(&text))?))
     }
 
+    /// Reads a `.pub` file, which has one public key.
+    #[staticmethod]
+    fn load(py: Python<'_>, path: &Object<'_>) -> Outcome<Self> {
+        let path: PathBuf = py.import("os")?.call_method1("fsdecode", (path,))?.extract()?;
+        slow(py, || core::load_public_key(path)).map(Self)
+    }
+
     /// Takes the 32 bytes of an Ed25519 public key.
     #[staticmethod]
     fn from_bytes(data: &Object<'_>) -> Outcome<Self> {

@@ -4,7 +4,7 @@ use hushwire_bindings::{self as core, Envelope, Letter, Opener, Result, Sealer, 
 use pyo3::{prelude::*, types::PyBytes};
 
 use crate::{
-    arguments::{bytes, bytes_or_text},
+    arguments::{bytes, bytes_or_text, shared_key},
     channel::LARGE,
     errors::Outcome,
     keys::{IdentityHandle, PublicKey, TrustHandle},
@@ -19,7 +19,7 @@ pub struct BoxHandle(SecretBox);
 impl BoxHandle {
     #[new]
     fn new(key: &Object<'_>) -> Outcome<Self> {
-        let key = bytes("key", key)?;
+        let key = shared_key("key", key)?;
         Ok(Self(guard(|| SecretBox::new(key.as_bytes()))?))
     }
 

@@ -1,3 +1,4 @@
+import contextlib
 import copy
 import pickle
 import traceback
@@ -7,6 +8,26 @@ import hushwire
 import pytest
 from hushwire import _native
 from support import AS_CLIENT, AS_SERVER, LOCAL, SERVER, STRANGER, connected, fails
+
+
+def test_a_beginners_slip_gets_its_remedy(api):
+    def forget_await():
+        with contextlib.closing(hushwire.aio.connect(LOCAL, **AS_CLIENT)) as opening:
+            opening.send("x")
+
+    reply = hushwire.Envelope.open(hushwire.Envelope.seal("", SERVER.public_key).data, SERVER, hushwire.Trust.anyone())
+    for slip, remedy in [
+        (forget_await, "await"),
+        (lambda: api.listen(7411, **AS_SERVER), "tcp://HOST:PORT"),
+        (lambda: api.listen(LOCAL, **AS_SERVER, reconect=True), "there are .*reconnect"),
+        (lambda: hushwire.Identity("a.key"), "Identity.load"),
+        (lambda: hushwire.SecretBox("sesame"), "never a password"),
+        (lambda: hushwire.Envelope.seal("", "logger.key.pub"), "PublicKey.load"),
+        (lambda: hushwire.Envelope.open(reply.reply(""), SERVER, SERVER.public_key), "open_reply"),
+        (lambda: hushwire.unseal_file("a.age", "a", "logger.key"), "Identity.load"),
+    ]:
+        with pytest.raises((TypeError, hushwire.Error), match=remedy):
+            slip()
 
 
 def test_every_kind_is_named():

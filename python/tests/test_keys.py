@@ -43,6 +43,9 @@ def test_ssh_keygen_reads_our_files(tmp_path):
         SERVER.save(path)
     SERVER.save(tmp_path / "other")
     assert Identity.load(tmp_path / "other").public_key == SERVER.public_key
+    assert PublicKey.load(tmp_path / "other.pub") == PublicKey.load(bytes(tmp_path / "other.pub")) == SERVER.public_key
+    with fails("invalid_key", "private key"):
+        PublicKey.load(path)
 
 
 @pytest.mark.parametrize("passphrase", ["", "pässword"])

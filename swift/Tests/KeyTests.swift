@@ -18,6 +18,8 @@ final class KeyTests: XCTestCase {
         try identity.save(folder + "b.key")
         expect(try Identity.load(folder + "b.key").publicKey, identity.publicKey)
         expect(try FileManager.default.attributesOfItem(atPath: folder + "b.key")[.posixPermissions] as? Int, 0o600)
+        expect(try PublicKey.load(folder + "b.key.pub"), identity.publicKey)
+        try await fails(.invalidKey) { try PublicKey.load(folder + "b.key") }
         try await fails(.io) { try identity.save(folder + "b.key") }
         expect(try await fails(.io) { try Identity.load(folder + "absent") }.retryable, false)
 

@@ -73,6 +73,11 @@ impl RawPublicKey {
     }
 
     #[uniffi::constructor]
+    fn load(path: &str) -> Result<Self> {
+        Ok(Self(core::load_public_key(path)?))
+    }
+
+    #[uniffi::constructor]
     fn from_bytes(bytes: Vec<u8>) -> Result<Self> {
         Ok(Self(core::PublicKey::from_bytes(&bytes)?))
     }

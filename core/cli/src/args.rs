@@ -37,9 +37,9 @@ pub enum Command {
     /// Wait for one peer, then join it to standard input and output
     Listen {
         #[command(flatten)]
-        server: Server,
-        #[command(flatten)]
         piping: Piping,
+        #[command(flatten)]
+        server: Server,
     },
     /// Connect to a peer, and join it to standard input and output
     Connect {
@@ -69,7 +69,7 @@ pub enum Command {
     Team(crate::team::Verb),
     /// Encrypt a file to public keys, in the age format
     Seal(crate::sealed::Seal),
-    /// Decrypt a sealed file, or its parts
+    /// Decrypt a sealed file; for one in parts, name any of them
     Unseal(crate::sealed::Unseal),
     /// Check a signed log, and name the first record that is wrong
     Verify(crate::sealed::Verify),
@@ -123,7 +123,7 @@ pub struct Link {
     #[command(flatten)]
     pub reaching: Reaching,
     /// At the end of your input, how long the peer may go without taking any of it [default: 10; no limit with
-    /// --reconnect]
+    /// `connect --reconnect`]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub close_timeout: Option<Duration>,
     #[command(flatten)]

@@ -47,7 +47,7 @@ struct Files {
     /// Where the result goes, once all is well [default: standard output]
     #[arg(long, short, value_name = "OUT")]
     output: Option<PathBuf>,
-    /// The file, or for `unseal` any of its parts [default: standard input]
+    /// The file to read [default: standard input]
     #[arg(value_name = "IN")]
     input: Option<PathBuf>,
 }
@@ -100,12 +100,6 @@ impl Unseal {
         let is_set = self.parts.iter().any(|part| is_part(part));
         if !self.parts.iter().all(|part| is_set && input.map(base) == Some(base(part))) {
             return Err(invalid("give one sealed file, or the parts of one"));
-        }
-        if output
-            .and_then(|output| output.canonicalize().ok())
-            .is_some_and(|real| self.key.canonicalize().is_ok_and(|key| key == real))
-        {
-            return Err(invalid("the output would replace the private key; choose another name"));
         }
         let key = FileKey::load(&self.key)?.map_or_else(|| setup::identity(&self.key).map(|key| (&key).into()), Ok)?;
         match output {

@@ -4,7 +4,8 @@ use std::{fs::File, io::Read, path::Path, time::Duration};
 
 use hushwire::{
     Confirm, Identity, Options, PublicKey, Result, Trust,
-    driver::{io_error, key_text, public_key_in},
+    driver::{io_error, key_text},
+    load_public_key,
 };
 use zeroize::Zeroizing;
 
@@ -45,7 +46,7 @@ pub fn options(reaching: &Reaching) -> Result<Options> {
 
 /// A key as text, or the one in a file.
 pub fn public_key(key_or_file: &Path) -> Result<PublicKey> {
-    as_key(key_or_file).map_or_else(|| public_key_in(key_or_file), PublicKey::parse)
+    as_key(key_or_file).map_or_else(|| load_public_key(key_or_file), PublicKey::parse)
 }
 
 pub fn trust(trusting: &Trusting) -> Result<Trust> {

@@ -72,6 +72,9 @@ impl Identity {
     }
 
     fn write(&self, path: &Path) -> io::Result<()> {
+        if path.extension().is_some_and(|extension| extension == "pub") {
+            return Err(io::Error::other("a name that ends in .pub is for the public half, which gets copied around"));
+        }
         files::create(path, self.to_openssh().as_bytes(), 0o600)
     }
 
@@ -138,6 +141,11 @@ fn not_a_private_key(text: &str) -> Error {
         None if word.is_empty() => format!("this is empty, where a private key belongs; {MAKE_A_KEY}"),
         None => format!("this is not an OpenSSH private key; {MAKE_A_KEY}"),
     })
+}
+
+/// Reads a `.pub` file, which has one public key.
+pub fn load_public_key(path: impl AsRef<Path>) -> Result<PublicKey> {
+    PublicKey::parse(&files::read_text(path.as_ref())?).map_err(|error| error.at(path.as_ref().display()))
 }
 
 /// The public key of a key file of either kind. An encrypted one needs no passphrase for this.

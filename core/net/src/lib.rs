@@ -44,6 +44,8 @@ pub use hushwire_proto::{
     State, Stats,
 };
 pub use identity::Identity;
+#[cfg(feature = "files")]
+pub use identity_file::load_public_key;
 #[cfg(feature = "sockets")]
 pub use listener::{Listener, listen, listen_with};
 #[cfg(feature = "seal")]

@@ -4,7 +4,7 @@ mod support;
 
 use std::{fs, path::Path, thread};
 
-use hushwire::{ErrorKind, Identity, PublicKey, Trust};
+use hushwire::{ErrorKind, Identity, PublicKey, Trust, load_public_key};
 use support::*;
 
 #[test]
@@ -98,6 +98,8 @@ fn those_who_race_to_create_a_key_get_the_same_one() {
     assert_eq!(keys, [fs::read_to_string(path.with_extension("pub")).unwrap().parse().unwrap(); 8]);
     assert_eq!(fs::read_dir(&folder).unwrap().count(), 2);
     assert_eq!(kind(client().save(&path)), Some(ErrorKind::Io));
+    let public = path.with_file_name("new.pub");
+    assert!(client().save(&public).is_err() && Identity::load_or_create(&public).is_err() && !public.exists());
 }
 
 /// The files in `frozen/` are as users have stored them, and are never rewritten.
@@ -107,6 +109,9 @@ fn stored_files_still_open() {
     let sensor = Identity::load(frozen.join("sensor.key")).unwrap().public_key();
     let encrypted = Identity::load_with_passphrase(frozen.join("encrypted.key"), "sésame").unwrap().public_key();
     assert_eq!(Trust::file(frozen.join("sensor.key.pub")).unwrap().list()[0].key, sensor);
+    assert_eq!(load_public_key(frozen.join("sensor.key.pub")).unwrap(), sensor);
+    assert_eq!(kind(load_public_key(frozen.join("sensor.key"))), Some(ErrorKind::InvalidKey));
+    assert!(Trust::file(frozen.join("home.team")).unwrap_err().to_string().contains("`Trust.team`"));
     assert_eq!(
         entries(&Trust::file(frozen.join("authorized_keys")).unwrap()),
         [(sensor, "sensor".into()), (encrypted, String::new())]

@@ -82,6 +82,7 @@ on_both_links!(
     a_client_that_checks_nothing_is_stopped,
     a_server_that_checks_nothing_is_sent_nothing,
     a_revocation_spreads_from_one_sync,
+    a_close_names_the_revocation_that_lost_a_message,
     removal_and_the_end_cut_connections,
     a_device_added_offline_gets_in,
     a_long_history_is_caught_up_with,
@@ -188,6 +189,23 @@ fn a_revocation_spreads_from_one_sync(address: &str) {
     team.grant("sensor", "main", Write).unwrap();
     eventually(|| sensor.send("again").is_ok());
     assert_eq!(logger.recv_timeout(LONG).unwrap().unwrap(), b"again");
+}
+
+fn a_close_names_the_revocation_that_lost_a_message(address: &str) {
+    for is_kept in [true, false] {
+        let site = Site::new(&[("up", Write, Read)]);
+        let listener = site.listen(address);
+        let (sensor, logger) = site.pair(&listener);
+        assert!(sensor.open_channel("up").unwrap_err().to_string().contains("not opened as one-way"));
+        let sending = sensor.open_channel_with("up", one_way()).unwrap();
+        sending.send("unread").unwrap();
+        let _sending = is_kept.then_some(sending);
+        let _receiving = logger.accept_channel(LONG).unwrap();
+        site.copy("logger").revoke("sensor", "up").unwrap();
+        eventually(|| sensor.sealer("up").is_err());
+        let error = sensor.close().unwrap_err();
+        assert_eq!((error.kind(), error.unconfirmed(), error.retryable()), (ErrorKind::Denied, 1, false));
+    }
 }
 
 fn removal_and_the_end_cut_connections(address: &str) {

@@ -47,6 +47,13 @@ impl Format {
         FORMATS.iter().find(|(marker, ..)| text.contains(marker)).map(|&(_, name, private)| Self { name, private })
     }
 
+    /// The format of a file that starts with `text`, and has nothing but comments before its marker.
+    pub fn of_file(text: &str) -> Option<Self> {
+        let line = text.lines().map(str::trim).find(|line| !line.is_empty() && !line.starts_with('#'))?;
+        let line = line.trim_start_matches(['-', ' ']);
+        FORMATS.iter().find(|(marker, ..)| line.starts_with(marker)).and_then(|(marker, ..)| Self::of(marker))
+    }
+
     /// The error for finding this format in place of a public key.
     pub fn misplaced(self) -> Error {
         let remedy = if self.private {
@@ -125,8 +132,11 @@ fn not_a_key(text: &str, word: &str) -> Error {
         && word == text.trim()
     {
         invalid(
-            "this looks like the name of a file, where a key belongs; to trust the keys in a file, use `Trust.file`",
+            "this looks like the name of a file, where a key belongs; `PublicKey.load` reads one key from a file, and \
+             `Trust.file` trusts the keys in one",
         )
+    } else if text.starts_with("hushwire team ") {
+        invalid("this is a team's file, where a public key belongs; use `Trust.team`, or `--team` with the command")
     } else if word.starts_with("age1") {
         invalid(format!("this is an age recipient, and Hushwire uses SSH keys; {MAKE_A_KEY}"))
     } else if word.starts_with("AAAAC3NzaC1lZDI1NTE5") {

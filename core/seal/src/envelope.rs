@@ -109,6 +109,9 @@ pub fn seal(
 /// Checks the signature if there is one. Whether its key is trusted is for the caller to say.
 pub fn open(envelope: &[u8], recipient: &SecretKey, context: &[u8]) -> Result<Contents> {
     let changed = || fault(ErrorKind::Tampered, "the envelope was changed");
+    if after_magic(envelope, REPLY_MAGIC, "reply").is_ok() {
+        return Err(fault(ErrorKind::NotHushwire, "this is a reply, which `open_reply` on the asker's envelope opens"));
+    }
     let mut reader = Reader(after_magic(envelope, MAGIC, "envelope")?);
     let cut = || fault(ErrorKind::Truncated, format!("the envelope is cut short, at {} bytes", envelope.len()));
     let (count, len) = reader.varint().zip(reader.varint()).ok_or_else(cut)?;

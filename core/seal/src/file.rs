@@ -63,10 +63,10 @@ impl Keys {
         let keys = keys.map(|(number, line)| {
             let classic = line.parse::<age::x25519::Identity>().map(|key| Box::new(key) as Box<_>);
             classic.or_else(|_| line.parse::<age::pq::Identity>().map(|key| Box::new(key) as Box<_>)).map_err(|_| {
-                Error::new(
-                    ErrorKind::InvalidKey,
-                    format!("line {number} is not a private key of age's, `AGE-SECRET-KEY-…`"),
-                )
+                let remedy = "text is for those alone, so give one of ours as an identity, from `Identity.load`";
+                let remedy = if text.contains("AGE-") { "copy it again" } else { remedy };
+                let message = format!("line {number} is not a private key of age's, `AGE-SECRET-KEY-…`; {remedy}");
+                Error::new(ErrorKind::InvalidKey, message)
             })
         });
         match keys.collect::<Result<Vec<_>>>()? {

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from .. import _native
 from .._keys import Identity, Trusted, identity_handle, optional_identity_handle, trust_handle
-from .._types import Options, public
+from .._types import Options, address_text, public
 from . import _packets, _streams, _unattended
 from ._connection import Connection
 from ._link import Link
@@ -34,7 +34,7 @@ def connect(
 
     async def connect() -> Connection:
         settings = optional_identity_handle(identity), trust_handle(trust), _native.Options(options)
-        session, target = _native.SessionHandle.dialling(address, *settings)
+        session, target = _native.SessionHandle.dialling(address_text(address), *settings)
         dial = functools.partial(_packets.dial if target.is_udp() else _streams.dial, target)
         link = Link(session, dial)
         _unattended.tenants().track(link)
@@ -59,7 +59,7 @@ def listen(address: str, *, identity: Identity, trust: Trusted, **options: Unpac
 
     async def listen() -> Listener:
         gate = _native.GateHandle(identity_handle(identity), trust_handle(trust), _native.Options(options))
-        target = _native.Address(address)
+        target = _native.Address(address_text(address))
         port = await _packets.Port.bind(target, gate) if target.is_udp() else await _streams.Port.bind(target)
         return Listener(Acceptor(gate, port))
 
@@ -76,6 +76,9 @@ class Opening(Coroutine[Any, Any, _Opened]):
         return self._opening.__await__()
 
     def send(self, value: Any) -> Any:
+        # asyncio resumes a coroutine with None alone, so anything else is a message.
+        if value is not None:
+            raise TypeError("this is not a connection yet; put `await` before `connect`")
         return self._opening.send(value)
 
     def throw(self, *error: Any) -> Any:

@@ -15,6 +15,11 @@ public struct PublicKey: Sendable, Hashable, CustomStringConvertible {
         try call { PublicKey(try .parse(text: bounded(text))) }
     }
 
+    /// Reads a `.pub` file, which has one public key.
+    public static func load(_ path: String) throws -> PublicKey {
+        try call { PublicKey(try .load(path: bounded(path))) }
+    }
+
     /// Reads the 32 bytes of an Ed25519 public key.
     public static func fromBytes(_ bytes: Data) throws -> PublicKey {
         try call { PublicKey(try .fromBytes(bytes: bounded(bytes))) }

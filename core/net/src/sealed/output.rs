@@ -8,20 +8,21 @@ use std::{
     sync::{Arc, Mutex, MutexGuard, PoisonError},
 };
 
-use hushwire_proto::Entropy;
+use hushwire_proto::{Entropy, key_text::Format};
 use hushwire_seal::parts::{LABEL, Label};
 use sha2::{Digest, Sha256};
 
 use super::input::parts_of;
 use crate::{
     Error, ErrorKind, Result,
-    files::{Draft, file_error, with_suffix},
+    files::{Draft, file_error, read_text, with_suffix},
     fork::Process,
     system::SystemEntropy,
 };
 
 const SMALLEST_PART: u64 = 1000;
 const MOST_PARTS: u32 = 100_000;
+const LARGEST_KEY_FILE: u64 = 1 << 20;
 const BUFFER: usize = 128 << 10;
 
 /// A job's unfinished files, each with the name that it is meant for. Once they are discarded there can be no more.
@@ -83,6 +84,11 @@ impl Output {
             Some(path) if is_stream(path) => {
                 let device = OpenOptions::new().append(true).open(path).map_err(|error| output.failed(&error))?;
                 output.sink = Sink::Stream(Box::new(device));
+            }
+            Some(path) if is_private_key(path) => {
+                let message =
+                    format!("{} is a private key, which is never replaced; choose another name", path.display());
+                return Err(Error::new(ErrorKind::InvalidArgument, message));
             }
             Some(path) => output.sink = output.drafts.start(path, mode)?,
             None => {}
@@ -202,6 +208,11 @@ impl Drop for Output {
 fn is_stream(path: &Path) -> bool {
     ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc/self/fd"].iter().any(|start| path.starts_with(start))
         || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
+}
+
+fn is_private_key(path: &Path) -> bool {
+    let is_small = fs::metadata(path).is_ok_and(|metadata| metadata.len() <= LARGEST_KEY_FILE);
+    is_small && read_text(path).is_ok_and(|text| Format::of_file(&text).is_some_and(|format| format.private))
 }
 
 fn discarded() -> Error {

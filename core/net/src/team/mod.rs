@@ -3,7 +3,7 @@
 mod policy;
 mod store;
 
-use std::{fmt, path::Path, sync::Arc};
+use std::{fmt, net::IpAddr, path::Path, sync::Arc};
 
 use hushwire_proto::Entropy;
 use hushwire_team::{History, Holder, Losses, Request};
@@ -92,8 +92,15 @@ impl Team {
 
     /// Sets or unsets the address at which a member is dialled by name.
     pub fn set_address(&self, name: &str, address: Option<&str>) -> Result<()> {
-        let address = address.map(|address| Address::parse(address).map(|address| address.to_string())).transpose()?;
-        self.act(Request::Address { name, address: address.as_deref() })
+        let address = address.map(Address::parse).transpose()?;
+        if let Some(Address::Tcp(place) | Address::Udp(place)) = &address
+            && (place.port == 0 || place.host.parse().is_ok_and(|ip: IpAddr| ip.is_unspecified()))
+        {
+            let message =
+                format!("that address is only for listening; give the host and port at which {name:?} is reached");
+            return Err(Error::new(ErrorKind::InvalidArgument, message));
+        }
+        self.act(Request::Address { name, address: address.map(|address| address.to_string()).as_deref() })
     }
 
     /// Ends the team, and with it every connection.

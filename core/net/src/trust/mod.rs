@@ -119,7 +119,8 @@ impl Trust {
         let untrusted =
             |why: String| crate::Error::new(crate::ErrorKind::UntrustedPeer, format!("the {what} is {why}"));
         let Some(key) = signer else {
-            return (self.0.kind() == store::ANYONE).then_some(None).ok_or_else(|| untrusted("not signed".into()));
+            let unsigned = || untrusted("not signed; seal it with a sender, or open it trusting anyone".into());
+            return (self.0.kind() == store::ANYONE).then_some(None).ok_or_else(unsigned);
         };
         match self.policy(key).admit(&key, None, true) {
             hushwire_proto::Verdict::Trusted(name) => Ok(name),

@@ -60,8 +60,9 @@ pub(crate) struct Channels {
     allowance: u64,
     allowance_told: u64,
     repeat_allowance: bool,
-    /// The unconfirmed messages of forgotten channels.
+    /// The unconfirmed messages of forgotten channels, and a refusal that caused some.
     lost: u64,
+    lost_to: Option<Error>,
     turn: u64,
     /// Set once this end is closing.
     closed: Option<Error>,
@@ -87,6 +88,7 @@ impl Channels {
             allowance_told: MAX_OPEN,
             repeat_allowance: false,
             lost: 0,
+            lost_to: None,
             turn: 0,
             closed: None,
             resumable: false,
@@ -146,7 +148,7 @@ impl Channels {
     /// The application has let go of a channel. What it sent still goes out; the peer learns that nobody reads.
     pub fn release(&mut self, id: ChannelId) {
         if let Some(channel) = self.retired.remove(&id.0) {
-            self.lost += channel.outbound.owed();
+            self.forget(&channel);
         } else if let Ok(channel) = self.get(id) {
             let error = Error::new(ErrorKind::Closed, "the channel is closed");
             channel.released = true;
@@ -456,10 +458,15 @@ impl Channels {
 
     fn put_away(&mut self, channel: Channel) {
         if channel.released {
-            self.lost += channel.outbound.owed();
+            self.forget(&channel);
         } else {
             self.retired.insert(channel.handle, channel);
         }
+    }
+
+    fn forget(&mut self, channel: &Channel) {
+        self.lost += channel.outbound.owed();
+        self.lost_to = self.lost_to.take().or_else(|| channel.outbound.denial().cloned());
     }
 
     fn owes_allowance(&self) -> bool {

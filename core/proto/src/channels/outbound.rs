@@ -114,6 +114,12 @@ impl Outbound {
         if self.excused { 0 } else { self.unconfirmed() }
     }
 
+    /// The refusal that left messages unconfirmed, if there was one.
+    pub fn denial(&self) -> Option<&Error> {
+        let State::Dead { error, .. } = &self.state else { return None };
+        (error.kind() == ErrorKind::Denied && self.unconfirmed() > 0).then_some(error)
+    }
+
     /// The bytes that have yet to be written.
     #[inline]
     pub fn queued(&self) -> usize {

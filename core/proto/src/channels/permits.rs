@@ -24,6 +24,12 @@ impl Channels {
         }
     }
 
+    /// A refusal that has left messages unconfirmed.
+    pub fn denial(&self) -> Option<&Error> {
+        let mut known = self.active.iter().chain(self.retired.values());
+        known.find_map(|channel| channel.outbound.denial()).or(self.lost_to.as_ref())
+    }
+
     /// The label of the channel that a frame names.
     pub fn label_on_wire(&self, id: u64) -> Option<&str> {
         self.active.iter().find(|channel| channel.id == id).map(|channel| &*channel.label)

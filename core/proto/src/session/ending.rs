@@ -97,7 +97,9 @@ impl Session {
             0 => Ok(()),
             count => {
                 let cause = self.peer_close_error().map(|close| self.channels.explain(&close));
-                Err(cause.unwrap_or_else(|| error.clone()).into_unconfirmed(count))
+                let loss = cause.unwrap_or_else(|| error.clone()).into_unconfirmed(count);
+                let denial = self.channels.denial().filter(|_| loss.retryable());
+                Err(denial.map_or(loss, |denial| denial.clone().into_unconfirmed(count)))
             }
         })
     }

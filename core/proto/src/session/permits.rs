@@ -50,11 +50,13 @@ impl Session {
 
     /// Before the peer is known, a channel is opened on trust, and `review` judges it before anything is sent.
     pub(super) fn check_opening(&self, label: &str, options: ChannelOptions) -> Result<()> {
-        options.flows(true).try_for_each(|flow| self.permit(label, flow))
+        let back = |error: Error| error.at("the channel was not opened as one-way, so the peer could send on it");
+        self.permit(label, Flow::Out)?;
+        options.flows(true).skip(1).try_for_each(|flow| self.permit(label, flow)).map_err(back)
     }
 
     pub(super) fn permit_both(&self, label: &str) -> Result<()> {
-        self.check_opening(label, ChannelOptions::new())
+        self.permit(label, Flow::Out).and_then(|()| self.permit(label, Flow::In))
     }
 
     /// Ends the main channel's incoming direction, if the data that has come for it is forbidden.

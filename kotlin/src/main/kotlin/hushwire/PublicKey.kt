@@ -23,6 +23,9 @@ public class PublicKey internal constructor(internal val raw: RawPublicKey) {
         /** Reads `ssh-ed25519 AAAA…`, with or without a comment after it. */
         public fun parse(text: String): PublicKey = PublicKey(native { RawPublicKey.parse(text) })
 
+        /** Reads a `.pub` file, which has one public key. */
+        public fun load(path: String): PublicKey = PublicKey(native { RawPublicKey.load(path) })
+
         /** The key with these 32 bytes. */
         public fun fromBytes(bytes: ByteArray): PublicKey = PublicKey(native { RawPublicKey.fromBytes(bytes) })
     }

@@ -39,6 +39,8 @@ class KeysTest {
         assertEquals("rw-------", PosixFilePermissions.toString(Files.getPosixFilePermissions(saved.toPath())))
         assertEquals(alice.publicKey, PublicKey.parse(sshKeygen("-y", "-f", "a")))
         assertContains(sshKeygen("-l", "-f", "a"), alice.publicKey.fingerprint)
+        assertEquals(alice.publicKey, PublicKey.load("$saved.pub"))
+        fails(ErrorKind.INVALID_KEY) { PublicKey.load(saved.path) }
         fails(ErrorKind.IO) { bob.save(saved.path) }
         assertEquals(alice.publicKey, Identity.load(saved.path).publicKey)
         assertEquals(Identity.loadOrCreate(file.path).publicKey, Identity.loadOrCreate(file.path).publicKey)
