@@ -128,6 +128,11 @@ typedef struct hushwire_error hushwire_error;
 // Something that happened to a connection, a listener or a session.
 typedef struct hushwire_event hushwire_event;
 
+#ifndef HUSHWIRE_SMALL
+// Commands from a team's history.
+typedef struct hushwire_history hushwire_history;
+#endif
+
 // Who you are: an Ed25519 private key.
 typedef struct hushwire_identity hushwire_identity;
 
@@ -140,9 +145,6 @@ typedef struct hushwire_letter hushwire_letter;
 
 // Hands out authenticated connections. Handshakes run side by side in the background.
 typedef struct hushwire_listener hushwire_listener;
-
-// Commands from a team's history.
-typedef struct hushwire_log hushwire_log;
 
 // Gives a signed log's records, each only once it and all before it have been checked. It lets go of the file at the
 // log's end, at a fault in it, or when it is freed.
@@ -976,7 +978,7 @@ hushwire_result hushwire_team_set_address(hushwire_team *team, const char *name,
 hushwire_result hushwire_team_end(hushwire_team *team);
 
 // Takes in the commands of another copy, which stays as it is, and gives those that lose by that. `lost` may be NULL.
-hushwire_result hushwire_team_merge(hushwire_team *team, const char *path, hushwire_log **lost);
+hushwire_result hushwire_team_merge(hushwire_team *team, const char *path, hushwire_history **lost);
 
 // Exchanges commands with the listener at `address`, or with the member of that name, and gives those that lose by
 // that. Once it succeeds, both have stored them all. It waits and is cancelled as hushwire_connect() is, but ignores
@@ -984,7 +986,7 @@ hushwire_result hushwire_team_merge(hushwire_team *team, const char *path, hushw
 hushwire_result hushwire_team_sync(hushwire_team *team,
                                    const char *address,
                                    const hushwire_options *options,
-                                   hushwire_log **lost);
+                                   hushwire_history **lost);
 
 // Every device, whatever its role, in order of name.
 hushwire_result hushwire_team_members(const hushwire_team *team, hushwire_members **members);
@@ -993,7 +995,7 @@ hushwire_result hushwire_team_members(const hushwire_team *team, hushwire_member
 hushwire_result hushwire_team_labels(const hushwire_team *team, hushwire_labels **labels);
 
 // Every command, in the same order on every device.
-hushwire_result hushwire_team_log(const hushwire_team *team, hushwire_log **log);
+hushwire_result hushwire_team_log(const hushwire_team *team, hushwire_history **log);
 
 // Whether an owner has ended the team.
 bool hushwire_team_has_ended(const hushwire_team *team);
@@ -1044,25 +1046,25 @@ const char *hushwire_labels_text(const hushwire_labels *labels, size_t index);
 void hushwire_labels_free(hushwire_labels *labels);
 
 // How many commands there are.
-size_t hushwire_log_count(const hushwire_log *log);
+size_t hushwire_history_count(const hushwire_history *log);
 
 // The hash of the command at `index`, in hexadecimal, or NULL past the end.
-const char *hushwire_log_id(const hushwire_log *log, size_t index);
+const char *hushwire_history_id(const hushwire_history *log, size_t index);
 
 // The name of the device that signed the command at `index`, or NULL past the end.
-const char *hushwire_log_author(const hushwire_log *log, size_t index);
+const char *hushwire_history_author(const hushwire_history *log, size_t index);
 
 // What the command at `index` says, such as "grant kitchen celsius write", or NULL past the end.
-const char *hushwire_log_command(const hushwire_log *log, size_t index);
+const char *hushwire_history_command(const hushwire_history *log, size_t index);
 
 // Why the command at `index` has no effect, or NULL if it has not lost to another.
-const char *hushwire_log_lost(const hushwire_log *log, size_t index);
+const char *hushwire_history_lost(const hushwire_history *log, size_t index);
 
 // The command at `index` as one line, as `hushwire team log` prints it, or NULL past the end.
-const char *hushwire_log_text(const hushwire_log *log, size_t index);
+const char *hushwire_history_text(const hushwire_history *log, size_t index);
 
 // Frees the commands.
-void hushwire_log_free(hushwire_log *log);
+void hushwire_history_free(hushwire_history *log);
 
 // Writes a new key of HUSHWIRE_KEY_SIZE random bytes. Wipe it after use.
 hushwire_result hushwire_secret_box_generate_key(void *buffer, size_t capacity);

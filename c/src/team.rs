@@ -11,7 +11,7 @@ use crate::{
     pointer::{self, free, get, handle, offer_handle, optional, optional_text, text},
     public_key::hushwire_public_key,
     result::hushwire_result,
-    team_lists::{hushwire_labels, hushwire_log, hushwire_members},
+    team_lists::{hushwire_history, hushwire_labels, hushwire_members},
     trust::hushwire_trust,
     waiting::HUSHWIRE_FOREVER,
 };
@@ -141,7 +141,7 @@ pub unsafe extern "C" fn hushwire_team_end(team: *mut hushwire_team) -> hushwire
 pub unsafe extern "C" fn hushwire_team_merge(
     team: *mut hushwire_team,
     path: *const c_char,
-    lost: *mut *mut hushwire_log,
+    lost: *mut *mut hushwire_history,
 ) -> hushwire_result {
     act(team, |team| team.merge(pointer::path(path)?).map(|entries| offer_handle(lost, entries)))
 }
@@ -154,7 +154,7 @@ pub unsafe extern "C" fn hushwire_team_sync(
     team: *mut hushwire_team,
     address: *const c_char,
     options: *const hushwire_options,
-    lost: *mut *mut hushwire_log,
+    lost: *mut *mut hushwire_history,
 ) -> hushwire_result {
     act(team, |team| {
         let (team, address) = (team.clone(), text("address", address)?);
@@ -191,7 +191,10 @@ pub unsafe extern "C" fn hushwire_team_labels(
 
 /// Every command, in the same order on every device.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_team_log(team: *const hushwire_team, log: *mut *mut hushwire_log) -> hushwire_result {
+pub unsafe extern "C" fn hushwire_team_log(
+    team: *const hushwire_team,
+    log: *mut *mut hushwire_history,
+) -> hushwire_result {
     make(log, || Ok(handle(team)?.0.log().into()))
 }
 

@@ -20,7 +20,7 @@ pub struct hushwire_members(Vec<Device>);
 pub struct hushwire_labels(Vec<CString>);
 
 /// Commands from a team's history.
-pub struct hushwire_log(Vec<Entry>);
+pub struct hushwire_history(Vec<Entry>);
 
 struct Device {
     name: CString,
@@ -132,43 +132,43 @@ pub unsafe extern "C" fn hushwire_labels_free(labels: *mut hushwire_labels) {
 
 /// How many commands there are.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_log_count(log: *const hushwire_log) -> usize {
+pub unsafe extern "C" fn hushwire_history_count(log: *const hushwire_history) -> usize {
     get(log, 0, |log| log.0.len())
 }
 
 /// The hash of the command at `index`, in hexadecimal, or NULL past the end.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_log_id(log: *const hushwire_log, index: usize) -> *const c_char {
+pub unsafe extern "C" fn hushwire_history_id(log: *const hushwire_history, index: usize) -> *const c_char {
     get(log, ptr::null(), |log| log.0.get(index).map_or(ptr::null(), |entry| entry.id.as_ptr()))
 }
 
 /// The name of the device that signed the command at `index`, or NULL past the end.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_log_author(log: *const hushwire_log, index: usize) -> *const c_char {
+pub unsafe extern "C" fn hushwire_history_author(log: *const hushwire_history, index: usize) -> *const c_char {
     get(log, ptr::null(), |log| log.0.get(index).map_or(ptr::null(), |entry| entry.author.as_ptr()))
 }
 
 /// What the command at `index` says, such as "grant kitchen celsius write", or NULL past the end.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_log_command(log: *const hushwire_log, index: usize) -> *const c_char {
+pub unsafe extern "C" fn hushwire_history_command(log: *const hushwire_history, index: usize) -> *const c_char {
     get(log, ptr::null(), |log| log.0.get(index).map_or(ptr::null(), |entry| entry.command.as_ptr()))
 }
 
 /// Why the command at `index` has no effect, or NULL if it has not lost to another.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_log_lost(log: *const hushwire_log, index: usize) -> *const c_char {
+pub unsafe extern "C" fn hushwire_history_lost(log: *const hushwire_history, index: usize) -> *const c_char {
     get(log, ptr::null(), |log| log.0.get(index).map_or(ptr::null(), |entry| or_null(&entry.lost)))
 }
 
 /// The command at `index` as one line, as `hushwire team log` prints it, or NULL past the end.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_log_text(log: *const hushwire_log, index: usize) -> *const c_char {
+pub unsafe extern "C" fn hushwire_history_text(log: *const hushwire_history, index: usize) -> *const c_char {
     get(log, ptr::null(), |log| log.0.get(index).map_or(ptr::null(), |entry| entry.text.as_ptr()))
 }
 
 /// Frees the commands.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_log_free(log: *mut hushwire_log) {
+pub unsafe extern "C" fn hushwire_history_free(log: *mut hushwire_history) {
     free(log);
 }
 
@@ -201,7 +201,7 @@ impl From<Vec<String>> for hushwire_labels {
     }
 }
 
-impl From<Vec<LogEntry>> for hushwire_log {
+impl From<Vec<LogEntry>> for hushwire_history {
     fn from(entries: Vec<LogEntry>) -> Self {
         let entry = |entry: LogEntry| Entry {
             id: c_string(&entry.id),

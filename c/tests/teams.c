@@ -57,7 +57,7 @@ static void start_team(void) {
 static void commands_show_in_the_lists(void) {
     hushwire_members *members;
     hushwire_labels *labels;
-    hushwire_log *log;
+    hushwire_history *log;
     create_team("boss");
     OK(hushwire_team_define(owner, "x"));
     OK(hushwire_team_define(owner, "y"));
@@ -96,11 +96,11 @@ static void commands_show_in_the_lists(void) {
     CHECK(hushwire_team_has_ended(owner));
     OK(hushwire_team_log(owner, &log));
     FREE(team, owner);
-    CHECK(hushwire_log_count(log) == 15 && strlen(hushwire_log_id(log, 14)) == 64);
-    SAME(hushwire_log_author(log, 14), "boss");
-    SAME(hushwire_log_command(log, 14), "end");
-    CHECK(!hushwire_log_lost(log, 14) && !hushwire_log_text(log, 15));
-    hushwire_log_free(log);
+    CHECK(hushwire_history_count(log) == 15 && strlen(hushwire_history_id(log, 14)) == 64);
+    SAME(hushwire_history_author(log, 14), "boss");
+    SAME(hushwire_history_command(log, 14), "end");
+    CHECK(!hushwire_history_lost(log, 14) && !hushwire_history_text(log, 15));
+    hushwire_history_free(log);
 }
 
 static void bad_commands_are_refused(void) {
@@ -130,7 +130,7 @@ static void bad_commands_are_refused(void) {
 
 static void labels_hold_until_a_revocation_spreads(void) {
     hushwire_channel *sending, *receiving;
-    hushwire_log *lost;
+    hushwire_history *lost;
     size_t len;
     start_team();
     start_connections();
@@ -147,10 +147,10 @@ static void labels_hold_until_a_revocation_spreads(void) {
 
     OK(hushwire_team_revoke(clerk, "sensor", "up"));
     OK(hushwire_team_sync(clerk, hushwire_listener_address(listener), options, &lost));
-    CHECK(lost && hushwire_log_count(lost) == 0);
+    CHECK(lost && hushwire_history_count(lost) == 0);
     FAILS(DENIED, hushwire_channel_flush(sending, PATIENCE));
     FAILS(DENIED, hushwire_channel_peek(receiving, PATIENCE, &len));
-    hushwire_log_free(lost), hushwire_channel_free(sending), hushwire_channel_free(receiving);
+    hushwire_history_free(lost), hushwire_channel_free(sending), hushwire_channel_free(receiving);
 }
 
 static void a_sealer_obeys_a_revocation(void) {
@@ -187,7 +187,7 @@ static void a_peer_that_checks_nothing_is_denied(void) {
 }
 
 static void a_member_is_dialled_by_name_and_losers_are_reported(void) {
-    hushwire_log *merged, *synced;
+    hushwire_history *merged, *synced;
     start_team();
     start_listener();
     FAILS(INVALID_ARGUMENT, hushwire_connect("logger", client_id, trusts_server, options, &client));
@@ -202,11 +202,11 @@ static void a_member_is_dialled_by_name_and_losers_are_reported(void) {
     OK(hushwire_team_grant(clerk, "sensor", "up", "both"));
     OK(hushwire_team_merge(owner, "clerk.team", &merged));
     OK(hushwire_team_sync(clerk, hushwire_listener_address(listener), options, &synced));
-    CHECK(hushwire_log_count(merged) == 1 && hushwire_log_count(synced) == 1);
-    SAME(hushwire_log_command(merged, 0), "grant sensor up both");
-    SAME(hushwire_log_text(synced, 0), hushwire_log_text(merged, 0));
-    CHECK(strstr(hushwire_log_text(merged, 0), hushwire_log_lost(merged, 0)));
-    hushwire_log_free(merged), hushwire_log_free(synced);
+    CHECK(hushwire_history_count(merged) == 1 && hushwire_history_count(synced) == 1);
+    SAME(hushwire_history_command(merged, 0), "grant sensor up both");
+    SAME(hushwire_history_text(synced, 0), hushwire_history_text(merged, 0));
+    CHECK(strstr(hushwire_history_text(merged, 0), hushwire_history_lost(merged, 0)));
+    hushwire_history_free(merged), hushwire_history_free(synced);
 }
 
 static void *cancel_soon(void *cancel) {
@@ -217,7 +217,7 @@ static void *cancel_soon(void *cancel) {
 
 static void sync_is_cancelled(const char *address) {
     hushwire_cancel *cancel;
-    hushwire_log *lost = NULL;
+    hushwire_history *lost = NULL;
     pthread_t thread;
     OK(hushwire_cancel_new(&cancel));
     OK(hushwire_options_set_cancel(options, cancel));

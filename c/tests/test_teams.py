@@ -10,9 +10,9 @@ PRINTS_LOG = """
 #include <stdio.h>
 int main(void) {
     hushwire_team *team;
-    hushwire_log *log;
+    hushwire_history *log;
     if (hushwire_team_open("home.team", NULL, &team) || hushwire_team_log(team, &log)) return 1;
-    for (size_t i = 0; i < hushwire_log_count(log); i++) puts(hushwire_log_text(log, i));
+    for (size_t i = 0; i < hushwire_history_count(log); i++) puts(hushwire_history_text(log, i));
     return !hushwire_team_has_ended(team);
 }
 """

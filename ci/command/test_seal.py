@@ -84,6 +84,7 @@ def test_a_failure_harms_nothing(keys):
     assert Path("kept").read_bytes() == DATA * 2
     for day in ("day.001", "day.002"):
         Path(day).write_bytes(sealed)
+    assert "swapped" in complaint(*SEAL, "-o", "out", "day.001")
     assert "one sealed file" in complaint(*UNSEAL, "day.001", "day.002")
 
     do(*SEAL, "-o", "out", "out")

@@ -85,7 +85,7 @@ impl Peer {
                 return Ok(self.connection().stats()?.key_epoch.to_string());
             }
             ["export", label, context, length] => {
-                return Ok(hex(&self.connection().export_key(label, &unhex(context), length.parse().unwrap())?));
+                return Ok(hex(&self.connection().export_key(label, unhex(context), length.parse().unwrap())?));
             }
             ["close", code, reason] => self.connection().close_with(code.parse().unwrap(), &text(reason))?,
             _ => return self.obey_sealed(words),

@@ -70,7 +70,8 @@ impl Address {
 impl Place {
     fn parse(text: &str) -> Result<Self, &'static str> {
         let text = text.strip_suffix('/').unwrap_or(text);
-        let (host, port) = text.rsplit_once(':').filter(|_| !text.ends_with(']')).ok_or("it has no port")?;
+        let lacks = if text.parse::<u16>().is_ok() { "it has no host" } else { "it has no port" };
+        let (host, port) = text.rsplit_once(':').filter(|_| !text.ends_with(']')).ok_or(lacks)?;
         let port = port.parse().map_err(|_| "its port is not a number from 0 to 65535")?;
         let is_name = |name: &str| name.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '.' | '-' | '_'));
         let host = match host.strip_prefix('[').and_then(|host| host.strip_suffix(']')) {

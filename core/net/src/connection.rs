@@ -43,8 +43,8 @@ pub enum Blocking {}
 
 /// An authenticated, encrypted connection. It has its main [`Channel`]'s methods, and threads can share it.
 ///
-/// Call [`close`](Self::close) to learn whether everything arrived. Dropping it closes too, but can report a loss only
-/// on standard error, and lets a reconnecting client come back.
+/// Call [`close`](Self::close) to learn whether everything arrived. Dropping it unclosed still sends what is queued, but
+/// the peer then gets code 1, a loss is reported only on standard error, and a reconnecting client comes back.
 pub struct Connection<Mode = Blocking> {
     main: Channel<Mode>,
     drop_waits: bool,
@@ -52,7 +52,8 @@ pub struct Connection<Mode = Blocking> {
 
 /// Whole messages, in order, in both directions.
 ///
-/// Dropping it finishes it: what was sent still goes out, and the peer learns that nobody reads.
+/// When it is dropped, what was sent still goes out, and the peer learns that nobody reads. If it was sent on and not
+/// [finished](Self::finish), the peer gets code 1 after the last message.
 pub struct Channel<Mode = Blocking> {
     pub(crate) link: Arc<Link>,
     pub(crate) id: ChannelId,
@@ -97,8 +98,8 @@ impl<Mode> Connection<Mode> {
     }
 
     /// Derives a secret of `length` bytes that only the two ends of this connection can.
-    pub fn export_key(&self, label: &str, context: &[u8], length: usize) -> Result<Zeroizing<Vec<u8>>> {
-        self.link.call(Sending::Nothing, |session| session.export_key(label, context, length))?
+    pub fn export_key(&self, label: &str, context: impl AsRef<[u8]>, length: usize) -> Result<Zeroizing<Vec<u8>>> {
+        self.link.call(Sending::Nothing, |session| session.export_key(label, context.as_ref(), length))?
     }
 
     /// Seals messages with this label for the peer, to travel some other way. Every call gives the same sealer.
@@ -282,10 +283,8 @@ impl<Mode> Deref for Connection<Mode> {
 
 impl<Mode> Drop for Connection<Mode> {
     fn drop(&mut self) {
-        match std::thread::panicking() {
-            true => self.link.leave("the program failed"),
-            false => self.link.close_unattended(None),
-        }
+        // This may be an early return, and a clean end would pass half of the work off as all of it.
+        self.link.leave("the connection was dropped unclosed");
         if self.drop_waits {
             let _ = self.link.block(Sending::Nothing, None, Link::closed);
         }
@@ -294,10 +293,7 @@ impl<Mode> Drop for Connection<Mode> {
 
 impl<Mode> Drop for Channel<Mode> {
     fn drop(&mut self) {
-        let _ = self.link.call(Sending::Control, |session| {
-            // A clean end would pass half of the work off as all of it.
-            if std::thread::panicking() { session.abandon(self.id) } else { session.release(self.id) }
-        });
+        let _ = self.link.call(Sending::Control, |session| session.abandon(self.id));
     }
 }
 

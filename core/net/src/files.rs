@@ -46,6 +46,9 @@ pub(crate) fn file_error(verb: &str, path: &Path, error: &io::Error) -> Error {
     if let Some(format) = Format::of(&path.to_string_lossy()).filter(|format| format.private) {
         return Error::new(ErrorKind::InvalidKey, format!("this is {}, where the path of a file belongs", format.name));
     }
+    if path.to_string_lossy().contains("ssh-ed25519 AAAA") && error.kind() == io::ErrorKind::NotFound {
+        return Error::new(ErrorKind::InvalidKey, "this is a public key, where the path of a file belongs");
+    }
     io_error(format_args!("can't {verb} {}", path.display()), error).permanent()
 }
 

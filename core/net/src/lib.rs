@@ -56,6 +56,8 @@ pub use sealed::{
 pub use session::{Session, SessionChannel};
 pub use stream::Stream;
 pub use trust::{Trust, TrustedKey};
+#[doc(no_inline)]
+pub use zeroize::Zeroizing;
 #[cfg(feature = "team")]
 pub use {
     hushwire_team::{Access, LogEntry, Member, Role},

@@ -175,9 +175,9 @@ impl Session {
     }
 
     /// Derives a secret of `length` bytes that only the two ends of this connection can.
-    pub fn export_key(&self, label: &str, context: &[u8], length: usize) -> Result<Zeroizing<Vec<u8>>> {
+    pub fn export_key(&self, label: &str, context: impl AsRef<[u8]>, length: usize) -> Result<Zeroizing<Vec<u8>>> {
         self.process.check()?;
-        self.inner.export_key(label, context, length)
+        self.inner.export_key(label, context.as_ref(), length)
     }
 
     /// Seals messages with this label for the peer, to travel some other way. Every call gives the same sealer.

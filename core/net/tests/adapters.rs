@@ -58,7 +58,9 @@ async fn async_and_blocking_ends_talk_both_ways() {
     let connection = aio::connect(listener.address(), &client(), server().public_key()).await.unwrap();
     connection.send("dropped").await.unwrap();
     drop(connection);
-    assert_eq!(listener.accept().unwrap().messages().map(Result::unwrap).collect::<Vec<_>>(), [b"dropped"]);
+    let accepted = listener.accept().unwrap();
+    assert_eq!(accepted.recv().unwrap().unwrap(), b"dropped");
+    assert_eq!(kind(accepted.recv()), Some(ErrorKind::ClosedByPeer));
 }
 
 #[test]

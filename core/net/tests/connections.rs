@@ -121,16 +121,26 @@ fn a_close_carries_its_code_and_reason(address: &str) {
     assert_eq!(events, [EventKind::Connected, EventKind::Closed]);
 }
 
-fn dropping_a_connection_delivers_what_was_sent_and_a_panic_is_no_clean_end(address: &str) {
-    for panics in [false, true] {
+fn a_drop_delivers_what_was_sent_and_is_no_clean_end(address: &str) {
+    for finishes in [false, true] {
         let (client, server) = pair(address);
         let sender = thread::spawn(move || {
-            client.send(pattern(1 << 20)).unwrap();
-            assert!(!panics, "the sender fails on purpose");
+            for channel in [&*client, &client.open_channel("file").unwrap()] {
+                channel.send(pattern(1 << 20)).unwrap();
+                if finishes {
+                    channel.finish().unwrap();
+                }
+            }
         });
-        assert!(server.recv().unwrap().unwrap() == pattern(1 << 20));
-        assert_eq!(kind(server.recv()), panics.then_some(ErrorKind::ClosedByPeer));
-        assert_eq!(sender.join().is_err(), panics);
+        let take = |channel: &hushwire::Channel| {
+            assert!(channel.recv().unwrap().unwrap() == pattern(1 << 20));
+            assert_eq!(channel.recv().err().map(|error| error.code()), (!finishes).then_some(Some(1)));
+        };
+        thread::scope(|scope| {
+            scope.spawn(|| take(&server));
+            take(&server.accept_channel(LONG).unwrap().unwrap());
+        });
+        sender.join().unwrap();
     }
 }
 
@@ -193,7 +203,7 @@ on_both_links!(
     manual_confirmation_is_what_flush_waits_for,
     a_timeout_or_an_oversized_message_leaves_the_connection_working,
     a_close_carries_its_code_and_reason,
-    dropping_a_connection_delivers_what_was_sent_and_a_panic_is_no_clean_end,
+    a_drop_delivers_what_was_sent_and_is_no_clean_end,
     an_idle_connection_is_kept_alive_in_the_background,
     channels_and_datagrams_pass_a_channel_that_nobody_reads,
     short_lived_channels_never_run_out,

@@ -111,6 +111,7 @@ fn stored_files_still_open() {
     assert_eq!(Trust::file(frozen.join("sensor.key.pub")).unwrap().list()[0].key, sensor);
     assert_eq!(load_public_key(frozen.join("sensor.key.pub")).unwrap(), sensor);
     assert_eq!(kind(load_public_key(frozen.join("sensor.key"))), Some(ErrorKind::InvalidKey));
+    assert_eq!(kind(Trust::file(sensor.to_string())), Some(ErrorKind::InvalidKey));
     assert!(Trust::file(frozen.join("home.team")).unwrap_err().to_string().contains("`Trust.team`"));
     assert_eq!(
         entries(&Trust::file(frozen.join("authorized_keys")).unwrap()),

@@ -31,6 +31,11 @@ pub struct Keys(Vec<Box<dyn age::Identity + Send + Sync>>, String);
 /// Seals what is written to it.
 pub struct Sealing<W: Write>(StreamWriter<ArmoredWriter<BufWriter<W>>>);
 
+/// Whether a file that starts with these bytes is a sealed one.
+pub fn is_sealed(start: &[u8]) -> bool {
+    start.starts_with(BINARY) || start.starts_with(ARMOR)
+}
+
 impl Recipient {
     /// Reads one of our public keys, or one of age's.
     pub fn parse(text: &str) -> Result<Self> {

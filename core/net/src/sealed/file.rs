@@ -2,6 +2,7 @@
 
 use std::{
     fmt,
+    fs::File,
     io::{Read, Write},
     path::Path,
     sync::{
@@ -12,6 +13,7 @@ use std::{
 
 use hushwire_proto::key_text::Format;
 use hushwire_seal::file::{self, Keys, Recipient, Sealing, explain};
+use zeroize::Zeroizing;
 
 use super::{
     input::Input,
@@ -67,6 +69,13 @@ pub fn recipients_in(path: &Path) -> Result<Vec<String>> {
     });
     let empty = || Error::new(ErrorKind::InvalidKey, format!("{} has no key in it", path.display()));
     Some(checked.collect::<Result<Vec<_>>>()?).filter(|recipients| !recipients.is_empty()).ok_or_else(empty)
+}
+
+/// `None` unless it is an ordinary file with something in it.
+fn is_sealed(path: &Path) -> Option<bool> {
+    let mut start = Zeroizing::new(Vec::with_capacity(128));
+    path.is_file().then(|| File::open(path)?.take(64).read_to_end(&mut start))?.ok().filter(|&count| count > 0)?;
+    Some(file::is_sealed(&start))
 }
 
 impl FileOptions {
@@ -135,6 +144,13 @@ impl FileJob {
         let to = to.iter().map(|text| Recipient::parse(text)).collect::<Result<Vec<_>>>()?;
         if options.armor && options.split.is_some() {
             return Err(Error::new(ErrorKind::InvalidArgument, "parts are binary, so they can't be armoured"));
+        }
+        if let (Some(source), Some(target), None) = (source, target, options.split)
+            && (is_sealed(source), is_sealed(target)) == (Some(true), Some(false))
+        {
+            let (source, target) = (source.display(), target.display());
+            let message = format!("{source} is sealed and would replace {target}, which is not; are the two swapped?");
+            return Err(Error::new(ErrorKind::InvalidArgument, message));
         }
         let Input { reader, total, done, .. } = Input::plain(source)?;
         let output = options.split.map_or_else(|| Output::whole(target, 0o644), |size| Output::parts(target, size))?;

@@ -2743,6 +2743,15 @@ static func fromBytes(bytes: Data)throws  -> RawPublicKey  {
 })
 }
 
+static func load(path: String)throws  -> RawPublicKey  {
+    return try  FfiConverterTypeRawPublicKey_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_constructor_rawpublickey_load(
+        FfiConverterString.lower(path),uniffiCallStatus
+    )
+})
+}
+
 static func parse(text: String)throws  -> RawPublicKey  {
     return try  FfiConverterTypeRawPublicKey_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
         uniffiCallStatus in
@@ -6048,6 +6057,9 @@ private let initializationResult: InitializationResult = {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_constructor_rawpublickey_from_bytes() != 41868) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_constructor_rawpublickey_load() != 45545) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_constructor_rawpublickey_parse() != 14138) {
