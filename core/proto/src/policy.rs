@@ -28,6 +28,17 @@ pub trait Policy: Send + Sync {
         false
     }
 
+    /// Whether a refusal of `peer` may pass by itself, because the list of keys is missing, empty, faulty or has just
+    /// changed. It is asked only after a refusal, and never lets anyone in.
+    fn is_in_doubt(&self, _peer: &PublicKey) -> bool {
+        false
+    }
+
+    /// Whether a key other than `peer` could be admitted at `host`, so that dialling there again makes sense.
+    fn trusts_others(&self, _peer: &PublicKey, _host: Option<&str>) -> bool {
+        false
+    }
+
     /// Fails once this end itself may no longer have connections. It is asked along with `retains`.
     fn check_self(&self) -> Result<()> {
         Ok(())
