@@ -93,7 +93,7 @@ fn public_path(path: &Path) -> PathBuf {
 }
 
 fn load(path: &Path, passphrase: Option<&[u8]>) -> Result<Identity> {
-    parse(&files::read_text(path)?, passphrase).map_err(|error| error.at(path.display()))
+    parse(&files::read_text(path, files::MAX_FILE)?, passphrase).map_err(|error| error.at(path.display()))
 }
 
 fn parse(text: &str, passphrase: Option<&[u8]>) -> Result<Identity> {
@@ -145,12 +145,13 @@ fn not_a_private_key(text: &str) -> Error {
 
 /// Reads a `.pub` file, which has one public key.
 pub fn load_public_key(path: impl AsRef<Path>) -> Result<PublicKey> {
-    PublicKey::parse(&files::read_text(path.as_ref())?).map_err(|error| error.at(path.as_ref().display()))
+    PublicKey::parse(&files::read_text(path.as_ref(), files::MAX_FILE)?)
+        .map_err(|error| error.at(path.as_ref().display()))
 }
 
 /// The public key of a key file of either kind. An encrypted one needs no passphrase for this.
 pub fn public_key_in(path: &Path) -> Result<PublicKey> {
-    let text = files::read_text(path)?;
+    let text = files::read_text(path, files::MAX_FILE)?;
     let key = match decode(&text) {
         _ if Format::of(&text).is_none() => PublicKey::parse(&text),
         Ok(key) if key.is_encrypted() && key.algorithm().as_str() == KEY_TYPE => {

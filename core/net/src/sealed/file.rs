@@ -58,7 +58,7 @@ pub fn unseal_file(source: impl AsRef<Path>, target: impl AsRef<Path>, key: impl
 
 /// The recipients in a file that has one on each line.
 pub fn recipients_in(path: &Path) -> Result<Vec<String>> {
-    let text = files::read_text(path)?;
+    let text = files::read_text(path, files::MAX_FILE)?;
     if let Some(format) = Format::of(&text) {
         return Err(format.misplaced().at(path.display()));
     }
@@ -104,7 +104,7 @@ impl FileKey {
     /// The keys in a file of age's, or none if it is some other kind of file.
     #[doc(hidden)]
     pub fn load(path: &Path) -> Result<Option<Self>> {
-        let text = files::read_text(path)?;
+        let text = files::read_text(path, files::MAX_FILE)?;
         text.contains("AGE-").then(|| Self::parse(&text).map_err(|error| error.at(path.display()))).transpose()
     }
 }

@@ -211,8 +211,7 @@ fn is_stream(path: &Path) -> bool {
 }
 
 fn is_private_key(path: &Path) -> bool {
-    let is_small = fs::metadata(path).is_ok_and(|metadata| metadata.len() <= LARGEST_KEY_FILE);
-    is_small && read_text(path).is_ok_and(|text| Format::of_file(&text).is_some_and(|format| format.private))
+    read_text(path, LARGEST_KEY_FILE).is_ok_and(|text| Format::of_file(&text).is_some_and(|format| format.private))
 }
 
 fn discarded() -> Error {

@@ -212,5 +212,5 @@ impl State {
 
 /// Adds a file's commands to `history`, and gives how many the file has.
 pub(super) fn read(path: &Path, history: &mut History) -> Result<usize> {
-    text::read(&files::read_text(path)?, history).map_err(|error| error.at(path.display()))
+    text::read(&files::read_text(path, files::MAX_FILE)?, history).map_err(|error| error.at(path.display()))
 }

@@ -84,7 +84,7 @@ impl KeyFile {
         decide: impl FnOnce(&Contents) -> Result<bool>,
     ) -> Result<Contents> {
         let _lock = files::lock(&self.path).map_err(|error| file_error("write", &self.path, &error))?;
-        let bytes = match files::read(&self.path) {
+        let bytes = match files::read(&self.path, files::MAX_FILE) {
             Err(error) if error.kind() == io::ErrorKind::NotFound => Zeroizing::default(),
             read => read.map_err(|error| file_error("read", &self.path, &error))?,
         };
@@ -110,8 +110,10 @@ impl KeyFile {
     }
 
     fn read(&mut self) -> io::Result<Zeroizing<Vec<u8>>> {
-        let read = match files::read(&self.path) {
-            Err(error) if is_out_of_descriptors(&error) && self.spare.take().is_some() => files::read(&self.path),
+        let read = match files::read(&self.path, files::MAX_FILE) {
+            Err(error) if is_out_of_descriptors(&error) && self.spare.take().is_some() => {
+                files::read(&self.path, files::MAX_FILE)
+            }
             read => read,
         };
         if cfg!(unix) && self.spare.is_none() {
