@@ -13,13 +13,14 @@ use hushwire_proto::{Admission, Config, Gate, Progress, Route, Session, Sorted};
 use super::{
     Link,
     bind::{bind, has_client},
+    buffers::with_buffer,
     loan::{Duty, LOOK_PERIOD, Loan},
     lock,
     pump::Origin,
     reactor::{Reactor, Source, Watched},
     udp::{PROBE_MTU, SharedUdp, Udp},
     wait::{Waiters, Woken, park_until},
-    wire::{Got, Opened, with_buffer},
+    wire::{Got, Opened},
 };
 use crate::{
     Error, ErrorKind, Event, ListenerStats, Result,

@@ -6,6 +6,7 @@
 
 mod acceptor;
 mod bind;
+mod buffers;
 mod dial;
 mod exit;
 mod link;

@@ -1,7 +1,6 @@
 //! The three kinds of socket that a link can have, and moving bytes between one and a session.
 
 use std::{
-    cell::Cell,
     io::{self, Read},
     net::{Ipv4Addr, Ipv6Addr, Shutdown, SocketAddr},
     sync::Arc,
@@ -12,12 +11,11 @@ use hushwire_proto::{Route, Session};
 use socket2::Socket;
 
 use super::{
+    buffers::with_buffer,
     reactor::{Reactor, Watched},
     udp::{SharedUdp, Udp},
 };
 use crate::{Error, ErrorKind, errors::io_error};
-
-const READ_SIZE: usize = 256 << 10;
 
 #[cfg(any(target_os = "linux", target_os = "android"))]
 const NO_SIGPIPE: i32 = libc::MSG_NOSIGNAL;
@@ -163,20 +161,6 @@ fn write_packets(udp: &Udp, session: &mut Session, now: Instant, direct: impl Fn
         written.any = true;
     }
     written
-}
-
-/// Lends this thread's buffer for reading.
-pub(super) fn with_buffer<T>(read: impl FnOnce(&mut [u8]) -> T) -> T {
-    thread_local! {
-        static BUFFER: Cell<Vec<u8>> = const { Cell::new(Vec::new()) };
-    }
-    let mut buffer = BUFFER.try_with(Cell::take).unwrap_or_default();
-    if buffer.is_empty() {
-        buffer = vec![0; READ_SIZE];
-    }
-    let value = read(&mut buffer);
-    let _ = BUFFER.try_with(|slot| slot.set(buffer));
-    value
 }
 
 fn is_transient(error: &io::Error) -> bool {
