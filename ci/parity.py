@@ -31,8 +31,9 @@ PARTS = {
     "ping": "start_ping pinged",
     "rekey": "start_rekey rekeyed",
     "flush": "start_flush flushed flush_timed_out",
-    "close": "start_close start_leave start_let_go closed release",
+    "close": "start_close start_leave start_let_go closed release release_failed",
     "shutdown": "start_shutdown finished",
+    "confirm": "confirm_through",
     "send": "send_regardless",
     "recv": "recv_into peek",
     "load": "load_with_passphrase",
@@ -49,7 +50,7 @@ PARTS = {
 # What only a driver calls.
 FOR_DRIVERS = """
     main connected version changed wake connection dialling link_failed outgoing_into outgoing_to
-    next_order resume is_finished new
+    next_order resume is_finished new note_overlap queued
 """
 
 
@@ -158,6 +159,7 @@ def wanted() -> dict[str, set[str]]:
     # A list of keys as text is `keys` wherever a language can tell text from a key.
     api["Trust"].discard("parse")
     api["Session"] |= api["Connection"] | {"at_end", "send", "recv", "message_id", "confirm", "flush", "finish"}
+    api["Session"].add("starts_midway")
     api["Channel"].discard("at_end")
     assert all(api.values())
     return api

@@ -5,7 +5,7 @@ use std::{sync::Arc, task::Poll};
 use hushwire::{ChannelId, driver::Session};
 
 use crate::{
-    Error, Result, Wait,
+    Error, ReaderId, Result, Wait,
     endpoint::{Endpoint, Sending},
 };
 
@@ -45,25 +45,39 @@ impl Channel {
         })
     }
 
-    /// Takes the next message, and gives what `convert` makes of it. `None` is a clean end.
+    /// Takes the next message for `reader`, and gives what `convert` makes of it. `None` is a clean end.
     ///
     /// `convert` runs under the connection's lock, so it must not call back or wait for another thread.
     #[inline]
-    pub fn recv<T>(&self, wait: Wait, mut convert: impl FnMut(&[u8]) -> T) -> Result<Poll<Option<T>>> {
-        self.endpoint.wait(Sending::Nothing, wait, |session| session.recv(self.id).map_ok(|m| m.map(&mut convert)))
+    pub fn recv<T>(
+        &self,
+        reader: ReaderId,
+        wait: Wait,
+        mut convert: impl FnMut(&[u8]) -> T,
+    ) -> Result<Poll<Option<T>>> {
+        let step = |session: &mut Session| session.recv_as(self.id, reader).map_ok(|message| message.map(&mut convert));
+        self.endpoint.wait(Sending::Nothing, wait, step)
     }
 
-    /// Gives the next message's length, and takes the message into `buffer` only if it fits. `None` is a clean end.
-    pub fn recv_into(&self, buffer: &mut [u8], wait: Wait) -> Result<Poll<Option<usize>>> {
-        self.endpoint.wait(Sending::Nothing, wait, |session| {
-            let len = std::task::ready!(session.peek(self.id))?;
-            if let Some(room) = len.and_then(|len| buffer.get_mut(..len))
-                && let Poll::Ready(Some(message)) = session.recv(self.id)?
-            {
-                room.copy_from_slice(message);
-            }
-            Poll::Ready(Ok(len))
+    /// Gives the next message's length, and takes the message only if it has at most `room` bytes. `None` is a clean
+    /// end. `copy` gets the message, under the same rule as [`recv`](Self::recv)'s `convert`.
+    pub fn recv_into(
+        &self,
+        reader: ReaderId,
+        room: usize,
+        wait: Wait,
+        mut copy: impl FnMut(&[u8]),
+    ) -> Result<Poll<Option<usize>>> {
+        self.endpoint.wait(Sending::Nothing, wait, |session| match session.peek(self.id)? {
+            Poll::Ready(Some(len)) if len > room => Poll::Ready(Ok(Some(len))),
+            _ => session.recv_as(self.id, reader).map_ok(|message| message.inspect(|m| copy(m)).map(<[u8]>::len)),
         })
+    }
+
+    /// Notes that two calls to receive were under way at once, in a language whose callers can't always be told apart.
+    /// From then on `message_id`, and `confirm` with no id, fail for a caller that has not itself received.
+    pub fn note_overlap(&self) -> Result<()> {
+        self.endpoint.call(Sending::Nothing, |session| session.note_overlap(self.id))
     }
 
     /// The length of the next message, which stays where it is. `None` is a clean end.
@@ -76,14 +90,21 @@ impl Channel {
         matches!(self.peek(Wait::No), Ok(Poll::Ready(None)))
     }
 
-    /// The id of the message that was taken last. A message that is sent again keeps its id.
-    pub fn message_id(&self) -> Result<Option<String>> {
-        self.endpoint.call(Sending::Nothing, |session| session.message_id(self.id))
+    /// The id of the message that `reader` took last or, if it has none, that anyone did. A message that is sent again
+    /// keeps its id.
+    pub fn message_id(&self, reader: ReaderId) -> Result<Option<String>> {
+        self.endpoint.call(Sending::Nothing, |session| session.message_id_as(self.id, reader))
     }
 
-    /// Confirms every message taken so far. It is needed only with manual confirmation.
-    pub fn confirm(&self) -> Result<()> {
-        self.endpoint.call(Sending::Nothing, |session| session.confirm(self.id))
+    /// Confirms every message taken so far or, with an `id`, that one and those before it, short of any that another
+    /// reader still holds. It is needed only with manual confirmation.
+    pub fn confirm(&self, reader: ReaderId, id: Option<&str>) -> Result<()> {
+        self.endpoint.call(Sending::Nothing, |session| session.confirm_as(self.id, reader, id))
+    }
+
+    /// Whether the channel's first messages went to an earlier listener, or to a connection that this one has forgotten.
+    pub fn starts_midway(&self) -> Result<bool> {
+        self.endpoint.call(Sending::Nothing, |session| session.starts_midway(self.id))
     }
 
     /// Asks the peer to confirm what has been sent, and gives the mark for [`flushed`](Self::flushed).
@@ -120,6 +141,12 @@ impl Channel {
     /// learns that nobody reads. It does nothing to the main channel.
     pub fn release(&self) {
         self.let_go(Session::release);
+    }
+
+    /// [`abort`](Self::abort) with code 1 and [`release`](Self::release), for a scope that an error has left. If the
+    /// connection is left too, a reconnecting client keeps the channel and sends its unconfirmed messages again.
+    pub fn release_failed(&self, reason: &str) -> Result<()> {
+        self.endpoint.call(Sending::Control, |session| session.release_failed(self.id, reason))
     }
 
     fn let_go(&self, how: fn(&mut Session, ChannelId)) {

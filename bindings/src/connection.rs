@@ -69,8 +69,7 @@ impl Connection {
     }
 
     /// Opens a channel. It waits only at the limit on open channels, when a place is about to come free.
-    pub fn open_channel(&self, label: &str, one_way: bool, priority: i32, wait: Wait) -> Result<Poll<Channel>> {
-        let options = ChannelOptions::new().one_way(one_way).priority(priority);
+    pub fn open_channel(&self, label: &str, options: ChannelOptions, wait: Wait) -> Result<Poll<Channel>> {
         let id = self.endpoint.wait(Sending::Control, wait, |session| session.open_channel(label, options))?;
         Ok(id.map(|id| self.channel(id, label.to_owned())))
     }
@@ -119,8 +118,8 @@ impl Connection {
         self.endpoint.wait(Sending::Nothing, wait, |session| session.poll_rekey(mark))
     }
 
-    /// Moves a UDP client to a new socket, as after a change of network, and otherwise does nothing. For a session, the
-    /// caller changes the socket first.
+    /// After a change of network: moves a UDP client to a new socket, and ends a reconnecting client's back-off. For a
+    /// session, the caller changes the socket first.
     pub fn rebind(&self) -> Result<()> {
         #[cfg(feature = "sockets")]
         if let Some(link) = self.endpoint.link() {

@@ -35,15 +35,18 @@ pub use hushwire::driver::{close_all, interruptible, off_thread};
 pub use hushwire::load_public_key;
 #[cfg(feature = "team")]
 pub use hushwire::{Access, LogEntry, Member, Role, Team, driver::Syncing};
+pub use hushwire::{
+    ChannelOptions, Error, ErrorKind, Event, EventKind, Identity, ListenerStats, PublicKey, Result, State, Stats,
+    Trust, TrustedKey, VERSION,
+    driver::{
+        Address, Order, Place, Progress, ReaderId, SHUTTING_DOWN, SocketFile, send_warnings_to, this_thread, timed_out,
+        warn, would_block,
+    },
+};
 #[cfg(feature = "seal")]
 pub use hushwire::{
     Envelope, FileKey, FileOptions, Letter, LogReader, Opener, Record, Reply, Sealer, SecretBox, SignedLog,
     driver::FileJob,
-};
-pub use hushwire::{
-    Error, ErrorKind, Event, EventKind, Identity, ListenerStats, PublicKey, Result, State, Stats, Trust, TrustedKey,
-    VERSION,
-    driver::{Address, Order, Place, Progress, SHUTTING_DOWN, SocketFile, timed_out, would_block},
 };
 #[cfg(feature = "sockets")]
 pub use listener::{Listener, listen};

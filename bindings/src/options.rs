@@ -29,7 +29,7 @@ impl Options {
     setters!(size(u64): set_max_connections max_connections);
     setters!(confirmation(&str): set_confirm confirm);
     setters!(as_given(&[u8]): set_psk psk);
-    setters!(as_given(bool): set_ask ask, set_datagram datagram, set_reconnect reconnect);
+    setters!(as_given(bool): set_ask ask, set_datagram datagram, set_reconnect reconnect, set_keep_trying keep_trying);
 
     /// A client with no identity gets a throwaway one.
     pub(crate) fn config(&self, identity: Option<&Identity>, trust: &Trust) -> Result<driver::Config> {

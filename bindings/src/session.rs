@@ -78,6 +78,12 @@ impl Session {
         self.drive(|session| check_room(session, buffer.len()).map(|()| session.transmit_into(now(), buffer)))?
     }
 
+    /// The bytes that `send` has accepted and that have not left yet.
+    #[inline]
+    pub fn queued(&self) -> Result<u64> {
+        self.look(driver::Session::queued)
+    }
+
     /// For a session from a UDP [`Gate`](crate::Gate): the next packet, and where it goes.
     #[cfg(feature = "udp")]
     pub fn outgoing_to(&self) -> Result<Option<(Vec<u8>, std::net::SocketAddr)>> {

@@ -50,6 +50,13 @@
 // The bytes in a buffer for a message's id, with its NUL.
 #define HUSHWIRE_MESSAGE_ID_SIZE 128
 
+// A flag for opening a channel: only the end that opens it sends.
+#define HUSHWIRE_CHANNEL_ONE_WAY 1
+
+// A flag for opening a channel: its messages are of use only all together, as a file's pieces are. Only
+// hushwire_channel_finish() ends it cleanly, and it fails at both ends if a restarted listener has missed its start.
+#define HUSHWIRE_CHANNEL_WHOLE 2
+
 // The most bytes in a packet of a session with the option datagram.
 #define HUSHWIRE_PACKET_SIZE 1200
 
@@ -521,6 +528,10 @@ hushwire_result hushwire_options_set_datagram(hushwire_options *options, bool da
 // Whether a connection from hushwire_connect() outlives its links, by dialling again. The listener needs no setting.
 hushwire_result hushwire_options_set_reconnect(hushwire_options *options, bool reconnect);
 
+// Implies reconnect. The connection also outlives a refusal, a revocation, a wrong key and the listener's close, from
+// the first attempt on. Each new cause gives one warning on standard error.
+hushwire_result hushwire_options_set_keep_trying(hushwire_options *options, bool keep_trying);
+
 // How long a listener keeps a connection for a reconnecting client that is absent. 0 is not at all.
 hushwire_result hushwire_options_set_resume_timeout(hushwire_options *options, int64_t ms);
 
@@ -634,6 +645,12 @@ hushwire_result hushwire_connection_message_id(const hushwire_connection *connec
 // hushwire_channel_confirm() on the main channel.
 hushwire_result hushwire_connection_confirm(hushwire_connection *connection);
 
+// hushwire_channel_confirm_through() on the main channel.
+hushwire_result hushwire_connection_confirm_through(hushwire_connection *connection, const char *id);
+
+// hushwire_channel_starts_midway() on the main channel.
+bool hushwire_connection_starts_midway(const hushwire_connection *connection);
+
 // hushwire_channel_flush() on the main channel.
 hushwire_result hushwire_connection_flush(hushwire_connection *connection, int64_t timeout_ms);
 
@@ -662,6 +679,14 @@ hushwire_result hushwire_connection_open_channel(hushwire_connection *connection
                                                  int64_t timeout_ms,
                                                  hushwire_channel **channel);
 
+// hushwire_connection_open_channel(), with any of the HUSHWIRE_CHANNEL_ flags.
+hushwire_result hushwire_connection_open_channel_with(hushwire_connection *connection,
+                                                      const char *label,
+                                                      uint32_t flags,
+                                                      int32_t priority,
+                                                      int64_t timeout_ms,
+                                                      hushwire_channel **channel);
+
 // The next channel that the peer opened. A clean end is HUSHWIRE_END.
 hushwire_result hushwire_connection_accept_channel(hushwire_connection *connection,
                                                    int64_t timeout_ms,
@@ -687,7 +712,7 @@ hushwire_result hushwire_connection_ping(hushwire_connection *connection, int64_
 // Replaces the traffic keys, and waits until both directions use the new ones.
 hushwire_result hushwire_connection_rekey(hushwire_connection *connection, int64_t timeout_ms);
 
-// Moves a UDP client to a new socket, as after a change of network. On any other connection it does nothing.
+// After a change of network: moves a UDP client to a new socket, and ends a reconnecting client's back-off.
 hushwire_result hushwire_connection_rebind(hushwire_connection *connection);
 
 // Fills `key` with a secret that only the two ends can derive. Wipe it after use.
@@ -750,10 +775,18 @@ bool hushwire_channel_at_end(const hushwire_channel *channel);
 
 // Writes the id of the message that was taken last, as a string, or gives HUSHWIRE_AGAIN if there is none. No other
 // message has that id, and one that is sent again keeps it. `capacity` must be at least HUSHWIRE_MESSAGE_ID_SIZE.
+// If several threads read the channel, each gets the id of its own last message.
 hushwire_result hushwire_channel_message_id(const hushwire_channel *channel, char *buffer, size_t capacity);
 
-// Confirms every message taken so far. It is needed only with manual confirmation.
+// Whether a reconnecting client gave this channel's first messages to an earlier listener or connection.
+bool hushwire_channel_starts_midway(const hushwire_channel *channel);
+
+// Confirms every message taken so far, short of any that another thread has taken and not confirmed. It is needed
+// only with manual confirmation.
 hushwire_result hushwire_channel_confirm(hushwire_channel *channel);
+
+// hushwire_channel_confirm(), for the message with this id and those before it.
+hushwire_result hushwire_channel_confirm_through(hushwire_channel *channel, const char *id);
 
 // Succeeds once the peer has confirmed all that was sent; otherwise the error counts the messages that it has not.
 // A session's channel gives HUSHWIRE_AGAIN instead of waiting.
@@ -766,7 +799,7 @@ hushwire_result hushwire_channel_finish(hushwire_channel *channel);
 hushwire_result hushwire_channel_abort(hushwire_channel *channel, uint32_t code, const char *reason);
 
 // Ends the channel cleanly, and other threads' waits on it. What was sent still goes out, and the connection's close
-// answers for it. The handle stays valid.
+// answers for it. The handle stays valid. With HUSHWIRE_CHANNEL_WHOLE the channel fails, unless it was finished.
 hushwire_result hushwire_channel_close(hushwire_channel *channel);
 
 // Frees a channel. If you sent on it and neither finished nor closed it, the peer gets those messages and then
@@ -829,6 +862,12 @@ hushwire_result hushwire_session_message_id(const hushwire_session *session, cha
 // hushwire_channel_confirm() on the main channel.
 hushwire_result hushwire_session_confirm(hushwire_session *session);
 
+// hushwire_channel_confirm_through() on the main channel.
+hushwire_result hushwire_session_confirm_through(hushwire_session *session, const char *id);
+
+// hushwire_channel_starts_midway() on the main channel.
+bool hushwire_session_starts_midway(const hushwire_session *session);
+
 // hushwire_channel_flush() on the main channel.
 hushwire_result hushwire_session_flush(hushwire_session *session);
 
@@ -853,6 +892,13 @@ hushwire_result hushwire_session_open_channel(hushwire_session *session,
                                               bool one_way,
                                               int32_t priority,
                                               hushwire_channel **channel);
+
+// hushwire_session_open_channel(), with any of the HUSHWIRE_CHANNEL_ flags.
+hushwire_result hushwire_session_open_channel_with(hushwire_session *session,
+                                                   const char *label,
+                                                   uint32_t flags,
+                                                   int32_t priority,
+                                                   hushwire_channel **channel);
 
 // The next channel that the peer opened. HUSHWIRE_AGAIN if there is none yet, and HUSHWIRE_END at a clean end.
 hushwire_result hushwire_session_accept_channel(hushwire_session *session, hushwire_channel **channel);
@@ -1126,7 +1172,8 @@ hushwire_result hushwire_session_sealer(hushwire_session *session, const char *l
 hushwire_result hushwire_session_opener(hushwire_session *session, const char *label, hushwire_opener **opener);
 
 // Seals the next message into your buffer, which needs HUSHWIRE_SEALER_OVERHEAD more bytes than the message and must
-// not overlap it. It allocates nothing, except to fail or to read a trust's file that has just changed.
+// not overlap it. It allocates nothing, except to fail or to read a trust's file that has just changed. A call that
+// fails may write zeros to the buffer.
 hushwire_result hushwire_sealer_seal(hushwire_sealer *sealer,
                                      const void *message,
                                      size_t message_len,

@@ -2,9 +2,10 @@
 
 use std::ffi::{CString, c_char, c_void};
 
-use hushwire_bindings::{Channel, Error, ErrorKind, invalid_argument};
+use hushwire_bindings::{Channel, ChannelOptions, Error, ErrorKind, Result, invalid_argument, this_thread};
 
 use crate::{
+    buffer::Buffer,
     call::{Outcome, answer, call, make, next, queued, ready},
     error::Stop,
     message::{hushwire_bytes, hushwire_message, slices},
@@ -16,6 +17,12 @@ use crate::{
 
 /// The bytes in a buffer for a message's id, with its NUL.
 pub const HUSHWIRE_MESSAGE_ID_SIZE: usize = 128;
+
+/// A flag for opening a channel: only the end that opens it sends.
+pub const HUSHWIRE_CHANNEL_ONE_WAY: u32 = 1;
+/// A flag for opening a channel: its messages are of use only all together, as a file's pieces are. Only
+/// hushwire_channel_finish() ends it cleanly, and it fails at both ends if a restarted listener has missed its start.
+pub const HUSHWIRE_CHANNEL_WHOLE: u32 = 2;
 
 /// Whole messages, in order, in both directions. A session's channel never waits, whatever the timeout.
 pub struct hushwire_channel {
@@ -103,6 +110,7 @@ pub unsafe extern "C" fn hushwire_channel_at_end(channel: *const hushwire_channe
 
 /// Writes the id of the message that was taken last, as a string, or gives HUSHWIRE_AGAIN if there is none. No other
 /// message has that id, and one that is sent again keeps it. `capacity` must be at least HUSHWIRE_MESSAGE_ID_SIZE.
+/// If several threads read the channel, each gets the id of its own last message.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_channel_message_id(
     channel: *const hushwire_channel,
@@ -112,10 +120,26 @@ pub unsafe extern "C" fn hushwire_channel_message_id(
     call(|| handle(channel)?.message_id(pointer::buffer(buffer.cast(), capacity)?))
 }
 
-/// Confirms every message taken so far. It is needed only with manual confirmation.
+/// Whether a reconnecting client gave this channel's first messages to an earlier listener or connection.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_channel_starts_midway(channel: *const hushwire_channel) -> bool {
+    get(channel, false, hushwire_channel::starts_midway)
+}
+
+/// Confirms every message taken so far, short of any that another thread has taken and not confirmed. It is needed
+/// only with manual confirmation.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_channel_confirm(channel: *mut hushwire_channel) -> hushwire_result {
-    call(|| Ok(handle(channel)?.channel.confirm()?))
+    call(|| handle(channel)?.confirm(None))
+}
+
+/// hushwire_channel_confirm(), for the message with this id and those before it.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_channel_confirm_through(
+    channel: *mut hushwire_channel,
+    id: *const c_char,
+) -> hushwire_result {
+    call(|| handle(channel)?.confirm(Some(pointer::text("id", id)?)))
 }
 
 /// Succeeds once the peer has confirmed all that was sent; otherwise the error counts the messages that it has not.
@@ -142,7 +166,7 @@ pub unsafe extern "C" fn hushwire_channel_abort(
 }
 
 /// Ends the channel cleanly, and other threads' waits on it. What was sent still goes out, and the connection's close
-/// answers for it. The handle stays valid.
+/// answers for it. The handle stays valid. With HUSHWIRE_CHANNEL_WHOLE the channel fails, unless it was finished.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_channel_close(channel: *mut hushwire_channel) -> hushwire_result {
     call(|| {
@@ -158,6 +182,14 @@ pub unsafe extern "C" fn hushwire_channel_free(channel: *mut hushwire_channel) {
     free(channel);
 }
 
+pub(crate) fn channel_options(flags: u32, priority: i32) -> Result<ChannelOptions> {
+    if flags & !(HUSHWIRE_CHANNEL_ONE_WAY | HUSHWIRE_CHANNEL_WHOLE) != 0 {
+        return Err(invalid_argument(format!("flags is {flags}, which is not made of HUSHWIRE_CHANNEL_ values")));
+    }
+    let options = ChannelOptions::new().priority(priority);
+    Ok(options.one_way(flags & HUSHWIRE_CHANNEL_ONE_WAY != 0).whole(flags & HUSHWIRE_CHANNEL_WHOLE != 0))
+}
+
 impl hushwire_channel {
     pub(crate) fn new(channel: Channel, waiting: Waiting) -> Self {
         Self { label: c_string(channel.label()), channel, waiting }
@@ -168,13 +200,15 @@ impl hushwire_channel {
     }
 
     pub(crate) fn recv(&self, timeout_ms: i64) -> Outcome<hushwire_message> {
-        next(self.waiting.run(timeout_ms, |wait| self.channel.recv(wait, hushwire_message::new))?)
+        next(self.waiting.run(timeout_ms, |wait| self.channel.recv(this_thread(), wait, hushwire_message::new))?)
     }
 
-    pub(crate) fn recv_into(&self, buffer: &mut [u8], timeout_ms: i64) -> Outcome<usize> {
-        let len = next(self.waiting.run(timeout_ms, |wait| self.channel.recv_into(buffer, wait))?)?;
-        if len > buffer.len() {
-            let message = format!("the next message has {len} bytes and the buffer {}; use a larger one", buffer.len());
+    pub(crate) fn recv_into(&self, mut buffer: Buffer<'_>, timeout_ms: i64) -> Outcome<usize> {
+        let room = buffer.capacity();
+        let take = |wait| self.channel.recv_into(this_thread(), room, wait, |message| buffer.write(message));
+        let len = next(self.waiting.run(timeout_ms, take)?)?;
+        if len > room {
+            let message = format!("the next message has {len} bytes and the buffer {room}; use a larger one");
             return Err(Error::new(ErrorKind::TooLarge, message).into());
         }
         Ok(len)
@@ -184,15 +218,22 @@ impl hushwire_channel {
         next(self.waiting.run(timeout_ms, |wait| self.channel.peek(wait))?)
     }
 
-    pub(crate) fn message_id(&self, buffer: &mut [u8]) -> Outcome {
+    pub(crate) fn message_id(&self, mut buffer: Buffer<'_>) -> Outcome {
         // Ids grow longer, so a buffer that only fits this one would fail months later.
-        if buffer.len() < HUSHWIRE_MESSAGE_ID_SIZE {
+        if buffer.capacity() < HUSHWIRE_MESSAGE_ID_SIZE {
             return Err(invalid_argument("the buffer must hold HUSHWIRE_MESSAGE_ID_SIZE bytes").into());
         }
-        let id = self.channel.message_id()?.ok_or(Stop::Again)?;
-        buffer[..id.len()].copy_from_slice(id.as_bytes());
-        buffer[id.len()] = 0;
+        let id = self.channel.message_id(this_thread())?.ok_or(Stop::Again)?;
+        buffer.write(c_string(&id).as_bytes_with_nul());
         Ok(())
+    }
+
+    pub(crate) fn confirm(&self, id: Option<&str>) -> Outcome {
+        Ok(self.channel.confirm(this_thread(), id)?)
+    }
+
+    pub(crate) fn starts_midway(&self) -> bool {
+        self.channel.starts_midway().unwrap_or(false)
     }
 
     pub(crate) fn flush(&self, timeout_ms: i64) -> Outcome {

@@ -9,7 +9,7 @@ use hushwire_bindings::connect;
 
 use crate::{
     call::{answer, call, make, ready},
-    channel::hushwire_channel,
+    channel::{HUSHWIRE_CHANNEL_ONE_WAY, hushwire_channel},
     endpoint::{Endpoint, HUSHWIRE_STATE_ENDED, hushwire_state},
     event::hushwire_event,
     identity::hushwire_identity,
@@ -124,7 +124,22 @@ pub unsafe extern "C" fn hushwire_connection_message_id(
 /// hushwire_channel_confirm() on the main channel.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_connection_confirm(connection: *mut hushwire_connection) -> hushwire_result {
-    call(|| Ok(handle(connection)?.0.main.channel.confirm()?))
+    call(|| handle(connection)?.0.main.confirm(None))
+}
+
+/// hushwire_channel_confirm_through() on the main channel.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_confirm_through(
+    connection: *mut hushwire_connection,
+    id: *const c_char,
+) -> hushwire_result {
+    call(|| handle(connection)?.0.main.confirm(Some(pointer::text("id", id)?)))
+}
+
+/// hushwire_channel_starts_midway() on the main channel.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_starts_midway(connection: *const hushwire_connection) -> bool {
+    get(connection, false, |connection| connection.0.main.starts_midway())
 }
 
 /// hushwire_channel_flush() on the main channel.
@@ -184,7 +199,21 @@ pub unsafe extern "C" fn hushwire_connection_open_channel(
     timeout_ms: i64,
     channel: *mut *mut hushwire_channel,
 ) -> hushwire_result {
-    make(channel, || handle(connection)?.0.open_channel(pointer::text("label", label)?, one_way, priority, timeout_ms))
+    let flags = if one_way { HUSHWIRE_CHANNEL_ONE_WAY } else { 0 };
+    hushwire_connection_open_channel_with(connection, label, flags, priority, timeout_ms, channel)
+}
+
+/// hushwire_connection_open_channel(), with any of the HUSHWIRE_CHANNEL_ flags.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_open_channel_with(
+    connection: *mut hushwire_connection,
+    label: *const c_char,
+    flags: u32,
+    priority: i32,
+    timeout_ms: i64,
+    channel: *mut *mut hushwire_channel,
+) -> hushwire_result {
+    make(channel, || handle(connection)?.0.open_channel(pointer::text("label", label)?, flags, priority, timeout_ms))
 }
 
 /// The next channel that the peer opened. A clean end is HUSHWIRE_END.
@@ -253,7 +282,7 @@ pub unsafe extern "C" fn hushwire_connection_rekey(
     })
 }
 
-/// Moves a UDP client to a new socket, as after a change of network. On any other connection it does nothing.
+/// After a change of network: moves a UDP client to a new socket, and ends a reconnecting client's back-off.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_connection_rebind(connection: *mut hushwire_connection) -> hushwire_result {
     call(|| Ok(handle(connection)?.0.connection.rebind()?))

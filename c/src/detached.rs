@@ -64,7 +64,8 @@ pub unsafe extern "C" fn hushwire_session_opener(
 }
 
 /// Seals the next message into your buffer, which needs HUSHWIRE_SEALER_OVERHEAD more bytes than the message and must
-/// not overlap it. It allocates nothing, except to fail or to read a trust's file that has just changed.
+/// not overlap it. It allocates nothing, except to fail or to read a trust's file that has just changed. A call that
+/// fails may write zeros to the buffer.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_sealer_seal(
     sealer: *mut hushwire_sealer,
@@ -75,7 +76,8 @@ pub unsafe extern "C" fn hushwire_sealer_seal(
     len: *mut usize,
 ) -> hushwire_result {
     answer(len, || {
-        Ok(handle(sealer)?.0.seal_into(bytes("message", message, message_len)?, pointer::buffer(buffer, capacity)?)?)
+        let (message, mut buffer) = (bytes("message", message, message_len)?, pointer::buffer(buffer, capacity)?);
+        Ok(handle(sealer)?.0.seal_into(message, buffer.zeroed(0, message.len() + Sealer::OVERHEAD))?)
     })
 }
 
@@ -97,7 +99,8 @@ pub unsafe extern "C" fn hushwire_opener_open(
     len: *mut usize,
 ) -> hushwire_result {
     answer(len, || {
-        Ok(handle(opener)?.0.open_into(bytes("sealed", sealed, sealed_len)?, pointer::buffer(buffer, capacity)?)?)
+        let (sealed, mut buffer) = (bytes("sealed", sealed, sealed_len)?, pointer::buffer(buffer, capacity)?);
+        Ok(handle(opener)?.0.open_into(sealed, buffer.zeroed(0, sealed.len().saturating_sub(Sealer::OVERHEAD)))?)
     })
 }
 

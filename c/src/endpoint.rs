@@ -9,8 +9,9 @@ use std::{
 use hushwire_bindings::{Connection, Error, ErrorKind, State, Wait};
 
 use crate::{
+    buffer::Buffer,
     call::{Outcome, next, queued, ready},
-    channel::hushwire_channel,
+    channel::{channel_options, hushwire_channel},
     event::hushwire_event,
     kept::Kept,
     public_key::hushwire_public_key,
@@ -71,14 +72,9 @@ impl Endpoint {
         }
     }
 
-    pub fn open_channel(
-        &self,
-        label: &str,
-        one_way: bool,
-        priority: i32,
-        timeout_ms: i64,
-    ) -> Outcome<hushwire_channel> {
-        let open = |wait| self.connection.open_channel(label, one_way, priority, wait);
+    pub fn open_channel(&self, label: &str, flags: u32, priority: i32, timeout_ms: i64) -> Outcome<hushwire_channel> {
+        let options = channel_options(flags, priority)?;
+        let open = |wait| self.connection.open_channel(label, options, wait);
         let channel = queued(self.main.waiting.run(timeout_ms, open)?)?;
         Ok(hushwire_channel::new(channel, self.main.waiting.clone()))
     }
@@ -88,19 +84,19 @@ impl Endpoint {
         Ok(hushwire_channel::new(channel, self.main.waiting.clone()))
     }
 
-    pub fn recv_datagram(&self, buffer: &mut [u8], timeout_ms: i64) -> Outcome<usize> {
+    pub fn recv_datagram(&self, mut buffer: Buffer<'_>, timeout_ms: i64) -> Outcome<usize> {
         let datagram = next(self.main.waiting.run(timeout_ms, |wait| self.connection.recv_datagram(wait))?)?;
         let len = datagram.len();
-        let Some(room) = buffer.get_mut(..len) else {
+        if len > buffer.capacity() {
             let message = format!("a datagram of {len} bytes didn't fit; use a buffer of max_datagram_size");
             return Err(Error::new(ErrorKind::TooLarge, message).into());
-        };
-        room.copy_from_slice(&datagram);
+        }
+        buffer.write(&datagram);
         Ok(len)
     }
 
-    pub fn export_key(&self, label: &str, context: &[u8], key: &mut [u8]) -> Outcome {
-        key.copy_from_slice(&self.connection.export_key(label, context, key.len())?);
+    pub fn export_key(&self, label: &str, context: &[u8], mut key: Buffer<'_>) -> Outcome {
+        key.write(&self.connection.export_key(label, context, key.capacity())?);
         Ok(())
     }
 

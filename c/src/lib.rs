@@ -1,7 +1,7 @@
 //! The C library. Documentation comments on exported items become the header, so they are written for C.
 //!
 //! Every exported function has the same safety contract: the rules for pointers at the top of the header, which are in
-//! `cbindgen.toml`. Its only unsafe operations are calls to `pointer`, which checks what can be checked.
+//! `cbindgen.toml`. Its only unsafe operations are in `pointer`, which checks what can be checked, and `buffer`.
 #![allow(unsafe_code, unsafe_op_in_unsafe_fn, reason = "this crate is the boundary with C; see above")]
 #![allow(non_camel_case_types, reason = "types have the names that C sees")]
 
@@ -60,6 +60,7 @@ mod sealed_file;
 #[cfg(feature = "full")]
 mod signed_log;
 
+mod buffer;
 mod call;
 mod endpoint;
 mod kept;

@@ -145,6 +145,17 @@ pub unsafe extern "C" fn hushwire_options_set_reconnect(
     set(options, |options| options.set_reconnect(reconnect))
 }
 
+/// Implies reconnect. The connection also outlives a refusal, a revocation, a wrong key and the listener's close, from
+/// the first attempt on. Each new cause gives one warning on standard error.
+#[cfg(feature = "full")]
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_options_set_keep_trying(
+    options: *mut hushwire_options,
+    keep_trying: bool,
+) -> hushwire_result {
+    set(options, |options| options.set_keep_trying(keep_trying))
+}
+
 /// How long a listener keeps a connection for a reconnecting client that is absent. 0 is not at all.
 #[cfg(feature = "full")]
 #[unsafe(no_mangle)]

@@ -12,6 +12,8 @@ use std::{
 
 use hushwire_bindings::{Error, Result, guard, invalid_argument};
 
+use crate::buffer::Buffer;
+
 /// Where an output goes. It is checked before the work, so that nothing is taken and then lost.
 pub(crate) type Output<'a, T> = &'a mut MaybeUninit<T>;
 
@@ -78,17 +80,9 @@ pub(crate) unsafe fn bytes<'a>(name: &str, data: *const c_void, len: usize) -> R
     array(name, data.cast(), len)
 }
 
-/// C's memory may be uninitialised, which the slice's type doesn't show. Whoever is lent it must not read a byte before
-/// writing it. Receives only copy into it. `outgoing` may copy a record there and seal it in place, and so reads back
-/// what it has just written. Sealers and openers do the same.
-///
-/// That falls short of the contract of `from_raw_parts_mut`, which asks for initialised bytes. It rests on two things
-/// that no type enforces: the compiler treats reading such a byte as undefined, but not a reference to it; and the core
-/// and its ciphers keep to the rule above. The tests check the second under valgrind. Zeroing would meet the
-/// contract, but would cost the whole capacity on every call, and write to the buffer of a call that fails.
-pub(crate) unsafe fn buffer<'a>(data: *mut c_void, len: usize) -> Result<&'a mut [u8]> {
-    let data = data.cast::<u8>();
-    Ok(if is_empty("the buffer", data, len)? { &mut [] } else { slice::from_raw_parts_mut(data, len) })
+pub(crate) unsafe fn buffer<'a>(data: *mut c_void, len: usize) -> Result<Buffer<'a>> {
+    let data = data.cast::<MaybeUninit<u8>>();
+    Ok(Buffer(if is_empty("the buffer", data, len)? { &mut [] } else { slice::from_raw_parts_mut(data, len) }))
 }
 
 pub(crate) unsafe fn optional_string<'a>(string: *const c_char) -> Option<&'a [u8]> {

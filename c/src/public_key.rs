@@ -8,6 +8,7 @@ use std::{
 use hushwire_bindings::{PublicKey, invalid_argument};
 
 use crate::{
+    buffer::Buffer,
     call::{Outcome, call, make},
     pointer::{self, free, get, handle},
     result::hushwire_result,
@@ -110,9 +111,11 @@ pub unsafe extern "C" fn hushwire_public_key_free(key: *mut hushwire_public_key)
     free(key);
 }
 
-pub(crate) fn write_key(key: &[u8; HUSHWIRE_KEY_SIZE], buffer: &mut [u8]) -> Outcome {
-    let room = buffer.get_mut(..key.len()).ok_or_else(|| invalid_argument("the buffer must hold 32 bytes"))?;
-    room.copy_from_slice(key);
+pub(crate) fn write_key(key: &[u8; HUSHWIRE_KEY_SIZE], mut buffer: Buffer<'_>) -> Outcome {
+    if buffer.capacity() < key.len() {
+        return Err(invalid_argument("the buffer must hold 32 bytes").into());
+    }
+    buffer.write(key);
     Ok(())
 }
 

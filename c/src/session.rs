@@ -9,7 +9,7 @@ use hushwire_bindings::{Session, invalid_argument};
 
 use crate::{
     call::{answer, call, make},
-    channel::hushwire_channel,
+    channel::{HUSHWIRE_CHANNEL_ONE_WAY, hushwire_channel},
     endpoint::{Endpoint, HUSHWIRE_STATE_ENDED, hushwire_state},
     event::hushwire_event,
     identity::hushwire_identity,
@@ -26,6 +26,9 @@ use crate::{
 /// The most bytes in a packet of a session with the option datagram.
 #[expect(dead_code, reason = "it is for the header, and a test holds the core to it")]
 pub const HUSHWIRE_PACKET_SIZE: usize = 1200;
+
+/// Room for what goes out beside messages. It is more than a packet, so a packet never fills what is lent for it.
+const SPARE_ROOM: usize = 2048;
 
 /// A connection with no I/O and no thread, for any carrier of bytes in order or, with the option datagram, of packets.
 /// None of its calls waits, and any order is safe. Give it what arrives, take messages until HUSHWIRE_AGAIN, write what
@@ -89,11 +92,21 @@ pub unsafe extern "C" fn hushwire_session_outgoing(
     len: *mut usize,
 ) -> hushwire_result {
     answer(len, || {
-        let room = pointer::buffer(buffer, capacity)?;
-        if room.is_empty() {
+        let mut buffer = pointer::buffer(buffer, capacity)?;
+        if capacity == 0 {
             return Err(invalid_argument("the buffer must hold at least one byte").into());
         }
-        Ok(handle(session)?.session.outgoing_into(room)?)
+        let (session, mut filled) = (&handle(session)?.session, 0);
+        // Records are sealed in place, in memory that has to be zeroed first. So only what is likely to be used is lent.
+        loop {
+            let queued = session.queued()?.min(capacity as u64) as usize;
+            let room = buffer.zeroed(filled, queued + queued / 64 + SPARE_ROOM);
+            let count = session.outgoing_into(room)?;
+            filled += count;
+            if count < room.len() || filled == capacity {
+                return Ok(filled);
+            }
+        }
     })
 }
 
@@ -188,7 +201,22 @@ pub unsafe extern "C" fn hushwire_session_message_id(
 /// hushwire_channel_confirm() on the main channel.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_session_confirm(session: *mut hushwire_session) -> hushwire_result {
-    call(|| Ok(handle(session)?.endpoint.main.channel.confirm()?))
+    call(|| handle(session)?.endpoint.main.confirm(None))
+}
+
+/// hushwire_channel_confirm_through() on the main channel.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_session_confirm_through(
+    session: *mut hushwire_session,
+    id: *const c_char,
+) -> hushwire_result {
+    call(|| handle(session)?.endpoint.main.confirm(Some(pointer::text("id", id)?)))
+}
+
+/// hushwire_channel_starts_midway() on the main channel.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_session_starts_midway(session: *const hushwire_session) -> bool {
+    get(session, false, |session| session.endpoint.main.starts_midway())
 }
 
 /// hushwire_channel_flush() on the main channel.
@@ -242,7 +270,20 @@ pub unsafe extern "C" fn hushwire_session_open_channel(
     priority: i32,
     channel: *mut *mut hushwire_channel,
 ) -> hushwire_result {
-    make(channel, || handle(session)?.endpoint.open_channel(pointer::text("label", label)?, one_way, priority, 0))
+    let flags = if one_way { HUSHWIRE_CHANNEL_ONE_WAY } else { 0 };
+    hushwire_session_open_channel_with(session, label, flags, priority, channel)
+}
+
+/// hushwire_session_open_channel(), with any of the HUSHWIRE_CHANNEL_ flags.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_session_open_channel_with(
+    session: *mut hushwire_session,
+    label: *const c_char,
+    flags: u32,
+    priority: i32,
+    channel: *mut *mut hushwire_channel,
+) -> hushwire_result {
+    make(channel, || handle(session)?.endpoint.open_channel(pointer::text("label", label)?, flags, priority, 0))
 }
 
 /// The next channel that the peer opened. HUSHWIRE_AGAIN if there is none yet, and HUSHWIRE_END at a clean end.

@@ -9,6 +9,7 @@ use std::{
 use hushwire_bindings::{LogReader, Record, Result, SignedLog, invalid_argument};
 
 use crate::{
+    buffer::Buffer,
     call::{answer, call, make},
     error::Stop,
     identity::hushwire_identity,
@@ -270,11 +271,13 @@ impl Reading {
     }
 }
 
-unsafe fn hash_room<'a>(buffer: *mut c_char, capacity: usize) -> Result<&'a mut [u8]> {
-    let room = pointer::buffer(buffer.cast(), capacity)?.get_mut(..HUSHWIRE_RECORD_HASH_SIZE);
-    room.ok_or_else(|| invalid_argument("the buffer must hold HUSHWIRE_RECORD_HASH_SIZE bytes"))
+unsafe fn hash_room<'a>(buffer: *mut c_char, capacity: usize) -> Result<Buffer<'a>> {
+    match pointer::buffer(buffer.cast(), capacity)? {
+        room if room.capacity() >= HUSHWIRE_RECORD_HASH_SIZE => Ok(room),
+        _ => Err(invalid_argument("the buffer must hold HUSHWIRE_RECORD_HASH_SIZE bytes")),
+    }
 }
 
-fn write_hash(hash: &str, room: &mut [u8]) {
-    room.copy_from_slice(c_string(hash).as_bytes_with_nul());
+fn write_hash(hash: &str, mut room: Buffer<'_>) {
+    room.write(c_string(hash).as_bytes_with_nul());
 }

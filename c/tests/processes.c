@@ -69,6 +69,16 @@ static void a_signal_ends_waits_and_loses_nothing(void) {
     hushwire_cancel_free(cancel);
 }
 
+static void a_warning_to_a_closed_standard_error_raises_no_signal(void) {
+    int ends[2], usual = dup(STDERR_FILENO);
+    CHECK(!pipe(ends) && !close(ends[0]) && signal(SIGPIPE, SIG_DFL) != SIG_ERR);
+    OK(hushwire_options_set_reconnect(options, true));
+    dup2(ends[1], STDERR_FILENO);
+    hushwire_result listened = hushwire_listen(listen_at, server_id, trusts_client, options, &listener);
+    CHECK(dup2(usual, STDERR_FILENO) >= 0 && !close(usual) && !close(ends[1]));
+    OK(listened);
+}
+
 static void a_child_cannot_use_what_it_inherits(void) {
     hushwire_connection *fresh;
     hushwire_message *message;
@@ -142,6 +152,7 @@ static void a_restarted_server_is_noticed(void) {
 }
 
 const test process_tests[] = {
+    TEST(a_warning_to_a_closed_standard_error_raises_no_signal),
     TEST(a_silent_server_times_out_or_is_cancelled), TEST(a_signal_ends_waits_and_loses_nothing),
     TEST(a_child_cannot_use_what_it_inherits),       TEST(writing_to_a_dead_peer_is_an_error_and_no_signal),
     OVER_UDP(a_restarted_server_is_noticed),         {0},

@@ -189,6 +189,56 @@ static void a_session_cannot_reconnect(void) {
     SAYS("reconnect");
 }
 
+static void keep_trying_outlives_a_refusal(void) {
+    OK(hushwire_trust_remove(trusts_client, CLIENT_KEY, NULL));
+    start_listener();
+    OK(hushwire_options_set_keep_trying(options, true));
+    OK(hushwire_connect(hushwire_listener_address(listener), client_id, trusts_server, options, &client));
+    OK(hushwire_connection_send_text(client, "reading", PATIENCE));
+    CHECK(hushwire_error_kind(hushwire_event_error(await_event(client, HUSHWIRE_EVENT_DIAL_FAILED))) ==
+          HUSHWIRE_ERROR_REFUSED);
+    OK(hushwire_trust_add(trusts_client, CLIENT_KEY, NULL));
+    OK(hushwire_listener_accept(listener, PATIENCE, &server));
+    CHECK(receives(server, "reading"));
+}
+
+static void confirming_by_id_leaves_the_later_messages(void) {
+    char id[HUSHWIRE_MESSAGE_ID_SIZE];
+    OK(hushwire_options_set_confirm(options, "manual"));
+    start_through_the_relay();
+    OK(hushwire_connection_send_text(client, "stored", PATIENCE));
+    OK(hushwire_connection_send_text(client, "only read", PATIENCE));
+    CHECK(receives(server, "stored") && !hushwire_connection_starts_midway(server));
+    OK(hushwire_connection_message_id(server, id, sizeof id));
+    CHECK(receives(server, "only read"));
+    FAILS(INVALID_ARGUMENT, hushwire_connection_confirm_through(server, "1"));
+    OK(hushwire_connection_confirm_through(server, id));
+    restart_as(server_id);
+    CHECK(receives(server, "only read") && hushwire_connection_starts_midway(server));
+    OK(hushwire_connection_confirm(server));
+}
+
+static void half_a_photo_does_not_pass_for_a_whole_one(void) {
+    hushwire_channel *photo, *old, *rest;
+    hushwire_message *message;
+    start_through_the_relay();
+    FAILS(INVALID_ARGUMENT, hushwire_connection_open_channel_with(client, "photo", 4, 0, PATIENCE, &photo));
+    OK(hushwire_connection_open_channel_with(client, "photo", HUSHWIRE_CHANNEL_WHOLE, 0, PATIENCE, &photo));
+    OK(hushwire_channel_send_text(photo, "head", PATIENCE));
+    OK(hushwire_connection_accept_channel(server, PATIENCE, &old));
+    OK(hushwire_channel_recv(old, PATIENCE, &message));
+    CHECK(message_is(message, "head") && !hushwire_channel_starts_midway(old));
+    OK(hushwire_channel_flush(photo, PATIENCE));
+    restart_as(server_id);
+    FAILS(TRUNCATED, hushwire_channel_send_text(photo, "tail", PATIENCE));
+    OK(hushwire_connection_accept_channel(server, PATIENCE, &rest));
+    CHECK(hushwire_channel_starts_midway(rest));
+    FAILS(TRUNCATED, hushwire_channel_recv(rest, PATIENCE, &message));
+    hushwire_channel_free(photo);
+    hushwire_channel_free(old);
+    hushwire_channel_free(rest);
+}
+
 const test reconnection_tests[] = {
     TEST(a_logger_that_is_not_up_yet_gets_everything),
     OVER_BOTH(a_refusal_is_not_retried),
@@ -200,5 +250,8 @@ const test reconnection_tests[] = {
     TEST(a_shutdown_delivers_even_after_a_close_and_a_cancel),
     OVER_BOTH(a_full_listener_says_so),
     TEST(a_session_cannot_reconnect),
+    OVER_BOTH(keep_trying_outlives_a_refusal),
+    TEST(confirming_by_id_leaves_the_later_messages),
+    TEST(half_a_photo_does_not_pass_for_a_whole_one),
     {0},
 };

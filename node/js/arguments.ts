@@ -27,6 +27,11 @@ export function text(name: string, value: unknown): string {
   return value;
 }
 
+/** A message's id, if one is given. `null` is what `messageId` has before any message. */
+export function optionalId(value: unknown): string | undefined {
+  return value === undefined || value === null ? undefined : text("id", value);
+}
+
 export function flag(name: string, value: unknown): boolean {
   if (typeof value !== "boolean") throw wrongType(name, "true or false", value);
   return value;

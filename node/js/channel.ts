@@ -11,12 +11,22 @@ import { iterationStep, iterator, Line } from "./waiting.js";
 
 const RESOLVED = Promise.resolve();
 
+/** Names the method, which is not for users, that queues the sends that wait for room, because the end is next. */
+const QUEUE_WAITING_SENDS: unique symbol = Symbol("queueWaitingSends");
+
 /** Whole messages, in order, in both directions: what a {@link Channel} and a connection have in common. */
 export abstract class Messages implements AsyncIterable<Buffer> {
   readonly #lease: Lease;
   readonly #port: Port;
   readonly #senders = new Line();
   readonly #receivers = new Line();
+  /** A message has been taken, and the caller that it is for has yet to run. */
+  #isHandingOver = false;
+  readonly #handedOver = (): void => {
+    this.#isHandingOver = false;
+  };
+  /** The iterator that asked for a message last. */
+  #lastIterator: unknown;
   readonly #take = (): Buffer | null | undefined => this.#port.recv();
 
   /** The label that the channel was opened with. The main channel's is empty. */
@@ -29,9 +39,17 @@ export abstract class Messages implements AsyncIterable<Buffer> {
     this.label = handle.label();
   }
 
-  /** The id of the message that was received last, if any. A message that is sent again keeps its id. */
+  /**
+   * The id of the message that was received last, if any. A message that is sent again keeps its id. It throws once
+   * two callers have received at the same time, since it can't tell which of them is asking.
+   */
   get messageId(): string | null {
     return this.#port.handle.messageId();
+  }
+
+  /** Whether a reconnecting client gave this channel's first messages to an earlier listener or connection. */
+  get startsMidway(): boolean {
+    return this.#port.handle.startsMidway();
   }
 
   /**
@@ -70,16 +88,23 @@ export abstract class Messages implements AsyncIterable<Buffer> {
   /** The messages up to a clean end, or until this end closes. The options apply to the wait for each. */
   messages(options?: WaitOptions): AsyncIterableIterator<Buffer> {
     const step = iterationStep(this.#take);
-    return iterator(() => this.#receive(step, options));
+    let hasBegun = false;
+    return iterator(() => {
+      const takesTurns = hasBegun && this.#lastIterator !== step;
+      if (takesTurns) this.#port.handle.noteOverlap();
+      hasBegun = true;
+      this.#lastIterator = step;
+      return this.#receive(step, options);
+    });
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<Buffer> {
     return this.messages();
   }
 
-  /** Confirms every message received so far. It is needed only with `confirm: "manual"`. */
-  confirm(): void {
-    this.#port.handle.confirm();
+  /** With `confirm: "manual"`, confirms every message received so far, or the one with this id and those before it. */
+  confirm(id?: string | null): void {
+    this.#port.handle.confirm(check.optionalId(id));
     this.#lease.link.schedule();
   }
 
@@ -98,9 +123,14 @@ export abstract class Messages implements AsyncIterable<Buffer> {
 
   /** Ends your direction after what has been sent. The other direction goes on. */
   finish(): void {
-    this.#lease.link.waiters.settleLine(this.#senders, true);
+    this[QUEUE_WAITING_SENDS]();
     this.#port.handle.finish();
     this.#lease.link.changed();
+  }
+
+  /** @internal */
+  [QUEUE_WAITING_SENDS](): void {
+    this.#lease.link.waiters.settleLine(this.#senders, true);
   }
 
   /** Ends both directions of this channel alone, at once, dropping what is queued. */
@@ -143,11 +173,14 @@ export abstract class Messages implements AsyncIterable<Buffer> {
     try {
       const limits = start(options);
       const { link } = this.#lease;
+      if (this.#isHandingOver || !this.#receivers.isEmpty) this.#port.handle.noteOverlap();
       // The rest comes first: a message is confirmed as it is taken, so it must then go straight to the application.
       const after = rest();
       const value = after || !this.#receivers.isEmpty ? undefined : step();
       if (value === undefined) return link.waiters.wait(step, limits, { line: this.#receivers, after });
       link.schedule();
+      this.#isHandingOver = true;
+      void RESOLVED.then(this.#handedOver);
       return Promise.resolve(value);
     } catch (error) {
       return Promise.reject(error);
@@ -178,11 +211,11 @@ export class Channel extends Messages {
 
   /**
    * Lets go of the channel and frees its place. What was sent still goes out, and the connection's `close` answers for
-   * it. The peer learns that nobody reads.
+   * it. The peer learns that nobody reads. A `whole` channel fails unless `finish` came first.
    */
   close(): void {
     if (this.#isClosed) return;
-    this.finish();
+    this[QUEUE_WAITING_SENDS]();
     this.#isClosed = true;
     this.#handle.release();
     this.#lease.link.changed();
@@ -190,8 +223,10 @@ export class Channel extends Messages {
 
   /** @internal */
   [CLOSE_AFTER_FAILURE](): void {
-    if (!this.#isClosed) this.abort(1, "the program failed");
-    this.close();
+    if (this.#isClosed) return;
+    this.#isClosed = true;
+    this.#handle.releaseFailed("the program failed");
+    this.#lease.link.changed();
   }
 }
 

@@ -135,9 +135,12 @@ export class Connection extends Messages {
     }, options);
   }
 
-  /** Moves a UDP client to a new socket, as after a change of network. On any other connection it does nothing. */
+  /** After a change of network: moves a UDP client to a new socket, and ends a reconnecting client's back-off. */
   async rebind(): Promise<void> {
-    await this.#lease.link.carrier?.rebind?.();
+    const { link } = this.#lease;
+    await link.carrier?.rebind?.();
+    this.#session.rebind();
+    link.changed();
   }
 
   /** Derives a secret of `length` bytes that only the two ends of this connection can. */

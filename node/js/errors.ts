@@ -32,7 +32,7 @@ export type ErrorKind =
 
 /** The options that the core's messages name, in the core's spelling. */
 const OPTION_NAMES =
-  /(?<!")\b(?:(?:connect|close|idle|resume)_timeout|max_(?:message|connections)|send_buffer|memory_budget|rekey_after)\b/g;
+  /(?<!")\b(?:(?:connect|close|idle|resume)_timeout|max_(?:message|connections)|send_buffer|memory_budget|rekey_after|keep_trying|message_id)\b/g;
 
 export function camelCase(name: string): string {
   return name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());
@@ -83,7 +83,7 @@ export class HushwireError extends Error {
   }
 }
 
-addon.setErrorMaker(errorFrom);
+addon.setReporters(errorFrom, (message) => warn(message.replace(OPTION_NAMES, camelCase), "HUSHWIRE_NOTICE"));
 
 export function invalidArgument(message: string): HushwireError {
   return errorFrom({ kind: "invalid_argument", message });

@@ -169,6 +169,7 @@ export interface Options {
   setPsk(value: Bytes): void;
   setAsk(value: boolean): void;
   setReconnect(value: boolean): void;
+  setKeepTrying(value: boolean): void;
   setDatagram(value: boolean): void;
 }
 
@@ -179,13 +180,16 @@ export interface Channel {
   sendMany(messages: Bytes[], regardless: boolean): boolean;
   atEnd(): boolean;
   messageId(): string | null;
-  confirm(): void;
+  confirm(id: string | undefined): void;
+  noteOverlap(): void;
+  startsMidway(): boolean;
   startFlush(): number;
   flushed(mark: number): boolean;
   flushTimedOut(): Failure;
   finish(): void;
   abort(code: number, reason: string): void;
   release(): void;
+  releaseFailed(reason: string): void;
 }
 
 export interface Session {
@@ -203,7 +207,7 @@ export interface Session {
   state(): "handshaking" | "open" | "reconnecting" | "closing" | "ended";
   peer(): Key | null;
   peerName(): string | null;
-  openChannel(label: string, oneWay: boolean, priority: number): Channel | undefined;
+  openChannel(label: string, oneWay: boolean, priority: number, whole: boolean): Channel | undefined;
   acceptChannel(): Channel | null | undefined;
   maxDatagramSize(): number;
   sendDatagram(datagram: Bytes): void;
@@ -246,7 +250,7 @@ export interface Gate {
 }
 
 interface Addon {
-  setErrorMaker(make: (failure: Failure) => Error): void;
+  setReporters(makeError: (failure: Failure) => Error, warn: (message: string) => void): void;
   timedOut(): Failure;
   wouldBlock(): Failure;
   shuttingDown(): string;

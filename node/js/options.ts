@@ -33,6 +33,8 @@ export interface ClientOptions {
   ask?: boolean | undefined;
   /** Whether a connection from `connect` outlives its links. A listener needs no setting. Default: false. */
   reconnect?: boolean | undefined;
+  /** `reconnect`, outliving also a refusal, a revocation, a wrong key and the listener's close. Default: false. */
+  keepTrying?: boolean | undefined;
 }
 
 /** The options of a listener or a server's session. */
@@ -58,7 +60,7 @@ export interface SignalOptions {
 }
 
 /** The options of `team.sync`. It connects once, as the team's author. */
-export interface SyncOptions extends Omit<ClientOptions, "trust" | "identity" | "reconnect">, SignalOptions {}
+export interface SyncOptions extends Omit<ClientOptions, "trust" | "identity" | "reconnect" | "keepTrying">, SignalOptions {}
 
 /** Limits a wait. A call that gives up has taken and sent nothing. */
 export interface WaitOptions extends SignalOptions {
@@ -71,12 +73,14 @@ export interface ChannelOptions {
   oneWay?: boolean | undefined;
   /** Channels with a higher priority send first. The main channel has 0. */
   priority?: number | undefined;
+  /** Whether the messages are of use only all together, as a file's pieces are. Then only `finish` is a clean end. */
+  whole?: boolean | undefined;
 }
 
 const TIMES = ["connectTimeout", "closeTimeout", "keepalive", "idleTimeout", "rekeyAfter", "resumeTimeout"];
 const SIZES = ["maxMessage", "sendBuffer", "memoryBudget", "maxConnections"];
 const COMMON = [...TIMES, ...SIZES, "psk", "confirm", "ask"];
-const NAMES = ["trust", "identity", ...COMMON, "reconnect"];
+const NAMES = ["trust", "identity", ...COMMON, "reconnect", "keepTrying"];
 
 export const WAIT_NAMES: readonly string[] = ["timeout", "signal"];
 
@@ -106,6 +110,7 @@ function nativeOptions(given: Record<string, unknown>): native.Options {
   if (given.confirm !== undefined) options.setConfirm(check.text("confirm", given.confirm));
   if (given.ask !== undefined) options.setAsk(check.flag("ask", given.ask));
   if (given.reconnect !== undefined) options.setReconnect(check.flag("reconnect", given.reconnect));
+  if (given.keepTrying !== undefined) options.setKeepTrying(check.flag("keepTrying", given.keepTrying));
   if (given.datagram !== undefined) options.setDatagram(check.flag("datagram", given.datagram));
   return options;
 }
@@ -115,10 +120,12 @@ export function serverSettings(value: unknown, ...more: string[]): Settings<nati
   return [identity ?? identityHandle(undefined), trust, options];
 }
 
-export function channelSettings(label: unknown, value: unknown, ...more: string[]): [string, boolean, number] {
-  const { oneWay = false, priority = 0 } = check.options(value, ["oneWay", "priority", ...more]);
+type ChannelSettings = [label: string, oneWay: boolean, priority: number, whole: boolean];
+
+export function channelSettings(label: unknown, value: unknown, ...more: string[]): ChannelSettings {
+  const { oneWay = false, priority = 0, whole = false } = check.options(value, ["oneWay", "priority", "whole", ...more]);
   const level = check.integer("priority", priority, -(2 ** 31), 2 ** 31 - 1);
-  return [check.text("label", label), check.flag("oneWay", oneWay), level];
+  return [check.text("label", label), check.flag("oneWay", oneWay), level, check.flag("whole", whole)];
 }
 
 const UNLIMITED: WaitOptions = {};

@@ -56,7 +56,6 @@ export interface Stats {
   readonly bytesRetransmitted: number;
   readonly packetsRejected: number;
   readonly congestionWindow: number;
-  readonly [counter: string]: number;
 }
 
 /** A snapshot of one listener. Later releases may add counters. */
@@ -73,7 +72,6 @@ export interface ListenerStats {
   readonly memoryUsed: number;
   readonly retries: number;
   readonly packetsRejected: number;
-  readonly [counter: string]: number;
 }
 
 export function eventFrom({ kind, peer, address, error }: native.Event): HushwireEvent {
@@ -86,5 +84,5 @@ export function eventFrom({ kind, peer, address, error }: native.Event): Hushwir
 }
 
 export function statsFrom<T extends Stats | ListenerStats = Stats>(counters: native.Counters): T {
-  return Object.fromEntries(counters.map(({ name, value }) => [camelCase(name), value])) as T;
+  return Object.fromEntries(counters.map(({ name, value }) => [camelCase(name), value])) as unknown as T;
 }

@@ -45,6 +45,11 @@ export abstract class SessionMessages implements Iterable<Buffer> {
     return this.#port.handle.messageId();
   }
 
+  /** Whether a reconnecting client gave this channel's first messages to an earlier listener or connection. */
+  get startsMidway(): boolean {
+    return this.#port.handle.startsMidway();
+  }
+
   /** Queues a message, even before the handshake is done. It fails with `would_block` while `sendBuffer` is full. */
   send(message: check.Message): void {
     if (!this.#port.send(message)) throw errorFrom(addon.wouldBlock());
@@ -66,9 +71,9 @@ export abstract class SessionMessages implements Iterable<Buffer> {
     for (let next = step(); next && !next.done; next = step()) yield next.value;
   }
 
-  /** Confirms every message taken so far. It is needed only with `confirm: "manual"`. */
-  confirm(): void {
-    this.#port.handle.confirm();
+  /** With `confirm: "manual"`, confirms every message taken so far, or the one with this id and those before it. */
+  confirm(id?: string | null): void {
+    this.#port.handle.confirm(check.optionalId(id));
   }
 
   /** Asks the peer to confirm what has been sent, and gives whether it has. It fails if it never can. */
@@ -163,7 +168,7 @@ export class Session extends SessionMessages {
 
   /** Takes all the bytes that should be written now, or with `datagram` one packet. There may be none. */
   outgoing(): Buffer {
-    scratch ??= Buffer.allocUnsafeSlow(256 << 10);
+    scratch ??= Buffer.alloc(256 << 10);
     const pieces: Buffer[] = [];
     for (;;) {
       const piece = scratch.subarray(0, this.#wire.outgoingInto(scratch));

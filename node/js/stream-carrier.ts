@@ -11,10 +11,10 @@ const CHUNK = 256 << 10;
 const LAST_WRITE_MS = 1000;
 
 /** Most writes complete at once, so all sockets share one buffer. A socket that has to keep it leaves a new one. */
-let scratch = Buffer.allocUnsafeSlow(CHUNK);
+let scratch = Buffer.alloc(CHUNK);
 
 /** The session copies what it is given, so all sockets read into one buffer too. */
-const inbox = Buffer.allocUnsafeSlow(CHUNK);
+const inbox = Buffer.alloc(CHUNK);
 
 /** Node's own socket object. It is not public, so everything that uses it also copes without. */
 interface Handle {
@@ -142,7 +142,7 @@ export class StreamCarrier implements Carrier {
     });
     if (this.#socket.writableLength > 0 || this.#socket.errored) {
       this.#writing = bytes;
-      scratch = Buffer.allocUnsafeSlow(CHUNK);
+      scratch = Buffer.alloc(CHUNK);
     }
   }
 

@@ -39,7 +39,6 @@ export class UdpClient extends PacketCarrier {
     if (!this.socket) return;
     const socket = await this.#open().catch((cause) => Promise.reject(socketError("can't open a socket", cause)));
     this.#use(socket);
-    this.link.session.rebind();
   }
 
   hangUp(): void {

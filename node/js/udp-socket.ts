@@ -18,7 +18,7 @@ const MAX_QUEUED = 256;
 const MAX_READS = 256;
 
 /** Where a packet is put together. Nearly every send completes at once; one that has to keep this leaves a new one. */
-export let outbox = Buffer.allocUnsafeSlow(2048);
+export let outbox = Buffer.alloc(2048);
 
 let inbox: Buffer | undefined;
 
@@ -83,7 +83,7 @@ export class UdpSocket {
     // A forged packet can come from port 0, and Node throws at an answer to that.
     if (this.#isClosed || port === 0 || this.#socket.getSendQueueCount() >= MAX_QUEUED) return;
     this.#socket.send(outbox, 0, size, port, swapZone(ip));
-    if (this.#socket.getSendQueueCount() > 0) outbox = Buffer.allocUnsafeSlow(outbox.length);
+    if (this.#socket.getSendQueueCount() > 0) outbox = Buffer.alloc(outbox.length);
     this.#poller?.hurry();
   }
 
@@ -98,7 +98,7 @@ export class UdpSocket {
 
   /** Hands over what the operating system holds, with no event loop. Gives whether there was anything. */
   readByHand(): boolean {
-    inbox ??= Buffer.allocUnsafeSlow(MAX_PACKET);
+    inbox ??= Buffer.alloc(MAX_PACKET);
     let reads = 0;
     for (; reads < MAX_READS && this.canReadByHand && !this.#isClosed; reads++) {
       const packet = addon.readPacket(this.#fd, inbox);

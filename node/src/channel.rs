@@ -1,6 +1,6 @@
 //! A channel's calls, apart from those in `per_message`.
 
-use hushwire_bindings::{self as hw, Wait};
+use hushwire_bindings::{self as hw, ErrorKind, ReaderId, Wait};
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
 
@@ -46,13 +46,27 @@ impl Channel {
 
     /// A channel that has been let go has none.
     #[napi(catch_unwind)]
-    pub fn message_id(&self) -> Option<String> {
-        self.0.message_id().ok()?
+    pub fn message_id(&self, env: &Env) -> Result<Option<String>> {
+        run(env, || match self.0.message_id(ReaderId::UNKNOWN) {
+            Err(error) if error.kind() == ErrorKind::Closed => Ok(None),
+            id => id,
+        })
     }
 
     #[napi(catch_unwind)]
-    pub fn confirm(&self, env: &Env) -> Result<()> {
-        run(env, || self.0.confirm())
+    pub fn confirm(&self, env: &Env, id: Option<String>) -> Result<()> {
+        run(env, || self.0.confirm(ReaderId::UNKNOWN, id.as_deref()))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn note_overlap(&self) {
+        // If the channel has been let go, the call to receive says so.
+        let _ = self.0.note_overlap();
+    }
+
+    #[napi(catch_unwind)]
+    pub fn starts_midway(&self) -> bool {
+        self.0.starts_midway().unwrap_or(false)
     }
 
     #[napi(catch_unwind)]
@@ -86,5 +100,10 @@ impl Channel {
             self.0.release();
             Ok(())
         })
+    }
+
+    #[napi(catch_unwind)]
+    pub fn release_failed(&self, env: &Env, reason: String) -> Result<()> {
+        run(env, || self.0.release_failed(&reason))
     }
 }

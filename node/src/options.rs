@@ -56,6 +56,11 @@ impl Options {
     }
 
     #[napi(catch_unwind)]
+    pub fn set_keep_trying(&mut self, env: &Env, value: bool) -> Result<()> {
+        run(env, || self.0.set_keep_trying(value))
+    }
+
+    #[napi(catch_unwind)]
     pub fn set_datagram(&mut self, env: &Env, value: bool) -> Result<()> {
         run(env, || self.0.set_datagram(value))
     }

@@ -4,9 +4,9 @@
 
 #![allow(unsafe_code, reason = "this is the boundary with Node")]
 
-use std::{panic::catch_unwind, ptr::null_mut, task::Poll};
+use std::{mem::MaybeUninit, panic::catch_unwind, ptr::null_mut, task::Poll};
 
-use hushwire_bindings::{Order, Wait};
+use hushwire_bindings::{Order, ReaderId, Wait};
 use napi::{
     JsError,
     bindgen_prelude::*,
@@ -35,7 +35,12 @@ fn send_text(env: &Env, Number(slot): Number, message: String) -> Result<bool> {
 fn recv_into(env: &Env, Number(slot): Number, Memory(memory): Memory, Number(offset): Number) -> Result<i32> {
     let room = memory.get_mut(offset as usize..).unwrap_or_default();
     with(env, &CHANNELS, slot, |channel| {
-        Ok(match channel.recv_into(room, Wait::No)? {
+        let size = room.len();
+        let copy = |message: &[u8]| {
+            // SAFETY: `recv_into` gives a message only if it fits, and the core's queue is not JavaScript's memory.
+            unsafe { room.as_mut_ptr().copy_from_nonoverlapping(message.as_ptr().cast(), message.len()) }
+        };
+        Ok(match channel.recv_into(ReaderId::UNKNOWN, size, Wait::No, copy)? {
             // A message has at most 1 GiB.
             Poll::Ready(Some(len)) => len as i32,
             Poll::Ready(None) => END,
@@ -81,8 +86,8 @@ impl FromNapiValue for Number {
     }
 }
 
-/// An `ArrayBuffer`'s bytes, which Node finds sooner than a view's.
-struct Memory<'call>(&'call mut [u8]);
+/// An `ArrayBuffer`'s bytes, which Node finds sooner than a view's. They may be uninitialised.
+struct Memory<'call>(&'call mut [MaybeUninit<u8>]);
 
 impl FromNapiValue for Memory<'_> {
     #[inline]

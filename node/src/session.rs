@@ -122,8 +122,16 @@ impl Session {
     }
 
     #[napi(catch_unwind)]
-    pub fn open_channel(&self, env: &Env, label: String, one_way: bool, priority: i32) -> Result<Polled<Channel>> {
-        run(env, || Ok(polled(self.0.open_channel(&label, one_way, priority, Wait::No)?.map(Channel::from))))
+    pub fn open_channel(
+        &self,
+        env: &Env,
+        label: String,
+        one_way: bool,
+        priority: i32,
+        whole: bool,
+    ) -> Result<Polled<Channel>> {
+        let options = hw::ChannelOptions::new().one_way(one_way).priority(priority).whole(whole);
+        run(env, || Ok(polled(self.0.open_channel(&label, options, Wait::No)?.map(Channel::from))))
     }
 
     #[napi(catch_unwind)]

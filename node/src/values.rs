@@ -1,6 +1,10 @@
 //! Errors, events and other plain values, as JavaScript gets them.
 
-use std::{task::Poll, time::Duration};
+use std::{
+    cell::{Cell, RefCell},
+    task::Poll,
+    time::Duration,
+};
 
 use hushwire_bindings as hw;
 use napi::bindgen_prelude::*;
@@ -88,27 +92,56 @@ pub(crate) fn counters(fields: impl Iterator<Item = (&'static str, u64)>) -> Vec
     fields.map(|(name, value)| Counter { name, value: value as f64 }).collect()
 }
 
-/// Makes the package's own error from a [`Failure`]. Each worker thread has its own.
-type ErrorMaker = FunctionRef<Failure, Unknown<'static>>;
-
-#[napi(catch_unwind)]
-pub fn set_error_maker(env: &Env, make: ErrorMaker) -> Result<()> {
-    env.set_instance_data(make, (), |_| {})
+/// The package's own ways to make an error and to give a warning. Each worker thread has its own.
+struct Reporters {
+    make_error: FunctionRef<Failure, Unknown<'static>>,
+    warn: FunctionRef<String, ()>,
 }
 
-/// Runs `work`, and throws its error or its panic as the package's own error.
+thread_local! {
+    static RUNS_JAVASCRIPT: Cell<bool> = const { Cell::new(false) };
+    /// The core warns under a connection's lock, where no JavaScript may run, so its words wait here for a moment.
+    static WARNINGS: RefCell<Vec<String>> = const { RefCell::new(Vec::new()) };
+}
+
+#[napi(catch_unwind)]
+pub fn set_reporters(
+    env: &Env,
+    make_error: FunctionRef<Failure, Unknown<'static>>,
+    warn: FunctionRef<String, ()>,
+) -> Result<()> {
+    RUNS_JAVASCRIPT.set(true);
+    hw::send_warnings_to(|warning| {
+        let keep = |warnings: &RefCell<Vec<String>>| warnings.borrow_mut().push(warning.to_owned());
+        RUNS_JAVASCRIPT.get() && WARNINGS.try_with(keep).is_ok()
+    });
+    env.set_instance_data(Reporters { make_error, warn }, (), |_| {})
+}
+
+/// Runs `work`, gives its warnings, and throws its error or its panic as the package's own error.
 #[inline]
 pub(crate) fn run<T>(env: &Env, work: impl FnOnce() -> hw::Result<T>) -> Result<T> {
-    hw::guard(work).map_err(|error| match throw(env, error) {
+    let outcome = hw::guard(work);
+    if WARNINGS.with_borrow(|warnings| !warnings.is_empty()) {
+        // A message may have been taken, so the outcome must not give way to a failure to warn.
+        let _ = give_warnings(env);
+    }
+    outcome.map_err(|error| match throw(env, error) {
         Ok(()) => Error::from_status(Status::PendingException),
         Err(failure) => failure,
     })
 }
 
 #[cold]
+fn give_warnings(env: &Env) -> Result<()> {
+    let Some(Reporters { warn, .. }) = env.get_instance_data()? else { return Ok(()) };
+    WARNINGS.take().into_iter().try_for_each(|warning| warn.borrow_back(env)?.call(warning))
+}
+
+#[cold]
 fn throw(env: &Env, error: hw::Error) -> Result<()> {
-    let make = env.get_instance_data::<ErrorMaker>()?.ok_or_else(|| Error::from_reason(error.to_string()))?;
-    env.throw(make.borrow_back(env)?.call(error.into())?)
+    let reporters = env.get_instance_data::<Reporters>()?.ok_or_else(|| Error::from_reason(error.to_string()))?;
+    env.throw(reporters.make_error.borrow_back(env)?.call(error.into())?)
 }
 
 #[napi(catch_unwind)]

@@ -37,6 +37,8 @@ export async function mistakes(conn: Connection): Promise<void> {
   await conn.send(21.5);
   // @ts-expect-error: a reconnecting client may have no peer yet
   conn.peer.toString();
+  // @ts-expect-error: there is no such counter
+  conn.stats().mesagesSent.toFixed();
   // @ts-expect-error: there may be no message
   (await conn.recv()).toString();
 }

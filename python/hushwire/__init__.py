@@ -17,6 +17,7 @@ from ._native import LogEntry, Member, PublicKey, Record, Reply
 from ._sealed import Envelope, Letter, Opener, Sealer, SecretBox
 from ._sealed_files import LogReader, SignedLog, seal_file, unseal_file
 from ._session import Session, SessionChannel
+from ._stats import ListenerStats, Stats
 from ._team import Team
 
 __version__: str = _native.VERSION
@@ -32,6 +33,7 @@ __all__ = [
     "Identity",
     "Letter",
     "Listener",
+    "ListenerStats",
     "LogEntry",
     "LogReader",
     "Member",
@@ -44,6 +46,7 @@ __all__ = [
     "Session",
     "SessionChannel",
     "SignedLog",
+    "Stats",
     "Team",
     "Trust",
     "TrustedKey",

@@ -8,11 +8,12 @@ from collections.abc import Iterable
 from types import TracebackType
 from typing import TYPE_CHECKING, final
 
-from . import _native, _unattended
+from . import _native, _unattended, _warnings
 from ._errors import Error
 from ._events import Event, to_event
-from ._handles import FAILED, ChannelCalls, ConnectionCalls, Handle, LabelledChannel, is_closed_here, message_list
+from ._handles import FAILED, ChannelCalls, ConnectionCalls, Handle, LabelledChannel, is_closed_here, message_list, trouble_of
 from ._keys import Identity, Trusted, identity_handle, optional_identity_handle, trust_handle
+from ._stats import ListenerStats
 from ._types import Message, Options, address_text, public
 
 if TYPE_CHECKING:
@@ -27,9 +28,12 @@ def connect(
 
     It returns only once each end has accepted the other's key. A client with no identity gets a throwaway one.
     With `reconnect` the connection outlives its links, and this returns even if nobody is listening yet.
+    With `keep_trying` it also outlives a refusal, a revocation, a wrong key and the listener's close.
     """
     settings = optional_identity_handle(identity), trust_handle(trust), _native.Options(options)
     handle = _native.connect(address_text(address), *settings)
+    if options.get("reconnect") or options.get("keep_trying"):
+        _warnings.pass_on_from_now()
     return Connection(handle.main(), handle)
 
 
@@ -37,7 +41,9 @@ def connect(
 def listen(address: str, *, identity: Identity, trust: Trusted, **options: Unpack[Options]) -> Listener:
     """Listens at `tcp://HOST:PORT`, `udp://HOST:PORT` or `unix:PATH`. Port 0 takes any free port."""
     settings = identity_handle(identity), trust_handle(trust), _native.Options(options)
-    return Listener(_native.listen(address_text(address), *settings))
+    handle = _native.listen(address_text(address), *settings)
+    _warnings.pass_on()
+    return Listener(handle)
 
 
 class _Messages(_native.Messages, ChannelCalls):
@@ -72,9 +78,9 @@ class Connection(_Messages, ConnectionCalls):
         self._channel, self._connection = channel, owner
         _unattended.track(owner)
 
-    def open_channel(self, label: str, one_way: bool = False, priority: int = 0) -> Channel:
-        """Opens a labelled channel. It takes no round trip."""
-        return Channel(self._connection.open_channel(label, one_way, priority), self)
+    def open_channel(self, label: str, one_way: bool = False, priority: int = 0, whole: bool = False) -> Channel:
+        """Opens a labelled channel, with no round trip. If it is `whole`, only `finish` ends it cleanly."""
+        return Channel(self._connection.open_channel(label, one_way, priority, whole), self)
 
     def accept_channel(self, timeout: float | None = None) -> Channel | None:
         """Waits for the peer to open a channel. `None` is a clean end."""
@@ -100,6 +106,7 @@ class Connection(_Messages, ConnectionCalls):
     def close(self, code: int = 0, reason: str = "") -> None:
         """Delivers what was sent on every channel, and closes. It raises unless all is confirmed in `close_timeout`."""
         self._connection.start_close(code, reason)
+        _warnings.pass_on()
         try:
             self._connection.closed()
         except Error:
@@ -115,6 +122,10 @@ class Connection(_Messages, ConnectionCalls):
     ) -> None:
         if error is None:
             self.close()
+        elif trouble_of(error) is None:
+            with contextlib.suppress(Error):
+                self._connection.start_stop()
+                _unattended.settle(self._connection)
         elif isinstance(error, Exception):
             with contextlib.suppress(Error):
                 self._connection.let_go(FAILED)
@@ -152,7 +163,7 @@ class Listener(Handle):
         """The oldest unread event, or `None`. It waits only if given a timeout, and for ever if that is `None`."""
         return to_event(self._handle.next_event(timeout))
 
-    def stats(self) -> dict[str, int]:
+    def stats(self) -> ListenerStats:
         """A snapshot of the counters. Later releases may add more."""
         return self._handle.stats()
 

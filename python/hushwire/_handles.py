@@ -8,8 +8,10 @@ from collections.abc import Iterable
 from types import TracebackType
 from typing import TYPE_CHECKING, NoReturn
 
+from . import _warnings
 from ._errors import Error
 from ._native import ChannelHandle, ConnectionHandle, PublicKey
+from ._stats import Stats
 from ._types import Message, State
 
 if TYPE_CHECKING:
@@ -38,12 +40,23 @@ class ChannelCalls(Handle):
 
     @property
     def message_id(self) -> str | None:
-        """The id of the message that was received last. A message that is sent again keeps its id."""
-        return self._channel.message_id()
+        """The id of the message that was received last: by this thread or task, if several read the channel.
 
-    def confirm(self) -> None:
-        """Confirms every message received so far. It is needed only with `confirm="manual"`."""
-        self._channel.confirm()
+        A message that is sent again keeps its id.
+        """
+        return self._channel.message_id(self._task())
+
+    @property
+    def starts_midway(self) -> bool:
+        """Whether a reconnecting client gave this channel's first messages to an earlier listener or connection."""
+        return self._channel.starts_midway()
+
+    def confirm(self, id: str | None = None) -> None:
+        """Confirms every message received so far or, with an `id`, that one and those before it.
+
+        It stops short of any that another thread or task still holds. It is needed only with `confirm="manual"`.
+        """
+        self._channel.confirm(self._task(), id)
         self._changed()
 
     def finish(self) -> None:
@@ -56,15 +69,23 @@ class ChannelCalls(Handle):
         self._channel.abort(code, reason)
         self._changed()
 
+    def _task(self) -> object:
+        """The asyncio task that is calling, or `None` if the caller is known by its thread."""
+        return None
+
     def _changed(self) -> None:
         """Tells a driver that is written in Python that there may be bytes to write."""
 
 
 class LabelledChannel(ChannelCalls):
     def close(self) -> None:
-        """Finishes the channel and stops reading it. The connection's `close` answers for what is still on its way."""
+        """Finishes the channel and stops reading it. The connection's `close` answers for what is still on its way.
+
+        A `whole` channel fails unless `finish` came first.
+        """
         self._channel.release()
         self._changed()
+        _warnings.pass_on()
 
     def __enter__(self) -> Self:
         return self
@@ -72,9 +93,9 @@ class LabelledChannel(ChannelCalls):
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
-        if error is not None:
+        if trouble := trouble_of(error):
             with contextlib.suppress(Error):
-                self.abort(1, FAILED)
+                self._channel.release_failed(trouble)
         self.close()
 
     def __repr__(self) -> str:
@@ -110,7 +131,7 @@ class ConnectionCalls(ChannelCalls):
         self._changed()
 
     def rebind(self) -> None:
-        """Moves a UDP client to a new socket, as after a change of network, and otherwise does nothing.
+        """After a change of network: moves a UDP client to a new socket, and ends a reconnecting client's back-off.
 
         The owner of a `Session` changes the carrier first.
         """
@@ -134,12 +155,17 @@ class ConnectionCalls(ChannelCalls):
 
         return to_opener(self._connection.opener(label))
 
-    def stats(self) -> dict[str, int]:
+    def stats(self) -> Stats:
         """A snapshot of the counters. Later releases may add more."""
         return self._connection.stats()
 
     def __repr__(self) -> str:
         return f"<{type(self).__module__}.{type(self).__name__} {self.state}>"
+
+
+def trouble_of(error: BaseException | None) -> str | None:
+    """What peers are told went wrong, if anything did, in a scope or a program that is ending with `error`."""
+    return None if error is None or (isinstance(error, SystemExit) and not error.code) else FAILED
 
 
 def message_list(messages: Iterable[Message]) -> list[Message]:

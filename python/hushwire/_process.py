@@ -7,13 +7,12 @@ import atexit
 import os
 import sys
 import threading
-import warnings
 from types import FrameType
 from typing import Callable
 
-from . import _native
+from . import _native, _warnings
 from ._errors import Error
-from ._handles import FAILED
+from ._handles import FAILED, trouble_of
 
 # Each driver's way to close all that is left, given what went wrong. The last to be imported runs first.
 closers: list[Callable[[str | None], None]] = []
@@ -29,21 +28,12 @@ _watching_worker = False
 
 
 def warn_of_loss(loss: Error) -> None:
-    """Reports a loss that no call is left to raise. It never raises, and no repeat is hidden."""
-    message = f"a connection ended with nobody waiting for its close: {loss}"
-    try:
-        warnings.warn_explicit(message, RuntimeWarning, "hushwire", 0, module="hushwire")
-    except RuntimeWarning as warning:
-        warnings.showwarning(warning, RuntimeWarning, "hushwire", 0)
-
-
-def trouble_of(error: BaseException | None) -> str | None:
-    """What peers are told went wrong, if anything did, in a program that is ending with `error`."""
-    return None if error is None or (isinstance(error, SystemExit) and not error.code) else FAILED
+    """Reports a loss that no call is left to raise."""
+    _warnings.warn(f"a connection ended with nobody waiting for its close: {loss}")
 
 
 def trouble_on_drop() -> str | None:
-    """The same for a connection that is being finalized.
+    """`trouble_of` for a connection that is being finalized.
 
     A script's uncaught exception keeps its variables until the exit. A worker's doesn't, and `multiprocessing` keeps
     its exit code only in a local variable.
@@ -91,6 +81,7 @@ def _at_exit() -> None:
 def _close_everything(trouble: str | None) -> None:
     for close in reversed(closers):
         close(trouble)
+    _warnings.pass_on()
 
 
 def _after_fork() -> None:

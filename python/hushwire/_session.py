@@ -6,7 +6,7 @@ import os
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Literal, final
 
-from . import _native
+from . import _native, _warnings
 from ._errors import Error
 from ._events import Event, to_event
 from ._handles import ChannelCalls, ConnectionCalls, LabelledChannel, is_closed_here, message_list
@@ -86,7 +86,9 @@ class Session(_Messages, ConnectionCalls):
     def server(*, identity: Identity, trust: Trusted, **options: Unpack[SessionOptions]) -> Session:
         """The end that answers."""
         settings = identity_handle(identity), trust_handle(trust), _native.Options(options)
-        return Session(_native.SessionHandle.server(*settings))
+        handle = _native.SessionHandle.server(*settings)
+        _warnings.pass_on()
+        return Session(handle)
 
     def receive(self, data: Bytes) -> None:
         """Takes bytes in pieces of any size, or one packet. If they end the session, the other calls say why."""
@@ -108,9 +110,9 @@ class Session(_Messages, ConnectionCalls):
         """Does whatever time has made due. Calling it early is harmless."""
         self._session.tick()
 
-    def open_channel(self, label: str, one_way: bool = False, priority: int = 0) -> SessionChannel:
-        """Opens a labelled channel."""
-        channel = self._connection.open_channel(label, one_way, priority)
+    def open_channel(self, label: str, one_way: bool = False, priority: int = 0, whole: bool = False) -> SessionChannel:
+        """Opens a labelled channel. If it is `whole`, only `finish` ends it cleanly."""
+        channel = self._connection.open_channel(label, one_way, priority, whole)
         if channel is False:
             raise _native.would_block()
         return SessionChannel(channel)
@@ -143,4 +145,5 @@ class Session(_Messages, ConnectionCalls):
         It raises if the session ended with messages unconfirmed.
         """
         self._connection.start_close(code, reason)
+        _warnings.pass_on()
         return self._connection.closed()

@@ -35,6 +35,7 @@ class Options(_CommonOptions, total=False):
     """These need an address, which a `Session` doesn't have."""
 
     reconnect: bool | None
+    keep_trying: bool | None
     resume_timeout: float | None
     max_connections: int | None
 

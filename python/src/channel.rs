@@ -5,11 +5,11 @@ use std::{
     time::{Duration, Instant},
 };
 
-use hushwire_bindings::{Channel, ErrorKind, Wait};
+use hushwire_bindings::{Channel, ErrorKind, ReaderId, Wait, this_thread};
 use pyo3::{prelude::*, types::PyBytes};
 
 use crate::{
-    arguments::{bytes_or_text, integer},
+    arguments::{bytes_or_text, integer, wrong_type},
     errors::{Failure, Outcome, exception},
     results::{Object, polled},
     waiting::{Mode, attempt, block, is_left_behind},
@@ -44,8 +44,17 @@ impl ChannelHandle {
     }
 
     /// Never waits.
-    fn recv<'py>(&self, py: Python<'py>) -> Outcome<Object<'py>> {
-        polled(py, self.take(py)?)
+    #[pyo3(signature = (task=None))]
+    fn recv<'py>(&self, py: Python<'py>, task: Option<&Object<'_>>) -> Outcome<Object<'py>> {
+        polled(py, self.take(py, reader(task))?)
+    }
+
+    fn note_overlap(&self) -> Outcome<()> {
+        Ok(self.channel.note_overlap()?)
+    }
+
+    fn starts_midway(&self) -> Outcome<bool> {
+        Ok(self.channel.starts_midway()?)
     }
 
     /// Whether `recv` would give anything but "pending".
@@ -57,12 +66,13 @@ impl ChannelHandle {
         self.channel.at_end()
     }
 
-    fn message_id(&self) -> Outcome<Option<String>> {
-        Ok(self.channel.message_id()?)
+    fn message_id(&self, task: Option<&Object<'_>>) -> Outcome<Option<String>> {
+        Ok(self.channel.message_id(reader(task))?)
     }
 
-    fn confirm(&self) -> Outcome<()> {
-        Ok(self.channel.confirm()?)
+    fn confirm(&self, task: Option<&Object<'_>>, id: Option<&Object<'_>>) -> Outcome<()> {
+        let id = id.map(|id| id.extract::<String>().map_err(|_| wrong_type("id", "a str", id))).transpose()?;
+        Ok(self.channel.confirm(reader(task), id.as_deref())?)
     }
 
     fn start_flush(&self) -> Outcome<u64> {
@@ -89,6 +99,16 @@ impl ChannelHandle {
     fn release(&self) {
         self.channel.release();
     }
+
+    fn release_failed(&self, reason: String) -> Outcome<()> {
+        Ok(self.channel.release_failed(&reason)?)
+    }
+}
+
+/// An asyncio task, or else the calling thread. Threads are numbered from 1, far below the address of any object.
+#[inline]
+fn reader(task: Option<&Object<'_>>) -> ReaderId {
+    task.map_or_else(this_thread, |task| ReaderId(task.as_ptr().addr() as u64))
 }
 
 impl ChannelHandle {
@@ -109,15 +129,15 @@ impl ChannelHandle {
 
     /// Making `bytes` under the connection's lock is safe: it never starts the garbage collector or gives up the GIL.
     #[inline]
-    fn take<'py>(&self, py: Python<'py>) -> Outcome<Poll<Option<Bound<'py, PyBytes>>>> {
-        Ok(self.channel.recv(Wait::No, |message| PyBytes::new(py, message))?)
+    fn take<'py>(&self, py: Python<'py>, reader: ReaderId) -> Outcome<Poll<Option<Bound<'py, PyBytes>>>> {
+        Ok(self.channel.recv(reader, Wait::No, |message| PyBytes::new(py, message))?)
     }
 
     /// Waits by peeking and takes with the GIL, so that a message is copied once. Another thread may get there first.
     #[inline]
     fn wait_and_take<'py>(&self, py: Python<'py>, mut wait: Wait) -> Outcome<Option<Bound<'py, PyBytes>>> {
         loop {
-            if let Poll::Ready(message) = self.take(py)? {
+            if let Poll::Ready(message) = self.take(py, this_thread())? {
                 return Ok(message);
             }
             let started = (wait != Wait::Forever).then(Instant::now);

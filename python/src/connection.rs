@@ -1,6 +1,6 @@
 //! Connections, whoever moves their bytes.
 
-use hushwire_bindings::{self as core, Connection};
+use hushwire_bindings::{self as core, ChannelOptions, Connection};
 use pyo3::{prelude::*, types::PyBytes};
 
 use crate::{
@@ -63,9 +63,16 @@ impl ConnectionHandle {
         Ok(self.connection.peer_name()?)
     }
 
-    fn open_channel<'py>(&self, label: String, one_way: bool, priority: &Object<'py>) -> Outcome<Object<'py>> {
-        let (py, priority) = (priority.py(), integer("priority", priority)?);
-        let open = |wait| self.connection.open_channel(&label, one_way, priority, wait);
+    fn open_channel<'py>(
+        &self,
+        label: String,
+        one_way: bool,
+        priority: &Object<'py>,
+        whole: bool,
+    ) -> Outcome<Object<'py>> {
+        let py = priority.py();
+        let options = ChannelOptions::new().one_way(one_way).priority(integer("priority", priority)?).whole(whole);
+        let open = |wait| self.connection.open_channel(&label, options, wait);
         polled(py, attempt(py, self.mode.wait(None)?, open)?.map(|channel| ChannelHandle::new(channel, self.mode)))
     }
 
@@ -140,6 +147,11 @@ impl ConnectionHandle {
 
     fn start_leave(&self, reason: String, retry_after: f64) -> Outcome<()> {
         Ok(self.connection.start_leave(&reason, retry_after)?)
+    }
+
+    /// Starts a clean close for a program that is stopping, after which a reconnecting client comes back.
+    fn start_stop(&self) -> Outcome<()> {
+        Ok(self.connection.start_let_go()?)
     }
 
     /// Starts a close that the program didn't ask for. With no `trouble` a client ends cleanly. A listener's end never

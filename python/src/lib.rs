@@ -22,6 +22,7 @@ mod sealed_files;
 mod session;
 mod team;
 mod waiting;
+mod warnings;
 
 #[pyo3::pymodule]
 mod _native {
@@ -40,7 +41,14 @@ mod _native {
         session::SessionHandle,
         team::{LogEntry, Member, SyncHandle, TeamHandle},
         waiting::{check_seconds, set_exiting_thread, set_main_thread},
+        warnings::{take_warnings, wait_for_warning},
     };
+
+    #[pymodule_init]
+    fn start(_module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {
+        hushwire_bindings::send_warnings_to(crate::warnings::keep);
+        Ok(())
+    }
 
     #[pymodule_export]
     const SHUTTING_DOWN: &str = hushwire_bindings::SHUTTING_DOWN;

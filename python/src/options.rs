@@ -50,6 +50,7 @@ const SETTERS: &[(&str, Setter)] = &[
     }),
     ("ask", |options, name, value| Ok(options.set_ask(switch(name, value)?)?)),
     ("reconnect", |options, name, value| Ok(options.set_reconnect(switch(name, value)?)?)),
+    ("keep_trying", |options, name, value| Ok(options.set_keep_trying(switch(name, value)?)?)),
     ("datagram", |options, name, value| Ok(options.set_datagram(switch(name, value)?)?)),
 ];
 

@@ -59,6 +59,11 @@ impl Mode {
     }
 }
 
+/// Whether the process is on its way out.
+pub fn is_exiting() -> bool {
+    EXITING_THREAD.load(Relaxed) != 0
+}
+
 /// Whether some other thread is taking the process down.
 pub fn is_left_behind(py: Python<'_>) -> bool {
     let exiting = EXITING_THREAD.load(Relaxed);

@@ -2,7 +2,7 @@
 
 use std::{collections::HashMap, sync::Arc, time::Duration};
 
-use hushwire_bindings::{self as core, Wait};
+use hushwire_bindings::{self as core, ChannelOptions, ReaderId, Wait};
 
 use crate::{
     keys::{RawIdentity, RawPublicKey, RawTrust},
@@ -48,8 +48,15 @@ impl RawConnection {
         Ok(self.0.peer_name()?)
     }
 
-    fn try_open_channel(&self, label: &str, one_way: bool, priority: i32) -> Result<Option<Arc<RawChannel>>> {
-        Ok(ready(self.0.open_channel(label, one_way, priority, Wait::No)?).map(|channel| Arc::new(RawChannel(channel))))
+    fn try_open_channel(
+        &self,
+        label: &str,
+        one_way: bool,
+        priority: i32,
+        whole: bool,
+    ) -> Result<Option<Arc<RawChannel>>> {
+        let options = ChannelOptions::new().one_way(one_way).priority(priority).whole(whole);
+        Ok(ready(self.0.open_channel(label, options, Wait::No)?).map(|channel| Arc::new(RawChannel(channel))))
     }
 
     fn try_accept_channel(&self) -> Result<RawNextChannel> {
@@ -142,12 +149,16 @@ pub struct RawChannel(pub(crate) core::Channel);
 pub const PENDING: i64 = -1;
 const END: i64 = -2;
 
+/// A task or a coroutine moves between threads, and a property can't ask which one is reading it.
+const ANY_TASK: ReaderId = ReaderId::UNKNOWN;
+
 impl RawChannel {
-    pub(crate) fn take_into(&self, buffer: &mut [u8]) -> core::Result<i64> {
+    /// `copy` gets the message if it has at most `room` bytes.
+    pub(crate) fn take_into(&self, room: usize, mut copy: impl FnMut(&[u8])) -> core::Result<i64> {
         // A wait of no time reads the socket on this thread, which saves a wake-up. Its timeout looks like the
         // connection's own, and a second look tells them apart.
-        let next = match self.0.recv_into(buffer, Wait::For(Duration::ZERO)) {
-            Err(error) if error.kind() == core::ErrorKind::Timeout => self.0.recv_into(buffer, Wait::No),
+        let next = match self.0.recv_into(ANY_TASK, room, Wait::For(Duration::ZERO), &mut copy) {
+            Err(error) if error.kind() == core::ErrorKind::Timeout => self.0.recv_into(ANY_TASK, room, Wait::No, copy),
             next => next,
         };
         Ok(ready(next?).map_or(PENDING, |len| len.map_or(END, |len| len as i64)))
@@ -174,12 +185,12 @@ impl RawChannel {
     }
 
     fn try_recv(&self) -> Result<RawNextMessage> {
-        Ok(self.0.recv(Wait::No, <[u8]>::to_vec)?.into())
+        Ok(self.0.recv(ANY_TASK, Wait::No, <[u8]>::to_vec)?.into())
     }
 
     /// Gives the next message's length, and takes the message only if it fits. -1 is pending and -2 a clean end.
     fn try_recv_into(&self, buffer: &mut [u8]) -> Result<i64> {
-        Ok(self.take_into(buffer)?)
+        Ok(self.take_into(buffer.len(), |message| buffer[..message.len()].copy_from_slice(message))?)
     }
 
     fn at_end(&self) -> bool {
@@ -187,11 +198,20 @@ impl RawChannel {
     }
 
     fn message_id(&self) -> Result<Option<String>> {
-        Ok(self.0.message_id()?)
+        Ok(self.0.message_id(ANY_TASK)?)
     }
 
-    fn confirm(&self) -> Result<()> {
-        Ok(self.0.confirm()?)
+    fn confirm(&self, id: Option<String>) -> Result<()> {
+        Ok(self.0.confirm(ANY_TASK, id.as_deref())?)
+    }
+
+    fn note_overlap(&self) {
+        // If the channel has been let go, the call to receive says so.
+        let _ = self.0.note_overlap();
+    }
+
+    fn starts_midway(&self) -> bool {
+        self.0.starts_midway().unwrap_or(false)
     }
 
     fn start_flush(&self) -> Result<u64> {
@@ -217,6 +237,11 @@ impl RawChannel {
     /// This is `release`, a name that Apple's platforms use for themselves.
     fn let_go(&self) {
         self.0.release();
+    }
+
+    /// For a scope that failed. The error's text may hold secrets, so the peer is given no reason.
+    fn let_go_failed(&self) {
+        let _ = self.0.release_failed("");
     }
 }
 

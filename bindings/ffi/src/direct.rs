@@ -38,13 +38,14 @@ unsafe extern "C" fn hushwire_direct_send(channel: u64, message: u64, len: u32) 
 /// # Safety
 ///
 /// Throughout the call, `channel` is the `address` of a live channel, and `buffer` that of `len` bytes that nothing
-/// else uses.
+/// else uses. They may be uninitialised.
 #[unsafe(no_mangle)]
 unsafe extern "C" fn hushwire_direct_recv(channel: u64, buffer: u64, len: u32) -> i64 {
-    // SAFETY: the caller keeps both alive, and the buffer is this thread's alone.
-    let (channel, buffer) =
-        unsafe { (&*at::<RawChannel>(channel), slice::from_raw_parts_mut(at(buffer), len as usize)) };
-    guard(|| channel.take_into(buffer)).unwrap_or_else(failure)
+    // SAFETY: the caller keeps it alive.
+    let channel = unsafe { &*at::<RawChannel>(channel) };
+    // SAFETY: the buffer is this thread's alone, and `take_into` gives a message only if it fits.
+    let copy = |message: &[u8]| unsafe { at::<u8>(buffer).copy_from_nonoverlapping(message.as_ptr(), message.len()) };
+    guard(|| channel.take_into(len as usize, copy)).unwrap_or_else(failure)
 }
 
 fn failure(error: Error) -> i64 {

@@ -20,6 +20,12 @@ mod wakeups;
 
 uniffi::setup_scaffolding!("hushwire");
 
+/// For what a package can't throw.
+#[uniffi::export]
+fn give_warning(warning: &str) {
+    hushwire_bindings::warn(warning);
+}
+
 #[uniffi::export]
 fn library_version() -> String {
     hushwire_bindings::VERSION.to_owned()

@@ -19,6 +19,7 @@ pub struct RawOptions {
     pub ask: Option<bool>,
     pub datagram: Option<bool>,
     pub reconnect: Option<bool>,
+    pub keep_trying: Option<bool>,
     pub resume_timeout: Option<f64>,
     pub max_connections: Option<i64>,
 }
@@ -41,6 +42,7 @@ impl RawOptions {
         self.ask.map(|ask| options.set_ask(ask)).transpose()?;
         self.datagram.map(|datagram| options.set_datagram(datagram)).transpose()?;
         self.reconnect.map(|reconnect| options.set_reconnect(reconnect)).transpose()?;
+        self.keep_trying.map(|keep_trying| options.set_keep_trying(keep_trying)).transpose()?;
         self.resume_timeout.map(|seconds| options.set_resume_timeout(seconds)).transpose()?;
         self.max_connections.map(|count| options.set_max_connections(size(count)?)).transpose()?;
         Ok(options)

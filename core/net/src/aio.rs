@@ -4,7 +4,15 @@
 //! the executor's: dropping a future loses nothing. A dropped `recv` has taken no message, and a dropped `send` has
 //! sent none.
 
-use std::{future::poll_fn, sync::Arc, task::Poll, time::Duration};
+use std::{
+    future::poll_fn,
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering},
+    },
+    task::Poll,
+    time::Duration,
+};
 
 use hushwire_proto::Session;
 
@@ -151,6 +159,16 @@ impl Channel {
 
     /// Waits for the next message. `None` is a clean end.
     pub async fn recv(&self) -> Result<Option<Vec<u8>>> {
+        struct Receiving<'a>(&'a AtomicUsize);
+        impl Drop for Receiving<'_> {
+            fn drop(&mut self) {
+                self.0.fetch_sub(1, Ordering::Relaxed);
+            }
+        }
+        let _receiving = Receiving(&self.receiving);
+        if self.receiving.fetch_add(1, Ordering::Relaxed) > 0 {
+            self.link.call(Sending::Nothing, |session| session.note_overlap(self.id))??;
+        }
         until(&self.link, Sending::Nothing, |session| self.poll_recv(session)).await
     }
 

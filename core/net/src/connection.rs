@@ -4,19 +4,21 @@ use std::{
     fmt,
     marker::PhantomData,
     ops::Deref,
-    sync::Arc,
+    sync::{Arc, atomic::AtomicUsize},
     task::{Poll, ready},
     time::Duration,
 };
 
-use hushwire_proto::Session;
+use hushwire_proto::{ReaderId, Session};
 use zeroize::Zeroizing;
 
 use crate::{
     ChannelId, ChannelOptions, Event, Identity, Options, PublicKey, Result, State, Stats, Trust,
     errors::timed_out,
+    reader::this_thread,
     sockets::{Link, Sending, dial},
     system::{config, now},
+    warnings::warn,
 };
 
 /// Connects to `address`, such as `tcp://logger:7411`, `udp://logger:7411` or `unix:/run/logger.sock`. It succeeds only
@@ -47,7 +49,6 @@ pub enum Blocking {}
 /// the peer then gets code 1, a loss is reported only on standard error, and a reconnecting client comes back.
 pub struct Connection<Mode = Blocking> {
     main: Channel<Mode>,
-    drop_waits: bool,
 }
 
 /// Whole messages, in order, in both directions.
@@ -58,13 +59,16 @@ pub struct Channel<Mode = Blocking> {
     pub(crate) link: Arc<Link>,
     pub(crate) id: ChannelId,
     label: String,
+    /// Its calls block, so each thread is a reader of its own. A task can't be told by its thread.
+    is_blocking: bool,
+    /// How many tasks are in `recv`.
+    pub(crate) receiving: AtomicUsize,
     mode: PhantomData<Mode>,
 }
 
 impl<Mode> Connection<Mode> {
-    pub(crate) fn new(link: Arc<Link>, drop_waits: bool) -> Self {
-        let main = Channel { link, id: ChannelId::MAIN, label: String::new(), mode: PhantomData };
-        Self { main, drop_waits }
+    pub(crate) fn new(link: Arc<Link>, is_blocking: bool) -> Self {
+        Self { main: Channel::new(link, ChannelId::MAIN, "", is_blocking) }
     }
 
     /// The peer's key. With [`Options::reconnect`] there is none until a first link has been made.
@@ -92,7 +96,8 @@ impl<Mode> Connection<Mode> {
         self.link.call(Sending::Control, |session| session.send_datagram(datagram.as_ref()))?
     }
 
-    /// Moves a UDP client to a new socket, as after a change of network. Otherwise it does nothing.
+    /// Call it after a change of network. A UDP client moves to a new socket, and a reconnecting client that has no
+    /// link dials at once.
     pub fn rebind(&self) -> Result<()> {
         self.link.rebind()
     }
@@ -134,7 +139,7 @@ impl<Mode> Connection<Mode> {
     }
 
     fn channel(&self, id: ChannelId, label: &str) -> Channel<Mode> {
-        Channel { link: self.link.clone(), id, label: label.to_owned(), mode: PhantomData }
+        Channel::new(self.link.clone(), id, label, self.is_blocking)
     }
 }
 
@@ -192,19 +197,39 @@ impl Connection {
 }
 
 impl<Mode> Channel<Mode> {
+    fn new(link: Arc<Link>, id: ChannelId, label: &str, is_blocking: bool) -> Self {
+        Self { link, id, label: label.to_owned(), is_blocking, receiving: AtomicUsize::new(0), mode: PhantomData }
+    }
+
     /// The label that the channel was opened with. The main channel's is empty.
     pub fn label(&self) -> &str {
         &self.label
     }
 
-    /// The id of the message that was received last on this channel. A message that is sent again keeps its id.
+    /// The id of the message that was received last on this channel: by this thread, if several read it. A message
+    /// that is sent again keeps its id.
+    ///
+    /// Async tasks can't be told apart. Once two have been in `recv` at the same time, this gives `None` and a warning,
+    /// and [`confirm`](Self::confirm) fails.
     pub fn message_id(&self) -> Option<String> {
-        self.link.call(Sending::Nothing, |session| session.message_id(self.id)).ok()?.ok()?
+        let id = self.link.call(Sending::Nothing, |session| session.message_id_as(self.id, self.reader())).ok()?;
+        id.inspect_err(|error| warn(&error.to_string())).ok()?
     }
 
-    /// Confirms every message received so far. It is needed only with manual confirmation.
+    /// Confirms every message received so far, short of any that another thread has taken and not confirmed. It is
+    /// needed only with manual confirmation.
     pub fn confirm(&self) -> Result<()> {
-        self.link.call(Sending::Nothing, |session| session.confirm(self.id))?
+        self.link.call(Sending::Nothing, |session| session.confirm_as(self.id, self.reader(), None))?
+    }
+
+    /// [`confirm`](Self::confirm), for the message with this id and those before it.
+    pub fn confirm_through(&self, id: &str) -> Result<()> {
+        self.link.call(Sending::Nothing, |session| session.confirm_as(self.id, self.reader(), Some(id)))?
+    }
+
+    /// Whether the channel's first messages went to an earlier listener, or to a connection that this one has forgotten.
+    pub fn starts_midway(&self) -> bool {
+        matches!(self.link.call(Sending::Nothing, |session| session.starts_midway(self.id)), Ok(Ok(true)))
     }
 
     /// Ends your direction after what has been sent. The other direction goes on.
@@ -218,7 +243,11 @@ impl<Mode> Channel<Mode> {
     }
 
     pub(crate) fn poll_recv(&self, session: &mut Session) -> Poll<Result<Option<Vec<u8>>>> {
-        session.recv(self.id).map_ok(|message| message.map(<[u8]>::to_vec))
+        session.recv_as(self.id, self.reader()).map_ok(|message| message.map(<[u8]>::to_vec))
+    }
+
+    fn reader(&self) -> ReaderId {
+        if self.is_blocking { this_thread() } else { ReaderId::UNKNOWN }
     }
 }
 
@@ -285,7 +314,7 @@ impl<Mode> Drop for Connection<Mode> {
     fn drop(&mut self) {
         // This may be an early return, and a clean end would pass half of the work off as all of it.
         self.link.leave("the connection was dropped unclosed");
-        if self.drop_waits {
+        if self.is_blocking {
             let _ = self.link.block(Sending::Nothing, None, Link::closed);
         }
     }

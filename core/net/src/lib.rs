@@ -25,6 +25,7 @@ mod identity;
 mod identity_file;
 #[cfg(feature = "sockets")]
 mod listener;
+mod reader;
 #[cfg(feature = "seal")]
 mod sealed;
 mod session;
@@ -36,6 +37,7 @@ mod system;
 #[cfg(feature = "team")]
 mod team;
 mod trust;
+mod warnings;
 
 #[cfg(feature = "sockets")]
 pub use connection::{Blocking, Channel, Connection, connect, connect_with};
@@ -70,7 +72,7 @@ pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// What the language packages and the command are built on. It changes without notice.
 #[doc(hidden)]
 pub mod driver {
-    pub use hushwire_proto::{Admission, Config, Gate, Order, Progress, Session, key_text};
+    pub use hushwire_proto::{Admission, Config, Gate, Order, Progress, ReaderId, Session, key_text};
 
     #[cfg(feature = "files")]
     pub use crate::identity_file::public_key_in;
@@ -84,9 +86,11 @@ pub mod driver {
         address::{Address, Place},
         errors::{SHUTTING_DOWN, io_error, panicked, timed_out, would_block},
         fork::Process,
+        reader::this_thread,
         session::drain,
         socket_file::SocketFile,
         system::{config, dialling, driven, now},
+        warnings::{send_warnings_to, warn},
     };
     #[cfg(feature = "udp")]
     pub use {

@@ -2,7 +2,7 @@
 
 use std::{fmt, task::Poll, time::Duration};
 
-use hushwire_proto as proto;
+use hushwire_proto::{self as proto, ReaderId};
 use zeroize::Zeroizing;
 
 use crate::{
@@ -117,6 +117,16 @@ impl Session {
     /// [`SessionChannel::confirm`] on the main channel.
     pub fn confirm(&mut self) -> Result<()> {
         self.channel(ChannelId::MAIN).confirm()
+    }
+
+    /// [`SessionChannel::confirm_through`] on the main channel.
+    pub fn confirm_through(&mut self, id: &str) -> Result<()> {
+        self.channel(ChannelId::MAIN).confirm_through(id)
+    }
+
+    /// [`SessionChannel::starts_midway`] on the main channel.
+    pub fn starts_midway(&mut self) -> bool {
+        self.channel(ChannelId::MAIN).starts_midway()
     }
 
     /// [`SessionChannel::flush`] on the main channel.
@@ -253,6 +263,16 @@ impl<'a> SessionChannel<'a> {
     /// Confirms every message taken so far. It is needed only with manual confirmation.
     pub fn confirm(self) -> Result<()> {
         self.session.inner()?.confirm(self.id)
+    }
+
+    /// Confirms the message with this id and those before it.
+    pub fn confirm_through(self, id: &str) -> Result<()> {
+        self.session.inner()?.confirm_as(self.id, ReaderId::UNKNOWN, Some(id))
+    }
+
+    /// Whether the channel's first messages went to an earlier server of a reconnecting client.
+    pub fn starts_midway(self) -> bool {
+        self.session.inner.starts_midway(self.id).unwrap_or(false)
     }
 
     /// Asks the peer to confirm what has been sent, and gives whether it has. It fails if it never can.

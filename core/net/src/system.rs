@@ -51,6 +51,7 @@ pub fn config(identity: &Identity, trust: &Trust, options: &Options) -> Config {
         host: None,
         driven: false,
         probe_mtu: false,
+        warn: crate::warnings::warn,
     }
 }
 

@@ -9,7 +9,7 @@ use std::{
     time::Duration,
 };
 
-use hushwire::{Confirm, Connection, ErrorKind, EventKind, Options, State, aio, connect_with};
+use hushwire::{Confirm, Connection, ErrorKind, EventKind, Options, State, Trust, aio, connect_with, listen_with};
 use support::*;
 
 fn reconnecting(address: &str) -> Connection {
@@ -97,7 +97,48 @@ fn a_full_listener_refuses_until_there_is_room(address: &str) {
     await_event(&patient, EventKind::Connected);
 }
 
+fn keep_trying_outlives_a_refusal_and_a_close(address: &str) {
+    let trust = Trust::from(identity(9).public_key());
+    let listener = listen_with(address, &server(), &trust, &Options::new()).unwrap();
+    let patient = dial(&listener, &Options::new().keep_trying(true)).unwrap();
+    patient.send("reading").unwrap();
+    assert_eq!(await_event(&patient, EventKind::DialFailed).unwrap().kind(), ErrorKind::Refused);
+    trust.add(&client().public_key(), None).unwrap();
+    listener.accept_timeout(LONG).unwrap().close().unwrap();
+    assert_eq!(listener.accept_timeout(LONG).unwrap().recv().unwrap().unwrap(), b"reading");
+    patient.close().unwrap();
+}
+
+#[test]
+fn each_thread_sees_the_id_of_its_own_message() {
+    let (client, server) = pair_at(TCP, &Options::new().confirm(Confirm::Manual).close_timeout(LONG));
+    let read = || {
+        for message in server.messages() {
+            thread::yield_now();
+            assert!(server.message_id().unwrap().as_bytes().ends_with(&message.unwrap()));
+            server.confirm().unwrap();
+        }
+    };
+    thread::scope(|scope| {
+        (0..4).for_each(|_| drop(scope.spawn(read)));
+        (1..=50_000).for_each(|number| client.send(format!("-{number}")).unwrap());
+        client.close().unwrap();
+    });
+}
+
+#[tokio::test]
+async fn tasks_that_receive_at_once_get_no_id_and_must_confirm_by_one() {
+    let listener = aio::listen(TCP, &server(), client().public_key()).await.unwrap();
+    let connection = aio::connect(listener.address(), &client(), server().public_key()).await.unwrap();
+    let accepted = listener.accept().await.unwrap();
+    let (first, second, sent) =
+        tokio::join!(biased; accepted.recv(), accepted.recv(), connection.send_many(&["1", "2"]));
+    assert!(first.is_ok() && second.is_ok() && sent.is_ok());
+    assert_eq!((accepted.message_id(), kind(accepted.confirm())), (None, Some(ErrorKind::InvalidArgument)));
+}
+
 on_both_links!(
+    keep_trying_outlives_a_refusal_and_a_close,
     a_client_starts_first_and_outlives_a_shutdown,
     a_refusal_is_final,
     a_full_listener_refuses_until_there_is_room

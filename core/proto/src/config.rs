@@ -40,9 +40,19 @@ pub struct Config {
     pub driven: bool,
     /// The driver's packets are never fragmented, so the datagram link may try sizes over 1,200 bytes.
     pub probe_mtu: bool,
+    /// Tells a person of something that no call will return. It must not wait, or call the session.
+    pub warn: fn(&str),
 }
 
 impl Config {
+    /// Warns of the options that mean nothing at the end that answers.
+    pub(crate) fn warn_of_client_options(&self) {
+        if self.options.reconnects() {
+            let name = if self.options.keep_trying { "keep_trying" } else { "reconnect" };
+            (self.warn)(&format!("`{name}` is for `connect`, and does nothing here: a listener needs no setting"));
+        }
+    }
+
     /// Whether something calls `tick` on time, which the datagram link can't do without.
     pub(crate) fn is_ticked(&self) -> bool {
         self.driven || self.options.datagram

@@ -44,6 +44,10 @@ impl Datagrams {
         self.incoming.pop_front()
     }
 
+    pub fn has_input(&self) -> bool {
+        !self.incoming.is_empty()
+    }
+
     pub fn has_output(&self) -> bool {
         !self.outgoing.is_empty()
     }

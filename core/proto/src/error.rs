@@ -7,6 +7,9 @@ use crate::PublicKey;
 /// A result whose error is [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
+/// Ends the message of an error that a forgotten `confirm` would cause.
+pub(crate) const CONFIRM_HINT: &str = " (a peer with manual confirmation has to call `confirm`)";
+
 macro_rules! kinds {
     ($($(#[$doc:meta])* $variant:ident = $number:literal $name:literal,)*) => {
         /// What went wrong. Names and numbers are the same in every language and never change.
@@ -172,6 +175,14 @@ impl Error {
         Self::new(ErrorKind::Protocol, format!("the peer broke the protocol ({what}); report this to its authors"))
     }
 
+    /// Makes a refusal retryable, because `whose` list of keys may be in the middle of an edit.
+    pub(crate) fn in_doubt(self, whose: &str) -> Self {
+        self.edit(|details| {
+            details.message += &format!(" ({whose} key file is faulty or has just changed, so this may pass)");
+            details.retryable = true;
+        })
+    }
+
     pub(crate) fn argument(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::InvalidArgument, message)
     }
@@ -199,7 +210,11 @@ impl Error {
     pub(crate) fn into_unconfirmed(self, count: u64) -> Self {
         use ErrorKind::*;
         let ordinary = matches!(self.kind(), Io | Timeout | Truncated | Closed) || self.code() == Some(0);
+        let closed_cleanly = self.code() == Some(0) && self.retry_after().is_none();
         self.with_unconfirmed(count).edit(|details| {
+            if closed_cleanly {
+                details.message += CONFIRM_HINT;
+            }
             if ordinary {
                 details.kind = Unconfirmed;
                 details.retryable = true;

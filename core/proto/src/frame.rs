@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use crate::{
-    Error, ErrorKind, Result,
+    ChannelOptions, Error, ErrorKind, Result,
     backoff::LONGEST_INVITED,
     crypto::exchange::{KEM_CIPHERTEXT, KEM_KEY},
     keys::SIGNATURE,
@@ -41,6 +41,9 @@ const SETTING_MAX_MESSAGE: u64 = 1;
 const SETTING_PROMPT: u64 = 2;
 const SETTING_RESUME: u64 = 3;
 
+const OPEN_ONE_WAY: u64 = 1;
+const OPEN_WHOLE: u64 = 2;
+
 pub(crate) const MAX_LABEL: usize = 255;
 pub(crate) const MAX_REASON: usize = 1024;
 
@@ -69,8 +72,7 @@ pub(crate) enum Frame<'a> {
     },
     Open {
         channel: u64,
-        one_way: bool,
-        priority: i32,
+        options: ChannelOptions,
         label: &'a str,
     },
     /// The sender of this frame takes nothing more from the channel.
@@ -223,7 +225,11 @@ impl Ending {
         if reason.len() > MAX_REASON {
             return Err(Error::argument(format!("a reason has at most {MAX_REASON} bytes")));
         }
-        Ok(Self { cause: Self::APPLICATION, code, reason: reason.to_owned(), again: None })
+        Ok(Self::with_reason(code, reason))
+    }
+
+    pub fn with_reason(code: u32, reason: &str) -> Self {
+        Self { cause: Self::APPLICATION, code, reason: reason.to_owned(), again: None }
     }
 
     pub fn because(cause: u64) -> Self {
@@ -231,8 +237,8 @@ impl Ending {
     }
 
     /// What the peer is told of our failure. The details stay here: they can name files and other keys.
-    pub fn of_failure(error: &Error) -> Self {
-        Self::because(match error.kind() {
+    pub fn of_failure(error: &Error, peer_reconnects: bool) -> Self {
+        let cause = match error.kind() {
             ErrorKind::UntrustedPeer | ErrorKind::KeyChanged => Self::UNTRUSTED,
             ErrorKind::Revoked => Self::REVOKED,
             ErrorKind::Tampered | ErrorKind::HandshakeFailed => Self::TAMPERED,
@@ -241,11 +247,30 @@ impl Ending {
             ErrorKind::Denied => Self::DENIED,
             ErrorKind::WouldBlock => Self::FULL,
             _ => Self::LOCAL,
-        })
+        };
+        match cause {
+            // The first release takes these two causes as final whatever comes with them, and comes back after `LOCAL`.
+            Self::UNTRUSTED | Self::REVOKED if error.retryable() && peer_reconnects => {
+                Self { code: cause as u32, ..Self::because(Self::LOCAL) }
+            }
+            Self::UNTRUSTED | Self::REVOKED if error.retryable() => {
+                Self { again: Some(Duration::ZERO), ..Self::because(cause) }
+            }
+            _ => Self::because(cause),
+        }
+    }
+
+    /// If this is a refusal that may pass, because the peer's list of keys is in doubt: the same as a lasting one.
+    pub fn passing_refusal(&self) -> Option<Self> {
+        let cause = if self.cause == Self::LOCAL { self.code.into() } else { self.again.map(|_| self.cause)? };
+        matches!(cause, Self::UNTRUSTED | Self::REVOKED).then(|| Self::because(cause))
     }
 
     /// The error for the peer having ended `what`, a connection or a channel, in this way.
     pub fn to_error(&self, what: &str) -> Error {
+        if let Some(refusal) = self.passing_refusal() {
+            return refusal.to_error(what).in_doubt("its");
+        }
         let (kind, why) = match self.cause {
             Self::UNTRUSTED => (ErrorKind::Refused, "it doesn't trust our key; add the key to its trusted keys"),
             Self::REVOKED => (ErrorKind::Revoked, "it no longer trusts our key"),
@@ -313,12 +338,11 @@ impl<'a> Frame<'a> {
             ACK => Self::Ack { channel: b.varint()?, confirmed: b.varint()?, credit: b.varint()? },
             ASK => Self::Ask { channel: b.varint()?, count: b.varint()? },
             FINISH => Self::Finish { channel: b.varint()?, count: b.varint()?, how: Finish::read(b)? },
-            OPEN => Self::Open {
-                channel: b.varint()?,
-                one_way: b.varint()? & 1 != 0,
-                priority: b.u32()? as i32,
-                label: b.text(MAX_LABEL)?,
-            },
+            OPEN => {
+                let (channel, flags, priority) = (b.varint()?, b.varint()?, b.u32()? as i32);
+                let (one_way, whole) = (flags & OPEN_ONE_WAY != 0, flags & OPEN_WHOLE != 0);
+                Self::Open { channel, options: ChannelOptions { one_way, priority, whole }, label: b.text(MAX_LABEL)? }
+            }
             STOP => Self::Stop { channel: b.varint()?, ending: Ending::read(b)? },
             RESET => Self::Reset { channel: b.varint()?, ending: Ending::read(b)? },
             ALLOW => Self::Allow { total: b.varint()? },
@@ -367,10 +391,10 @@ impl<'a> Frame<'a> {
             Self::Ack { channel, confirmed, credit } => integers(out, ACK, &[channel, confirmed, credit]),
             Self::Ask { channel, count } => integers(out, ASK, &[channel, count]),
             Self::Finish { channel, count, how } => integers(out, FINISH, &[channel, count, how as u64]),
-            Self::Open { channel, one_way, priority, label } => out.put_tagged(OPEN, |body| {
+            Self::Open { channel, options, label } => out.put_tagged(OPEN, |body| {
                 body.put_varint(channel);
-                body.put_varint(one_way.into());
-                body.put_varint((priority as u32).into());
+                body.put_varint(u64::from(options.one_way) * OPEN_ONE_WAY + u64::from(options.whole) * OPEN_WHOLE);
+                body.put_varint((options.priority as u32).into());
                 body.put_counted(label.as_bytes());
             }),
             Self::Stop { channel, ref ending } => ended(out, STOP, channel, ending),

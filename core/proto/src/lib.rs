@@ -38,7 +38,7 @@ mod stats;
 #[allow(missing_docs, reason = "only the sibling crates use it")]
 pub mod wire;
 
-pub use channels::{ChannelId, ChannelOptions};
+pub use channels::{ChannelId, ChannelOptions, ReaderId};
 pub use config::{Config, Entropy};
 pub use error::{Error, ErrorKind, Result};
 pub use event::{Event, EventKind};

@@ -94,19 +94,28 @@ impl Liveness {
         Ok(())
     }
 
+    pub fn owes_pong(&self) -> bool {
+        self.pong.is_some()
+    }
+
     pub fn has_output(&self) -> bool {
         self.pong.is_some() || self.requested > self.written
     }
 
     #[inline]
     pub fn write(&mut self, room: &mut Room<'_>, now: Instant) {
-        if let Some(number) = self.pong.take() {
-            room.put(Frame::Pong(number));
-        }
+        self.write_pong(room);
         if self.requested > self.written {
             self.written = self.requested;
             self.timed.get_or_insert((self.written, now));
             room.put(Frame::Ping(self.written));
+        }
+    }
+
+    #[inline]
+    pub fn write_pong(&mut self, room: &mut Room<'_>) {
+        if let Some(number) = self.pong.take() {
+            room.put(Frame::Pong(number));
         }
     }
 

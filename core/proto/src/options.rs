@@ -39,6 +39,7 @@ pub struct Options {
     pub(crate) ask: bool,
     pub(crate) datagram: bool,
     pub(crate) reconnect: bool,
+    pub(crate) keep_trying: bool,
     pub(crate) resume_timeout: Duration,
     pub(crate) max_connections: usize,
 }
@@ -60,6 +61,7 @@ impl Options {
             ask: false,
             datagram: false,
             reconnect: false,
+            keep_trying: false,
             resume_timeout: Duration::from_secs(300),
             max_connections: 100_000,
         }
@@ -127,10 +129,17 @@ impl Options {
         Self { datagram, ..self }
     }
 
-    /// Whether the connection outlives its links: `connect` dials again until an error that isn't retryable, and
-    /// unconfirmed messages count towards `send_buffer`. A listener needs no setting. Default: no.
+    /// Whether the connection outlives its links: `connect` dials again until a trusted listener refuses or closes
+    /// it, and unconfirmed messages count towards `send_buffer`. A listener needs no setting. Default: no.
     pub fn reconnect(self, reconnect: bool) -> Self {
         Self { reconnect, ..self }
+    }
+
+    /// [`reconnect`](Self::reconnect), with nothing from the other end taken as final, even at the first attempt. A
+    /// refusal, a revocation, a wrong key or the listener's close is an event, and is tried again at most a minute
+    /// later. Each new cause gives one warning. Default: no.
+    pub fn keep_trying(self, keep_trying: bool) -> Self {
+        Self { keep_trying, ..self }
     }
 
     /// How long a listener keeps a connection for a reconnecting client that has lost its link. Default: 5 minutes.
@@ -141,6 +150,10 @@ impl Options {
     /// How many connections a listener has at once. Default: 100,000.
     pub fn max_connections(self, count: usize) -> Self {
         Self { max_connections: count, ..self }
+    }
+
+    pub(crate) fn reconnects(&self) -> bool {
+        self.reconnect || self.keep_trying
     }
 
     pub(crate) fn budget(&self) -> usize {

@@ -67,7 +67,12 @@ pub(crate) fn check_peer(policy: &dyn Policy, peer: &PublicKey, host: Option<&st
         return Ok(());
     }
     let message = format!("the peer's key {} is no longer trusted here", peer.fingerprint());
-    Err(Error::new(ErrorKind::Revoked, message).with_key(*peer))
+    Err(weigh_refusal(policy, peer, Error::new(ErrorKind::Revoked, message).with_key(*peer)))
+}
+
+/// Makes the policy's refusal of `peer` retryable if it may pass.
+pub(crate) fn weigh_refusal(policy: &dyn Policy, peer: &PublicKey, refusal: Error) -> Error {
+    if policy.is_in_doubt(peer) { refusal.in_doubt("our") } else { refusal }
 }
 
 /// A direction, as this end sees it.

@@ -22,6 +22,10 @@ use crate::{
 /// How long a peer that answers promptly may leave a rekey unfinished.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(600);
 
+/// Our offers go at once up to a burst, and then at this pace. Both are well within what the peer's meter lets through.
+const PACE: Duration = Duration::from_millis(10);
+const BURST: u32 = 500;
+
 const OFFER: &[u8] = b"hushwire 1 rekey offer";
 const REPLY: &[u8] = b"hushwire 1 rekey reply";
 
@@ -39,6 +43,8 @@ pub(crate) struct Rekeyer {
     /// How long an epoch lasts, and when this one is over.
     lifetime: Duration,
     pub due: Instant,
+    /// When all our offers so far would have gone, had they kept to `PACE`.
+    paced_until: Instant,
     /// Our offer or reply, until it is written.
     unsent: Vec<u8>,
 }
@@ -71,6 +77,7 @@ impl Rekeyer {
             since: now,
             lifetime,
             due: now + lifetime,
+            paced_until: now,
             unsent: Vec::new(),
         }
     }
@@ -89,8 +96,16 @@ impl Rekeyer {
     }
 
     #[inline]
-    pub fn has_output(&self) -> bool {
-        !self.unsent.is_empty() || self.may_switch() || self.should_offer()
+    pub fn has_output(&self, now: Instant) -> bool {
+        !self.unsent.is_empty() || self.may_switch() || self.should_offer(now)
+    }
+
+    /// When an idle end next has an offer to make, unless that is now.
+    pub fn next_offer(&self, now: Instant) -> Option<Instant> {
+        if self.wanted <= self.number {
+            return Some(self.due);
+        }
+        (!self.should_offer(now)).then(|| self.paced_until - PACE * BURST)
     }
 
     /// Asks for keys made from secrets that don't exist yet, and gives the epoch that will have them.
@@ -108,14 +123,14 @@ impl Rekeyer {
         matches!(&self.step, Step::Switching { seal: Some(_), open, replied } if !replied || open.is_none())
     }
 
-    fn should_offer(&self) -> bool {
-        self.is_idle() && self.wanted > self.number
+    fn should_offer(&self, now: Instant) -> bool {
+        self.is_idle() && self.wanted > self.number && self.paced_until <= now + PACE * BURST
     }
 
     /// Starts the rekey that was asked for, if any.
     #[inline]
     pub fn offer(&mut self, config: &Config, now: Instant) -> Result<()> {
-        if self.should_offer() { self.start(config, now) } else { Ok(()) }
+        if self.should_offer(now) { self.start(config, now) } else { Ok(()) }
     }
 
     fn start(&mut self, config: &Config, now: Instant) -> Result<()> {
@@ -131,6 +146,7 @@ impl Rekeyer {
         .write(&mut self.unsent);
         self.step = Step::Offered { share, kem };
         self.since = now;
+        self.paced_until = self.paced_until.max(now) + PACE;
         Ok(())
     }
 

@@ -16,7 +16,8 @@ suspend fun sendAll(address: String, me: Identity, logger: PublicKey, readings: 
 // The listener has `confirm = Confirm.MANUAL`. If `store` throws, the sensor comes back and sends that reading again.
 suspend fun storeAll(sensor: Connection, store: (id: String, reading: ByteArray) -> Unit) = sensor.use {
     sensor.messages().collect { reading ->
-        store(checkNotNull(sensor.messageId), reading) // It must skip an id that it already has.
-        sensor.confirm()
+        val id = checkNotNull(sensor.messageId)
+        store(id, reading) // It must skip an id that it already has.
+        sensor.confirm(id)
     }
 }

@@ -6,7 +6,6 @@ import hushwire.Identity
 import hushwire.PublicKey
 import hushwire.Trust
 import hushwire.connect
-import kotlin.time.Duration.Companion.seconds
 
 // `vault` stands for storage that a Keystore key encrypts.
 suspend fun report(address: String, vault: MutableMap<String, ByteArray>): String {
@@ -14,15 +13,19 @@ suspend fun report(address: String, vault: MutableMap<String, ByteArray>): Strin
     val trust = Trust.firstUse()
     vault[address]?.let { trust.add(PublicKey.fromBytes(it), name = address) }
     return try {
-        connect(address, me, trust) { closeTimeout = 30.seconds }.use { connection ->
-            connection.peer?.let { vault[address] = it.toBytes() }
+        connect(address, me, trust) { reconnect = true }.use { connection ->
+            // The server may be away. A first launch waits for it, and pins its key before sending anything.
+            if (address !in vault) {
+                connection.ping()
+                vault[address] = checkNotNull(connection.peer).toBytes()
+            }
             connection.send("battery: 80%")
         }
         "delivered"
     } catch (error: HushwireException) {
         when (error.kind) {
             ErrorKind.KEY_CHANGED -> "another device answered, with the key ${error.key?.fingerprint}"
-            else -> if (error.retryable) "try again later" else "failed: ${error.message}"
+            else -> "failed: ${error.message}"
         }
     }
 }

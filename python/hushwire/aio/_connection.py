@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Literal, final
 from .. import _native
 from .._errors import Error
 from .._events import Event, to_event
-from .._handles import FAILED, ChannelCalls, ConnectionCalls, LabelledChannel, is_closed_here, message_list
+from .._handles import ChannelCalls, ConnectionCalls, LabelledChannel, is_closed_here, message_list, trouble_of
 from .._types import Message, public
 from ._link import Link
 
@@ -27,6 +27,8 @@ LARGE = 32 << 10
 class _Messages(ChannelCalls):
     def __init__(self, link: Link, channel: _native.ChannelHandle[Literal[False]]) -> None:
         self._link, self._channel = link, channel
+        # How many tasks wait in `recv`.
+        self._receivers = 0
 
     async def send(self, message: Message, timeout: float | None = None) -> None:
         """Queues bytes, or text as UTF-8. It waits only while `send_buffer` is full. If cancelled, it sent nothing."""
@@ -44,11 +46,17 @@ class _Messages(ChannelCalls):
 
     async def recv(self, timeout: float | None = None) -> bytes | None:
         """Waits for the next message. `None` is a clean end. If cancelled, it took nothing."""
-        link = self._link
-        if timeout is None and monotonic() <= link.turn_ends and (message := self._channel.recv()) is not False:
+        link, task = self._link, asyncio.current_task()
+        if self._receivers:
+            self._channel.note_overlap()
+        if timeout is None and monotonic() <= link.turn_ends and (message := self._channel.recv(task)) is not False:
             link.took()
             return message
-        return await link.wait(self._channel.recv, timeout, self._channel.is_readable)
+        self._receivers += 1
+        try:
+            return await link.wait(functools.partial(self._channel.recv, task), timeout, self._channel.is_readable)
+        finally:
+            self._receivers -= 1
 
     async def flush(self, timeout: float | None = None) -> None:
         """Waits until everything sent on this channel is confirmed. Otherwise the error says how much is not."""
@@ -68,6 +76,12 @@ class _Messages(ChannelCalls):
         if message is None:
             raise StopAsyncIteration
         return message
+
+    def _task(self) -> object:
+        try:
+            return asyncio.current_task()
+        except RuntimeError:
+            return None
 
     def _changed(self) -> None:
         self._link.changed()
@@ -109,9 +123,9 @@ class Connection(_Messages, ConnectionCalls):
         super().__init__(link, link.connection.main())
         self._connection = link.connection
 
-    async def open_channel(self, label: str, one_way: bool = False, priority: int = 0) -> Channel:
-        """Opens a labelled channel. It takes no round trip."""
-        opening = functools.partial(self._connection.open_channel, label, one_way, priority)
+    async def open_channel(self, label: str, one_way: bool = False, priority: int = 0, whole: bool = False) -> Channel:
+        """Opens a labelled channel, with no round trip. If it is `whole`, only `finish` ends it cleanly."""
+        opening = functools.partial(self._connection.open_channel, label, one_way, priority, whole)
         return Channel(await self._link.wait(opening, None), self)
 
     async def accept_channel(self, timeout: float | None = None) -> Channel | None:
@@ -132,7 +146,7 @@ class Connection(_Messages, ConnectionCalls):
         await self._link.wait(functools.partial(self._connection.rekeyed, self._connection.start_rekey()), timeout)
 
     def rebind(self) -> None:
-        """Moves a UDP client to a new socket, as after a change of network, and otherwise does nothing."""
+        """After a change of network: moves a UDP client to a new socket, and ends a reconnecting client's back-off."""
         self._link.rebind()
         super().rebind()
 
@@ -154,9 +168,12 @@ class Connection(_Messages, ConnectionCalls):
             await self.close()
             return
         with contextlib.suppress(Error):
-            self._link.abandon(FAILED)
+            trouble = trouble_of(error)
+            if trouble is None:
+                self._connection.start_stop()
+            self._link.abandon(trouble)
             # A cancellation takes effect at once, and the close goes on in the background.
-            if isinstance(error, Exception):
+            if trouble is None or isinstance(error, Exception):
                 await self._link.wait_until_over()
 
     def __del__(self) -> None:

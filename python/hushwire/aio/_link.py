@@ -13,7 +13,7 @@ from collections.abc import Coroutine
 from time import monotonic
 from typing import Any, Callable, Literal, Optional, Protocol, TypeVar
 
-from .. import _native, _process
+from .. import _native, _process, _warnings
 from .._errors import Error
 from ._waiters import Check, Waiters
 
@@ -188,6 +188,7 @@ class Link:
 
     async def close(self, code: int, reason: str) -> None:
         self.connection.start_close(code, reason)
+        _warnings.pass_on()
         self.changed()
         await self.wait_until_over()
         self.is_reported = True
@@ -222,6 +223,7 @@ class Link:
             self.hang_up()
             if order == "dial" and self.dial is not None:
                 self.open(self.dial(self))
+            _warnings.pass_on()
             self._waiters.wake()
 
     def _opened(self, attempt: int, task: asyncio.Task[str | None]) -> None:

@@ -14,6 +14,7 @@ from .. import _native
 from .._errors import Error, make_error
 from .._events import Event, to_event
 from .._handles import Handle, is_closed_here
+from .._stats import ListenerStats
 from .._types import public
 from . import _unattended
 from ._connection import Connection
@@ -189,7 +190,7 @@ class Listener(Handle):
         """The oldest unread event, or `None`. It waits only if given a timeout, and for ever if that is `None`."""
         return await self._acceptor.waiters.until(self._acceptor.next_event, timeout) or None
 
-    def stats(self) -> dict[str, int]:
+    def stats(self) -> ListenerStats:
         """A snapshot of the counters. Later releases may add more."""
         return self._acceptor.gate.stats()
 

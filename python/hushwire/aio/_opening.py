@@ -7,7 +7,7 @@ from collections.abc import Coroutine, Generator
 from types import TracebackType
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from .. import _native
+from .. import _native, _warnings
 from .._keys import Identity, Trusted, identity_handle, optional_identity_handle, trust_handle
 from .._types import Options, address_text, public
 from . import _packets, _streams, _unattended
@@ -29,6 +29,7 @@ def connect(
 
     It completes only once each end has accepted the other's key. A client with no identity gets a throwaway one.
     With `reconnect` the connection outlives its links, and this completes even if nobody is listening yet.
+    With `keep_trying` it also outlives a refusal, a revocation, a wrong key and the listener's close.
     Use it with `await` or `async with`.
     """
 
@@ -45,6 +46,7 @@ def connect(
         except BaseException:
             link.abandon("the connect was cancelled")
             raise
+        _warnings.pass_on()
         return Connection(link)
 
     return Opening(connect())
@@ -59,6 +61,7 @@ def listen(address: str, *, identity: Identity, trust: Trusted, **options: Unpac
 
     async def listen() -> Listener:
         gate = _native.GateHandle(identity_handle(identity), trust_handle(trust), _native.Options(options))
+        _warnings.pass_on()
         target = _native.Address(address_text(address))
         port = await _packets.Port.bind(target, gate) if target.is_udp() else await _streams.Port.bind(target)
         return Listener(Acceptor(gate, port))

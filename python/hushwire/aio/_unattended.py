@@ -11,6 +11,7 @@ from collections.abc import AsyncGenerator
 from typing import TYPE_CHECKING
 
 from .. import _process
+from .._handles import trouble_of
 from ._link import Link
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ class Tenants:
                 return
         # `asyncio.run` is on its way out with this exception, unless it was being handled all along.
         error = sys.exc_info()[1]
-        self.abandon(_process.trouble_of(None if error is handled else error))
+        self.abandon(trouble_of(None if error is handled else error))
         for link in self.links.copy():
             await link.wait_until_over()
         _tenants.pop(self._loop, None)

@@ -7,6 +7,7 @@ import Foundation
 public final class Channel: Sendable {
     private let raw: RawChannel
     private let connection: RawConnection
+    private let receivers = Counter()
 
     init(_ raw: RawChannel, of connection: RawConnection) {
         self.raw = raw
@@ -40,16 +41,37 @@ public final class Channel: Sendable {
 
     /// The next message, or `nil` at a clean end. A call that times out or is cancelled has taken nothing.
     public func recv(timeout: Duration? = nil) async throws -> Data? {
+        if receivers.add(1) > 1 { raw.noteOverlap() }
+        defer { _ = receivers.add(-1) }
         if timeout == nil, case .ready(let message) = try atOnce(raw.recv) { return message }
         return try await connection.wait(timeout: timeout) { try raw.recv() }
     }
 
     /// The id of the message that `recv` gave last. No other message has it, and it is the same after a resend.
-    public var messageId: String? { try? raw.messageId() }
+    ///
+    /// Once two tasks have received at the same time it can't tell which is asking, and gives `nil` and a warning.
+    public var messageId: String? {
+        do {
+            return try call(raw.messageId)
+        } catch let error as HushwireError where error.kind == .invalidArgument {
+            giveWarning(warning: error.description)
+            return nil
+        } catch {
+            return nil
+        }
+    }
+
+    /// Whether a reconnecting client gave this channel's first messages to an earlier listener or connection.
+    public var startsMidway: Bool { raw.startsMidway() }
 
     /// Confirms every message received so far. It is needed only with `confirm: .manual`.
     public func confirm() throws {
-        try call(raw.confirm)
+        try call { try raw.confirm(id: nil) }
+    }
+
+    /// Confirms the message with this id and those before it.
+    public func confirm(_ id: String) throws {
+        try call { try raw.confirm(id: bounded(id)) }
     }
 
     /// Waits until everything sent so far is confirmed. Its errors, a timeout too, count the messages that are not.
@@ -72,8 +94,24 @@ public final class Channel: Sendable {
     }
 
     /// Lets go of the channel and frees its place. What was sent still goes out, and the connection's `close` answers
-    /// for it.
+    /// for it. A `whole` channel fails unless ``finish()`` came first.
     public func close() { raw.letGo() }
+
+    func closeAfterFailure() { raw.letGoFailed() }
+}
+
+/// Its lock is what makes it safe to share.
+private final class Counter: @unchecked Sendable {
+    private let lock = NSLock()
+    private var count = 0
+
+    /// Gives the new count.
+    func add(_ change: Int) -> Int {
+        lock.lock()
+        defer { lock.unlock() }
+        count += change
+        return count
+    }
 }
 
 extension Channel: AsyncSequence {

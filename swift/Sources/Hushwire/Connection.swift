@@ -63,9 +63,13 @@ public final class Connection: Sendable {
     public var state: State { State(rawValue: raw.state()) }
 
     /// Opens a channel, with no round trip. A higher `priority` is sent first.
-    public func openChannel(_ label: String, oneWay: Bool = false, priority: Int32 = 0) async throws -> Channel {
+    ///
+    /// If it is `whole`, only `finish` ends it cleanly.
+    public func openChannel(
+        _ label: String, oneWay: Bool = false, priority: Int32 = 0, whole: Bool = false
+    ) async throws -> Channel {
         let channel = try await raw.wait {
-            Attempt(try raw.tryOpenChannel(label: bounded(label), oneWay: oneWay, priority: priority))
+            Attempt(try raw.tryOpenChannel(label: bounded(label), oneWay: oneWay, priority: priority, whole: whole))
         }
         return Channel(channel, of: raw)
     }
@@ -106,7 +110,7 @@ public final class Connection: Sendable {
         try await raw.wait { Attempt(done: try raw.tryRekeyed(mark: mark)) }
     }
 
-    /// Moves a UDP client to a new socket, as after a change of network. On other connections it does nothing.
+    /// After a change of network: moves a UDP client to a new socket, and ends a reconnecting client's back-off.
     public func rebind() throws {
         try call(raw.rebind)
     }
@@ -184,8 +188,14 @@ extension Connection: AsyncSequence {
     /// The id of the message that `recv` gave last. No other message has it, and it is the same after a resend.
     public var messageId: String? { main.messageId }
 
+    /// Whether a reconnecting client gave the main channel's first messages to an earlier listener or connection.
+    public var startsMidway: Bool { main.startsMidway }
+
     /// Confirms every message received so far. It is needed only with `confirm: .manual`.
     public func confirm() throws { try main.confirm() }
+
+    /// Confirms the message with this id and those before it.
+    public func confirm(_ id: String) throws { try main.confirm(id) }
 
     /// Waits until everything sent so far on the main channel is confirmed.
     public func flush(timeout: Duration? = nil) async throws { try await main.flush(timeout: timeout) }

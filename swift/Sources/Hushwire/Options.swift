@@ -36,8 +36,10 @@ public struct Options: Sendable, CustomReflectable {
     public var ask: Bool?
     /// For a ``Session`` only: its carrier moves packets of up to 1,200 bytes, and may lose or reorder them.
     public var datagram: Bool?
-    /// For `connect` only: the connection outlives its links, and dials until an error is not retryable.
+    /// For `connect` only: the connection outlives its links, and dials until a trusted listener sends it away.
     public var reconnect: Bool?
+    /// `reconnect`, outliving also a refusal, a revocation, a wrong key and the listener's close.
+    public var keepTrying: Bool?
     /// How long a listener keeps a connection for a reconnecting client that is absent. Zero is not at all.
     public var resumeTimeout: Duration?
     /// How many connections a listener has at once, absent ones included.
@@ -57,6 +59,7 @@ public struct Options: Sendable, CustomReflectable {
         ask: Bool? = nil,
         datagram: Bool? = nil,
         reconnect: Bool? = nil,
+        keepTrying: Bool? = nil,
         resumeTimeout: Duration? = nil,
         maxConnections: Int? = nil
     ) {
@@ -73,6 +76,7 @@ public struct Options: Sendable, CustomReflectable {
         self.ask = ask
         self.datagram = datagram
         self.reconnect = reconnect
+        self.keepTrying = keepTrying
         self.resumeTimeout = resumeTimeout
         self.maxConnections = maxConnections
     }
@@ -86,8 +90,8 @@ public struct Options: Sendable, CustomReflectable {
                 "keepalive": keepalive as Any, "idleTimeout": idleTimeout as Any, "rekeyAfter": rekeyAfter as Any,
                 "maxMessage": maxMessage as Any, "sendBuffer": sendBuffer as Any, "memoryBudget": memoryBudget as Any,
                 "psk": psk.map { _ in "(secret)" } as Any, "confirm": confirm?.name as Any, "ask": ask as Any,
-                "datagram": datagram as Any, "reconnect": reconnect as Any, "resumeTimeout": resumeTimeout as Any,
-                "maxConnections": maxConnections as Any,
+                "datagram": datagram as Any, "reconnect": reconnect as Any, "keepTrying": keepTrying as Any,
+                "resumeTimeout": resumeTimeout as Any, "maxConnections": maxConnections as Any,
             ],
             displayStyle: .struct)
     }
@@ -107,6 +111,7 @@ public struct Options: Sendable, CustomReflectable {
             ask: ask,
             datagram: datagram,
             reconnect: reconnect,
+            keepTrying: keepTrying,
             resumeTimeout: resumeTimeout?.seconds,
             maxConnections: maxConnections.map(Int64.init))
     }

@@ -3,6 +3,7 @@
 /// Connects, runs `body`, and closes. It returns only once the peer has everything that was sent.
 ///
 /// If `body` throws, it closes with code 1, which lets a reconnecting peer come back, and throws the same error.
+/// Any loss then goes to standard error.
 public func withConnection<Result: Sendable>(
     _ address: String,
     identity: Identity? = nil,
@@ -18,6 +19,7 @@ public func withConnection<Result: Sendable>(
 /// Runs `body`, and closes the connection. It returns only once the peer has everything that was sent.
 ///
 /// If `body` throws, it closes with code 1, which lets a reconnecting peer come back, and throws the same error.
+/// Any loss then goes to standard error.
 public func withConnection<Result: Sendable>(
     _ connection: Connection,
     isolation: isolated (any Actor)? = #isolation,
@@ -27,7 +29,13 @@ public func withConnection<Result: Sendable>(
     do {
         result = try await body(connection)
     } catch {
-        try? await connection.leave()
+        do {
+            try await connection.leave()
+        } catch let loss as HushwireError {
+            giveWarning(warning: "a connection whose scope failed ended badly: \(loss)")
+        } catch {
+            // The task is cancelled. The close goes on in the background, and reports any loss itself.
+        }
         throw error
     }
     try await connection.close()
@@ -46,7 +54,7 @@ public func withChannel<Result: Sendable>(
     do {
         return try await body(channel)
     } catch {
-        try? channel.abort(code: 1)
+        channel.closeAfterFailure()
         throw error
     }
 }

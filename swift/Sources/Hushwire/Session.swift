@@ -70,9 +70,13 @@ public final class Session: Sendable {
     public var state: Connection.State { Connection.State(rawValue: connection.state()) }
 
     /// Opens a channel, with no round trip. A higher `priority` is sent first.
-    public func openChannel(_ label: String, oneWay: Bool = false, priority: Int32 = 0) throws -> Channel {
+    ///
+    /// If it is `whole`, only `finish` ends it cleanly.
+    public func openChannel(
+        _ label: String, oneWay: Bool = false, priority: Int32 = 0, whole: Bool = false
+    ) throws -> Channel {
         let channel = try call {
-            try connection.tryOpenChannel(label: bounded(label), oneWay: oneWay, priority: priority)
+            try connection.tryOpenChannel(label: bounded(label), oneWay: oneWay, priority: priority, whole: whole)
         }
         return Channel(try Attempt(channel).orWouldBlock())
     }
@@ -176,8 +180,14 @@ extension Session {
     /// The id of the message that `recv` gave last. No other message has it.
     public var messageId: String? { main.messageId }
 
+    /// Whether a reconnecting client gave the main channel's first messages to an earlier listener or connection.
+    public var startsMidway: Bool { main.startsMidway }
+
     /// Confirms every message received so far. It is needed only with `confirm: .manual`.
     public func confirm() throws { try main.confirm() }
+
+    /// Confirms the message with this id and those before it.
+    public func confirm(_ id: String) throws { try main.confirm(id) }
 
     /// Asks the peer to confirm, and gives whether everything sent on the main channel is confirmed.
     public func flush() throws -> Bool { try main.flush() }

@@ -45,9 +45,17 @@ extension Session {
         /// The id of the message that `recv` gave last. No other message has it.
         public var messageId: String? { try? raw.messageId() }
 
+        /// Whether a reconnecting client gave this channel's first messages to an earlier listener or connection.
+        public var startsMidway: Bool { raw.startsMidway() }
+
         /// Confirms every message received so far. It is needed only with `confirm: .manual`.
         public func confirm() throws {
-            try call(raw.confirm)
+            try call { try raw.confirm(id: nil) }
+        }
+
+        /// Confirms the message with this id and those before it.
+        public func confirm(_ id: String) throws {
+            try call { try raw.confirm(id: bounded(id)) }
         }
 
         /// Asks the peer to confirm, and gives whether everything sent is confirmed. It throws if a message is lost.

@@ -1,12 +1,9 @@
 //! What happens to connections that are still open when the program ends.
 
-use std::{
-    io::{self, Write},
-    time::Duration,
-};
+use std::time::Duration;
 
 use super::{Link, Sending, reactor::Reactor, wait::park_until};
-use crate::{Error, Result};
+use crate::{Error, Result, warnings::warn};
 
 /// Closes every connection of this process, waits for them all, and gives the losses that nobody has been told of.
 /// With `trouble` as the reason, the peers get code 1. Reconnecting clients come back either way.
@@ -23,7 +20,7 @@ pub fn close_all(trouble: Option<&str>) -> Result<Vec<Error>> {
 
 /// The last resort for a loss that no call is left to return.
 pub(super) fn report_loss(loss: &Error) {
-    let _ = writeln!(io::stderr(), "hushwire: a connection that was never closed ended badly: {loss}");
+    warn(&format!("a connection that was never closed ended badly: {loss}"));
 }
 
 /// Delivers what a program sent before it exited without closing. Whether it had finished is unknown, so the peer is

@@ -53,15 +53,15 @@ impl Link {
         self.lock().attach(opened);
     }
 
-    /// Moves a UDP client to a new socket.
+    /// Moves a UDP client to a new socket, and ends a reconnecting client's back-off.
     pub fn rebind(&self) -> Result<()> {
         let mut locked = self.enter()?;
         if let Some(server) = locked.wire.as_ref().and_then(Wire::server) {
             let opened = Opened::udp(server).map_err(|error| io_error("can't open a socket", &error))?;
             locked.use_wire(self.wire(opened)?);
-            locked.session.rebind();
-            locked.after(Sending::Control, now());
         }
+        locked.session.rebind();
+        locked.after(Sending::Control, now());
         Ok(())
     }
 

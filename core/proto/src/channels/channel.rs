@@ -1,6 +1,8 @@
 //! One channel: its two halves, and what each end knows of it.
 
-use super::{inbound::Inbound, outbound::Outbound};
+use std::time::Instant;
+
+use super::{inbound::Inbound, letting_go::HeldStop, outbound::Outbound, readers::Readers};
 use crate::{
     Error, Flow,
     frame::{Ending, Finish, Frame, Room},
@@ -19,8 +21,9 @@ impl ChannelId {
 #[derive(Clone, Copy, Debug, Default)]
 #[must_use]
 pub struct ChannelOptions {
-    pub(super) one_way: bool,
-    pub(super) priority: i32,
+    pub(crate) one_way: bool,
+    pub(crate) priority: i32,
+    pub(crate) whole: bool,
 }
 
 impl ChannelOptions {
@@ -39,6 +42,12 @@ impl ChannelOptions {
         Self { priority, ..self }
     }
 
+    /// Whether the messages mean something only all together, as the pieces of a file do. Then only `finish` is a clean
+    /// end, and the channel fails at both ends if a restarted listener has missed its start.
+    pub fn whole(self, whole: bool) -> Self {
+        Self { whole, ..self }
+    }
+
     /// The directions that such a channel has, at the end that opened it or at the other.
     pub(crate) fn flows(self, is_opener: bool) -> impl Iterator<Item = Flow> {
         let both = if is_opener { [Flow::Out, Flow::In] } else { [Flow::In, Flow::Out] };
@@ -54,6 +63,7 @@ pub(crate) struct Channel {
     pub(super) options: ChannelOptions,
     pub outbound: Outbound,
     pub inbound: Inbound,
+    pub readers: Readers,
     /// The peer knows of it.
     pub(super) announced: bool,
     /// The application knows of it, and then has let go of it.
@@ -65,6 +75,9 @@ pub(crate) struct Channel {
     pub(super) continues: bool,
     /// The ping whose answer will show that the peer has all of this channel's frames.
     pub(super) receipt: Option<u64>,
+    /// For a `whole` channel, the ping whose answer will show that the peer has our `FINISH`.
+    pub(super) finish_receipt: Option<u64>,
+    pub(super) held_stop: Option<Box<HeldStop>>,
     /// When it last sent, for taking turns.
     pub(super) turn: u64,
 }
@@ -78,7 +91,12 @@ impl Channel {
 
     pub(super) fn close(&mut self, error: &Error) {
         self.outbound.finish(Finish::Closing);
-        self.inbound.discard(error.clone(), None);
+        self.inbound.discard(self.inbound.failure().unwrap_or(error).clone(), None);
+    }
+
+    /// Moves the count of confirmed messages as far as the readers allow.
+    pub fn update_confirmed(&mut self, now: Instant) {
+        self.inbound.confirm(self.readers.confirmed(now));
     }
 
     /// `close`, with the likeliest reason if the peer closed without having taken anything from this channel.
@@ -89,8 +107,14 @@ impl Channel {
         ignored.then(|| close.clone().at(hint()))
     }
 
+    /// Whether nothing more will come or be confirmed, and the peer may know that.
+    pub fn is_drained(&self) -> bool {
+        self.inbound.is_drained() && self.held_stop.is_none()
+    }
+
     pub(super) fn is_settled(&self) -> bool {
-        self.announced && self.accepted && self.outbound.is_settled() && self.inbound.is_settled()
+        let is_done = self.outbound.is_settled() && self.inbound.is_settled() && self.held_stop.is_none();
+        self.announced && self.accepted && is_done
     }
 
     pub(super) fn write_continue(&self, room: &mut Room<'_>) {

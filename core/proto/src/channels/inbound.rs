@@ -143,6 +143,16 @@ impl Inbound {
         self.window.release();
     }
 
+    /// Tells the peer of a `discard` that was made without a `stop`.
+    pub fn stop(&mut self, ending: Ending) {
+        (self.owes_stop, self.stop) = (true, Some(ending));
+    }
+
+    /// The error that follows the last message, if one does.
+    pub fn failure(&self) -> Option<&Error> {
+        if let Some(End::Failed(error)) = &self.end { Some(error) } else { None }
+    }
+
     #[inline]
     pub fn has_message(&self) -> bool {
         self.taken < self.complete
@@ -175,8 +185,18 @@ impl Inbound {
         self.end.clone()
     }
 
-    pub fn confirm(&mut self) {
-        self.confirmed = self.taken.min(self.complete);
+    /// Confirms the first `count` messages, which the application has taken.
+    pub fn confirm(&mut self, count: u64) {
+        self.confirmed = count.min(self.complete).max(self.confirmed);
+    }
+
+    pub fn confirmed(&self) -> u64 {
+        self.confirmed
+    }
+
+    /// Whether the first messages went to an earlier server.
+    pub fn starts_midway(&self) -> bool {
+        self.skipped > 0
     }
 
     /// How much more the peer may send.
@@ -305,6 +325,11 @@ impl Inbound {
 impl Inbound {
     pub fn position(&self) -> u64 {
         self.received().saturating_sub(self.earlier.1)
+    }
+
+    /// Whether some of the peer's stream has come, and its end has not.
+    pub fn is_under_way(&self) -> bool {
+        self.received() > 0 && matches!(self.end, None | Some(End::Closing))
     }
 
     pub fn held(&self) -> usize {

@@ -4,8 +4,10 @@
 
 mod channel;
 mod inbound;
+mod letting_go;
 mod outbound;
 mod permits;
+mod readers;
 mod resume;
 mod window;
 
@@ -20,7 +22,9 @@ use channel::Channel;
 pub use channel::{ChannelId, ChannelOptions};
 pub(crate) use inbound::End;
 use inbound::Inbound;
+pub(crate) use letting_go::Parting;
 use outbound::{DATA_OVERHEAD, Outbound};
+pub use readers::ReaderId;
 
 use crate::{
     Error, ErrorKind, Result, Role,
@@ -60,7 +64,7 @@ pub(crate) struct Channels {
     allowance: u64,
     allowance_told: u64,
     repeat_allowance: bool,
-    /// The unconfirmed messages of forgotten channels, and a refusal that caused some.
+    /// The unconfirmed messages of forgotten channels, and a failure that caused some.
     lost: u64,
     lost_to: Option<Error>,
     turn: u64,
@@ -68,6 +72,8 @@ pub(crate) struct Channels {
     closed: Option<Error>,
     resumable: bool,
     paused: bool,
+    /// It rises whenever a stream is known to have got further, either way.
+    pub advances: u64,
 }
 
 impl Channels {
@@ -93,6 +99,7 @@ impl Channels {
             closed: None,
             resumable: false,
             paused: false,
+            advances: 0,
         };
         let main = channels.insert(0, "", ChannelOptions::new(), now);
         (main.announced, main.accepted) = (true, true);
@@ -130,38 +137,48 @@ impl Channels {
         Poll::Ready(Ok(ChannelId(channel.handle)))
     }
 
+    pub fn has_unaccepted(&self) -> bool {
+        !self.unaccepted.is_empty()
+    }
+
     pub fn accept(&mut self) -> Option<ChannelId> {
         let id = ChannelId(self.unaccepted.pop_front()?);
         self.get(id).ok()?.accepted = true;
         Some(id)
     }
 
-    /// The channel's number and the message's, for the one that was taken last. Only a client's numbers outlast a
-    /// server.
-    pub fn last_taken(&mut self, id: ChannelId) -> Result<Option<(u64, u64)>> {
+    /// The channel's number in message ids. Only a client's numbers outlast a server, so it uses its own throughout.
+    pub fn number_in_ids(&mut self, id: ChannelId) -> Result<u64> {
         let role = self.role;
-        let channel = self.get(id)?;
-        let number = if role == Role::Server { channel.id } else { channel.handle };
-        Ok(channel.inbound.last_taken().map(|count| (number, count)))
+        self.get(id).map(|channel| if role == Role::Server { channel.id } else { channel.handle })
     }
 
-    /// The application has let go of a channel. What it sent still goes out; the peer learns that nobody reads.
-    pub fn release(&mut self, id: ChannelId) {
-        if let Some(channel) = self.retired.remove(&id.0) {
-            self.forget(&channel);
-        } else if let Ok(channel) = self.get(id) {
-            let error = Error::new(ErrorKind::Closed, "the channel is closed");
-            channel.released = true;
-            channel.outbound.finish(Finish::Complete);
-            channel.inbound.discard(error, Some(Ending::because(Ending::APPLICATION)));
+    /// Ends our direction after what is queued. A `whole` stream that has failed says so, since no more calls may come.
+    pub fn finish(&mut self, id: ChannelId) -> Result<()> {
+        let channel = self.get(id)?;
+        channel.outbound.finish(Finish::Complete);
+        if channel.options.whole && channel.outbound.unconfirmed() > 0 {
+            channel.outbound.report_loss()
+        } else {
+            Ok(())
         }
     }
 
-    /// This end is closing: it finishes what it sends and takes nothing more.
-    pub fn close(&mut self, error: Error) {
-        self.active.iter_mut().for_each(|channel| channel.close(&error));
-        self.unaccepted.clear();
-        self.closed = Some(error);
+    /// Ends the labelled channels that hold a message which `check` turns down. The peer has yet to hear of any channel
+    /// on this link, and never hears of these.
+    pub fn drop_oversized(&mut self, check: impl Fn(usize) -> Result<()>) {
+        let mut index = 1;
+        while let Some(channel) = self.active.get_mut(index) {
+            let Err(error) = check(channel.outbound.longest()) else {
+                index += 1;
+                continue;
+            };
+            let error = error.at(format_args!("on the channel {:?}", channel.label));
+            channel.outbound.kill(error.clone(), None);
+            channel.inbound.end(End::Failed(error));
+            let channel = self.active.remove(index);
+            self.put_away(channel);
+        }
     }
 
     /// The peer is closing, so it will never hear of the channels that we have not announced.
@@ -179,20 +196,21 @@ impl Channels {
         self.active.iter().find_map(|channel| channel.explain(close)).unwrap_or_else(|| close.clone())
     }
 
-    /// The connection is over. Whole messages can still be taken, unless they are to be distrusted.
-    pub fn end(&mut self, error: &Error, distrust: bool) {
+    /// The connection is over. Whole messages can still be taken.
+    pub fn end(&mut self, error: &Error) {
         for channel in &mut self.active {
             channel.outbound.kill(error.clone(), None);
             channel.inbound.end(End::Failed(error.clone()));
-            if distrust {
-                channel.inbound.discard(error.clone(), None);
-            }
         }
-        if distrust {
-            let unread = self.retired.values_mut().filter(|channel| channel.inbound.has_message());
-            unread.for_each(|channel| channel.inbound.discard(error.clone(), None));
-            self.unaccepted.clear();
+    }
+
+    /// Drops all that the peer sent and the application has not taken.
+    pub fn distrust(&mut self, error: &Error) {
+        let unread = self.retired.values_mut().filter(|channel| channel.inbound.has_message());
+        for channel in self.active.iter_mut().chain(unread) {
+            channel.inbound.discard(error.clone(), None);
         }
+        self.unaccepted.clear();
     }
 
     /// Handles a frame that concerns channels.
@@ -206,21 +224,26 @@ impl Channels {
                     Finish::Complete => End::Finished,
                     Finish::Closing => End::Closing,
                     Finish::Abandoned => {
-                        End::Failed(Ending::by_application(1, "it was dropped unfinished")?.to_error("channel"))
+                        End::Failed(Ending::with_reason(1, "it was dropped unfinished").to_error("channel"))
                     }
                 };
-                self.with(channel, |c| c.inbound.on_finish(count, end))
+                self.with(channel, |c| {
+                    // With nothing unconfirmed, the client has nothing to bring to another handler.
+                    if count == c.inbound.confirmed() {
+                        c.tell_stop();
+                    }
+                    c.inbound.on_finish(count, end)
+                })
             }
             Frame::Ask { channel, count } => self.update(channel, |c| c.inbound.on_ask(count)),
             Frame::Stop { channel, ending } => {
                 self.update(channel, |c| c.outbound.kill(ending.to_error("channel"), None))
             }
-            Frame::Reset { channel, ending } => {
-                self.update(channel, |c| c.inbound.end(End::Failed(ending.to_error("channel"))))
-            }
-            Frame::Open { channel, one_way, priority, label } => {
-                self.on_open(channel, label, ChannelOptions { one_way, priority }, now)
-            }
+            Frame::Reset { channel, ending } => self.update(channel, |c| {
+                c.tell_stop();
+                c.inbound.end(End::Failed(ending.to_error("channel")));
+            }),
+            Frame::Open { channel, options, label } => self.on_open(channel, label, options, now),
             Frame::Allow { total } => {
                 if self.allowed > 0 {
                     self.allowed = self.allowed.max(total);
@@ -228,16 +251,16 @@ impl Channels {
                 Ok(())
             }
             Frame::Position { channel, offset } => self.on_position(channel, offset),
-            Frame::Continue { channel, count } if self.role == Role::Server => self.with(channel, |c| {
-                let unused = c.inbound.on_continue(count) && c.outbound.on_continue();
-                unused.then_some(()).ok_or_else(|| Error::protocol("a channel continued after it had been used"))
-            }),
+            Frame::Continue { channel, count } if self.role == Role::Server => {
+                self.with(channel, |c| c.on_continue(count))
+            }
             _ => Err(Error::protocol("a handshake frame after the handshake")),
         }
     }
 
     #[inline]
     pub fn on_data(&mut self, channel: u64, piece: Piece<'_>, max_message: usize) -> Result<()> {
+        self.advances += 1;
         self.with(channel, |c| c.inbound.on_data(piece, max_message))
     }
 
@@ -273,9 +296,9 @@ impl Channels {
             if !room.fits_control() {
                 return false;
             }
-            let Channel { id, options: ChannelOptions { one_way, priority }, ref label, .. } = *channel;
+            let Channel { id, options, ref label, .. } = *channel;
             if !channel.announced && self.announced < self.allowed {
-                room.put(Frame::Open { channel: id, one_way, priority, label });
+                room.put(Frame::Open { channel: id, options, label });
                 channel.write_continue(room);
                 channel.announced = true;
                 self.announced += 1;
@@ -319,7 +342,25 @@ impl Channels {
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        earliest(self.active.iter().map(|channel| channel.inbound.deadline()))
+        earliest(self.active.iter().map(|channel| {
+            let stop = channel.held_stop.as_ref().map(|held| held.due);
+            earliest([channel.inbound.deadline(), channel.readers.deadline(), stop])
+        }))
+    }
+
+    /// Acts on what has been put off until `now`, and gives whether there may be confirmations to send.
+    pub fn release_held(&mut self, now: Instant) -> bool {
+        let mut confirms = false;
+        for channel in &mut self.active {
+            if channel.held_stop.as_ref().is_some_and(|held| held.due <= now) {
+                channel.tell_stop();
+            }
+            if channel.readers.deadline().is_some_and(|due| due <= now) {
+                channel.update_confirmed(now);
+                confirms = true;
+            }
+        }
+        confirms
     }
 
     /// A stalled message ends its channel. If the client will send it again, that fails the connection instead.
@@ -361,9 +402,9 @@ impl Channels {
         self.sum(|channel| u64::from(channel.id == 0 || !channel.is_settled()))
     }
 
-    /// The longest message that waits, before any has been written.
-    pub fn longest(&self) -> usize {
-        self.active.iter().map(|channel| channel.outbound.longest()).max().unwrap_or(0)
+    /// The longest message that waits on the main channel, before any has been written.
+    pub fn longest_on_main(&self) -> usize {
+        self.active[0].outbound.longest()
     }
 
     /// The unconfirmed messages that `close` has to answer for. The main channel's are never excused by an error
@@ -422,12 +463,15 @@ impl Channels {
             options,
             outbound,
             inbound: Inbound::new(self.budget.as_ref().map(Budget::account), now),
+            readers: Default::default(),
             announced: false,
             accepted: false,
             released: false,
             denied: false,
             continues: false,
             receipt: None,
+            finish_receipt: None,
+            held_stop: None,
             turn: 0,
         });
         self.next_handle += 1;
@@ -440,6 +484,11 @@ impl Channels {
     fn retire(&mut self, mut liveness: Option<&mut Liveness>) {
         let mut index = 1;
         while let Some(channel) = self.active.get_mut(index) {
+            if let Some(liveness) = &mut liveness
+                && (self.resumable && channel.options.whole && channel.outbound.has_finished())
+            {
+                channel.finish_receipt.get_or_insert_with(|| liveness.ping());
+            }
             let settled = channel.is_settled();
             channel.receipt.take_if(|_| !settled);
             let mut has_receipt = |liveness: &mut &mut Liveness| {
@@ -466,7 +515,7 @@ impl Channels {
 
     fn forget(&mut self, channel: &Channel) {
         self.lost += channel.outbound.owed();
-        self.lost_to = self.lost_to.take().or_else(|| channel.outbound.denial().cloned());
+        self.lost_to = self.lost_to.take().or_else(|| channel.outbound.own_failure().cloned());
     }
 
     fn owes_allowance(&self) -> bool {

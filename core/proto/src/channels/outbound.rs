@@ -13,6 +13,12 @@ use crate::{
 /// The most that a `DATA` frame adds to its bytes.
 pub(super) const DATA_OVERHEAD: usize = 4 + MAX_VARINT;
 
+/// The most bytes in one `send_many`, which is also the most that `max_message` can be.
+const MAX_BATCH: usize = 1 << 30;
+
+/// The most bytes that the length before such a message takes.
+const MAX_LENGTH: usize = 5;
+
 pub(crate) struct Outbound {
     queue: Backlog,
     /// Messages stay in the queue until they are confirmed, and not only until they are written.
@@ -21,6 +27,8 @@ pub(crate) struct Outbound {
     front: u64,
     offset: u64,
     credit: u64,
+    /// The furthest offset that the peer has said it had come to, when a link was resumed.
+    reached: u64,
     /// Messages accepted from the application, and those among them that are confirmed.
     pub sent: u64,
     confirmed: u64,
@@ -30,10 +38,14 @@ pub(crate) struct Outbound {
     state: State,
     /// The application knows of any loss here, because it caused it or was told, so `close` need not say so again.
     excused: bool,
+    /// The stream had to arrive whole and has not, so even its confirmed messages count as lost.
+    spoilt: bool,
 }
 
 enum State {
     Open,
+    /// The application has failed. The stream ends with a reset, or with the connection if that is left first.
+    Suspended,
     Finishing(Finish),
     Finished(Finish),
     /// Nothing more will be sent or confirmed. If this end is the cause, there is a `reset` to tell the peer of.
@@ -52,12 +64,14 @@ impl Outbound {
             front: 0,
             offset: 0,
             credit: BASE_WINDOW,
+            reached: 0,
             sent: 0,
             confirmed: 0,
             ask: 0,
             asked: 0,
             state: State::Open,
             excused: false,
+            spoilt: false,
         }
     }
 
@@ -67,16 +81,23 @@ impl Outbound {
         match &self.state {
             State::Open => {}
             State::Dead { .. } => return Poll::Ready(self.report_loss()),
+            State::Suspended => return Poll::Ready(Err(Error::new(ErrorKind::Closed, "the channel is closed"))),
             _ => return Poll::Ready(Err(Error::new(ErrorKind::Closed, "can't send on a channel after `finish`"))),
         }
-        let len = messages.iter().fold(self.queue.len(), |len, message| len.saturating_add(message.as_ref().len()));
-        if !self.queue.is_empty() && len >= buffer {
+        let len = messages.iter().fold(0, |len: usize, message| len.saturating_add(message.as_ref().len()));
+        if len > MAX_BATCH {
+            return Poll::Ready(Err(too_much(len, "are over the limit of 1 GiB for one call")));
+        }
+        if !self.queue.is_empty() && self.queue.len() + len >= buffer {
             if self.keeps {
                 self.ask();
             }
             return Poll::Pending;
         }
         let tail = self.queue.tail();
+        if tail.try_reserve(len.saturating_add(messages.len().saturating_mul(MAX_LENGTH))).is_err() {
+            return Poll::Ready(Err(too_much(len, "are more than this process has memory to queue")));
+        }
         messages.iter().for_each(|message| tail.put_counted(message.as_ref()));
         self.sent += messages.len() as u64;
         Poll::Ready(Ok(()))
@@ -90,7 +111,7 @@ impl Outbound {
 
     pub fn poll_confirmed(&mut self, count: u64) -> Poll<Result<()>> {
         match &self.state {
-            _ if self.confirmed >= count => Poll::Ready(Ok(())),
+            _ if self.confirmed >= count && !self.spoilt => Poll::Ready(Ok(())),
             State::Dead { error, .. } => {
                 self.excused = true;
                 Poll::Ready(Err(error.clone().into_unconfirmed(self.unconfirmed())))
@@ -99,14 +120,15 @@ impl Outbound {
         }
     }
 
-    fn report_loss(&mut self) -> Result<()> {
+    /// Fails if nothing more can be sent or confirmed.
+    pub fn report_loss(&mut self) -> Result<()> {
         let State::Dead { error, .. } = &self.state else { return Ok(()) };
         self.excused = true;
         Err(error.clone().with_unconfirmed(self.unconfirmed()))
     }
 
     pub fn unconfirmed(&self) -> u64 {
-        self.sent - self.confirmed
+        if self.spoilt { self.sent } else { self.sent - self.confirmed }
     }
 
     /// The unconfirmed messages that `close` has to answer for.
@@ -114,10 +136,11 @@ impl Outbound {
         if self.excused { 0 } else { self.unconfirmed() }
     }
 
-    /// The refusal that left messages unconfirmed, if there was one.
-    pub fn denial(&self) -> Option<&Error> {
+    /// Why messages were left unconfirmed, if the reason is this channel's own and not the connection's.
+    pub fn own_failure(&self) -> Option<&Error> {
         let State::Dead { error, .. } = &self.state else { return None };
-        (error.kind() == ErrorKind::Denied && self.unconfirmed() > 0).then_some(error)
+        let is_own = self.spoilt || matches!(error.kind(), ErrorKind::Denied | ErrorKind::TooLarge);
+        (is_own && self.unconfirmed() > 0).then_some(error)
     }
 
     /// The bytes that have yet to be written.
@@ -149,9 +172,30 @@ impl Outbound {
     }
 
     pub fn finish(&mut self, how: Finish) {
-        if self.is_open() {
+        if matches!((&self.state, how), (State::Open, _) | (State::Suspended, Finish::Closing)) {
             self.state = State::Finishing(how);
         }
+    }
+
+    pub fn suspend(&mut self) {
+        if self.is_open() {
+            self.state = State::Suspended;
+        }
+    }
+
+    /// Whether `FINISH` has been written.
+    pub fn has_finished(&self) -> bool {
+        matches!(self.state, State::Finished(_))
+    }
+
+    pub fn is_dead(&self) -> bool {
+        matches!(self.state, State::Dead { .. })
+    }
+
+    /// [`kill`](Self::kill), for a stream that is worth nothing unless it is whole.
+    pub fn spoil(&mut self, error: Error, reset: Ending) {
+        self.kill(error, Some(reset));
+        (self.spoilt, self.excused) = (true, false);
     }
 
     /// Drops what is queued. With a `reset`, this end is the cause and the peer is told.
@@ -260,6 +304,13 @@ impl Outbound {
         Ok(())
     }
 
+    /// Notes the `offset` that the peer has received up to, and gives whether that is further than was known.
+    pub fn reach(&mut self, offset: u64) -> bool {
+        let is_news = offset > self.reached.max(self.front);
+        self.reached = self.reached.max(offset);
+        is_news
+    }
+
     pub fn repeat_control(&mut self) {
         self.asked = 0;
         match &mut self.state {
@@ -277,7 +328,7 @@ impl Outbound {
     /// Starts a new stream at the first unconfirmed message. Gives how many messages had been written whole.
     pub fn restart(&mut self) -> u64 {
         let written = self.messages().take_while(|&(end, _)| end <= self.offset).count();
-        (self.front, self.offset, self.credit) = (0, 0, BASE_WINDOW);
+        (self.front, self.offset, self.reached, self.credit) = (0, 0, 0, BASE_WINDOW);
         if let State::Dead { reset, .. } = &mut self.state {
             reset.get_or_insert_with(|| Ending::because(Ending::APPLICATION));
         }
@@ -312,4 +363,9 @@ impl Outbound {
             Some((end - (runs[0].0.len() + runs[1].0.len()) as u64, message))
         })
     }
+}
+
+#[cold]
+fn too_much(len: usize, why: &str) -> Error {
+    Error::new(ErrorKind::TooLarge, format!("{len} bytes of messages {why}; send them in smaller lots"))
 }

@@ -24,10 +24,10 @@ impl Channels {
         }
     }
 
-    /// A refusal that has left messages unconfirmed.
-    pub fn denial(&self) -> Option<&Error> {
+    /// A channel's own failure that has left messages unconfirmed.
+    pub fn own_failure(&self) -> Option<&Error> {
         let mut known = self.active.iter().chain(self.retired.values());
-        known.find_map(|channel| channel.outbound.denial()).or(self.lost_to.as_ref())
+        known.find_map(|channel| channel.outbound.own_failure()).or(self.lost_to.as_ref())
     }
 
     /// The label of the channel that a frame names.

@@ -2,13 +2,14 @@
 
 use std::mem;
 
-use super::{Keys, Peer, Phase, Session, ending::closed, reconnect::Resumption};
+use super::{Keys, Peer, Phase, Session, ending::closed, messages::check_length, reconnect::Resumption};
 use crate::{
     Error, ErrorKind, Event, EventKind, PublicKey, Result, Role, Verdict, Vetting,
     crypto::schedule::conversation_name,
     frame::{Ending, Frame, Proof, Resume, Settings, Token},
     handshake::{self, Agreed},
     keyring::Keyring,
+    policy::weigh_refusal,
     proof,
     quic::Quic,
     record,
@@ -20,6 +21,8 @@ use crate::{
 #[derive(Default)]
 pub(super) struct Candidate {
     pub key: Option<PublicKey>,
+    /// The policy has admitted that key.
+    pub is_trusted: bool,
     pub name: Option<String>,
     pub settings: Option<Settings>,
 }
@@ -95,8 +98,6 @@ impl Session {
     /// Asks the policy about the proved key. While the application is deciding, this is called again and again.
     pub(super) fn judge(&mut self) -> Result<()> {
         let peer = self.candidate.key.ok_or_else(handshake::failed)?;
-        // Trust on first use would learn a key that has just been removed all over again.
-        self.check_trust()?;
         match (self.vet(&peer)?, self.role) {
             (Vetting::Waiting, _) => {
                 self.phase = Phase::Vetting;
@@ -110,11 +111,13 @@ impl Session {
             }
             _ => {}
         }
+        // Trust on first use would learn a key that has just been removed all over again.
+        self.check_trust()?;
         let Self { config, .. } = self;
         // Until `connect` returns, its caller has no way to hear the question, so there the error asks it.
         let pauses = config.options.ask && !(config.driven && self.role == Role::Client);
         match config.policy.admit(&peer, config.host.as_deref(), config.options.ask) {
-            Verdict::Trusted(name) => self.candidate.name = name,
+            Verdict::Trusted(name) => (self.candidate.is_trusted, self.candidate.name) = (true, name),
             Verdict::Unknown(error) if pauses => {
                 if !matches!(self.phase, Phase::Asking(_)) {
                     self.events.push(Event::new(EventKind::UnknownPeer, Some(peer)));
@@ -122,7 +125,9 @@ impl Session {
                 self.phase = Phase::Asking(error);
                 return Ok(());
             }
-            Verdict::Unknown(error) | Verdict::Rejected(error) => return Err(error),
+            Verdict::Unknown(error) | Verdict::Rejected(error) => {
+                return Err(weigh_refusal(&*config.policy, &peer, error));
+            }
         }
         self.go_on(&peer)
     }
@@ -131,8 +136,10 @@ impl Session {
     fn judge_again(&mut self) -> Result<()> {
         let Some(peer) = self.candidate.key.filter(|_| self.has_liaison()) else { return Ok(()) };
         match self.config.policy.admit(&peer, self.config.host.as_deref(), false) {
-            Verdict::Trusted(name) => self.candidate.name = name,
-            Verdict::Unknown(error) | Verdict::Rejected(error) => return Err(error),
+            Verdict::Trusted(name) => (self.candidate.is_trusted, self.candidate.name) = (true, name),
+            Verdict::Unknown(error) | Verdict::Rejected(error) => {
+                return Err(weigh_refusal(&*self.config.policy, &peer, error));
+            }
         }
         Ok(())
     }
@@ -223,16 +230,18 @@ impl Session {
             leases.end(&Error::new(ErrorKind::Closed, message));
         }
         let (exporter, acceptance) = kept.unwrap_or_else(|| (keys.rekeyer.epoch.exporter(), *keys.rekeyer.binding()));
-        self.peer = Some(Peer { key, name, max_message: settings.max_message, exporter, conversation, acceptance });
+        let max_message = settings.max_message;
+        self.peer = Some(Peer { key, name, max_message, exporter, conversation, acceptance, is_disowned: false });
         self.phase = Phase::Established;
         self.liveness.begin(settings.prompt, self.now);
         self.start_trust_timer();
         self.review();
         self.report(event, None);
-        match event {
-            EventKind::Resumed => Ok(()),
-            _ => self.check_message(self.channels.longest()),
+        if event == EventKind::Resumed {
+            return Ok(());
         }
+        self.channels.drop_oversized(|len| check_length(len, &self.config.options, Some(max_message)));
+        self.check_message(self.channels.longest_on_main())
     }
 
     fn settings(&self, resume: Option<Resume>) -> Settings {
@@ -240,7 +249,7 @@ impl Session {
         Settings { max_message: self.config.options.max_message as u64, prompt, resume }
     }
 
-    fn their_settings(&self) -> Result<Settings> {
+    pub(super) fn their_settings(&self) -> Result<Settings> {
         self.candidate.settings.ok_or_else(|| Error::protocol("no settings in the handshake"))
     }
 

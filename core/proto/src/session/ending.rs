@@ -12,6 +12,7 @@ use std::{
 use super::{Phase, Session, State};
 use crate::{
     Error, ErrorKind, Event, EventKind, Result, Role,
+    error::CONFIRM_HINT,
     frame::{Ending, Frame, Room},
     handshake,
     queue::ByteQueue,
@@ -32,6 +33,8 @@ pub(super) struct Closing {
     pub ending: Ending,
     pub told: bool,
     pub deadline: Instant,
+    /// What calls that receive get from now on.
+    error: Error,
 }
 
 impl Closing {
@@ -67,8 +70,14 @@ impl Session {
             return;
         }
         let deadline = self.now + self.config.options.close_timeout;
-        self.closing = Some(Closing { ending, told: false, deadline });
-        self.channels.close(closed());
+        // Another reader must not take this close for the end of a stream that has broken off.
+        let peers_failure = self.peer_close_error().filter(|close| close.code() != Some(0));
+        let error = self.failure().cloned().or(peers_failure).unwrap_or_else(closed);
+        let unfinished = self.channels.close(&error, ending.again.is_some());
+        if ending.code == 0 && ending.again.is_none() && !self.has_ended() {
+            unfinished.iter().for_each(|label| self.warn_of_unfinished(label));
+        }
+        self.closing = Some(Closing { ending, told: false, deadline, error });
         self.datagrams.discard_incoming();
         if let Some(linger) = &mut self.timers.linger {
             linger.until = linger.until.min(deadline);
@@ -98,8 +107,8 @@ impl Session {
             count => {
                 let cause = self.peer_close_error().map(|close| self.channels.explain(&close));
                 let loss = cause.unwrap_or_else(|| error.clone()).into_unconfirmed(count);
-                let denial = self.channels.denial().filter(|_| loss.retryable());
-                Err(denial.map_or(loss, |denial| denial.clone().into_unconfirmed(count)))
+                let own = self.channels.own_failure().filter(|_| loss.retryable());
+                Err(own.map_or(loss, |failure| failure.clone().into_unconfirmed(count)))
             }
         })
     }
@@ -121,7 +130,7 @@ impl Session {
         match self.peer_close_error() {
             _ if self.outlive(&error) => self.settle(Ok(())),
             Some(close) if self.channels.all(|channel| channel.inbound.has_ended()) => self.end(close, true, None),
-            _ if self.closing.is_some() && self.channels.owed() == 0 => self.end(closed(), true, None),
+            _ if self.is_done_sending() => self.end(closed(), true, None),
             _ => self.end(error, false, None),
         }
     }
@@ -135,7 +144,8 @@ impl Session {
 
     /// Ends the session at once, and tells the peer the kind of the cause.
     pub(super) fn give_up(&mut self, error: Error) {
-        let ending = Ending::of_failure(&error);
+        let has_claim = self.candidate.settings.is_some_and(|settings| settings.resume.is_some());
+        let ending = Ending::of_failure(&error, self.role == Role::Server && (has_claim || self.is_resumable()));
         self.end(error, false, Some(ending));
     }
 
@@ -192,7 +202,10 @@ impl Session {
     /// The peer gave up during the handshake. It may be anyone, so it can't claim that our trust was withdrawn or the
     /// like, and its words are dropped.
     pub(super) fn on_refusal(&mut self, ending: &Ending) {
-        let error = match (ending.cause, self.role) {
+        let passing = ending.passing_refusal();
+        let was_revoked = self.candidate.is_trusted && self.resumption().is_some_and(|state| state.was_revoked);
+        let error = match (passing.as_ref().unwrap_or(ending).cause, self.role) {
+            (Ending::UNTRUSTED, _) if was_revoked => Ending::because(Ending::REVOKED).to_error("connection"),
             (Ending::UNTRUSTED, _) if self.config.throwaway => Error::new(
                 ErrorKind::Refused,
                 "the server doesn't trust our key, which is a throwaway one; give an identity that it trusts",
@@ -210,7 +223,7 @@ impl Session {
             (Ending::TIMEOUT | Ending::PROTOCOL | Ending::LOCAL | Ending::FULL, _) => ending.to_error("handshake"),
             _ => Error::new(ErrorKind::Truncated, "the peer closed the connection during the handshake; try again"),
         };
-        self.lose_link(error);
+        self.lose_link(if passing.is_some() { error.in_doubt("its") } else { error });
     }
 
     /// Fails with `result`'s error, or else ends the session if its close is complete.
@@ -225,6 +238,10 @@ impl Session {
 
     fn continue_closing(&mut self) {
         let (established, has_token) = (self.is_established(), self.has_token());
+        let is_drained = self.channels.all(|channel| channel.is_drained());
+        if self.peer_close.is_some() && (self.closing.is_some() || is_drained) && self.stays_for_receipt() {
+            return;
+        }
         match (&mut self.closing, &self.peer_close) {
             // Nothing more can be confirmed in either direction.
             (Some(closing), Some(_)) => {
@@ -244,7 +261,7 @@ impl Session {
                 Role::Client if has_token => closing.deadline = closing.deadline.min(self.now + ANSWER_WAIT),
                 _ => self.end(closed(), true, None),
             },
-            (None, Some(theirs)) if self.channels.all(|channel| channel.inbound.is_drained()) => {
+            (None, Some(theirs)) if is_drained => {
                 self.end(theirs.to_error("connection"), true, Some(Ending::because(Ending::APPLICATION)));
             }
             _ => {}
@@ -258,7 +275,7 @@ impl Session {
         } else {
             let message = match self.trouble().filter(|_| !self.is_established()) {
                 Some(trouble) => format!("close_timeout ran out with no link ({trouble})"),
-                None => "close_timeout ran out before the peer's application took them".into(),
+                None => format!("close_timeout ran out before the peer's application took them{CONFIRM_HINT}"),
             } + "; they may or may not have arrived";
             self.end(Error::new(ErrorKind::Timeout, message), false, unsaid);
         }
@@ -269,25 +286,36 @@ impl Session {
         if self.state() == State::Ended {
             return;
         }
+        if self.role == Role::Client && self.is_resumable() && self.peer_close.is_none() {
+            self.channels.spoil_partial(&self.liveness);
+        }
         let may_linger = self.leave_seat();
         let (established, mut spoke_last) = (self.is_established(), false);
-        if let (Some(keys), Some(ending)) = (&mut self.keys, last_word) {
+        // A reconnecting client takes the answer to its last ping as the receipt for its confirmations.
+        let owes_receipt = established && clean && self.is_resumable() && self.liveness.owes_pong();
+        if let Some(keys) = self.keys.as_mut().filter(|_| last_word.is_some() || owes_receipt) {
+            let has_last_word = last_word.is_some();
             let sealed = keys.seal.seal(self.output.tail(), |room| {
+                if owes_receipt {
+                    self.liveness.write_pong(room);
+                }
+                let Some(ending) = last_word else { return };
                 if established {
                     self.channels.write_acks(room);
                 }
-                // The code and the reason are for a peer that has been authenticated.
-                room.put(Frame::Close(if established { ending } else { Ending::because(ending.cause) }));
+                // An application's code and reason are for a peer that has been authenticated.
+                let is_withheld = !established && ending.cause == Ending::APPLICATION;
+                room.put(Frame::Close(if is_withheld { Ending::because(ending.cause) } else { ending }));
             });
-            spoke_last = sealed.is_ok();
+            spoke_last = has_last_word && sealed.is_ok();
         }
         (self.keys, self.resumption) = (None, None);
         self.buffers = Default::default();
 
         self.leases.iter().filter(|_| error.kind() == ErrorKind::Revoked).for_each(|leases| leases.end(&error));
-        let distrust = error.kind() == ErrorKind::Revoked && error.key().is_some();
-        self.channels.end(&error, distrust);
-        if distrust {
+        self.channels.end(&error);
+        if error.kind() == ErrorKind::Revoked && error.key().is_some() {
+            self.channels.distrust(&error);
             self.datagrams.discard_incoming();
         }
         if self.config.is_ticked() {
@@ -345,10 +373,10 @@ impl Session {
 
     /// Ready once no more channels or datagrams will come.
     pub(super) fn poll_end_of_input(&self) -> Poll<Result<()>> {
-        if self.closing.is_some() {
-            return Poll::Ready(Err(closed()));
+        match &self.closing {
+            Some(closing) => Poll::Ready(Err(closing.error.clone())),
+            None => self.poll_peer_close(),
         }
-        self.poll_peer_close()
     }
 }
 

@@ -4,7 +4,7 @@ use std::{mem, time::Instant};
 
 use super::{Phase, Session};
 use crate::{
-    ChannelOptions, Error, ErrorKind, EventKind, Flow, Result, Role,
+    Error, ErrorKind, EventKind, Flow, Result, Role,
     channels::{Channels, WORTH_NO_COPY},
     frame::{Ending, Frame, Room},
     handshake,
@@ -205,6 +205,7 @@ impl Session {
     pub(super) fn on_frame(&mut self, mut frame: Frame<'_>) -> Result<()> {
         self.screen_reason(&mut frame);
         let is_barred = matches!(frame, Frame::Datagram(_)) && self.check_main(Flow::In).is_err();
+        let keeps_trying = self.config.options.keep_trying && self.role == Role::Client;
         let (Some(keys), Some(super::Peer { key: peer, .. })) = (&mut self.keys, &self.peer) else { return Ok(()) };
         self.meter.count(&frame, self.counts.messages_sent + self.counts.messages_received, self.now)?;
         match frame {
@@ -227,11 +228,15 @@ impl Session {
                 self.complete_rekey();
             }
             Frame::Close(ending) => self.on_close(ending)?,
-            Frame::Ready { last_channel } if !self.heard_close => self.channels.resume(last_channel)?,
+            Frame::Ready { last_channel } if !self.heard_close => self.channels.resume(last_channel, &self.liveness)?,
+            // Without its main channel the connection would be of no use for good, so it starts afresh.
+            Frame::Stop { channel: 0, ending } | Frame::Reset { channel: 0, ending } if keeps_trying => {
+                return Err(ending.to_error("main channel").permanent());
+            }
             Frame::Note(note) => self.on_note(note)?,
-            Frame::Open { one_way, label, .. } => {
+            Frame::Open { options, label, .. } => {
                 self.channels.on_frame(frame, 0, self.now)?;
-                self.screen_opening(label, ChannelOptions::new().one_way(one_way));
+                self.screen_opening(label, options);
             }
             Frame::Skipped => {}
             frame => self.channels.on_frame(frame, self.config.options.max_message, self.now)?,
@@ -257,6 +262,11 @@ impl Session {
                 return Ok(sealed);
             }
         }
+        if self.is_leaving_server() && self.ask_for_receipt()? {
+            return Ok(true);
+        }
+        // The answer to a close is the last word, which `end` says.
+        let answers_close = self.peer_close.is_some();
         let Self { keys: Some(keys), channels, datagrams, liveness, closing, timers, resumption, now, .. } = self
         else {
             return Ok(false);
@@ -267,18 +277,18 @@ impl Session {
         let ramps = with_datagrams && resumption.is_some();
         let paused = channels.is_paused();
         timers.ack.take_if(|_| paused);
-        let may_close = closing.as_ref().is_some_and(|closing| !closing.told) && channels.all_announced();
+        let may_close =
+            closing.as_ref().is_some_and(|closing| !closing.told) && channels.all_announced() && !answers_close;
         // A server that is going away gets our close once we have confirmed all its messages.
-        let answered =
-            resumption.as_mut().and_then(|resumption| resumption.leaving.as_mut()).map(|(_, answered)| answered);
-        let to_answer = answered.filter(|answered| {
-            !**answered && closing.is_none() && channels.all(|channel| channel.inbound.is_drained())
+        let invitation = resumption.as_mut().and_then(|resumption| resumption.invitation.as_mut());
+        let to_answer = invitation.filter(|invitation| {
+            !invitation.is_answered && closing.is_none() && channels.all(|channel| channel.inbound.is_drained())
         });
         let due = channels.prepare(liveness, *now)
             || (!paused && (may_close || to_answer.is_some()))
             || (with_datagrams && datagrams.has_output())
             || liveness.has_output()
-            || keys.rekeyer.has_output()
+            || keys.rekeyer.has_output(*now)
             || timers.ack.is_some_and(|ack| ack <= *now);
         if !due {
             return Ok(false);
@@ -295,8 +305,8 @@ impl Session {
                 return &[];
             }
             timers.ack = None;
-            if let Some(answered) = to_answer {
-                *answered = true;
+            if let Some(invitation) = to_answer {
+                invitation.is_answered = true;
                 channels.pause();
                 room.put(Frame::Close(Ending::because(Ending::APPLICATION)));
                 return &[];
@@ -318,6 +328,12 @@ impl Session {
             self.complete_rekey();
         }
         Ok(sealed)
+    }
+
+    /// Whether a client has confirmed all that it ever will to this server, and is about to say so.
+    #[inline]
+    fn is_leaving_server(&self) -> bool {
+        self.closing.is_some() || (self.is_invited_back() && self.channels.all(|channel| channel.inbound.is_drained()))
     }
 
     /// Seals a record of exactly these frames.

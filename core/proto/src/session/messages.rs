@@ -4,9 +4,10 @@ use std::task::{Poll, ready};
 
 use super::{Session, ending};
 use crate::{
-    ChannelId, ChannelOptions, Confirm, Error, ErrorKind, Flow, Result, Role,
-    channels::End,
-    frame::{Ending, Finish},
+    ChannelId, ChannelOptions, Confirm, Error, ErrorKind, Flow, Options, ReaderId, Result, Role,
+    channels::{End, Parting},
+    error::CONFIRM_HINT,
+    frame::Ending,
 };
 
 impl Session {
@@ -48,20 +49,15 @@ impl Session {
 
     #[inline]
     pub(super) fn check_message(&self, len: usize) -> Result<()> {
-        let ours = self.config.options.max_message as u64;
-        let limit = self.peer.as_ref().map_or(ours, |peer| peer.max_message.min(ours));
-        if len as u64 <= limit {
-            return Ok(());
-        }
-        let whose = if limit < ours { "the peer's" } else { "our" };
-        let message =
-            format!("a message of {len} bytes is over {whose} max_message of {limit}; split it or raise that");
-        Err(Error::new(ErrorKind::TooLarge, message))
+        check_length(len, &self.config.options, self.peer.as_ref().map(|peer| peer.max_message))
     }
 
     /// The length of the next message, which stays where it is. `None` at a clean end.
     #[inline]
     pub fn peek(&mut self, channel: ChannelId) -> Poll<Result<Option<usize>>> {
+        if self.has_ended() && self.channels.get(channel)?.inbound.has_message() {
+            self.recheck_leftovers();
+        }
         let inbound = &mut self.channels.get(channel)?.inbound;
         if inbound.has_message() {
             return Poll::Ready(Ok(Some(inbound.next_len())));
@@ -75,9 +71,16 @@ impl Session {
         }
     }
 
-    /// Hands over the next message. `None` at a clean end.
+    /// [`recv_as`](Self::recv_as), for a caller that has the channel to itself.
     #[inline]
     pub fn recv(&mut self, channel: ChannelId) -> Poll<Result<Option<&[u8]>>> {
+        self.recv_as(channel, ReaderId::UNKNOWN)
+    }
+
+    /// Hands the next message to `reader`. `None` at a clean end.
+    #[inline]
+    pub fn recv_as(&mut self, channel: ChannelId, reader: ReaderId) -> Poll<Result<Option<&[u8]>>> {
+        self.channels.get(channel)?.readers.enter(reader);
         if ready!(self.peek(channel))?.is_none() {
             return Poll::Ready(Ok(None));
         }
@@ -86,26 +89,72 @@ impl Session {
             self.schedule_ack();
         }
         self.counts.messages_received += 1;
-        Poll::Ready(Ok(Some(self.channels.get(channel)?.inbound.take(automatic))))
+        let channel = self.channels.get(channel)?;
+        channel.readers.took(channel.inbound.taken + 1, automatic);
+        Poll::Ready(Ok(Some(channel.inbound.take(automatic))))
     }
 
-    /// The id of the message that `recv` handed over last on the channel. A message that is sent again keeps its id.
+    /// Notes that two calls to receive on the channel were under way at once. From then on a caller that is not known
+    /// as a reader gets an error from `message_id_as` and `confirm_as`, where it might get another's message.
+    pub fn note_overlap(&mut self, channel: ChannelId) -> Result<()> {
+        self.channels.get(channel).map(|channel| channel.readers.note_overlap())
+    }
+
+    /// [`message_id_as`](Self::message_id_as), for a caller that has the channel to itself.
     pub fn message_id(&mut self, channel: ChannelId) -> Result<Option<String>> {
-        let Some((peer, (channel, number))) = self.peer.as_ref().zip(self.channels.last_taken(channel)?) else {
-            return Ok(None);
-        };
+        self.message_id_as(channel, ReaderId::UNKNOWN)
+    }
+
+    /// The id of the message that `reader` took last or, if it has none, that anyone did. A message that is sent again
+    /// keeps its id.
+    pub fn message_id_as(&mut self, channel: ChannelId, reader: ReaderId) -> Result<Option<String>> {
+        let found = self.channels.get(channel)?;
+        let number = found.readers.last_of(reader)?.or(found.inbound.last_taken());
+        Ok(number.zip(self.id_prefix(channel)?).map(|(number, prefix)| format!("{prefix}{number}")))
+    }
+
+    /// [`confirm_as`](Self::confirm_as), for a caller that has the channel to itself.
+    pub fn confirm(&mut self, channel: ChannelId) -> Result<()> {
+        self.confirm_as(channel, ReaderId::UNKNOWN, None)
+    }
+
+    /// Confirms the messages that have been handed over or, with an `id`, that one and those before it. What another
+    /// reader has taken, and all after it, counts as confirmed only once that reader has confirmed too.
+    pub fn confirm_as(&mut self, channel: ChannelId, reader: ReaderId, id: Option<&str>) -> Result<()> {
+        let through = id.map(|id| self.number_in(channel, id)).transpose()?;
+        let found = self.channels.get(channel)?;
+        match through {
+            Some(count) => found.readers.confirm_through(reader, count),
+            None => found.readers.confirm_all(reader, found.inbound.taken)?,
+        }
+        found.update_confirmed(self.now);
+        self.schedule_ack();
+        Ok(())
+    }
+
+    /// Whether the channel's first messages went to an earlier listener, or to a connection that this one has forgotten.
+    pub fn starts_midway(&mut self, channel: ChannelId) -> Result<bool> {
+        Ok(self.channels.get(channel)?.inbound.starts_midway())
+    }
+
+    /// All of the ids of the channel's messages but their numbers.
+    fn id_prefix(&mut self, channel: ChannelId) -> Result<Option<String>> {
+        let channel = self.channels.number_in_ids(channel)?;
+        let Some(peer) = &self.peer else { return Ok(None) };
         // A server's own channels end with it, and the next server uses their numbers again.
         let is_servers_own = self.role == Role::Server && channel != 0 && channel % 2 == 0;
         let halves = if is_servers_own { &peer.acceptance } else { &peer.conversation }.as_chunks().0;
         let origin = u128::from_be_bytes(halves[usize::from(self.role == Role::Client)]);
-        Ok(Some(format!("{origin:032x}-{channel}-{number}")))
+        Ok(Some(format!("{origin:032x}-{channel}-")))
     }
 
-    /// Confirms every message that `recv` has handed over on the channel.
-    pub fn confirm(&mut self, channel: ChannelId) -> Result<()> {
-        self.channels.get(channel)?.inbound.confirm();
-        self.schedule_ack();
-        Ok(())
+    /// The number of the message with this id, which must have been handed over on the channel.
+    fn number_in(&mut self, channel: ChannelId, id: &str) -> Result<u64> {
+        let taken = self.channels.get(channel)?.inbound.taken;
+        let number = self.id_prefix(channel)?.and_then(|prefix| id.strip_prefix(&prefix)?.parse().ok());
+        number.filter(|number| (1..=taken).contains(number)).ok_or_else(|| {
+            Error::argument("that is not the id of a message received on this channel; give one from its `message_id`")
+        })
     }
 
     /// Asks the peer to confirm promptly what has been sent on the channel. Gives the mark for `poll_flush`.
@@ -121,14 +170,14 @@ impl Session {
     /// The error for a flush whose time ran out.
     pub fn flush_timed_out(&mut self, channel: ChannelId) -> Error {
         let count = self.channels.get(channel).map_or(0, |channel| channel.outbound.unconfirmed());
-        let message = "the time ran out; the connection is still open, and they may yet be delivered";
+        let hint = if self.is_established() { CONFIRM_HINT } else { "" };
+        let message = format!("the time ran out; the connection is still open, and they may yet be delivered{hint}");
         Error::new(ErrorKind::Timeout, message).into_unconfirmed(count)
     }
 
     /// Ends our direction of the channel after what is queued. The other direction goes on.
     pub fn finish(&mut self, channel: ChannelId) -> Result<()> {
-        self.channels.get(channel)?.outbound.finish(Finish::Complete);
-        Ok(())
+        self.channels.finish(channel)
     }
 
     /// Ends both directions of the channel at once, dropping what is queued.
@@ -147,6 +196,9 @@ impl Session {
 
     /// The next channel that the peer opened. `None` at a clean end.
     pub fn accept_channel(&mut self) -> Poll<Result<Option<ChannelId>>> {
+        if self.has_ended() && self.channels.has_unaccepted() {
+            self.recheck_leftovers();
+        }
         match self.channels.accept() {
             Some(id) => Poll::Ready(Ok(Some(id))),
             None => self.poll_end_of_input().map_ok(|()| None),
@@ -160,20 +212,43 @@ impl Session {
 
     /// Lets go of a channel other than the main one. What was sent still goes out, and `close` answers for it.
     pub fn release(&mut self, channel: ChannelId) {
-        if channel != ChannelId::MAIN {
-            self.channels.release(channel);
-        }
+        self.let_go(channel, Parting::Closed);
     }
 
     /// [`release`](Self::release), for a channel that may have been left half way: unless it was finished or never
-    /// used, the peer gets an error after the last message.
+    /// sent on, the peer gets an error after the last message.
     pub fn abandon(&mut self, channel: ChannelId) {
-        if let Ok(found) = self.channels.get(channel)
-            && channel != ChannelId::MAIN
-            && found.outbound.sent > 0
-        {
-            found.outbound.finish(Finish::Abandoned);
-        }
-        self.release(channel);
+        self.let_go(channel, Parting::Dropped);
     }
+
+    /// [`abort`](Self::abort) with code 1 and [`release`](Self::release), for a program that has failed. If it leaves
+    /// the connection too, a reconnecting client keeps the channel and sends its unconfirmed messages again.
+    pub fn release_failed(&mut self, channel: ChannelId, reason: &str) -> Result<()> {
+        Ending::by_application(1, reason).map(|ending| self.let_go(channel, Parting::Failed(ending)))
+    }
+
+    fn let_go(&mut self, channel: ChannelId, parting: Parting) {
+        if channel != ChannelId::MAIN
+            && let Some(label) = self.channels.let_go(channel, parting, self.now)
+        {
+            self.warn_of_unfinished(&label);
+        }
+    }
+
+    pub(super) fn warn_of_unfinished(&self, label: &str) {
+        (self.config.warn)(&format!("the `whole` channel {label:?} was closed without `finish`, so it has failed"));
+    }
+}
+
+/// Fails if a message of `len` bytes is over our limit, or over the peer's if that is known.
+#[inline]
+pub(super) fn check_length(len: usize, options: &Options, theirs: Option<u64>) -> Result<()> {
+    let ours = options.max_message as u64;
+    let limit = theirs.map_or(ours, |theirs| theirs.min(ours));
+    if len as u64 <= limit {
+        return Ok(());
+    }
+    let whose = if limit < ours { "the peer's" } else { "our" };
+    let message = format!("a message of {len} bytes is over {whose} max_message of {limit}; split it or raise that");
+    Err(Error::new(ErrorKind::TooLarge, message))
 }

@@ -2,8 +2,9 @@
 //!
 //! This file has the state and the calls that concern the whole connection. Beside it: `messages` has the calls on
 //! channels, `link` takes and gives bytes, `packets` does so on the datagram link, `auth` runs the handshake,
-//! `notes` lets the two policies talk, `permits` holds data to ours, `leases` lends keys, `reconnect` outlives a link,
-//! `ending` closes and fails, and `timers` keeps time.
+//! `notes` lets the two policies talk, `trust` holds the peer to ours and `permits` its data, `leases` lends keys,
+//! `reconnect` outlives a link, `redial` says what a client outlives, `ending` closes and fails, `receipt` sees the last
+//! confirmations home, and `timers` keeps time.
 
 mod auth;
 mod ending;
@@ -15,11 +16,14 @@ mod notes;
 #[cfg(feature = "udp")]
 mod packets;
 mod permits;
+mod receipt;
 mod reconnect;
+mod redial;
 #[cfg(any(test, feature = "fuzzing"))]
 #[cfg_attr(not(test), allow(unused, reason = "the fuzz targets use only part"))]
 pub(crate) mod tests;
 mod timers;
+mod trust;
 
 use std::{
     net::{IpAddr, SocketAddr},
@@ -133,6 +137,8 @@ struct Peer {
     conversation: Name,
     /// The hash of the handshake in which this server first accepted the client.
     acceptance: [u8; 32],
+    /// It has lost our trust, and this client is looking for another server.
+    is_disowned: bool,
 }
 
 enum Phase {
@@ -185,6 +191,7 @@ impl Session {
 
     /// The end that answers. Its `connect_timeout` runs from the client's first byte.
     pub fn server(config: Config, now: Instant) -> Result<Self> {
+        config.warn_of_client_options();
         let mut session = Self::new(config, Role::Server, None, now)?;
         if session.is_datagram() {
             session.start_packets(Quic::alone(&session.config, Role::Server, now)?);
@@ -248,8 +255,10 @@ impl Session {
         self.config.options.datagram
     }
 
-    /// Tells the server of a client on the datagram link that its address has changed. Otherwise it does nothing.
+    /// Notes that a client's network has changed. On the datagram link the server is told, and a reconnecting client
+    /// that has no link dials without waiting out its back-off.
     pub fn rebind(&mut self) {
+        self.dial_soon();
         if let Some(quic) = &mut self.quic {
             quic.rebind();
         }
@@ -289,6 +298,9 @@ impl Session {
 
     /// The next datagram. `None` at a clean end.
     pub fn recv_datagram(&mut self) -> Poll<Result<Option<Vec<u8>>>> {
+        if self.has_ended() && self.datagrams.has_input() {
+            self.recheck_leftovers();
+        }
         match self.datagrams.recv() {
             Some(datagram) => Poll::Ready(Ok(Some(datagram))),
             None => self.unless_barred(self.poll_end_of_input()).map_ok(|()| None),
@@ -382,6 +394,11 @@ impl Session {
     #[inline]
     fn has_link(&self) -> bool {
         !matches!(self.phase, Phase::Away { .. } | Phase::Ended { .. })
+    }
+
+    #[inline]
+    fn has_ended(&self) -> bool {
+        matches!(self.phase, Phase::Ended { .. })
     }
 
     #[inline]

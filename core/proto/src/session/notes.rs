@@ -47,13 +47,8 @@ impl Session {
         }
     }
 
-    /// Asks the policy about the peer and about all that is open.
-    pub(super) fn recheck(&mut self) -> Result<()> {
-        self.check_trust().inspect_err(|_| self.say_last_notes()).map(|()| self.review())
-    }
-
     /// The peer hears what the liaison would have it know of why we are leaving.
-    fn say_last_notes(&mut self) {
+    pub(super) fn say_last_notes(&mut self) {
         let limit = self.output.len() + AHEAD;
         while self.output.len() < limit && self.seal_note().is_ok_and(|sealed| sealed) {}
     }

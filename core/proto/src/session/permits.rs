@@ -25,8 +25,8 @@ impl Session {
     /// Asks the policy about everything that is open, and ends what it forbids.
     pub(super) fn review(&mut self) {
         self.review_main();
-        let (Some(peer), policy) = (&self.peer, &self.config.policy) else { return };
-        self.channels.review(|label, flow| policy.permit(&peer.key, label, flow));
+        let (Some(peer), policy) = (self.judged_peer(), &self.config.policy) else { return };
+        self.channels.review(|label, flow| policy.permit(&peer, label, flow));
     }
 
     /// A new grant counts from the moment that it is known, so a bar is looked at again before it stops anything.
@@ -94,7 +94,7 @@ impl Session {
     }
 
     fn permit(&self, label: &str, flow: Flow) -> Result<()> {
-        self.peer().map_or(Ok(()), |peer| self.config.policy.permit(peer, label, flow))
+        self.judged_peer().map_or(Ok(()), |peer| self.config.policy.permit(&peer, label, flow))
     }
 
     #[inline]

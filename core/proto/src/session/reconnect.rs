@@ -1,18 +1,12 @@
 //! Outliving a link. A client dials again, and a listener's session waits for it to come back.
 
-use std::{
-    mem,
-    time::{Duration, Instant},
-};
+use std::{mem, time::Instant};
 
-use super::{Phase, Session, State};
+use super::{Phase, Session, State, messages::check_length, receipt::Receipt, redial::Attempts};
 use crate::{
-    Config, Error, ErrorKind, Event, EventKind, Result, Role, backoff,
+    Config, Error, ErrorKind, Event, EventKind, Result, Role,
     frame::{Ending, Frame, Resume, Room, Token},
 };
-
-/// A link that lasts this long counts as a success even if it carries nothing.
-const SOUND_LINK: Duration = Duration::from_secs(5);
 
 /// What a driver must do with its socket, beside moving bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,30 +23,36 @@ pub(super) struct Resumption {
     /// What a client presents. A server keeps its token here.
     pub claim: Resume,
     order: Option<Order>,
-    /// Links in a row that were lost with nothing to show.
-    failures: u32,
-    /// When this link was made, and the progress until then. A resumed link has shown enough already.
-    began: Option<(Instant, Option<u64>)>,
+    pub attempts: Attempts,
     /// The latest reason for having no link.
     pub trouble: Option<Error>,
-    /// The server is going away and has said so with this error, and whether we have answered.
-    pub leaving: Option<(Error, bool)>,
-    /// The server has asked not to be dialled before this.
-    invited: Option<Instant>,
+    /// The last link ended because the server had stopped trusting us.
+    pub was_revoked: bool,
+    pub invitation: Option<Invitation>,
+    pub receipt: Receipt,
     /// The server has nothing left but its last words, so dialling again would bring only those.
     pub over: bool,
     /// The server has closed, and by this time will have given up on us.
     pub closed_by: Option<Instant>,
 }
 
+/// A server's close, after which this client will dial again.
+pub(super) struct Invitation {
+    error: Error,
+    /// We have sent our own close.
+    pub is_answered: bool,
+    /// If the link is cut before the close is complete, the server can be met again to complete it.
+    may_resume: bool,
+}
+
 impl Resumption {
     pub fn for_client(config: &Config) -> Result<Option<Box<Self>>> {
-        if !config.options.reconnect {
+        if !config.options.reconnects() {
             return Ok(None);
         }
         if !config.driven || !cfg!(feature = "reconnect") {
             return Err(Error::argument(
-                "reconnect needs an address to dial, so it is for `connect` and not a Session",
+                "reconnect and keep_trying need an address to dial, so they are for `connect` and not a Session",
             ));
         }
         let claim = Resume { conversation: *config.entropy.secret()?, attempt: 1, token: Token::default() };
@@ -130,19 +130,25 @@ impl Session {
 
     /// A client has been accepted, and `answer` is the server's word on its claim.
     pub(super) fn on_answer(&mut self, answer: Option<Resume>) -> Result<()> {
-        let (was_connected, now, progress) = (self.peer.is_some(), self.now, self.progress());
+        let was_connected = self.peer.is_some();
         let same_server = self.peer() == self.candidate.key.as_ref();
         let Some(resumption) = self.resumption() else { return self.establish(EventKind::Connected) };
         let Some(Resume { token, .. }) = answer else {
             let message = "the peer's implementation of Hushwire can't resume; connect without `reconnect`";
             return Err(Error::new(ErrorKind::WrongVersion, message));
         };
+        resumption.was_revoked = false;
         let presented = mem::replace(&mut resumption.claim.token, token);
         if same_server && presented == token && token != Token::default() {
             return self.establish_resumed();
         }
-        resumption.began = Some((now, Some(progress)));
-        if self.peer_close.is_some() || (self.closing.is_some() && self.channels.owed() == 0) {
+        if self.config.options.keep_trying && self.peer_close.is_none() {
+            // Once the link was established this would be final, and take the whole queue with it.
+            let limit = self.their_settings()?.max_message;
+            check_length(self.channels.longest_on_main(), &self.config.options, Some(limit))?;
+        }
+        let spoilt = if self.peer_close.is_none() { self.channels.spoil_partial(&self.liveness) } else { Vec::new() };
+        if self.peer_close.is_some() || self.is_done_sending() {
             self.resumption = None;
             self.link_ended(None);
             return Ok(());
@@ -152,45 +158,97 @@ impl Session {
                 self.channels.drop_unread();
                 self.datagrams.discard_incoming();
             }
-            self.counts.messages_resent += self.channels.restart();
+            self.counts.messages_resent += self.channels.restart(&spoilt);
         }
+        self.note_link_made(false);
         self.establish(if was_connected { EventKind::Restarted } else { EventKind::Connected })?;
         self.seal_channels(|channels, room| channels.write_start(room))
     }
 
     fn establish_resumed(&mut self) -> Result<()> {
-        let now = self.now;
-        self.resumption().into_iter().for_each(|resumption| resumption.began = Some((now, None)));
+        self.note_link_made(true);
         self.establish(EventKind::Resumed)?;
         self.seal_channels(|channels, room| channels.write_positions(room))
     }
 
+    fn note_link_made(&mut self, is_resumed: bool) {
+        let (now, progress) = (self.now, self.progress());
+        if let Some(resumption) = self.resumption() {
+            resumption.attempts.link_made(now, progress, is_resumed);
+        }
+    }
+
+    /// Whether `error` is of a sort that ends only the link.
+    pub(super) fn may_outlive(&self, error: &Error) -> bool {
+        let goes_on = self.is_resumable() && self.resumption.as_ref().is_some_and(|state| !state.is_over(self.now));
+        goes_on
+            && match self.role {
+                Role::Client => self.redials_after(error),
+                // Nothing is kept for a client that isn't listed, even if that may pass. It sends its messages again.
+                Role::Server => error.retryable() && error.kind() != ErrorKind::Revoked,
+            }
+    }
+
     /// Gives up the link and keeps the connection, if `error` allows that.
     pub(super) fn outlive(&mut self, error: &Error) -> bool {
-        let (now, progress) = (self.now, self.progress());
-        if !error.retryable() || self.resumption().is_none_or(|resumption| resumption.is_over(now)) {
+        if !self.may_outlive(error) {
             return false;
         }
-        let (nothing_owed, has_token) = (self.closing.is_some() && self.channels.owed() == 0, self.has_token());
-        let until = match &mut self.resumption {
-            Some(resumption) if self.role == Role::Client => {
-                (!nothing_owed || has_token).then(|| resumption.next_dial(now, progress, &self.config))
-            }
-            _ => (!nothing_owed && self.hold_seat()).then(|| now + self.config.options.resume_timeout),
+        let is_client = self.role == Role::Client;
+        let has_work = !self.is_done_sending() || (is_client && self.has_token());
+        if !has_work || !(is_client || self.hold_seat()) {
+            return false;
+        }
+        let (until, trouble) = match self.role {
+            Role::Client => self.plan_redial(error),
+            Role::Server => (self.now + self.config.options.resume_timeout, error.clone()),
         };
-        let Some(until) = until else { return false };
-        let kind =
-            if matches!(self.phase, Phase::Established) { EventKind::Disconnected } else { EventKind::DialFailed };
+        let kind = if self.is_established() { EventKind::Disconnected } else { EventKind::DialFailed };
         self.drop_link();
         self.phase = Phase::Away { until };
         // A UDP socket stays until the next one, because the peer has yet to be sent the last packet.
         let order = (!self.is_datagram()).then_some(Order::HangUp);
-        self.resumption().into_iter().for_each(|resumption| {
-            let error = resumption.leaving.take().map_or_else(|| error.clone(), |(error, _)| error);
-            (resumption.order, resumption.trouble) = (order, Some(error));
-        });
-        self.report(kind, self.trouble());
+        if let Some(resumption) = self.resumption() {
+            (resumption.order, resumption.trouble) = (order, Some(trouble.clone()));
+        }
+        self.report(kind, Some(trouble));
         true
+    }
+
+    /// Gives when a client dials again after `error`, and the reason that its application is given.
+    fn plan_redial(&mut self, error: &Error) -> (Instant, Error) {
+        let is_revocation = error.kind() == ErrorKind::Revoked;
+        if is_revocation && error.key().is_some() {
+            self.disown_server(error);
+        }
+        let (now, progress, is_wrapping_up) = (self.now, self.progress(), self.is_wrapping_up());
+        // After anything but a broken link, the two ends may no longer agree on where they are.
+        let broke_down = self.is_established() && !error.retryable();
+        let owes_confirmations = self.needs_receipt() || !self.channels.all(|channel| channel.inbound.has_ended());
+        let Some(resumption) = &mut self.resumption else { return (now, error.clone()) };
+        let invitation = resumption.invitation.take();
+        let is_dismissed = invitation.as_ref().is_some_and(|invitation| !(invitation.may_resume && owes_confirmations));
+        if broke_down || is_dismissed {
+            resumption.claim.token = Token::default();
+        }
+        resumption.was_revoked |= is_revocation && error.key().is_none();
+        if is_wrapping_up {
+            resumption.attempts.forget_failures();
+        }
+        let trouble = invitation.map_or_else(|| error.clone(), |invitation| invitation.error);
+        let until = resumption.attempts.next_dial(now, &trouble, progress, &self.config);
+        self.warn_of_trouble(&trouble);
+        (until, trouble)
+    }
+
+    /// Whether this end is closing, and all that it sent is confirmed.
+    pub(super) fn is_done_sending(&self) -> bool {
+        self.closing.is_some() && self.channels.owed() == 0
+    }
+
+    /// Whether a client has only its last confirmations to bring, for which it has a moment and no more.
+    fn is_wrapping_up(&self) -> bool {
+        self.is_done_sending() || self.resumption.as_ref().is_some_and(|state| state.receipt.deadline.is_some())
     }
 
     /// The time has come to dial again or, at a listener, to stop waiting.
@@ -218,26 +276,35 @@ impl Session {
         }
     }
 
-    /// A close should not have to sit out a back-off.
+    /// Ends a client's back-off, though not a wait that the server asked for.
     pub(super) fn dial_soon(&mut self) {
         if let (Role::Client, Phase::Away { until }, Some(resumption)) =
             (self.role, &mut self.phase, &mut self.resumption)
         {
-            resumption.failures = 0;
-            *until = resumption.invited.map_or(self.now, |invited| invited.max(self.now));
+            resumption.attempts.forget_failures();
+            *until = resumption.attempts.invited.map_or(self.now, |invited| invited.max(self.now));
         }
     }
 
-    /// Takes a close that invites us back, if we are a client that will come. The link is kept until the server drops
+    /// Takes a close after which we will come back, if we are such a client. The link is kept until the server drops
     /// it, so that its last messages arrive and are confirmed.
     pub(super) fn on_invitation(&mut self, error: &Error) -> bool {
-        let done = self.role == Role::Server || (self.closing.is_some() && self.channels.owed() == 0);
-        let Some(resumption) = self.resumption().filter(|_| !done && error.retry_after().is_some()) else {
-            return false;
-        };
-        resumption.leaving.get_or_insert((error.clone(), false));
-        resumption.claim.token = Token::default();
+        let is_asked_back = error.retry_after().is_some();
+        let comes_back = (is_asked_back || self.config.options.keep_trying) && !self.is_done_sending();
+        // A server that closes without resuming has only these last words left.
+        let may_resume = !is_asked_back && !self.channels.is_paused();
+        let is_client = self.role == Role::Client;
+        let Some(resumption) = self.resumption().filter(|_| is_client && comes_back) else { return false };
+        resumption.invitation.get_or_insert(Invitation { error: error.clone(), is_answered: false, may_resume });
+        if !may_resume {
+            resumption.claim.token = Token::default();
+        }
         true
+    }
+
+    #[inline]
+    pub(super) fn is_invited_back(&self) -> bool {
+        self.resumption.as_ref().is_some_and(|resumption| resumption.invitation.is_some())
     }
 
     /// Gives up a listener's seat, and gives whether the link may stay for its last words. After a close, the client
@@ -248,7 +315,9 @@ impl Session {
             self.seat = seat.linger().then_some(seat);
             return self.seat.is_some();
         }
-        if self.is_resumable() && self.state() == State::Closing {
+        // A client whose own close was cut short is simply forgotten, so that it starts afresh and sends the rest.
+        let is_complete = self.closing.is_some() || self.channels.all(|channel| channel.is_drained());
+        if self.is_resumable() && self.state() == State::Closing && is_complete {
             let mut frames = Vec::new();
             let room = &mut Room { out: &mut frames, limit: usize::MAX };
             self.channels.write_outcome(room);
@@ -289,28 +358,18 @@ impl Session {
         (self.keys, self.timers.ack, self.heard_close) = (None, None, false);
         (self.buffers, self.output, self.candidate) = Default::default();
         self.closing.iter_mut().for_each(|closing| closing.told = false);
+        if let Some(resumption) = self.resumption() {
+            resumption.receipt.ping = None;
+        }
         self.channels.trim();
         if self.peer.is_some() {
             self.channels.pause();
         }
-    }
-
-    /// A number that moves whenever a message gets through, either way.
-    fn progress(&self) -> u64 {
-        self.counts.messages_sent - self.channels.owed() + self.counts.messages_received
     }
 }
 
 impl Resumption {
     fn is_over(&self, now: Instant) -> bool {
         self.over || self.closed_by.is_some_and(|time| time <= now)
-    }
-
-    fn next_dial(&mut self, now: Instant, progress: u64, config: &Config) -> Instant {
-        let sound = self.began.take().is_some_and(|(at, before)| before != Some(progress) || now >= at + SOUND_LINK);
-        self.failures = if sound { 0 } else { self.failures.saturating_add(1) };
-        let wait = self.leaving.as_ref().and_then(|(error, _)| error.retry_after());
-        self.invited = wait.map(|wait| now + backoff::as_invited(wait, &*config.entropy));
-        self.invited.unwrap_or(now) + backoff::after_failures(self.failures, &*config.entropy)
     }
 }

@@ -3,7 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::{Phase, Session, ending::Linger};
-use crate::{Error, ErrorKind, Result, Role, earliest, policy::check_peer, rekey};
+use crate::{Error, ErrorKind, Result, Role, earliest, rekey};
 
 /// How long an acknowledgement waits for a record to ride in.
 const ACK_DELAY: Duration = Duration::from_millis(10);
@@ -37,7 +37,7 @@ impl Session {
     }
 
     fn own_deadline(&self) -> Option<Instant> {
-        let closing = self.closing.as_ref().map(|closing| closing.deadline);
+        let closing = earliest([self.closing.as_ref().map(|closing| closing.deadline), self.receipt_deadline()]);
         match self.phase {
             Phase::Ended { .. } => self.timers.linger.filter(|_| !self.is_finished()).map(|linger| linger.until),
             Phase::Established => earliest([
@@ -69,6 +69,12 @@ impl Session {
         let due = |deadline: Option<Instant>| deadline.is_some_and(|deadline| deadline <= now);
         if let Err(error) = self.channels.tick(now) {
             self.give_up(error);
+        }
+        if self.channels.release_held(now) {
+            self.schedule_ack();
+        }
+        if due(self.receipt_deadline()) {
+            self.settle(Ok(()));
         }
         match &self.phase {
             Phase::Ended { .. } if due(self.timers.linger.map(|linger| linger.until)) => self.hang_up(),
@@ -173,16 +179,16 @@ impl Session {
         Ok(())
     }
 
-    pub(super) fn check_trust(&self) -> Result<()> {
-        self.peer().map_or(Ok(()), |peer| check_peer(&*self.config.policy, peer, self.config.host.as_deref()))
-    }
-
     fn rekey_deadline(&self) -> Option<Instant> {
         let rekeyer = &self.keys.as_ref()?.rekeyer;
         if !rekeyer.is_idle() {
             return self.liveness.peer_is_prompt.then(|| rekeyer.since + rekey::PATIENCE);
         }
-        (!rekeyer.has_output()).then_some(rekeyer.due)
+        rekeyer.next_offer(self.now)
+    }
+
+    fn receipt_deadline(&self) -> Option<Instant> {
+        self.resumption.as_ref()?.receipt.deadline
     }
 
     fn check_rekey_patience(&self) -> Result<()> {

@@ -114,7 +114,8 @@ fn keyed(options: &Options) -> Pair {
         session.keys =
             Some(Keys::new(role, Rekeyer::new(role, agreed, session.config.options.rekey_after, *START), None));
         let settings = Some(Settings { max_message: 16 << 20, prompt: true, resume: None });
-        session.candidate = Candidate { key: Some(ENDS[1 - index].identity.public_key()), name: None, settings };
+        session.candidate =
+            Candidate { key: Some(ENDS[1 - index].identity.public_key()), settings, ..Candidate::default() };
         session.establish(EventKind::Connected).unwrap();
         session
     });

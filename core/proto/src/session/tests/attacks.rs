@@ -211,7 +211,7 @@ fn an_authenticated_peer_that_breaks_the_rules_gets_a_protocol_error() {
         frame.write(&mut bytes);
         bytes
     };
-    let open = |channel| encode(Frame::Open { channel, one_way: false, priority: 0, label: "" });
+    let open = |channel| encode(Frame::Open { channel, options: ChannelOptions::new(), label: "" });
     let data = |bytes| encode(Frame::Data { channel: 0, bytes });
     let finish = |count| encode(Frame::Finish { channel: 0, count, how: Finish::Complete });
     let breaches = [

@@ -133,6 +133,7 @@ fn nothing_is_missing_however_often_the_listener_restarts_and_repeats_share_an_i
         let options = patient().confirm(Confirm::Manual);
         let (mut site, mut dice) = (site(seed, &options), Dice::new(!seed));
         let (mut client, mut server, mut restarts) = (Application::default(), Application::default(), 0);
+        let mut failures = 0;
         while !site.client.is_finished() {
             match client.has_sent_all() {
                 true => site.client.close(site.now, 0, "").unwrap(),
@@ -143,7 +144,9 @@ fn nothing_is_missing_however_often_the_listener_restarts_and_repeats_share_an_i
                 // What was taken on the last turn has been written to disk by now.
                 server.reading.iter().chain([&MAIN]).for_each(|&channel| session.confirm(channel).unwrap());
                 server.read(session);
-                if dice.percent(2) {
+                // A handler that always failed sooner than a large message can come would never get it.
+                if failures < 20 && dice.percent(2) {
+                    failures += 1;
                     session.leave(now, 1, "", Duration::from_millis(dice.below(100) as u64)).unwrap();
                     server.reading.clear();
                 }

@@ -9,17 +9,26 @@ mod cuts;
 mod delivery;
 mod flow;
 mod handshakes;
+#[cfg(feature = "reconnect")]
+mod key_file;
 #[cfg(feature = "udp")]
 mod network;
 #[cfg(feature = "udp")]
 mod packets;
+mod readers;
 #[cfg(feature = "reconnect")]
 mod reconnect;
+#[cfg(feature = "reconnect")]
+mod redial;
 #[cfg(feature = "udp")]
 mod simulator;
 #[cfg(feature = "reconnect")]
 mod site;
 mod time;
+#[cfg(all(feature = "reconnect", feature = "udp"))]
+mod trouble;
+#[cfg(feature = "reconnect")]
+mod truth;
 #[cfg(test)]
 mod vectors;
 
@@ -43,6 +52,11 @@ const MAIN: ChannelId = ChannelId::MAIN;
 const SECOND: Duration = Duration::from_secs(1);
 
 static START: LazyLock<Instant> = LazyLock::new(Instant::now);
+
+thread_local! {
+    /// What this test's sessions have warned of.
+    static WARNINGS: std::cell::RefCell<Vec<String>> = Default::default();
+}
 
 struct Dice(ChaCha8Rng);
 
@@ -97,6 +111,7 @@ fn config(seed: u64, options: &Options) -> Config {
         host: None,
         driven: false,
         probe_mtu: false,
+        warn: |warning| WARNINGS.with_borrow_mut(|warnings| warnings.push(warning.to_owned())),
     }
 }
 
@@ -158,6 +173,11 @@ fn take_all(session: &mut Session, channel: ChannelId) -> Vec<Vec<u8>> {
         _ => None,
     };
     std::iter::from_fn(next).collect()
+}
+
+/// The warnings since the last call.
+fn warnings() -> Vec<String> {
+    WARNINGS.take()
 }
 
 fn events(session: &mut Session) -> Vec<EventKind> {

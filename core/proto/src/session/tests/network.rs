@@ -36,7 +36,11 @@ pub struct Network {
     pub address: SocketAddr,
     pub gate: Gate,
     pub sessions: BTreeMap<u64, Session>,
-    accepted: Option<u64>,
+    pub accepted: Vec<u64>,
+    /// Whether the listener may forget the client, and so accept it again.
+    pub may_forget: bool,
+    /// What answers every packet in the listener's place.
+    pub foreign: Option<Vec<u8>>,
     /// Every packet that either end has sent, if that is wanted.
     pub tape: Option<Vec<Flight>>,
     /// For each address, the bytes that the listener has had from it and has sent to it.
@@ -68,7 +72,9 @@ impl Network {
             address: address(1),
             gate: listener(2 * seed, options, now),
             sessions: BTreeMap::new(),
-            accepted: None,
+            accepted: Vec::new(),
+            may_forget: false,
+            foreign: None,
             tape: None,
             traffic: HashMap::new(),
             air: BTreeMap::new(),
@@ -86,7 +92,7 @@ impl Network {
     }
 
     pub fn server(&mut self) -> Option<&mut Session> {
-        self.sessions.get_mut(&self.accepted?)
+        self.sessions.get_mut(self.accepted.last()?)
     }
 
     pub fn wait(&mut self, time: Duration) {
@@ -119,6 +125,9 @@ impl Network {
             }
             return;
         }
+        if let Some(bytes) = self.foreign.clone() {
+            return self.launch(Flight { to_server: false, address, bytes });
+        }
         self.traffic.entry(address).or_default().0 += bytes.len();
         match self.gate.sort(self.now, address, None, bytes) {
             Sorted::Known(ticket, packet) => self.sessions.get_mut(&ticket).unwrap().deliver(self.now, [packet]),
@@ -145,7 +154,10 @@ impl Network {
                 flights.push(Flight { to_server: false, address: session.route().unwrap().to, bytes });
             }
             match self.gate.update(ticket, session) {
-                Progress::Accepted => assert!(self.accepted.replace(ticket).is_none(), "one client was accepted twice"),
+                Progress::Accepted => {
+                    assert!(self.accepted.is_empty() || self.may_forget, "one client was accepted twice");
+                    self.accepted.push(ticket);
+                }
                 Progress::Resumes(earlier) => resumed.push((earlier, ticket)),
                 _ => {}
             }
@@ -155,7 +167,7 @@ impl Network {
             self.sessions.get_mut(&earlier).unwrap().resume(self.now, &mut newcomer);
             self.send_all();
         }
-        self.sessions.retain(|&ticket, session| self.accepted == Some(ticket) || !session.is_finished());
+        self.sessions.retain(|&ticket, session| self.accepted.contains(&ticket) || !session.is_finished());
         flights.into_iter().for_each(|flight| self.launch(flight));
     }
 

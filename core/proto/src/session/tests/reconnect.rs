@@ -8,12 +8,12 @@ use super::{
 };
 use crate::frame::Frame;
 
-fn send(session: &mut Session, channel: ChannelId, messages: &[&str]) {
+pub fn send(session: &mut Session, channel: ChannelId, messages: &[&str]) {
     ready(session.send_many(channel, messages));
 }
 
 /// Takes the messages that have come, each with its id.
-fn take(session: &mut Session, channel: ChannelId) -> Vec<(String, String)> {
+pub fn take(session: &mut Session, channel: ChannelId) -> Vec<(String, String)> {
     let next = || {
         let Poll::Ready(Ok(Some(message))) = session.recv(channel) else { return None };
         Some((String::from_utf8(message.to_vec()).unwrap(), session.message_id(channel).unwrap().unwrap()))
@@ -21,11 +21,11 @@ fn take(session: &mut Session, channel: ChannelId) -> Vec<(String, String)> {
     std::iter::from_fn(next).collect()
 }
 
-fn texts(session: &mut Session, channel: ChannelId) -> Vec<String> {
+pub fn texts(session: &mut Session, channel: ChannelId) -> Vec<String> {
     take(session, channel).into_iter().map(|(text, _)| text).collect()
 }
 
-fn manual() -> Options {
+pub fn manual() -> Options {
     Options::new().confirm(Confirm::Manual)
 }
 

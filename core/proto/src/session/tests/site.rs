@@ -9,6 +9,8 @@ pub struct Site {
     pub client: Session,
     /// Absent while nothing listens.
     pub listener: Option<Listener>,
+    /// What answers in the listener's place, and then hangs up.
+    pub foreign: Option<Vec<u8>>,
     /// The ticket of the session at the other end of the client's link.
     link: Option<u64>,
     /// How many more bytes the link carries, both ways together.
@@ -40,7 +42,8 @@ impl Site {
     pub fn new(client: Config, listener: Option<Listener>) -> Self {
         let now = *START;
         let client = Session::client(Config { options: client.options.reconnect(true), ..client }, now).unwrap();
-        let mut site = Self { now, client, listener, link: None, fuse: usize::MAX, cuts_show: true, dials: Vec::new() };
+        let (foreign, link, dials) = (None, None, Vec::new());
+        let mut site = Self { now, client, listener, foreign, link, fuse: usize::MAX, cuts_show: true, dials };
         site.dial();
         site
     }
@@ -106,6 +109,11 @@ impl Site {
 
     fn dial(&mut self) {
         self.dials.push(self.now);
+        if let Some(answer) = &self.foreign {
+            output(&mut self.client, self.now);
+            self.client.receive(self.now, answer);
+            return self.client.link_ended(None);
+        }
         let admission = self.listener.as_mut().and_then(|listener| listener.gate.admit(self.now, "client".into()));
         match admission {
             Some(Admission { ticket, session, .. }) => {

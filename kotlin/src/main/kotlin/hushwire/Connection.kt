@@ -36,6 +36,9 @@ public class Connection internal constructor(private val raw: RawConnection) : A
     /** [Channel.messageId] of the main channel. */
     public val messageId: String? get() = main.messageId
 
+    /** [Channel.startsMidway] of the main channel. */
+    public val startsMidway: Boolean get() = main.startsMidway
+
     /** The most bytes in a datagram. */
     public val maxDatagramSize: Int get() = native { raw.maxDatagramSize() }.toInt()
 
@@ -57,6 +60,9 @@ public class Connection internal constructor(private val raw: RawConnection) : A
     /** [Channel.confirm] on the main channel. */
     public fun confirm(): Unit = main.confirm()
 
+    /** [Channel.confirm] by id, on the main channel. */
+    public fun confirm(id: String): Unit = main.confirm(id)
+
     /** [Channel.flush] on the main channel. */
     public suspend fun flush(timeout: Duration = Duration.INFINITE): Unit = main.flush(timeout)
 
@@ -66,9 +72,16 @@ public class Connection internal constructor(private val raw: RawConnection) : A
     /** [Channel.abort] on the main channel. */
     public fun abort(code: Long, reason: String = ""): Unit = main.abort(code, reason)
 
-    /** Opens a channel, with no round trip. It suspends only at the limit, when a place is about to come free. */
-    public suspend fun openChannel(label: String, oneWay: Boolean = false, priority: Int = 0): Channel =
-        Channel(changes.result { raw.tryOpenChannel(label, oneWay, priority) }, changes, keptMessages)
+    /**
+     * Opens a channel, with no round trip. It suspends only at the limit, when a place is about to come free. If it is
+     * [whole], only [Channel.finish] ends it cleanly.
+     */
+    public suspend fun openChannel(
+        label: String,
+        oneWay: Boolean = false,
+        priority: Int = 0,
+        whole: Boolean = false,
+    ): Channel = Channel(changes.result { raw.tryOpenChannel(label, oneWay, priority, whole) }, changes, keptMessages)
 
     /** The next channel that the peer opened, or null at a clean end. */
     public suspend fun acceptChannel(timeout: Duration = Duration.INFINITE): Channel? = channels.next(timeout)
@@ -97,7 +110,7 @@ public class Connection internal constructor(private val raw: RawConnection) : A
         changes.until { raw.tryRekeyed(mark) }
     }
 
-    /** Moves a UDP client to a new socket, as after a change of network. Otherwise it does nothing. */
+    /** After a change of network: moves a UDP client to a new socket, and ends a reconnecting client's back-off. */
     public fun rebind(): Unit = native { raw.rebind() }
 
     /** Derives a secret of [length] bytes that only the two ends of this connection can. */

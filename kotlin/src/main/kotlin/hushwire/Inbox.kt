@@ -46,14 +46,17 @@ internal inline fun <T> unlessClosed(take: () -> T?): T? = try {
  * Hands out what [take] gives: messages, channels, datagrams, connections or events.
  *
  * `withTimeout` discards the result of a block that suspended and then finished late. An item that was being taken at
- * that moment is therefore kept for the next call, and counted in [keptCount].
+ * that moment is therefore kept for the next call, and counted in [keptCount]. [onOverlap] is called when a call begins
+ * while another is under way.
  */
 internal class Inbox<T : Any>(
     private val changes: Changes,
     private val keptCount: AtomicInteger = AtomicInteger(),
+    private val onOverlap: () -> Unit = {},
     private val take: () -> Next<T>?,
 ) {
     private val kept = ConcurrentLinkedDeque<T>()
+    private val callers = AtomicInteger()
 
     val isKeeping: Boolean get() = !kept.isEmpty()
 
@@ -64,8 +67,14 @@ internal class Inbox<T : Any>(
     suspend fun next(timeout: Duration): T? = (await(timeout) ?: throw HushwireException(timedOut())).item
 
     /** Null if [timeout] passes. */
-    suspend fun await(timeout: Duration): Next<T>? {
-        atOnce(::attempt)?.let { return it }
+    suspend fun await(timeout: Duration): Next<T>? = try {
+        if (callers.incrementAndGet() > 1) native(onOverlap)
+        atOnce(::attempt) ?: awaitLater(timeout)
+    } finally {
+        callers.decrementAndGet()
+    }
+
+    private suspend fun awaitLater(timeout: Duration): Next<T>? {
         val context = currentCoroutineContext()
         var attempts = 0
         val next = changes.await(timeout) {

@@ -77,6 +77,11 @@ internal class Lane(private val raw: RawChannel) {
         while (true) {
             withRoom(size) { room ->
                 val outcome = Direct.recv(address, room.address, size).unlessPanicked()
+                // The glue reads the room as bytes, and only the scratch buffer is sure to have been initialised.
+                if (outcome == FAILED && size > SCRATCH_SIZE) {
+                    size = SCRATCH_SIZE
+                    return@withRoom
+                }
                 when (val length = if (outcome == FAILED) raw.tryRecvInto(room.buffer) else outcome) {
                     PENDING -> return null
                     END -> return Next(null)

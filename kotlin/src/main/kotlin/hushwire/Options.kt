@@ -45,8 +45,11 @@ public class Options internal constructor() {
     /** Whether a [Session]'s carrier moves packets, of up to 1,200 bytes, that may be lost or reordered. */
     public var datagram: Boolean? = null
 
-    /** For [connect] only: the connection outlives its links, and dials until an error is not retryable. */
+    /** For [connect] only: the connection outlives its links, and dials until a trusted listener sends it away. */
     public var reconnect: Boolean? = null
+
+    /** [reconnect], outliving also a refusal, a revocation, a wrong key and the listener's close. */
+    public var keepTrying: Boolean? = null
 
     /** How long a listener keeps a connection for a reconnecting client that is absent. Zero is not at all. */
     public var resumeTimeout: Duration? = null
@@ -83,6 +86,7 @@ internal fun rawOptions(configure: Options.() -> Unit) = with(Options().apply(co
         ask = ask,
         datagram = datagram,
         reconnect = reconnect,
+        keepTrying = keepTrying,
         resumeTimeout = resumeTimeout?.toDouble(DurationUnit.SECONDS),
         maxConnections = maxConnections,
     )

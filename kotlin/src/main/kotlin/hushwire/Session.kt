@@ -33,6 +33,9 @@ public class Session private constructor(private val raw: RawSession) {
     /** [SessionChannel.atEnd] of the main channel. */
     public val atEnd: Boolean get() = main.atEnd
 
+    /** [SessionChannel.startsMidway] of the main channel. */
+    public val startsMidway: Boolean get() = main.startsMidway
+
     /** The most bytes in a datagram. */
     public val maxDatagramSize: Int get() = native { connection.maxDatagramSize() }.toInt()
 
@@ -69,6 +72,9 @@ public class Session private constructor(private val raw: RawSession) {
     /** [SessionChannel.confirm] on the main channel. */
     public fun confirm(): Unit = main.confirm()
 
+    /** [SessionChannel.confirm] by id, on the main channel. */
+    public fun confirm(id: String): Unit = main.confirm(id)
+
     /** [SessionChannel.flush] on the main channel. */
     public fun flush(): Boolean = main.flush()
 
@@ -79,8 +85,13 @@ public class Session private constructor(private val raw: RawSession) {
     public fun abort(code: Long, reason: String = ""): Unit = main.abort(code, reason)
 
     /** Opens a channel. Fails with [ErrorKind.WOULD_BLOCK] at the limit, when a place is about to come free. */
-    public fun openChannel(label: String, oneWay: Boolean = false, priority: Int = 0): SessionChannel {
-        val channel = native { connection.tryOpenChannel(label, oneWay, priority) }
+    public fun openChannel(
+        label: String,
+        oneWay: Boolean = false,
+        priority: Int = 0,
+        whole: Boolean = false,
+    ): SessionChannel {
+        val channel = native { connection.tryOpenChannel(label, oneWay, priority, whole) }
         return SessionChannel(channel ?: throw HushwireException(wouldBlock()))
     }
 

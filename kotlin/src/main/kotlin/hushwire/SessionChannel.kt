@@ -16,6 +16,9 @@ public class SessionChannel internal constructor(private val raw: RawChannel) : 
     /** Whether the peer has ended the channel cleanly and every message has been taken. */
     public val atEnd: Boolean get() = native { raw.atEnd() }
 
+    /** Whether a reconnecting client gave this channel's first messages to an earlier listener or connection. */
+    public val startsMidway: Boolean get() = native { raw.startsMidway() }
+
     /** Queues a copy of [message]. Fails with [ErrorKind.WOULD_BLOCK] while the send buffer is full. */
     public fun send(message: ByteArray) {
         if (!native { lane.offer(message) }) throw HushwireException(wouldBlock())
@@ -36,7 +39,10 @@ public class SessionChannel internal constructor(private val raw: RawChannel) : 
     public fun messages(): Sequence<ByteArray> = generateSequence { unlessClosed { recv() } }
 
     /** Confirms every message taken so far. It is needed only with [Confirm.MANUAL]. */
-    public fun confirm(): Unit = native { raw.confirm() }
+    public fun confirm(): Unit = native { raw.confirm(null) }
+
+    /** Confirms the message with this [id] and those before it. */
+    public fun confirm(id: String): Unit = native { raw.confirm(id) }
 
     /** Asks the peer to confirm what was sent, and gives whether it has. Fails if it never can. */
     public fun flush(): Boolean = native { raw.tryFlushed(raw.startFlush()) }
@@ -54,11 +60,14 @@ public class SessionChannel internal constructor(private val raw: RawChannel) : 
     public inline fun <R> use(block: (SessionChannel) -> R): R = try {
         block(this)
     } catch (error: Throwable) {
-        runCatching { abort(1) }
+        closeAfterFailure()
         throw error
     } finally {
         close()
     }
+
+    @PublishedApi
+    internal fun closeAfterFailure(): Unit = native { raw.letGoFailed() }
 
     override fun toString(): String = "SessionChannel($label)"
 }

@@ -6,6 +6,7 @@ import home.measure
 import home.silence
 import kotlinx.coroutines.Dispatchers
 import kotlinx.coroutines.async
+import kotlinx.coroutines.delay
 import kotlinx.coroutines.flow.flowOf
 import kotlinx.coroutines.flow.map
 import kotlinx.coroutines.flow.toList
@@ -54,15 +55,17 @@ class ExamplesTest : OverLink(TCP) {
     fun `the phone keeps its identity and the server's key as bytes`() = bounded {
         val vault = mutableMapOf<String, ByteArray>()
         val address = "unix:${folder.resolve("socket")}"
+        val whileAway = async { report(address, vault) }
+        delay(100)
         listen(address, bob, Trust.anyone()).use { listener ->
-            val phones = List(2) {
+            val phones = List(2) { launch ->
                 val phone = async { listener.accept().use { it.peer to it.recv().text() } }
-                assertEquals("delivered", report(address, vault))
+                assertEquals("delivered", if (launch == 0) whileAway.await() else report(address, vault))
+                assertEquals(bob.publicKey, PublicKey.fromBytes(vault.getValue(address)))
                 phone.await()
             }
             assertEquals(setOf(Identity.fromSeed(vault.getValue("seed")).publicKey to "battery: 80%"), phones.toSet())
         }
-        assertEquals("try again later", report(address, vault))
         listen(address, alice, Trust.anyone()).use {
             assertContains(report(address, vault), alice.publicKey.fingerprint)
         }
