@@ -12,6 +12,7 @@ use hushwire::{
     driver::{FileJob, recipients_in},
 };
 use indicatif::{ProgressBar, ProgressStyle};
+use zeroize::Zeroizing;
 
 use crate::{args::Trusting, report, setup, signals, write_out};
 
@@ -83,7 +84,13 @@ impl Seal {
         }
         let mut to = Vec::new();
         for argument in &self.to {
-            to.extend(setup::as_key(argument).map_or_else(|| recipients_in(argument), |key| Ok(vec![key.to_owned()]))?);
+            match setup::as_key(argument) {
+                Some(key) => to.push(key.to_owned()),
+                None => {
+                    check_apart(argument, input)?;
+                    to.extend(recipients_in(argument, |notice| report::line(format_args!("hushwire: {notice}")))?);
+                }
+            }
         }
         let options = self.split.into_iter().fold(FileOptions::new().armor(self.armor), FileOptions::split);
         finish(FileJob::seal(input, output, &to, &options)?)
@@ -101,12 +108,32 @@ impl Unseal {
         if !self.parts.iter().all(|part| is_set && input.map(base) == Some(base(part))) {
             return Err(invalid("give one sealed file, or the parts of one"));
         }
-        let key = FileKey::load(&self.key)?.map_or_else(|| setup::identity(&self.key).map(|key| (&key).into()), Ok)?;
+        check_apart(&self.key, input)?;
+        let passphrase = std::env::var("HUSHWIRE_PASSPHRASE").ok().map(Zeroizing::new);
+        let key = FileKey::load(&self.key, passphrase.as_deref().map(String::as_str))?;
         match output {
             None if io::stdout().is_terminal() => finish(FileJob::unseal_to(input, Terminal, &key)?),
             _ => finish(FileJob::unseal(input, output, &key)?),
         }
     }
+}
+
+/// Fails if the keys come down the same pipe as the input, since reading them would use the input up.
+#[cfg(unix)]
+fn check_apart(keys: &Path, input: Option<&Path>) -> Result<()> {
+    use std::os::unix::fs::{FileTypeExt, MetadataExt};
+    let pipe = |path: &Path| {
+        path.metadata().ok().filter(|found| found.file_type().is_fifo()).map(|found| (found.dev(), found.ino()))
+    };
+    if pipe(keys).is_some() && pipe(keys) == pipe(input.unwrap_or("/dev/stdin".as_ref())) {
+        return Err(invalid("the keys and the input can't come from one pipe; give one of them as a file"));
+    }
+    Ok(())
+}
+
+#[cfg(not(unix))]
+fn check_apart(_: &Path, _: Option<&Path>) -> Result<()> {
+    Ok(())
 }
 
 /// Standard output, with whatever a terminal would act on spelt out.

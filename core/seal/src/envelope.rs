@@ -25,8 +25,8 @@ use crate::{
 type Kem = X25519HkdfSha256;
 type Secret = Zeroizing<[u8; 32]>;
 
-const MAGIC: &[u8; 4] = b"HWE\x01";
-const REPLY_MAGIC: &[u8; 4] = b"HWR\x01";
+pub(crate) const MAGIC: &[u8; 4] = b"HWE\x01";
+pub(crate) const REPLY_MAGIC: &[u8; 4] = b"HWR\x01";
 const INFO: &[u8] = b"hushwire 1 envelope";
 const REPLY: &[u8] = b"hushwire 1 reply";
 const SIGNED: &[u8] = b"hushwire 1 envelope signature";

@@ -5,22 +5,26 @@ use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
 
 use age::{
     DecryptError, EncryptError,
-    armor::{ArmoredReader, ArmoredWriter, Format},
+    armor::{ArmoredWriter, Format},
     stream::StreamWriter,
 };
 use hushwire_proto::{Error, ErrorKind, PublicKey, Result, key_text};
 
-use crate::fault;
+use crate::{
+    armor::{self, Finder, Unarmored},
+    envelope, fault, parts,
+};
 
-/// With post-quantum keys this many fit `MAX_HEADER`, armoured or not.
+/// With post-quantum keys this many fit `MAX_HEADER`.
 const MAX_RECIPIENTS: usize = 100;
 
-/// `age` holds a header, and a line of armour, whole.
+/// `age` holds a header whole.
 const MAX_HEADER: usize = 256 << 10;
-const MAX_ARMOR_LINE: usize = 1024;
+
+/// How much of a file's start is searched for armour.
+pub const START: usize = 1 << 20;
 
 const BINARY: &[u8] = b"age-encryption.org/";
-const ARMOR: &[u8] = b"-----BEGIN AGE ENCRYPTED FILE-----";
 
 /// Someone who can open a file.
 pub struct Recipient(Box<dyn age::Recipient + Send + Sync>);
@@ -31,9 +35,21 @@ pub struct Keys(Vec<Box<dyn age::Identity + Send + Sync>>, String);
 /// Seals what is written to it.
 pub struct Sealing<W: Write>(StreamWriter<ArmoredWriter<BufWriter<W>>>);
 
-/// Whether a file that starts with these bytes is a sealed one.
+/// Whether a file that starts with these bytes is sealed data of any form that can be told by its start.
 pub fn is_sealed(start: &[u8]) -> bool {
-    start.starts_with(BINARY) || start.starts_with(ARMOR)
+    let is_ours = [parts::MAGIC, envelope::MAGIC, envelope::REPLY_MAGIC].iter().any(|magic| start.starts_with(*magic));
+    is_ours || starts_as_text(start, BINARY) || starts_as_text(start, armor::BEGIN)
+}
+
+/// The same, or whether it has armour after other text.
+pub fn holds_sealed(start: &[u8]) -> bool {
+    is_sealed(start) || Finder::new(armor::BEGIN).find(start).is_some()
+}
+
+/// Whether `bytes` start with `marker`, in any encoding and after any white space.
+fn starts_as_text(bytes: &[u8], marker: &[u8]) -> bool {
+    let text = bytes.iter().skip_while(|&&byte| armor::is_layout(byte)).filter(|&&byte| byte != 0);
+    text.take(marker.len()).eq(marker)
 }
 
 impl Recipient {
@@ -116,19 +132,8 @@ impl<W: Write> Sealing<W> {
 /// Reads the header, binary or armoured. The result gives only bytes that are authentic, and its errors are for
 /// [`explain`].
 pub fn unseal(keys: &Keys, input: impl Read + Send + 'static) -> Result<Box<dyn Read + Send>> {
-    let mut input = BufReader::with_capacity(64 << 10, input);
-    let mut start = Vec::new();
-    input.by_ref().take(MAX_ARMOR_LINE as u64).read_to_end(&mut start).map_err(explain)?;
-    // Armour may have been through an editor or a mail program.
-    let text = start.strip_prefix(b"\xef\xbb\xbf").unwrap_or(&start).trim_ascii_start();
-    let (start, is_armored) = match () {
-        () if text.starts_with(ARMOR) => (text.to_vec(), true),
-        () if start.starts_with(BINARY) => (start, false),
-        () if BINARY.starts_with(&start) || ARMOR.starts_with(&start) => return Err(cut_short()),
-        () => return Err(fault(ErrorKind::NotHushwire, "this is not a sealed file, in the age format")),
-    };
-    let input = ShortLines { input: io::Cursor::new(start).chain(input), line: is_armored.then_some(0) };
-    let opened = age::Decryptor::new_buffered(WholeHeader(ArmoredReader::new(input))).and_then(|decryptor| {
+    let input = binary_form(BufReader::with_capacity(64 << 10, input))?;
+    let opened = age::Decryptor::new_buffered(WholeHeader(input)).and_then(|decryptor| {
         let keys = keys.0.iter().map(|key| &**key as &dyn age::Identity);
         (!decryptor.is_scrypt()).then(|| decryptor.decrypt(keys)).transpose()
     });
@@ -143,6 +148,44 @@ pub fn unseal(keys: &Keys, input: impl Read + Send + 'static) -> Result<Box<dyn 
         }
         Err(DecryptError::Io(error)) => Err(explain(error)),
         Err(_) => Err(fault(ErrorKind::Tampered, "the file's header is damaged or was changed")),
+    }
+}
+
+/// Takes any armour off.
+fn binary_form(mut input: impl BufRead + Send + 'static) -> Result<Box<dyn BufRead + Send>> {
+    let mut start = Vec::new();
+    // This is enough for the binary form's first words, even in UTF-16.
+    input.by_ref().take(64).read_to_end(&mut start).map_err(explain)?;
+    let has_windows_line_end = start.starts_with(b"age-encryption.org/v1\r");
+    if start.starts_with(BINARY) && !has_windows_line_end {
+        return Ok(Box::new(io::Cursor::new(start).chain(input)));
+    }
+    if starts_as_text(&start, BINARY) {
+        let message = "this is a binary sealed file that was changed, as when PowerShell's `>` or an editor saves it \
+                       as text; seal it again with -o FILE, or with --armor";
+        return Err(fault(ErrorKind::Tampered, message));
+    }
+    let (mut begin, mut searched) = (Finder::new(armor::BEGIN), 0);
+    loop {
+        if let Some(len) = begin.find(&start[searched..]) {
+            let body = io::Cursor::new(start.split_off(searched + len));
+            return Ok(Box::new(BufReader::new(Unarmored::new(&start, body.chain(input)))));
+        }
+        searched = start.len();
+        if searched >= START || input.by_ref().take(1024).read_to_end(&mut start).map_err(explain)? == 0 {
+            return Err(not_sealed(&start));
+        }
+    }
+}
+
+fn not_sealed(start: &[u8]) -> Error {
+    if BINARY.starts_with(start) || armor::BEGIN.starts_with(start) {
+        cut_short()
+    } else if Finder::new(armor::WORDS).find(start).is_some() {
+        let begin = armor::BEGIN.escape_ascii();
+        fault(ErrorKind::Tampered, format!("the armour's first line is missing or was changed; it must be `{begin}`"))
+    } else {
+        fault(ErrorKind::NotHushwire, "this is not a sealed file, in the age format")
     }
 }
 
@@ -190,25 +233,5 @@ impl<R: BufRead> BufRead for WholeHeader<R> {
 impl<R: Read> Read for WholeHeader<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.0.read(buffer)
-    }
-}
-
-/// Fails on a long line of armour.
-struct ShortLines<R> {
-    input: R,
-    /// In armour, the length of the line so far.
-    line: Option<usize>,
-}
-
-impl<R: Read> Read for ShortLines<R> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.input.read(buffer)?;
-        if let Some(line) = &mut self.line {
-            *line = buffer[..count].iter().rposition(|&byte| byte == b'\n').map_or(*line + count, |at| count - at - 1);
-            if *line > MAX_ARMOR_LINE {
-                return Err(io::ErrorKind::InvalidData.into());
-            }
-        }
-        Ok(count)
     }
 }

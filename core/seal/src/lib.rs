@@ -4,6 +4,7 @@
 //! This crate is internal and changes without notice. Programs depend on `hushwire`.
 #![forbid(unsafe_code)]
 
+mod armor;
 pub mod boxes;
 pub mod detached;
 pub mod envelope;

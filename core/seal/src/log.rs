@@ -9,7 +9,7 @@ use base64ct::{Base64, Encoding};
 use hushwire_proto::{Error, ErrorKind, PublicKey, Result, SecretKey};
 use sha2::{Digest, Sha256};
 
-use crate::{fault, file::explain, later_release};
+use crate::{armor::Finder, fault, file::explain, later_release};
 
 const HEADING: &str = "hushwire log ";
 const SIGNED: &[u8] = b"hushwire 1 log record";
@@ -61,10 +61,7 @@ impl Tip {
     pub fn start(heading: &[u8]) -> Result<Self> {
         let line = str::from_utf8(heading.trim_ascii_end()).unwrap_or_default().trim_start_matches('\u{feff}');
         let Some((version, rest)) = line.strip_prefix(HEADING).and_then(|rest| rest.split_once(' ')) else {
-            return Err(fault(
-                ErrorKind::NotHushwire,
-                "this is not a signed log: its first line is not a log's heading",
-            ));
+            return Err(not_a_heading(heading));
         };
         if let Ok(version @ (0 | 2..)) = version.parse::<u32>() {
             return Err(later_release("the log", version));
@@ -75,9 +72,32 @@ impl Tip {
         Ok(Self { signer, sequence: 0, time: 0, hash: hash(line.as_bytes()) })
     }
 
-    /// The tip of the same log if `line` is its last. `None` unless that is one of the signer's records.
-    pub fn at(&self, line: &[u8]) -> Option<Self> {
-        self.read(line).map(|signed| self.after(&signed.record))
+    /// The tip of the log that has this heading, then the lines of `earlier`, and then `last`.
+    ///
+    /// The next record takes the number after that of `last`, so `last` must follow the line before it, and no earlier
+    /// record may have so high a number. Other signatures are not checked, which keeps a long log quick to open.
+    pub fn at(&self, mut earlier: impl BufRead, last: &[u8]) -> io::Result<Result<Self>> {
+        let Some(Signed { record, previous }) = self.read(last) else { return Ok(Err(wrong_end("was changed"))) };
+        let mut before = None;
+        loop {
+            let line = line(&mut earlier)?;
+            if line.is_empty() {
+                break;
+            }
+            if number_of(&line).is_some_and(|number| number >= record.sequence) && self.read(&line).is_some() {
+                return Ok(Err(wrong_end(&format!(
+                    "is number {}, so it is repeated or out of order",
+                    record.sequence
+                ))));
+            }
+            if !line.trim_ascii().is_empty() {
+                before = Some(line);
+            }
+        }
+        if previous != before.map_or_else(|| self.hash.clone(), |line| hash(line.trim_ascii_end())) {
+            return Ok(Err(wrong_end("doesn't follow the line before it")));
+        }
+        Ok(Ok(self.after(&record)))
     }
 
     /// Whether a last line is what a crash in mid-write leaves: a record's start, or some of it as zeros. A whole
@@ -232,6 +252,25 @@ impl<R: BufRead> Verifier<R> {
 pub fn line(input: &mut impl BufRead) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     input.take(MAX_LINE as u64).read_until(b'\n', &mut bytes).map(|_| bytes)
+}
+
+/// The number that a line claims.
+fn number_of(line: &[u8]) -> Option<u64> {
+    str::from_utf8(line.split(|&byte| byte == b' ').next()?).ok()?.parse().ok()
+}
+
+/// The error for a log that can't be added to, because of `what` is wrong with its last record.
+pub fn wrong_end(what: &str) -> Error {
+    fault(ErrorKind::Tampered, format!("the log's last record {what}; keep the file as evidence, and start a new one"))
+}
+
+fn not_a_heading(line: &[u8]) -> Error {
+    let message = if line.contains(&0) && Finder::new(HEADING.as_bytes()).find(line).is_some() {
+        "the log has been saved as UTF-16, as by PowerShell's `>`; save it as UTF-8, or copy the file itself"
+    } else {
+        "this is not a signed log: its first line is not a log's heading"
+    };
+    fault(ErrorKind::NotHushwire, message)
 }
 
 fn hash(line: &[u8]) -> String {

@@ -2,7 +2,6 @@
 
 use std::{
     fmt,
-    fs::File,
     io::{Read, Write},
     path::Path,
     sync::{
@@ -11,13 +10,12 @@ use std::{
     },
 };
 
-use hushwire_proto::key_text::Format;
 use hushwire_seal::file::{self, Keys, Recipient, Sealing, explain};
-use zeroize::Zeroizing;
 
 use super::{
-    input::Input,
-    output::{Drafts, Output},
+    input::{self, Input},
+    output::{Drafts, LARGEST_KEY_FILE, Output},
+    swapped,
 };
 use crate::{Error, ErrorKind, Identity, Result, files, fork::Process};
 
@@ -56,28 +54,6 @@ pub fn unseal_file(source: impl AsRef<Path>, target: impl AsRef<Path>, key: impl
     FileJob::unseal(Some(source.as_ref()), Some(target.as_ref()), &key.into())?.run()
 }
 
-/// The recipients in a file that has one on each line.
-pub fn recipients_in(path: &Path) -> Result<Vec<String>> {
-    let text = files::read_text(path, files::MAX_FILE)?;
-    if let Some(format) = Format::of(&text) {
-        return Err(format.misplaced().at(path.display()));
-    }
-    let lines = (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty() && !line.starts_with('#'));
-    let checked = lines.map(|(number, line)| match Recipient::parse(line) {
-        Ok(_) => Ok(line.to_owned()),
-        Err(error) => Err(error.at(format_args!("{}, line {number}", path.display()))),
-    });
-    let empty = || Error::new(ErrorKind::InvalidKey, format!("{} has no key in it", path.display()));
-    Some(checked.collect::<Result<Vec<_>>>()?).filter(|recipients| !recipients.is_empty()).ok_or_else(empty)
-}
-
-/// `None` unless it is an ordinary file with something in it.
-fn is_sealed(path: &Path) -> Option<bool> {
-    let mut start = Zeroizing::new(Vec::with_capacity(128));
-    path.is_file().then(|| File::open(path)?.take(64).read_to_end(&mut start))?.ok().filter(|&count| count > 0)?;
-    Some(file::is_sealed(&start))
-}
-
 impl FileOptions {
     /// One binary file.
     pub fn new() -> Self {
@@ -101,11 +77,16 @@ impl FileKey {
         Keys::parse(text).map(|keys| Self(Arc::new(keys)))
     }
 
-    /// The keys in a file of age's, or none if it is some other kind of file.
+    /// The private keys in a file, ours or age's. It is read once, so it may be a pipe.
     #[doc(hidden)]
-    pub fn load(path: &Path) -> Result<Option<Self>> {
-        let text = files::read_text(path, files::MAX_FILE)?;
-        text.contains("AGE-").then(|| Self::parse(&text).map_err(|error| error.at(path.display()))).transpose()
+    pub fn load(path: &Path, passphrase: Option<&str>) -> Result<Self> {
+        let text = files::read_text(path, LARGEST_KEY_FILE)?;
+        let key = match passphrase {
+            _ if text.contains("AGE-") => Self::parse(&text),
+            Some(passphrase) => Identity::parse_with_passphrase(&text, passphrase).map(|identity| (&identity).into()),
+            None => Identity::parse(&text).map(|identity| (&identity).into()),
+        };
+        key.map_err(|error| error.at(path.display()))
     }
 }
 
@@ -145,22 +126,18 @@ impl FileJob {
         if options.armor && options.split.is_some() {
             return Err(Error::new(ErrorKind::InvalidArgument, "parts are binary, so they can't be armoured"));
         }
-        if let (Some(source), Some(target), None) = (source, target, options.split)
-            && (is_sealed(source), is_sealed(target)) == (Some(true), Some(false))
-        {
-            let (source, target) = (source.display(), target.display());
-            let message = format!("{source} is sealed and would replace {target}, which is not; are the two swapped?");
-            return Err(Error::new(ErrorKind::InvalidArgument, message));
+        let Input { mut reader, total, done, .. } = Input::plain(source)?;
+        if let (Some(target), None) = (target, options.split) {
+            reader = swapped::guard(reader, input::name_of(source), target);
         }
-        let Input { reader, total, done, .. } = Input::plain(source)?;
-        let output = options.split.map_or_else(|| Output::whole(target, 0o644), |size| Output::parts(target, size))?;
+        let output = options.split.map_or_else(|| Output::sealed(target), |size| Output::parts(target, size))?;
         let drafts = output.drafts.clone();
         Ok(Self::new(Work::Sealing(reader, Box::new(Sealing::new(&to, options.armor, output)?)), drafts, total, done))
     }
 
     /// See [`unseal_file`].
     pub fn unseal(source: Option<&Path>, target: Option<&Path>, key: &FileKey) -> Result<Self> {
-        Self::unseal_with(source, key, || Output::whole(target, 0o600))
+        Self::unseal_with(source, key, || Output::plain(target))
     }
 
     /// The same, into a stream.

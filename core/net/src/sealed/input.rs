@@ -13,13 +13,17 @@ use std::{
 
 use hushwire_seal::parts::{self, Joined, LABEL, Label, MAGIC};
 
-use super::output::part_path;
-use crate::{Error, ErrorKind, Result, files::file_error};
+use super::{output::part_path, stdio};
+use crate::{
+    Error, ErrorKind, Result,
+    files::{file_error, folder_of},
+};
 
 type Reader = Box<dyn Read + Send>;
 
-/// A reader whose errors hold one of ours, which names it.
-pub(super) struct Named(Reader, PathBuf);
+/// A reader whose errors hold one of ours, which names it. It is let go of at its end, after which a terminal would
+/// wait for more.
+pub(super) struct Named(Option<Reader>, PathBuf);
 
 pub(super) struct Input {
     pub reader: Reader,
@@ -40,14 +44,19 @@ struct Chained(std::vec::IntoIter<PathBuf>, Option<Named>);
 impl Named {
     pub fn open(path: &Path) -> Result<Self> {
         let file = File::open(path).map_err(|error| file_error("read", path, &error))?;
-        Ok(Self(Box::new(file), path.to_owned()))
+        Ok(Self(Some(Box::new(file)), path.to_owned()))
+    }
+
+    fn standard_input() -> Result<Self> {
+        let stream = stdio::input().map_err(|error| file_error("read", name_of(None), &error))?;
+        Ok(Self(Some(Box::new(stream)), name_of(None).to_owned()))
     }
 }
 
 impl Input {
     /// A file, or else standard input.
     pub fn plain(path: Option<&Path>) -> Result<Self> {
-        let named = path.map_or_else(|| Ok(Named(Box::new(io::stdin()), "standard input".into())), Named::open)?;
+        let named = path.map_or_else(Named::standard_input, Named::open)?;
         let metadata = fs::metadata(path.unwrap_or("/dev/stdin".as_ref())).ok().filter(fs::Metadata::is_file);
         Ok(Self::counted(named, metadata.map(|metadata| metadata.len())))
     }
@@ -58,10 +67,11 @@ impl Input {
             return Self::parts(base, None);
         }
         let (mut input, mut start) = (Self::plain(path)?, Vec::new());
-        input.reader.by_ref().take(3).read_to_end(&mut start).map_err(hushwire_seal::file::explain)?;
-        let (is_part, is_age) = (start == MAGIC[..3], start == b"age" || start == b"---");
+        input.reader.by_ref().take(256).read_to_end(&mut start).map_err(hushwire_seal::file::explain)?;
+        let is_part = start.starts_with(&MAGIC[..3]);
+        let is_age = !is_part && hushwire_seal::file::holds_sealed(&start);
         input.reader = Box::new(io::Cursor::new(start).chain(input.reader));
-        match path.filter(|path| number_of(path).is_some()).map(|path| path.with_extension("")) {
+        match path.filter(|path| number_of(path).is_some() && path.is_file()).map(|path| path.with_extension("")) {
             Some(base) if is_part || (!is_age && parts_of(&base).values().any(|path| label_of(path).is_ok())) => {
                 Self::parts(&base, path)
             }
@@ -131,15 +141,19 @@ impl Input {
     }
 }
 
+/// What errors call a file, or else standard input.
+pub(super) fn name_of(path: Option<&Path>) -> &Path {
+    path.unwrap_or("standard input".as_ref())
+}
+
 /// The files whose names are those of parts of `base`, by number.
 pub(super) fn parts_of(base: &Path) -> BTreeMap<u32, PathBuf> {
-    let folder = base.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
     let numbered = |entry: fs::DirEntry| {
         let number = number_of(&entry.path())?;
         let path = part_path(base, number);
         (path.file_name() == Some(&entry.file_name())).then_some((number, path))
     };
-    fs::read_dir(folder).into_iter().flatten().flatten().filter_map(numbered).collect()
+    fs::read_dir(folder_of(base)).into_iter().flatten().flatten().filter_map(numbered).collect()
 }
 
 fn label_of(path: &Path) -> Result<Label> {
@@ -158,12 +172,14 @@ impl Shared {
 
 impl Read for Named {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        loop {
-            match self.0.read(buffer) {
+        while let Some(reader) = &mut self.0 {
+            match reader.read(buffer) {
+                Ok(0) if !buffer.is_empty() => self.0 = None,
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 read => return read.map_err(|error| io::Error::other(file_error("read", &self.1, &error))),
             }
         }
+        Ok(0)
     }
 }
 

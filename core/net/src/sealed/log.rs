@@ -2,18 +2,21 @@
 
 use std::{
     fmt,
-    fs::{File, OpenOptions},
-    io::{self, BufReader, Read, Seek, SeekFrom, Write},
-    iter,
+    fs::OpenOptions,
+    io::{self, BufReader},
+    mem,
     path::{Path, PathBuf},
     sync::{Mutex, PoisonError},
     time::SystemTime,
 };
 
 use hushwire_proto::Entropy;
-use hushwire_seal::log::{self, MAX_LINE, Record, Tip, Verifier};
+use hushwire_seal::log::{self, Record, Tip, Verifier};
 
-use super::input::Named;
+use super::{
+    input::Named,
+    log_end::{End, resume},
+};
 use crate::{
     Error, ErrorKind, Identity, PublicKey, Result, Trust,
     files::{self, Lock, file_error},
@@ -23,6 +26,7 @@ use crate::{
 
 /// Appends records that a third party can check. A log has one writer at a time, which threads can share.
 pub struct SignedLog {
+    /// Absolute, because the program may change its folder.
     path: PathBuf,
     identity: Identity,
     process: Process,
@@ -30,10 +34,9 @@ pub struct SignedLog {
 }
 
 struct State {
-    /// Absent once the log is closed.
-    file: Option<Lock>,
-    /// Where its last record ends.
-    len: u64,
+    /// Or why there can be no more records.
+    file: Result<Lock>,
+    end: End,
     tip: Tip,
 }
 
@@ -53,39 +56,48 @@ impl SignedLog {
         let failed = |error| file_error("write", path, &error);
         let heading = log::heading(&identity.public_key(), &*(&SystemEntropy as &dyn Entropy).secret()?);
         if !path.exists() {
-            let created = files::create(path, heading.as_bytes(), 0o644);
+            let created = files::create(&files::real_path(path), heading.as_bytes(), 0o644);
             created.or_else(|error| if path.exists() { Ok(()) } else { Err(failed(error)) })?;
         }
-        let file = OpenOptions::new().read(true).write(true).open(path).map_err(failed)?;
-        files::try_lock(&file).map_err(|error| match error.kind() {
+        // Appending leaves no hole in a file that has just been emptied. Windows can't shorten a file that is open for it.
+        let file = OpenOptions::new().read(true).write(true).append(cfg!(unix)).open(path).map_err(failed)?;
+        let file = Lock::now(file).map_err(|error| match error.kind() {
             io::ErrorKind::WouldBlock => Error::new(
                 ErrorKind::Io,
                 format!("{} is open for writing elsewhere; a log has one writer", path.display()),
             ),
             _ => failed(error),
         })?;
-        let file = Lock(file);
-        let (len, tip) = resume(path, &file.0, &heading, identity.public_key())
+        let (end, tip) = resume(path, &file.0, &heading, identity.public_key())
             .map_err(failed)?
-            .map_err(|e| e.at(path.display()))?;
-        let state = Mutex::new(State { file: Some(file), len, tip });
-        Ok(Self { path: path.to_owned(), identity: identity.clone(), process: Process::current(), state })
+            .map_err(|error| error.at(path.display()))?;
+        let (path, state) =
+            (std::path::absolute(path).map_err(failed)?, Mutex::new(State { file: Ok(file), end, tip }));
+        Ok(Self { path, identity: identity.clone(), process: Process::current(), state })
     }
 
     /// Signs a record of at most 1 MiB, and returns once it is on the disk. Gives its hash.
+    ///
+    /// It fails, and closes the log, if anything else has moved, removed, replaced, shortened or added to the file.
     pub fn append(&self, message: impl AsRef<[u8]>) -> Result<String> {
-        self.with(|State { file, len, tip }| {
-            let mut file = &file.as_ref().ok_or_else(|| Error::new(ErrorKind::Closed, "the log is closed"))?.0;
+        self.with(|state| {
+            let file = &state.file.as_ref().map_err(Error::clone)?.0;
             let now =
                 SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).map_or(0, |time| time.as_millis() as u64);
-            let (line, next) = tip.sign(self.identity.secret(), message.as_ref(), now)?;
-            let written = file.seek(SeekFrom::Start(*len)).and_then(|_| file.write_all(line.as_bytes()));
-            if let Err(error) = written.and_then(|()| file.sync_data()) {
-                let _ = file.set_len(*len);
-                return Err(file_error("write", &self.path, &error));
+            let (line, tip) = state.tip.sign(self.identity.secret(), message.as_ref(), now)?;
+            let extended = state.end.extend(&self.path, file, line.as_bytes());
+            if !extended.map_err(|error| file_error("write", &self.path, &error))? {
+                let message = format!(
+                    "{} was moved, removed or changed while the log was open, so the record was not added; open the log \
+                     again, and close it before rotating it",
+                    self.path.display()
+                );
+                let error = Error::new(ErrorKind::Io, message).permanent();
+                state.file = Err(error.clone());
+                return Err(error);
             }
-            (*len, *tip) = (*len + line.len() as u64, next);
-            Ok(tip.hash.clone())
+            state.tip = tip;
+            Ok(state.tip.hash.clone())
         })?
     }
 
@@ -101,7 +113,7 @@ impl SignedLog {
 
     /// Lets another writer have the log, as dropping it does.
     pub fn close(&self) {
-        let _ = self.with(|state| state.file = None);
+        let _ = self.with(|state| state.file = Err(closed()));
     }
 
     fn with<T>(&self, work: impl FnOnce(&mut State) -> T) -> Result<T> {
@@ -114,52 +126,14 @@ impl Drop for SignedLog {
     /// A forked child shares its parent's lock, and must not undo it.
     fn drop(&mut self) {
         if !self.process.is_current() {
-            std::mem::forget(self.state.get_mut().unwrap_or_else(PoisonError::into_inner).file.take());
+            let state = self.state.get_mut().unwrap_or_else(PoisonError::into_inner);
+            mem::forget(mem::replace(&mut state.file, Err(closed())));
         }
     }
 }
 
-/// Finds where a log ends, reading only its heading and its last lines.
-fn resume(path: &Path, mut file: &File, new_heading: &str, ours: PublicKey) -> io::Result<Result<(u64, Tip)>> {
-    if file.metadata()?.len() == 0 {
-        file.write_all(new_heading.as_bytes()).and_then(|()| file.rewind())?;
-    }
-    let heading = log::line(&mut BufReader::new(file))?;
-    let start = match Tip::start(&heading) {
-        Ok(tip) if tip.signer != ours => {
-            let message = format!("the log is signed by the key {}, and not by ours", tip.signer.fingerprint());
-            return Ok(Err(Error::new(ErrorKind::WrongKey, message).with_key(tip.signer)));
-        }
-        Ok(tip) => tip,
-        error => return Ok(error.map(|tip| (0, tip))),
-    };
-    let mut len = file.metadata()?.len();
-    let from = len.saturating_sub(2 * MAX_LINE as u64).max(heading.len() as u64);
-    let mut tail = Vec::new();
-    file.seek(SeekFrom::Start(from)).and_then(|_| file.read_to_end(&mut tail))?;
-    let mut lines = tail.split_inclusive(|&byte| byte == b'\n').rev().peekable();
-    let is_blank = |line: &&[u8]| line.trim_ascii().is_empty();
-    let torn = lines.next_if(|line| !is_blank(line) && line.len() < MAX_LINE && start.is_torn(line));
-    for line in torn.into_iter().chain(iter::from_fn(|| lines.next_if(is_blank))) {
-        len -= line.len() as u64;
-    }
-    let last = lines.next();
-    let reaches_heading = from == heading.len() as u64;
-    let Some(tip) = last.map_or(reaches_heading.then(|| start.clone()), |line| start.at(line)) else {
-        let message = "the log's last record was changed; keep the file as evidence, and start a new one";
-        return Ok(Err(Error::new(ErrorKind::Tampered, message).permanent()));
-    };
-    if let Some(torn) = torn {
-        // A disk that has zeroed several records looks the same, so the evidence is kept.
-        let mut kept = OpenOptions::new().append(true).create(true).open(files::with_suffix(path, ".torn"))?;
-        kept.write_all(&[torn, b"\n"].concat()).and_then(|()| kept.sync_all())?;
-    }
-    file.set_len(len)?;
-    if !last.unwrap_or(&heading).ends_with(b"\n") {
-        file.seek(SeekFrom::Start(len)).and_then(|_| file.write_all(b"\n"))?;
-        len += 1;
-    }
-    Ok(Ok((len, tip)))
+fn closed() -> Error {
+    Error::new(ErrorKind::Closed, "the log is closed")
 }
 
 impl LogReader {

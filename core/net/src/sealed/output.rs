@@ -12,29 +12,39 @@ use hushwire_proto::{Entropy, key_text::Format};
 use hushwire_seal::parts::{LABEL, Label};
 use sha2::{Digest, Sha256};
 
-use super::input::parts_of;
+use super::{input::parts_of, stdio};
 use crate::{
     Error, ErrorKind, Result,
-    files::{Draft, file_error, read_text, with_suffix},
+    files::{self, Claim, Draft, file_error, read_text, with_suffix},
     fork::Process,
     system::SystemEntropy,
 };
 
 const SMALLEST_PART: u64 = 1000;
 const MOST_PARTS: u32 = 100_000;
-const LARGEST_KEY_FILE: u64 = 1 << 20;
+pub(super) const LARGEST_KEY_FILE: u64 = 1 << 20;
 const BUFFER: usize = 128 << 10;
 
-/// A job's unfinished files, each with the name that it is meant for. Once they are discarded there can be no more.
+/// A job's unfinished files. Once they are discarded there can be no more.
 #[derive(Clone)]
-pub struct Drafts(Arc<Mutex<Unfinished>>);
+pub struct Drafts(Arc<Mutex<Option<Unfinished>>>);
 
-type Unfinished = Option<Vec<(Draft, PathBuf)>>;
+#[derive(Default)]
+struct Unfinished {
+    /// All of a job's files are in one folder, so the first draft's claim serves the rest.
+    claim: Option<Arc<Claim>>,
+    /// Each with the name that it is meant for.
+    drafts: Vec<(Draft, PathBuf)>,
+}
 
 pub(super) struct Output {
     /// What errors call it.
     path: PathBuf,
     sink: Sink,
+    /// The file that the one being written will replace.
+    old: Option<File>,
+    /// Where the file goes, if it has no name until then.
+    nameless_for: Option<PathBuf>,
     split: Option<Split>,
     pub drafts: Drafts,
     process: Process,
@@ -63,36 +73,62 @@ impl Drafts {
         self.lock().take();
     }
 
-    fn start(&self, path: &Path, mode: u32) -> Result<Sink> {
-        let mut drafts = self.lock();
-        let drafts = drafts.as_mut().ok_or_else(discarded)?;
-        let (draft, file) = Draft::replacing(path, mode).map_err(|error| file_error("write", path, &error))?;
-        drafts.push((draft, path.to_owned()));
+    fn start(&self, target: PathBuf, mode: u32) -> io::Result<Sink> {
+        let mut unfinished = self.lock();
+        let Unfinished { claim, drafts } = unfinished.as_mut().ok_or_else(|| io::Error::other(discarded()))?;
+        let claim = match claim {
+            Some(claim) => claim,
+            None => claim.insert(Claim::beside(&target)?),
+        };
+        let (draft, file) = Draft::named(claim, mode)?;
+        drafts.push((draft, target));
         Ok(Sink::Draft(BufWriter::with_capacity(BUFFER, file)))
     }
 
-    fn lock(&self) -> MutexGuard<'_, Unfinished> {
+    fn lock(&self) -> MutexGuard<'_, Option<Unfinished>> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
 impl Output {
-    /// A file, which has `mode` if it is new, or else standard output.
-    pub fn whole(path: Option<&Path>, mode: u32) -> Result<Self> {
-        let mut output = Self::stream(path.unwrap_or("standard output".as_ref()), io::stdout());
-        match path {
+    /// A file or else standard output, for sealed bytes.
+    pub fn sealed(path: Option<&Path>) -> Result<Self> {
+        Self::whole(path, |output, target| {
+            output.drafts.start(target, if output.old.is_some() { 0o600 } else { 0o644 })
+        })
+    }
+
+    /// The same for plain bytes. Where it can, the file has no name until it is whole, so that not even a kill or a power
+    /// cut leaves any of it behind.
+    pub fn plain(path: Option<&Path>) -> Result<Self> {
+        Self::whole(path, |output, target| match Draft::nameless(&target) {
+            Some(file) => {
+                output.nameless_for = Some(target);
+                Ok(Sink::Draft(BufWriter::with_capacity(BUFFER, file)))
+            }
+            None => output.drafts.start(target, 0o600),
+        })
+    }
+
+    /// `start` begins a file that will take the place of its argument.
+    fn whole(path: Option<&Path>, start: impl FnOnce(&mut Self, PathBuf) -> io::Result<Sink>) -> Result<Self> {
+        let mut output = Self::stream(path.unwrap_or("standard output".as_ref()), io::sink());
+        let sink = match path {
+            None => stdio::output().map(|stream| Sink::Stream(Box::new(stream))),
             Some(path) if is_stream(path) => {
-                let device = OpenOptions::new().append(true).open(path).map_err(|error| output.failed(&error))?;
-                output.sink = Sink::Stream(Box::new(device));
+                OpenOptions::new().append(true).open(path).map(|device| Sink::Stream(Box::new(device)))
             }
             Some(path) if is_private_key(path) => {
                 let message =
                     format!("{} is a private key, which is never replaced; choose another name", path.display());
                 return Err(Error::new(ErrorKind::InvalidArgument, message));
             }
-            Some(path) => output.sink = output.drafts.start(path, mode)?,
-            None => {}
-        }
+            Some(path) => files::open_to_replace(path).and_then(|old| {
+                output.old = old;
+                start(&mut output, std::path::absolute(files::real_path(path))?)
+            }),
+        };
+        output.sink = sink.map_err(|error| output.failed(&error))?;
         Ok(output)
     }
 
@@ -118,8 +154,14 @@ impl Output {
     /// Gives each file its name.
     pub fn finish(mut self) -> Result<()> {
         self.end_file(true).map_err(|error| self.failed(&error))?;
-        let (mut drafts, mut named) = (self.drafts.lock(), Vec::new());
-        for (draft, path) in drafts.take().ok_or_else(discarded)? {
+        // While this is held, a signal's `discard` waits until every file has its name.
+        let mut unfinished = self.drafts.lock();
+        let (mut drafts, mut named) = (unfinished.take().ok_or_else(discarded)?.drafts, Vec::new());
+        if let (Some(target), Sink::Draft(file)) = (&self.nameless_for, &self.sink) {
+            let draft = Claim::beside(target).and_then(|claim| Draft::from_nameless(&claim, file.get_ref()));
+            drafts.push((draft.map_err(|error| self.failed(&error))?, target.clone()));
+        }
+        for (draft, path) in drafts {
             let is_taken = self.split.is_some() && path.exists();
             if let Err(error) = if is_taken { Err(io::ErrorKind::AlreadyExists.into()) } else { draft.replace(&path) } {
                 named.iter().for_each(|path| drop(fs::remove_file(path)));
@@ -131,8 +173,17 @@ impl Output {
     }
 
     pub fn stream(path: &Path, stream: impl Write + Send + 'static) -> Self {
-        let (drafts, sink) = (Drafts(Arc::new(Mutex::new(Some(Vec::new())))), Sink::Stream(Box::new(stream)));
-        Self { path: path.to_owned(), sink, split: None, drafts, process: Process::current() }
+        let (drafts, sink) =
+            (Drafts(Arc::new(Mutex::new(Some(Unfinished::default())))), Sink::Stream(Box::new(stream)));
+        Self {
+            path: path.to_owned(),
+            sink,
+            old: None,
+            nameless_for: None,
+            split: None,
+            drafts,
+            process: Process::current(),
+        }
     }
 
     fn next_part(&mut self) -> Result<()> {
@@ -145,7 +196,9 @@ impl Output {
             ));
         }
         (label.number, label.len) = (label.number + 1, 0);
-        self.sink = self.drafts.start(&part_path(&self.path, label.number), 0o644)?;
+        let part = part_path(&self.path, label.number);
+        let sink = std::path::absolute(&part).and_then(|target| self.drafts.start(target, 0o644));
+        self.sink = sink.map_err(|error| file_error("write", &part, &error))?;
         self.writer().write_all(&[0; LABEL]).map_err(|error| self.failed(&error))
     }
 
@@ -155,7 +208,11 @@ impl Output {
             file.write_all(&Label { is_last, hash: mem::take(hash).finalize().into(), ..*label }.write())?;
         }
         self.writer().flush()?;
-        if let Sink::Draft(file) = &self.sink { file.get_ref().sync_all() } else { Ok(()) }
+        let Sink::Draft(file) = &self.sink else { return Ok(()) };
+        if let Some(old) = self.old.take() {
+            files::inherit(file.get_ref(), &old);
+        }
+        file.get_ref().sync_all()
     }
 
     fn writer(&mut self) -> &mut dyn Write {
