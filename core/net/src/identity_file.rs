@@ -1,42 +1,39 @@
-//! Identities in OpenSSH's private key format.
+//! Identities in files. They are written in OpenSSH's format, and `identity_text` reads them.
 
 use std::{
     io,
     path::{Path, PathBuf},
 };
 
-use base64ct::{Base64, Encoding};
-use hushwire_proto::key_text::{self, Format, KEY_TYPE, MAKE_A_KEY};
+use hushwire_proto::key_text::Format;
 use ssh_key::{LineEnding, PrivateKey, private::Ed25519Keypair};
 use zeroize::Zeroizing;
 
 use crate::{
     Error, ErrorKind, Identity, PublicKey, Result,
     files::{self, file_error},
+    identity_text,
 };
 
-const BEGIN: &str = "BEGIN OPENSSH PRIVATE KEY";
-const END: &str = "END OPENSSH PRIVATE KEY";
-
 impl Identity {
-    /// Reads an OpenSSH private key file that has no passphrase.
+    /// Reads a private key file, in OpenSSH's format or PKCS#8, that has no passphrase.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         load(path.as_ref(), None)
     }
 
-    /// Reads an OpenSSH private key file, decrypting it if need be.
+    /// Reads a private key file, decrypting it if need be.
     pub fn load_with_passphrase(path: impl AsRef<Path>, passphrase: impl AsRef<[u8]>) -> Result<Self> {
         load(path.as_ref(), Some(passphrase.as_ref()))
     }
 
-    /// Reads the text of an OpenSSH private key that has no passphrase.
+    /// Reads the text of a private key that has no passphrase.
     pub fn parse(text: &str) -> Result<Self> {
-        parse(text, None)
+        identity_text::parse(text, None)
     }
 
-    /// Reads the text of an OpenSSH private key, decrypting it if need be.
+    /// Reads the text of a private key, decrypting it if need be.
     pub fn parse_with_passphrase(text: &str, passphrase: impl AsRef<[u8]>) -> Result<Self> {
-        parse(text, Some(passphrase.as_ref()))
+        identity_text::parse(text, Some(passphrase.as_ref()))
     }
 
     /// Reads the key at `path`, or makes and saves one if there is no file. Processes that race get the same key.
@@ -93,79 +90,22 @@ fn public_path(path: &Path) -> PathBuf {
 }
 
 fn load(path: &Path, passphrase: Option<&[u8]>) -> Result<Identity> {
-    parse(&files::read_text(path, files::MAX_FILE)?, passphrase).map_err(|error| error.at(path.display()))
-}
-
-fn parse(text: &str, passphrase: Option<&[u8]>) -> Result<Identity> {
-    let mut key = decode(text)?;
-    if let Some(name) = key_text::other_key_type(key.algorithm().as_str()) {
-        return Err(invalid(format!("this is {name}, and Hushwire uses Ed25519 only; {MAKE_A_KEY}")));
-    }
-    if key.is_encrypted() {
-        let passphrase = passphrase.ok_or_else(|| invalid("this key is encrypted; give its passphrase"))?;
-        key = key.decrypt(passphrase).map_err(|_| invalid("the passphrase is wrong, or the key is damaged"))?;
-    }
-    let pair = key.key_data().ed25519().ok_or_else(damaged)?;
-    Identity::from_seed(pair.private.as_ref())
-}
-
-/// Finds the key between its markers, however it has been indented, wrapped or quoted since.
-fn decode(text: &str) -> Result<PrivateKey> {
-    let Some((_, rest)) = text.split_once(BEGIN) else { return Err(not_a_private_key(text)) };
-    let (body, _) = rest.split_once(END).ok_or_else(|| invalid("the key is cut short: its END line is missing"))?;
-    let mut encoded = Zeroizing::new(String::with_capacity(body.len()));
-    // Environment files keep a line break as a backslash and a letter.
-    let pieces = body.split("\\r").flat_map(|piece| piece.split("\\n"));
-    encoded
-        .extend(pieces.flat_map(str::chars).filter(|&c| !key_text::is_space(c) && !"-\u{2013}\u{2014}>".contains(c)));
-    let mut buffer = Zeroizing::new(vec![0; encoded.len()]);
-    let bytes = Base64::decode(&*encoded, &mut buffer).map_err(|_| damaged())?;
-    PrivateKey::from_bytes(bytes).map_err(|_| {
-        // This build of `ssh-key` can't read every type, but the name stands in the clear.
-        let is_in = |name: &&str| bytes.windows(name.len()).take(128).any(|window| window == name.as_bytes());
-        let other = ["sk-ssh-ed25519", "sk-ecdsa-sha2-", "ecdsa-sha2-", "ssh-rsa", "ssh-dss"].into_iter().find(is_in);
-        match other.and_then(key_text::other_key_type) {
-            Some(name) => invalid(format!("this is {name}, and Hushwire uses Ed25519 only; {MAKE_A_KEY}")),
-            None => damaged(),
-        }
-    })
-}
-
-fn not_a_private_key(text: &str) -> Error {
-    let (word, _) = key_text::first_word(text);
-    invalid(match Format::of(text) {
-        Some(format) => format!("this is {}, not an OpenSSH private key; {MAKE_A_KEY}", format.name),
-        None if word == KEY_TYPE || key_text::other_key_type(word).is_some() => {
-            "this is a public key, where a private one belongs; give the file without `.pub`".to_owned()
-        }
-        None if word.is_empty() => format!("this is empty, where a private key belongs; {MAKE_A_KEY}"),
-        None => format!("this is not an OpenSSH private key; {MAKE_A_KEY}"),
-    })
+    read(path, |text| identity_text::parse(text, passphrase))
 }
 
 /// Reads a `.pub` file, which has one public key.
 pub fn load_public_key(path: impl AsRef<Path>) -> Result<PublicKey> {
-    PublicKey::parse(&files::read_text(path.as_ref(), files::MAX_FILE)?)
-        .map_err(|error| error.at(path.as_ref().display()))
+    read(path.as_ref(), PublicKey::parse)
 }
 
-/// The public key of a key file of either kind. An encrypted one needs no passphrase for this.
+/// The public key of a key file of either kind. An encrypted OpenSSH key needs no passphrase for this.
 pub fn public_key_in(path: &Path) -> Result<PublicKey> {
-    let text = files::read_text(path, files::MAX_FILE)?;
-    let key = match decode(&text) {
-        _ if Format::of(&text).is_none() => PublicKey::parse(&text),
-        Ok(key) if key.is_encrypted() && key.algorithm().as_str() == KEY_TYPE => {
-            key.public_key().key_data().ed25519().ok_or_else(damaged).and_then(|key| PublicKey::from_bytes(&key.0))
-        }
-        _ => parse(&text, None).map(|identity| identity.public_key()),
-    };
-    key.map_err(|error| error.at(path.display()))
+    read(
+        path,
+        |text| if Format::of(text).is_some() { identity_text::public_half(text) } else { PublicKey::parse(text) },
+    )
 }
 
-fn damaged() -> Error {
-    invalid("the private key is damaged between its BEGIN and END lines; copy it again from its source")
-}
-
-fn invalid(message: impl Into<String>) -> Error {
-    Error::new(ErrorKind::InvalidKey, message)
+fn read<T>(path: &Path, parse: impl FnOnce(&str) -> Result<T>) -> Result<T> {
+    parse(&files::read_text(path, files::LARGEST_KEY_FILE)?).map_err(|error| error.at(path.display()))
 }

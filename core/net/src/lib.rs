@@ -23,6 +23,8 @@ mod fork;
 mod identity;
 #[cfg(feature = "files")]
 mod identity_file;
+#[cfg(feature = "files")]
+mod identity_text;
 #[cfg(feature = "sockets")]
 mod listener;
 mod reader;

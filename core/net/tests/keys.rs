@@ -14,6 +14,7 @@ fn we_read_the_keys_of_ssh_keygen_and_it_reads_ours() {
         ("plain", &["-N", ""][..]),
         ("ctr", &["-N", "sésame"]),
         ("gcm", &["-N", "sésame", "-Z", "aes256-gcm@openssh.com"]),
+        ("des", &["-N", "sésame", "-Z", "3des-cbc"]),
     ] {
         let path = folder.path().join(name);
         ssh_keygen(&[&["-t", "ed25519", "-a", "1", "-C", "Zoë's Pi"], more].concat(), &path);
@@ -28,6 +29,32 @@ fn we_read_the_keys_of_ssh_keygen_and_it_reads_ours() {
     let (path, ours) = (folder.path().join("ours"), Identity::generate().unwrap());
     ours.save(&path).unwrap();
     assert_eq!(ssh_keygen(&["-y"], &path).trim(), ours.public_key().to_string());
+}
+
+/// PuTTYgen 0.78 exported it. A comment of 13 bytes fills the last block, after which PuTTYgen adds a whole one.
+#[test]
+fn an_encrypted_export_of_puttygen_loads() {
+    let text = include_str!("frozen/puttygen.key");
+    let public = "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAILy7UTA8HF2peRSkBmllMbnhFUUMjCKEo+s1r/HpVTXu";
+    assert_eq!(Identity::parse_with_passphrase(text, "sésame").unwrap().public_key().to_string(), public);
+    assert!(Identity::parse_with_passphrase(text, "sesame").unwrap_err().to_string().contains("is wrong"));
+}
+
+#[test]
+fn an_ed25519_key_in_pkcs8_loads() {
+    // `openssl genpkey -algorithm ed25519` wrote it, and `openssl pkey -pubout` gave its public half.
+    let (text, public) = (include_str!("frozen/openssl.pem"), "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIEakDWwj7fOUCfZG1ujlRPZP/SEA7f55PUEcVNvfr6Qo");
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("key.pem");
+    for bytes in as_editors_save(text).into_iter().chain([text.replace('\n', "\\n").into()]) {
+        fs::write(&path, bytes).unwrap();
+        assert_eq!(Identity::load(&path).unwrap().public_key().to_string(), public);
+        assert_eq!(hushwire::driver::public_key_in(&path).unwrap().to_string(), public);
+    }
+    let complaint = |text: String| Identity::parse(&text).unwrap_err().to_string();
+    assert!(complaint(text.replace("K2Vw", "K2Vu")).contains("an X25519 key"));
+    assert!(complaint(text.replace("PRIVATE", "ENCRYPTED PRIVATE")).contains("openssl pkey"));
+    assert!(complaint(text.replace("BCIE", "BCIF")).contains("damaged"));
 }
 
 #[test]

@@ -46,7 +46,7 @@ fn a_list_reads_the_same_however_it_was_saved_and_survives_an_edit() {
 fn a_restriction_never_becomes_full_access() {
     let quoted = format!("command=\"echo \\\" {} \"", key(3));
     let options =
-        ["from=\"10.0.0.1\"", &quoted, "expiry-time=\"20200101\"", "cert-authority", "no-pty", "@cert-authority *"];
+        ["from=\"10.0.0.1\"", &quoted, "expiry-time=\"20200101\"", "cert-authority", "no-such", "@cert-authority *"];
     let lines = options.map(|option| format!("{option} {}\n", key(1))).concat();
     let (_folder, path) = file(format!("{lines}ssh-rsa AAAAB3NzaC1yc2E\n{0}\n@revoked * {0}\n{1}\n", key(4), key(5)));
     let trust = Trust::file(&path).unwrap();
@@ -55,6 +55,72 @@ fn a_restriction_never_becomes_full_access() {
     assert!(notices.len() == 7 && notices[0].contains("line 1 ") && notices[0].contains("from="), "{notices:?}");
     assert!(trust.notices().is_empty());
     assert_eq!(kind(trust.add(key(4), None)), Some(ErrorKind::InvalidKey));
+}
+
+#[test]
+fn options_that_concern_only_ssh_are_ignored_and_kept() {
+    for options in ["no-pty,no-X11-forwarding", "restrict", "RESTRICT,pty,permitopen=\"[::1]:80\""] {
+        let (_folder, path) = file(format!("{options} {} kitchen\n", key(1)));
+        let trust = Trust::file(&path).unwrap();
+        assert_eq!((entries(&trust), trust.notices()), (vec![(key(1), "kitchen".into())], vec![]));
+        trust.add(key(1), Some("garage")).unwrap();
+        assert_eq!(fs::read_to_string(&path).unwrap(), format!("{options} {} garage\n", key(1)));
+        assert!(trust.remove(&key(1)).unwrap() && fs::read(&path).unwrap().is_empty());
+    }
+    for options in [
+        "restrict,from=\"10.0.0.1\"",
+        "command=\"a,no-pty\",restrict",
+        "no-pty,expiry-time=\"20200101\"",
+        "permitopen=\"a:1\",command=\"b\"",
+        "permitopen=\"a:1\" command=\"b\"",
+        "restrict logger",
+    ] {
+        let (_folder, path) = file(format!("{options} {}\n", key(1)));
+        let trust = Trust::file(&path).unwrap();
+        assert!(trust.list().is_empty() && trust.notices().len() == 1, "{options}");
+    }
+}
+
+#[test]
+fn keys_that_share_a_name_get_one_notice() {
+    let lines = [1, 2, 3].map(|seed| format!("{} sensor\n", key(seed)));
+    let (_folder, path) = file(lines.concat());
+    for trust in [Trust::file(&path).unwrap(), Trust::parse(&lines).unwrap()] {
+        assert!(matches!(&trust.notices()[..], [notice] if notice.contains("have the name \"sensor\"")));
+        trust.add(key(4), Some("attic")).unwrap();
+        assert!(trust.notices().is_empty());
+        trust.add(key(5), Some("attic")).unwrap();
+        assert!(matches!(&trust.notices()[..], [notice] if notice.contains("\"attic\"")));
+        assert_eq!(trust.list().len(), 5);
+    }
+    // Neither a repeated line nor a key that has been replaced is a second device.
+    fs::write(&path, format!("{0}{0}{1}@revoked {2}\n", lines[0], lines[1], key(2))).unwrap();
+    assert!(Trust::file(&path).unwrap().notices().is_empty());
+}
+
+#[test]
+fn edits_from_both_sides_leave_what_a_fresh_reading_finds() {
+    let (_folder, path) = file(format!("# keys\n{} one\n", key(1)));
+    let trust = Trust::file(&path).unwrap();
+    let append = |text: String| fs::write(&path, fs::read_to_string(&path).unwrap() + &text).unwrap();
+    let steps: [&dyn Fn(); 8] = [
+        &|| trust.add(key(2), Some("two")).unwrap(),
+        &|| append(format!("{} thr", key(3))),
+        &|| append(format!("ee\n{} again\n", key(1))),
+        &|| trust.add(key(2), Some("renamed")).unwrap(),
+        &|| assert!(trust.remove(&key(1)).unwrap()),
+        &|| append(format!("@revoked {}\n", key(3))),
+        &|| append(format!("{}", key(4))),
+        &|| trust.add(key(5), None).unwrap(),
+    ];
+    for step in steps {
+        step();
+        assert_eq!(trust.list(), Trust::file(&path).unwrap().list());
+    }
+    assert_eq!(trust.list().len(), 3);
+    assert!(trust.remove(&key(2)).unwrap());
+    append("hello\n".into());
+    assert!(trust.list().len() == 2 && trust.notices()[0].contains("line 6 "));
 }
 
 #[test]
@@ -152,6 +218,20 @@ fn host_patterns_apply_as_in_openssh() {
             "{pattern}"
         );
     }
+}
+
+#[test]
+fn the_key_of_a_whole_host_refuses_another_and_the_error_gives_the_line_to_add() {
+    let listener = listener(TCP, &Options::new());
+    let before = format!("other {0}\n127.0.0.1 {0}\n", key(7));
+    let (_folder, path) = file(&before);
+    let trust = Trust::first_use(&path).unwrap();
+    let error = visit(&listener, &trust).unwrap_err();
+    let message = error.to_string();
+    assert_eq!(error.kind(), ErrorKind::KeyChanged);
+    assert!(message.contains("keys, line 2") && !message.contains("impostor"), "{message}");
+    fs::write(&path, before + message.split('`').nth(1).unwrap()).unwrap();
+    visit(&listener, &trust).unwrap();
 }
 
 #[test]

@@ -96,6 +96,11 @@ pub fn first_word(text: &str) -> (&str, &str) {
 
 /// Reads one public key, and the comment after it.
 pub fn parse(text: &str) -> Result<(PublicKey, &str)> {
+    parse_knowing(text, |_| None)
+}
+
+/// [`parse`], for a caller that may have the key with these bytes already. Checking a key is most of the work.
+pub fn parse_knowing(text: &str, known: impl FnOnce(&[u8; 32]) -> Option<PublicKey>) -> Result<(PublicKey, &str)> {
     let (word, rest) = first_word(text);
     if word != KEY_TYPE {
         return Err(not_a_key(text, word));
@@ -105,7 +110,7 @@ pub fn parse(text: &str) -> Result<(PublicKey, &str)> {
     let key = Base64::decode(encoded, &mut buffer)
         .ok()
         .and_then(|blob| blob.strip_prefix(SSH_PREFIX))
-        .filter(|key| key.len() == 32)
+        .and_then(|key| <&[u8; 32]>::try_from(key).ok())
         .ok_or_else(|| {
             invalid(format!(
                 "the key after `ssh-ed25519` is cut short, wrapped or altered (it has {} characters and should have \
@@ -116,7 +121,7 @@ pub fn parse(text: &str) -> Result<(PublicKey, &str)> {
     if comment.contains(['\n', '\r']) || (!comment.is_empty() && rest[encoded.len()..].starts_with(['\n', '\r'])) {
         return Err(invalid("this has several lines, where one public key belongs; give a list or a file of keys"));
     }
-    Ok((PublicKey::from_bytes(key)?, comment))
+    Ok((known(key).map_or_else(|| PublicKey::from_bytes(key), Ok)?, comment))
 }
 
 fn not_a_key(text: &str, word: &str) -> Error {

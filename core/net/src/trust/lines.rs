@@ -2,7 +2,7 @@
 
 use hushwire_proto::key_text::{self, Format, KEY_TYPE, first_word, is_space, other_key_type};
 
-use super::{TrustedKey, hosts, store::Kind};
+use super::{TrustedKey, hosts, options, store::Kind, table::Table};
 use crate::{Error, ErrorKind, PublicKey, Result};
 
 pub(super) enum Line {
@@ -14,14 +14,15 @@ pub(super) enum Line {
     Skipped(String),
 }
 
-pub(super) fn read(kind: Kind, line: &str) -> Result<Line> {
+/// The keys in `known` have been checked before, which saves checking them again.
+pub(super) fn read(kind: Kind, line: &str, known: &Table) -> Result<Line> {
     let (word, rest) = first_word(line);
     match word {
         _ if word.is_empty() || word.starts_with('#') => Ok(Line::Nothing),
         "@cert-authority" => Ok(Line::Skipped("Hushwire doesn't use certificate authorities".into())),
         // Whatever stands between the marker and the key, the key is revoked for every host.
         "@revoked" => match find_key(rest) {
-            Some((_, key)) => entry(key, |(key, _)| Line::Revoked(key)),
+            Some((_, key)) => entry(key, known, |(key, _)| Line::Revoked(key)),
             None => Err(no_key(rest)),
         },
         _ if word.starts_with('@') => Err(invalid("the line starts with an unknown `@` marker; is it `@revoked`?")),
@@ -33,30 +34,38 @@ pub(super) fn read(kind: Kind, line: &str) -> Result<Line> {
                 if field.contains(is_space) || (field.starts_with('|') && hosts::hashed(field).is_none()) {
                     return Err(invalid("the host before the key is malformed"));
                 }
-                entry(key, |(key, _)| Line::Trusted(TrustedKey { key, name: Some(field.to_owned()) }))
+                entry(key, known, |(key, _)| Line::Trusted(TrustedKey { key, name: Some(field.to_owned()) }))
             }
-            (_, ("", key)) => entry(key, |found| Line::Trusted(TrustedKey::commented(found))),
-            (_, (options, key)) => entry(key, |(key, _)| {
-                let (what, key) = (describe(options), key.fingerprint());
-                Line::Skipped(format!("the key {key} has {what} before it, which Hushwire can't enforce"))
+            (_, (before, key)) => entry(key, known, |found| match options::unenforceable(before) {
+                None => Line::Trusted(TrustedKey::commented(found)),
+                Some(what) => {
+                    let key = found.0.fingerprint();
+                    Line::Skipped(format!("the key {key} has {what} before it, which Hushwire can't enforce"))
+                }
             }),
         },
     }
 }
 
-pub(super) fn write(kind: Kind, entry: &TrustedKey) -> String {
-    match (kind, &entry.name) {
-        (_, None) => entry.key.to_string(),
-        (Kind::FirstUse, Some(host)) => format!("{host} {}", entry.key),
-        (_, Some(name)) => format!("{} {name}", entry.key),
-    }
+/// The line for `entry`. It keeps the options of the line that it `replaces`, since `sshd` may read the same file.
+pub(super) fn write(kind: Kind, entry: &TrustedKey, replaces: Option<&str>) -> String {
+    let key = entry.key.to_string();
+    let name = entry.name.as_deref().unwrap_or_default();
+    let options = replaces.and_then(find_key).map_or("", |(options, _)| options);
+    let fields = if kind == Kind::FirstUse { [name, &key, ""] } else { [options, &key, name] };
+    fields.join(" ").trim().to_owned()
 }
 
-fn entry<'a>(text: &'a str, make: impl FnOnce((PublicKey, &'a str)) -> Line) -> Result<Line> {
+/// What every line for `key` has in it, whatever its spacing.
+pub(super) fn mark(key: &PublicKey) -> String {
+    first_word(&key.to_string()).1.to_owned()
+}
+
+fn entry<'a>(text: &'a str, known: &Table, make: impl FnOnce((PublicKey, &'a str)) -> Line) -> Result<Line> {
     if let Some(name) = other_key_type(first_word(text).0) {
         return Ok(Line::Skipped(format!("it is {name}, and Hushwire uses Ed25519 only")));
     }
-    let (key, comment) = key_text::parse(text)?;
+    let (key, comment) = key_text::parse_knowing(text, |bytes| known.key_with(bytes))?;
     if comment.contains("ssh-ed25519 AAAA") || comment.contains("@revoked") {
         return Err(invalid("two lines have run together; put a line break between them"));
     }
@@ -79,14 +88,6 @@ fn find_key(line: &str) -> Option<(&str, &str)> {
         previous = c;
     }
     None
-}
-
-/// Names a known option without repeating the line, which may hold a secret.
-fn describe(options: &str) -> String {
-    const KNOWN: [&str; 6] = ["from=", "command=", "expiry-time=", "cert-authority", "principals=", "restrict"];
-    let options = options.to_lowercase();
-    let known = KNOWN.into_iter().find(|option| options.contains(option));
-    known.map_or_else(|| "options or other text".to_owned(), |option| format!("the option `{option}`"))
 }
 
 fn no_key(line: &str) -> Error {

@@ -2,9 +2,17 @@
 
 #[cfg(feature = "files")]
 mod file;
+mod first_use;
+#[cfg(feature = "files")]
+mod followed;
 mod hosts;
 #[cfg(feature = "files")]
 mod lines;
+mod notices;
+#[cfg(feature = "files")]
+mod options;
+#[cfg(feature = "files")]
+mod recent;
 mod store;
 mod table;
 
@@ -103,8 +111,8 @@ impl Trust {
         self.0.list()
     }
 
-    /// Takes the notices about lines of the file that were skipped, or about a team's file and its commands that lost.
-    /// Each is given once.
+    /// Takes the notices about lines of the file that were skipped, keys that share a name, or a team's file and its
+    /// commands that lost. Each is given once.
     pub fn notices(&self) -> Vec<String> {
         self.0.take_notices()
     }

@@ -1,39 +1,21 @@
 //! The state behind a [`Trust`](super::Trust), and its answers to the protocol.
 
-use std::{
-    collections::VecDeque,
-    sync::{Arc, Mutex, PoisonError},
-};
 #[cfg(feature = "files")]
-use std::{
-    mem,
-    path::Path,
-    time::{Duration, Instant},
-};
+use std::path::Path;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use hushwire_proto::{Policy, Verdict};
 
 #[cfg(feature = "files")]
-use super::file::{Contents, KeyFile};
+use super::followed::Followed;
 use super::{
     Source, TrustedKey,
+    first_use::Sightings,
     hosts::{self, NO_HOST},
+    notices::{self, Notices},
     table::Table,
 };
-#[cfg(feature = "files")]
-use crate::system::now;
 use crate::{Error, ErrorKind, PublicKey, Result, fork::NoFork};
-
-/// How often live connections make the file be looked at. A handshake always looks.
-#[cfg(feature = "files")]
-const FOLLOW_PERIOD: Duration = Duration::from_millis(100);
-
-/// An editor may empty a file before it writes it again, so a key that vanishes keeps its connections this long.
-#[cfg(feature = "files")]
-const EDIT_GRACE: Duration = Duration::from_millis(300);
-
-/// How many unknown keys are remembered with their address, for an `add` that gives no name.
-const SIGHTINGS: usize = 64;
 
 pub(super) const ANYONE: &str = "Anyone";
 
@@ -50,54 +32,43 @@ pub(super) struct Store {
 }
 
 #[derive(Default)]
-struct State {
-    table: Table,
-    sightings: VecDeque<(PublicKey, String)>,
-    notices: Vec<String>,
+pub(super) struct State {
+    pub table: Table,
+    pub sightings: Sightings,
+    notices: Notices,
     #[cfg(feature = "files")]
-    followed: Option<Followed>,
-}
-
-#[cfg(feature = "files")]
-struct Followed {
-    file: KeyFile,
-    next_look: Instant,
-    /// The table before the latest change by someone else, and when its grace ends.
-    previous: Option<(Table, Instant)>,
-    /// The notices about the present contents, so that none is given twice.
-    noticed: Vec<String>,
+    pub followed: Option<Followed>,
 }
 
 impl Store {
     pub fn in_memory(kind: Kind, entries: impl IntoIterator<Item = TrustedKey>) -> Self {
         let mut state = State::default();
-        entries.into_iter().for_each(|entry| state.table.push(entry));
+        entries.into_iter().for_each(|entry| state.push(kind, entry));
         Self { kind, state: Mutex::new(state) }
     }
 
     #[cfg(feature = "files")]
     pub fn open(kind: Kind, path: &Path) -> Result<Self> {
-        let (file, contents) = KeyFile::open(kind, path)?;
-        let followed = Some(Followed { file, next_look: now(), previous: None, noticed: Vec::new() });
-        let mut state = State { followed, ..State::default() };
-        state.adopt(contents, false);
+        let mut state = State::default();
+        state.followed = Some(Followed::open(kind, path, &mut state.table, &mut state.notices)?);
         Ok(Self { kind, state: Mutex::new(state) })
     }
 
+    /// Follows the file first. With `latest` it is looked at however lately it was before.
     fn with<T>(&self, _latest: bool, work: impl FnOnce(&mut State) -> T) -> T {
-        let _no_fork = NoFork::new();
-        let mut state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
-        #[cfg(feature = "files")]
-        state.follow(_latest);
-        work(&mut state)
+        self.as_last_seen(|state| {
+            #[cfg(feature = "files")]
+            if let Some(followed) = &mut state.followed {
+                followed.follow(_latest, &mut state.table, &mut state.notices);
+            }
+            work(state)
+        })
     }
 
-    fn allows(&self, table: &Table, peer: &PublicKey, host: &str) -> bool {
-        match self.kind {
-            Kind::Listed => table.find(peer).next().is_some(),
-            Kind::FirstUse => table.find(peer).any(|entry| hosts::names(host).any(|name| entry.covers(name))),
-            Kind::Anyone => !table.revoked.contains(peer),
-        }
+    /// Doesn't follow the file. A question about an answer that has just been given must not see a later version.
+    fn as_last_seen<T>(&self, work: impl FnOnce(&mut State) -> T) -> T {
+        let _no_fork = NoFork::new();
+        work(&mut self.state.lock().unwrap_or_else(PoisonError::into_inner))
     }
 }
 
@@ -112,36 +83,52 @@ impl Source for Store {
                 "a name is one line of text, with no key or marker in it",
             ));
         }
-        self.with(true, |state| {
+        // An edit reads the file under its lock, so there is no need to look first.
+        self.as_last_seen(|state| {
             if self.kind == Kind::Anyone {
                 state.table.revoked.remove(&key);
-            } else if state.table.revoked.contains(&key) {
-                let message = format!("the key {} is marked `@revoked`; delete that line first", key.fingerprint());
-                return Err(Error::new(ErrorKind::InvalidKey, message));
             }
-            if self.kind == Kind::FirstUse {
-                let seen = state.sightings.iter().rfind(|(seen, _)| *seen == key).map_or(NO_HOST, |(_, host)| host);
-                let host = name.map_or_else(|| Ok(seen.to_owned()), hosts::normalise)?;
-                let entry = TrustedKey { key, name: Some(host) };
-                return state.edit(None, Some(&entry), |table, _| Ok(!table.find(&key).any(|old| *old == entry)));
+            let (replaced, name) = if self.kind == Kind::FirstUse {
+                let seen = state.sightings.host_of(&key).unwrap_or(NO_HOST);
+                (None, Some(name.map_or_else(|| Ok(seen.to_owned()), hosts::normalise)?))
+            } else {
+                (Some(&key), name.map(str::to_owned))
+            };
+            let entry = TrustedKey { key, name };
+            state.edit(self.kind, replaced, Some(&entry), |State { table, .. }| {
+                if table.revoked.contains(&key) {
+                    let message = format!("the key {} is marked `@revoked`; delete that line first", key.fingerprint());
+                    return Err(Error::new(ErrorKind::InvalidKey, message));
+                }
+                let mut old = table.find(&key);
+                Ok(match self.kind {
+                    Kind::FirstUse => !old.any(|old| *old == entry),
+                    // A key keeps its name unless it is given another.
+                    _ => old.next().is_none_or(|old| entry.name.is_some() && *old != entry),
+                })
+            })?;
+            #[cfg(feature = "files")]
+            if let Some(followed) = &mut state.followed {
+                followed.recent.release(&key);
             }
-            // A key keeps its name unless it is given another.
-            let entry = TrustedKey { key, name: name.map(str::to_owned) };
-            let is_new = |table: &Table| table.find(&key).next().is_none_or(|old| name.is_some() && *old != entry);
-            state.edit(Some(&key), Some(&entry), |table, _| Ok(is_new(table)))
+            Ok(())
         })
     }
 
     fn remove(&self, key: &PublicKey) -> Result<bool> {
-        self.with(true, |state| {
+        self.as_last_seen(|state| {
             if self.kind == Kind::Anyone {
                 return Ok(state.table.revoked.insert(*key));
             }
             let mut was_trusted = false;
-            state.edit(Some(key), None, |table, _| {
-                was_trusted = table.find(key).next().is_some();
+            state.edit(self.kind, Some(key), None, |state| {
+                was_trusted = state.table.find(key).next().is_some();
                 Ok(was_trusted)
             })?;
+            #[cfg(feature = "files")]
+            if let Some(followed) = &mut state.followed {
+                followed.recent.note_removal(*key);
+            }
             Ok(was_trusted)
         })
     }
@@ -151,7 +138,7 @@ impl Source for Store {
     }
 
     fn take_notices(&self) -> Vec<String> {
-        self.with(false, |state| std::mem::take(&mut state.notices))
+        self.with(false, |state| state.notices.take())
     }
 
     fn kind(&self) -> &'static str {
@@ -172,7 +159,7 @@ impl Policy for Store {
         self.with(true, |state| {
             let name = state.table.find(peer).next().map(|entry| entry.name.clone());
             match self.kind {
-                _ if state.table.revoked.contains(peer) => {
+                _ if state.refuses_as_revoked(peer) => {
                     let message = format!("the peer's key {} has been revoked here", peer.fingerprint());
                     Verdict::Rejected(Error::new(ErrorKind::UntrustedPeer, message).with_key(*peer))
                 }
@@ -185,58 +172,51 @@ impl Policy for Store {
 
     fn retains(&self, peer: &PublicKey, host: Option<&str>) -> bool {
         let host = host.unwrap_or(NO_HOST);
+        let applies =
+            |entry: &TrustedKey| self.kind != Kind::FirstUse || hosts::names(host).any(|name| entry.covers(name));
         self.with(false, |state| {
+            if state.table.revoked.contains(peer) {
+                return false;
+            }
             #[cfg(feature = "files")]
-            if let Some(Followed { previous: Some((table, _)), .. }) = &state.followed
-                && !state.table.revoked.contains(peer)
-                && self.allows(table, peer, host)
-            {
+            if state.followed.as_ref().is_some_and(|followed| followed.recent.in_grace(peer).any(applies)) {
                 return true;
             }
-            self.allows(&state.table, peer, host)
+            self.kind == Kind::Anyone || state.table.find(peer).any(applies)
         })
     }
 
     #[cfg(feature = "files")]
     fn is_changing(&self) -> bool {
-        let _no_fork = NoFork::new();
-        // It doesn't look at the file again, which could end the grace that `retains` has just given.
-        let state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
-        state.followed.as_ref().is_some_and(|followed| followed.previous.is_some())
+        self.as_last_seen(|state| state.followed.as_ref().is_some_and(|followed| followed.recent.is_giving_grace()))
+    }
+
+    #[cfg(feature = "files")]
+    fn is_in_doubt(&self, peer: &PublicKey) -> bool {
+        self.as_last_seen(|state| state.followed.as_ref().is_some_and(|file| file.is_in_doubt(peer, &state.table)))
+    }
+
+    fn trusts_others(&self, peer: &PublicKey, host: Option<&str>) -> bool {
+        let is_other = |entry: &TrustedKey| entry.key != *peer;
+        self.as_last_seen(|State { table, .. }| match self.kind {
+            Kind::Anyone => true,
+            Kind::Listed => table.entries().any(is_other),
+            // A host with no key would take any, but then dialling again would learn the removed one all over again.
+            Kind::FirstUse => {
+                let remembered = table.remembered(host.unwrap_or(NO_HOST));
+                remembered.into_iter().any(|entry| is_other(entry) && !table.revoked.contains(&entry.key))
+            }
+        })
     }
 }
 
 impl State {
-    fn first_use(&mut self, peer: &PublicKey, host: &str, ask: bool) -> Result<Verdict> {
-        if !ask && self.table.remembered(host).is_empty() {
-            // Another process may have remembered a key first. And a line that can't be read may be this very host's.
-            let entry = TrustedKey { key: *peer, name: Some(host.to_owned()) };
-            self.edit(None, Some(&entry), |table, fault| match fault {
-                Some(fault) => Err(fault.clone()),
-                None => Ok(table.remembered(host).is_empty()),
-            })?;
+    fn refuses_as_revoked(&self, peer: &PublicKey) -> bool {
+        #[cfg(feature = "files")]
+        if self.followed.as_ref().is_some_and(|followed| followed.recent.holds(peer)) {
+            return true;
         }
-        let remembered = self.table.remembered(host);
-        if remembered.contains(peer) && !self.table.revoked.contains(peer) {
-            return Ok(Verdict::Trusted(None));
-        }
-        self.sightings.retain(|(seen, _)| seen != peer);
-        self.sightings.push_back((*peer, host.to_owned()));
-        self.sightings.drain(..self.sightings.len().saturating_sub(SIGHTINGS));
-
-        let presented = peer.fingerprint();
-        let Some(old) = remembered.first() else {
-            let message =
-                format!("{host} has not been seen before, and presented {presented}; add the key to trust it");
-            return Ok(Verdict::Unknown(Error::new(ErrorKind::UntrustedPeer, message).with_key(*peer)));
-        };
-        let message = format!(
-            "{host} presented the key {presented}, but {} is remembered for it{}. This is another device or an \
-             impostor; if the key was replaced on purpose, remove the old one",
-            old.fingerprint(),
-            self.place(),
-        );
-        Err(Error::new(ErrorKind::KeyChanged, message).with_key(*peer))
+        self.table.revoked.contains(peer)
     }
 
     fn unlisted(&self, peer: &PublicKey) -> Error {
@@ -253,61 +233,50 @@ impl State {
         Error::new(ErrorKind::UntrustedPeer, message).with_key(*peer)
     }
 
-    fn place(&self) -> String {
+    /// Where the keys are, as the end of a sentence.
+    pub fn place(&self) -> String {
         #[cfg(feature = "files")]
         if let Some(followed) = &self.followed {
-            return format!(" in {}", followed.file.path.display());
+            return format!(" in {}", followed.path().display());
         }
         String::new()
     }
 
-    /// Removes and adds entries, if `decide` agrees once it has seen the latest table and any fault in its file.
-    fn edit(
+    /// Removes and adds entries, if `decide` agrees. With a file, it decides under the lock, on the latest contents.
+    pub fn edit(
         &mut self,
+        kind: Kind,
         remove: Option<&PublicKey>,
         add: Option<&TrustedKey>,
-        decide: impl FnOnce(&Table, Option<&Error>) -> Result<bool>,
+        decide: impl FnOnce(&Self) -> Result<bool>,
     ) -> Result<()> {
         #[cfg(feature = "files")]
-        if let Some(followed) = &mut self.followed {
-            let contents = followed.file.edit(remove, add, |latest| decide(&latest.table, latest.fault.as_ref()))?;
-            self.adopt(contents, false);
+        let _lock = match &mut self.followed {
+            Some(followed) => Some(followed.lock(&mut self.table, &mut self.notices)?),
+            None => None,
+        };
+        if !decide(self)? {
             return Ok(());
         }
-        if decide(&self.table, None)? {
-            remove.into_iter().for_each(|key| self.table.remove(key));
-            add.into_iter().for_each(|entry| self.table.push(entry.clone()));
+        #[cfg(feature = "files")]
+        if let Some(followed) = &mut self.followed {
+            return followed.edit(remove, add, &mut self.table, &mut self.notices);
+        }
+        if let Some(key) = remove {
+            self.table.remove(key);
+        }
+        if let Some(entry) = add {
+            self.push(kind, entry.clone());
         }
         Ok(())
     }
 
-    #[cfg(feature = "files")]
-    fn follow(&mut self, latest: bool) {
-        let Some(followed) = &mut self.followed else { return };
-        let now = now();
-        followed.previous.take_if(|(_, until)| *until <= now);
-        if latest || followed.next_look <= now {
-            followed.next_look = now + FOLLOW_PERIOD;
-            if let Some(contents) = followed.file.poll() {
-                self.adopt(contents, true);
-            }
+    /// Adds an entry to a trust that has no file.
+    fn push(&mut self, kind: Kind, entry: TrustedKey) {
+        if let Some(name) = self.table.shared_name(&entry).filter(|_| kind != Kind::FirstUse) {
+            self.notices.give(notices::shared_name(name, ""));
         }
-    }
-
-    #[cfg(feature = "files")]
-    fn adopt(&mut self, Contents { mut table, notices, fault }: Contents, with_grace: bool) {
-        const MAX_NOTICES: usize = 100;
-        let Some(followed) = &mut self.followed else { return };
-        if fault.is_some() {
-            // The line that can't be read may be a revocation.
-            table.revoked.extend(&self.table.revoked);
-        }
-        let old = mem::replace(&mut self.table, table);
-        followed.previous = with_grace.then(|| (old, now() + EDIT_GRACE));
-        let notices: Vec<_> = notices.into_iter().take(MAX_NOTICES).collect();
-        self.notices.extend(notices.iter().filter(|notice| !followed.noticed.contains(notice)).cloned());
-        self.notices.truncate(MAX_NOTICES);
-        followed.noticed = notices;
+        self.table.push(entry);
     }
 }
 
