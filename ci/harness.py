@@ -50,9 +50,9 @@ def blocks(page, language):
 class Peer:
     """One language's end of the scenario. interop/README.md has the commands."""
 
-    def __init__(self, name):
+    def __init__(self, name, launcher=()):
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        self.process = subprocess.Popen([ROOT / "ci" / "interop" / "peers" / name], cwd=ROOT, **pipes)
+        self.process = subprocess.Popen([*launcher, ROOT / "ci" / "interop" / "peers" / name], cwd=ROOT, **pipes)
 
     def tell(self, *words):
         words = [(word.hex() or "-") if isinstance(word, bytes) else str(word) for word in words]

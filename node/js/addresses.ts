@@ -13,7 +13,7 @@ const REMEDIES: Record<string, string> = {
 
 /** A host's addresses, with IPv4 first, so that a listener and a client at a name such as `localhost` meet. */
 export async function resolve(host: string): Promise<[string, ...string[]]> {
-  if (isIP(host)) return [host];
+  if (isIP(host)) return [withNamedZone(host)];
   const found = await lookup(host, { all: true });
   const [first, ...others] = found.sort((a, b) => a.family - b.family).map(({ address }) => address);
   if (first === undefined) throw new Error("the name has no address");
@@ -35,6 +35,11 @@ export function swapZone(ip: string): string {
   const zone = ip.slice(start);
   if (!zones.has(zone)) learnZones();
   return ip.slice(0, start) + (zones.get(zone) ?? zone);
+}
+
+/** Node knows an interface only by its name, and other languages print its number. */
+export function withNamedZone(host: string): string {
+  return /%\d+$/.test(host) ? swapZone(host) : host;
 }
 
 function learnZones(): void {

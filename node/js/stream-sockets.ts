@@ -3,7 +3,7 @@
 import { once } from "node:events";
 import * as net from "node:net";
 import type { Acceptor, Binding } from "./acceptor.js";
-import { cantListen, explain, resolve, urlOf } from "./addresses.js";
+import { cantListen, explain, resolve, urlOf, withNamedZone } from "./addresses.js";
 import { invalidArgument } from "./errors.js";
 import type { Carrier, Link } from "./link.js";
 import { addon, type StreamAddress } from "./native.js";
@@ -18,7 +18,7 @@ export function dialStream(address: StreamAddress, link: Link): Carrier {
   const place =
     address.scheme === "unix"
       ? { path: socketPath(address.path) }
-      : { host: address.host, port: address.port, autoSelectFamily: true, autoSelectFamilyAttemptTimeout };
+      : { host: withNamedZone(address.host), port: address.port, autoSelectFamily: true, autoSelectFamilyAttemptTimeout };
   const open = (onread: net.OnReadOpts): net.Socket => net.connect({ ...place, onread });
   return new StreamCarrier(link, open, (error) => explain(`can't connect to ${address.url}`, error));
 }

@@ -21,7 +21,7 @@ pub enum Address {
 /// A host and a port.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Place {
-    /// A name or an IP address, with no brackets.
+    /// A name or an IP address, with no brackets. A link-local address ends with `%` and its zone.
     pub host: String,
     /// The port.
     pub port: u16,
@@ -48,6 +48,21 @@ impl Address {
             (scheme, rest) if scheme.eq_ignore_ascii_case("tcp") => Place::parse(rest).map(Self::Tcp).map_err(invalid),
             (scheme, rest) if scheme.eq_ignore_ascii_case("udp") => Place::parse(rest).map(Self::Udp).map_err(invalid),
             _ => Err(invalid("its scheme is not supported")),
+        }
+    }
+
+    /// The address of a listener that asked for this one and was given `local`. It keeps the zone as it was written,
+    /// because an interface's name outlasts its number.
+    #[cfg(feature = "sockets")]
+    pub(crate) fn bound_to(&self, local: SocketAddr) -> Self {
+        let place = |wanted: &Place| match wanted.host.split_once('%') {
+            Some((_, zone)) => Place { host: format!("{}%{zone}", local.ip()), port: local.port() },
+            None => local.into(),
+        };
+        match self {
+            Self::Tcp(wanted) => Self::Tcp(place(wanted)),
+            Self::Udp(wanted) => Self::Udp(place(wanted)),
+            Self::Unix(_) => self.clone(),
         }
     }
 
@@ -96,7 +111,12 @@ impl Place {
 
 impl From<SocketAddr> for Place {
     fn from(address: SocketAddr) -> Self {
-        Self { host: address.ip().to_canonical().to_string(), port: address.port() }
+        let host = match address {
+            // A link-local address can't be dialled without its zone, the number of its interface.
+            SocketAddr::V6(v6) if v6.scope_id() != 0 => format!("{}%{}", v6.ip(), v6.scope_id()),
+            _ => address.ip().to_canonical().to_string(),
+        };
+        Self { host, port: address.port() }
     }
 }
 
@@ -105,6 +125,8 @@ impl fmt::Display for Address {
         match self {
             Self::Tcp(place) => write!(f, "tcp://{place}"),
             Self::Udp(place) => write!(f, "udp://{place}"),
+            // `parse` takes one pair of slashes for part of the scheme.
+            Self::Unix(path) if path.starts_with("//") => write!(f, "unix://{path}"),
             Self::Unix(path) => write!(f, "unix:{path}"),
         }
     }
@@ -114,5 +136,15 @@ impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { host, port } = self;
         if host.contains(':') { write!(f, "[{host}]:{port}") } else { write!(f, "{host}:{port}") }
+    }
+}
+
+#[test]
+fn an_address_reads_back_as_it_was_printed() {
+    for text in ["tcp://[fe80::1%eth0.2]:1", "udp://[fe80::1%3]:1", "unix:/run/a", "unix:////run/a"] {
+        assert_eq!(Address::parse(text).unwrap().to_string(), text);
+    }
+    for (socket, shown) in [("[fe80::1%3]:1", "[fe80::1%3]:1"), ("[::ffff:192.0.2.1]:1", "192.0.2.1:1")] {
+        assert_eq!(Place::from(socket.parse::<SocketAddr>().unwrap()).to_string(), shown);
     }
 }

@@ -20,7 +20,7 @@ use crate::{
 #[cfg(feature = "udp")]
 use crate::{
     Packet,
-    quic::{Arrival, Port, Welcome},
+    quic::{Arrival, Port, Welcome, knock::is_knock},
 };
 
 /// How many handshakes run side by side. After that the oldest gives way.
@@ -142,6 +142,8 @@ impl Gate {
                 let session = Session::for_port(self.config.clone(), self.budget.clone(), seat, line, now);
                 self.enter(udp_address(from), session).map_or(Sorted::Nothing, Sorted::New)
             }
+            // A client that is choosing among a name's addresses is no stray.
+            Arrival::Reply { packet, .. } if is_knock(bytes) => Sorted::Reply(packet),
             Arrival::Reply { packet, is_retry } => {
                 *(if is_retry { &mut self.counts.retries } else { &mut self.counts.packets_rejected }) += 1;
                 Sorted::Reply(packet)
@@ -243,7 +245,11 @@ impl Gate {
     }
 }
 
+/// A socket for both families gives IPv4 addresses in IPv6 form. Any other is kept whole, with its zone.
 #[cfg(feature = "udp")]
 pub(crate) fn udp_address(address: SocketAddr) -> String {
-    format!("udp://{}", SocketAddr::new(address.ip().to_canonical(), address.port()))
+    match address.ip().to_canonical() {
+        IpAddr::V4(ip) => format!("udp://{ip}:{}", address.port()),
+        IpAddr::V6(_) => format!("udp://{address}"),
+    }
 }

@@ -51,7 +51,10 @@ pub use session::tests::arbitrary;
 pub use session::{Lease, Order, Route, Session, State};
 pub use stats::{ListenerStats, Stats};
 #[cfg(feature = "udp")]
-pub use {gate::Sorted, quic::Packet};
+pub use {
+    gate::Sorted,
+    quic::{Packet, knock},
+};
 
 /// Which end of a connection this is. The client is the one that speaks first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

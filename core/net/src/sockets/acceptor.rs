@@ -78,11 +78,8 @@ impl Acceptor {
         let failed = |error| io_error(format_args!("can't listen on {wanted}"), &error);
         let (socket, file) = bind(&wanted).map_err(failed)?;
         let is_udp = matches!(wanted, Address::Udp(_));
-        let address = match socket.local_addr().map_err(failed)?.as_socket() {
-            Some(local) if is_udp => Address::Udp(local.into()),
-            Some(local) => Address::Tcp(local.into()),
-            None => wanted.clone(),
-        };
+        let local = socket.local_addr().map_err(failed)?.as_socket();
+        let address = local.map_or_else(|| wanted.clone(), |local| wanted.bound_to(local));
         if is_udp {
             gate.open_port(now(), &place(&address))?;
         }

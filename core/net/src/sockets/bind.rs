@@ -4,7 +4,7 @@ use std::io;
 
 use socket2::{SockAddr, Socket, Type};
 
-use super::dial::resolve;
+use super::dial::{hint_at_zone, resolve};
 use crate::{address::Address, socket_file::SocketFile};
 
 pub(super) fn bind(address: &Address) -> io::Result<(Socket, Option<SocketFile>)> {
@@ -17,15 +17,16 @@ pub(super) fn bind(address: &Address) -> io::Result<(Socket, Option<SocketFile>)
     if target.is_ipv6() {
         socket.set_only_v6(false)?;
     }
+    let hint = |error| hint_at_zone(address, error);
     if is_udp {
-        return socket.bind(target).map(|()| (socket, None));
+        return socket.bind(target).map(|()| (socket, None)).map_err(hint);
     }
     // On Windows this option would let another program take the port.
     #[cfg(unix)]
     socket.set_reuse_address(true)?;
     let path = if let Address::Unix(path) = address { Some(path) } else { None };
     path.into_iter().for_each(|path| SocketFile::clear_stale(path));
-    socket.bind(target)?;
+    socket.bind(target).map_err(hint)?;
     let file = path.map(|path| SocketFile::own(path));
     socket.listen(4096)?;
     socket.set_nonblocking(true)?;

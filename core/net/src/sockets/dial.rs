@@ -2,7 +2,7 @@
 
 use std::{
     io,
-    net::ToSocketAddrs,
+    net::{Ipv4Addr, Ipv6Addr, SocketAddr, ToSocketAddrs},
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -13,6 +13,7 @@ use socket2::{SockAddr, Socket, Type};
 use super::{
     Link,
     pump::{Locked, Origin},
+    race::{race, route_to},
     udp::PROBE_MTU,
     wire::Opened,
 };
@@ -40,7 +41,7 @@ impl Locked<'_> {
         let (Origin::Dialled(address), Some(link)) = (self.origin.clone(), self.link.this.upgrade()) else { return };
         let (attempt, deadline) = (self.attempt, self.session.connect_deadline());
         let spawned = super::spawn("hushwire-dial", move || {
-            let socket = reach(&address, deadline);
+            let socket = reach(&address, deadline, || link.lock().attempt == attempt);
             let mut locked = link.lock();
             if locked.attempt == attempt {
                 locked.attach(socket.map_err(|error| io_error(format_args!("can't connect to {address}"), &error)));
@@ -62,23 +63,26 @@ pub(super) fn resolve(address: &Address) -> io::Result<Vec<SockAddr>> {
     }
 }
 
-/// Tries each address in turn, and shares the time among them so that a dead one doesn't use it all.
-fn reach(address: &Address, deadline: Instant) -> io::Result<Opened> {
-    let mut targets = resolve(address)?;
+fn reach(address: &Address, deadline: Instant, is_wanted: impl Fn() -> bool) -> io::Result<Opened> {
+    let mut targets: Vec<_> = resolve(address)?.into_iter().map(wildcard_to_loopback).collect();
     let is_udp = matches!(address, Address::Udp(_));
     if is_udp {
-        // Silence can't tell a wrong address from a slow one, so take the one that a listener at this name would.
+        // A listener at this name takes its IPv4 address, and a wrong guess is slower to fail than on TCP.
         targets.sort_by_key(SockAddr::is_ipv6);
     }
-    let mut outcome = Err(io::Error::other("the name has no address"));
-    for (tried, target) in targets.iter().enumerate() {
-        let share = deadline.saturating_duration_since(now()) / (targets.len() - tried) as u32;
-        outcome = if is_udp { route_to(target) } else { connect_to(target, share.max(Duration::from_millis(1))) };
-        if outcome.is_ok() {
-            break;
-        }
-    }
-    outcome
+    let opened = match &targets[..] {
+        [only] if is_udp => route_to(only),
+        [only] => connect_to(only, deadline.saturating_duration_since(now()).max(Duration::from_millis(1))),
+        _ => race(targets, is_udp, deadline, is_wanted),
+    };
+    opened.map_err(|error| hint_at_zone(address, error))
+}
+
+/// A listener on every interface gives 0.0.0.0 or `[::]` as its address, which Windows refuses to dial.
+fn wildcard_to_loopback(target: SockAddr) -> SockAddr {
+    let Some(wildcard) = target.as_socket().filter(|target| target.ip().is_unspecified()) else { return target };
+    let loopback = if wildcard.is_ipv4() { Ipv4Addr::LOCALHOST.into() } else { Ipv6Addr::LOCALHOST.into() };
+    SocketAddr::new(loopback, wildcard.port()).into()
 }
 
 fn connect_to(target: &SockAddr, timeout: Duration) -> io::Result<Opened> {
@@ -86,9 +90,13 @@ fn connect_to(target: &SockAddr, timeout: Duration) -> io::Result<Opened> {
     socket.connect_timeout(target, timeout).map(|()| Opened::Stream(socket))
 }
 
-/// Connecting a UDP socket sends nothing. It shows whether there is a route, and turns 0.0.0.0 into a real address.
-fn route_to(target: &SockAddr) -> io::Result<Opened> {
-    let probe = Socket::new(target.domain(), Type::DGRAM, None)?;
-    probe.connect(target)?;
-    Opened::udp(probe.peer_addr()?.as_socket().ok_or(io::ErrorKind::InvalidInput)?)
+/// Linux says only "invalid argument" of a link-local address that names no interface.
+pub(super) fn hint_at_zone(address: &Address, error: io::Error) -> io::Error {
+    let (Address::Tcp(place) | Address::Udp(place)) = address else { return error };
+    match place.host.parse::<Ipv6Addr>() {
+        Ok(ip) if ip.is_unicast_link_local() && error.kind() == io::ErrorKind::InvalidInput => {
+            io::Error::new(error.kind(), format!("a link-local address needs its interface, as in [{ip}%eth0]"))
+        }
+        _ => error,
+    }
 }

@@ -12,6 +12,7 @@ mod exit;
 mod link;
 mod loan;
 mod pump;
+mod race;
 mod reactor;
 mod udp;
 mod wait;

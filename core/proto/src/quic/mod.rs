@@ -5,26 +5,36 @@
 //! and flow control work in the same way on both links.
 
 mod agreement;
+mod errors;
+mod incoming;
 mod keys;
+pub mod knock;
 mod path;
 mod port;
+mod prober;
+mod resets;
 
 use std::{
+    mem,
     net::SocketAddr,
     slice,
     time::{Duration, Instant},
 };
 
-use agreement::{FAILED, Outcome};
+use agreement::Outcome;
 use bytes::Bytes;
+use errors::explain;
+use incoming::Incoming;
+use knock::{Finding, SizeCheck};
 use path::{NUDGE, Nudger, Probation, Stutter};
+use port::ONLY_PEER;
 pub use port::Packet;
 pub(crate) use port::{Arrival, DATAGRAM_BUFFER, Line, Port, Welcome};
-use port::{MAX_WINDOW, ONLY_PEER, QUIC_VERSION};
-use quinn_proto::{ConnectionError, Dir, Event, ReadError, StreamEvent, StreamId, TransportErrorCode};
+use prober::Prober;
+use quinn_proto::{Dir, Event, StreamEvent, StreamId};
 
 use crate::{
-    Config, Error, ErrorKind, Result, Role, Route, Stats,
+    Config, Error, Result, Role, Route, Stats,
     challenge::Challenge,
     earliest,
     frame::FIRST_OPTIONAL,
@@ -76,14 +86,16 @@ struct Live {
     outcome: Outcome,
     ring: Option<Keyring>,
     ours: Option<StreamId>,
-    theirs: Option<StreamId>,
+    theirs: Incoming,
     probation: Probation,
     /// The peer's address when packets were last asked for.
     polled_for: SocketAddr,
     roamed: Option<SocketAddr>,
     nudger: Nudger,
-    window: u32,
+    /// When `quinn-proto`'s next timer runs.
     timeout: Option<Instant>,
+    prober: Option<Prober>,
+    size_check: Option<SizeCheck>,
     stutter: Stutter,
 }
 
@@ -92,7 +104,9 @@ impl Quic {
     pub fn alone(config: &Config, role: Role, now: Instant) -> Result<Self> {
         let place = config.entropy.secret::<32>()?;
         let port = Port::new(config, (role == Role::Server).then_some(&*place), now)?;
-        let live = (role == Role::Client).then(|| port.connect(config, now)).transpose()?.map(Live::new);
+        let line = (role == Role::Client).then(|| port.connect(config, now)).transpose()?;
+        let size_check = Some(SizeCheck::new(now, config.options.connect_timeout));
+        let live = line.map(|line| Live { size_check, ..Live::new(line) });
         Ok(Self { own_port: Some(port), ..Self::new(role, live) })
     }
 
@@ -130,8 +144,9 @@ impl Quic {
     /// Takes a packet from a port of its own.
     pub fn receive(&mut self, now: Instant, bytes: &[u8]) {
         let Some(port) = self.own_port.as_ref().filter(|_| !self.hung_up) else { return };
-        if let [0x80..=0xff, 0, 0, 0, 0, ..] = bytes {
-            self.other_version = bytes.last_chunk().map(|&version| u32::from_be_bytes(version));
+        self.other_version = knock::offered_version(bytes).or(self.other_version);
+        if let Some(live) = &mut self.live {
+            live.check_size(now, bytes);
         }
         let welcome = if self.live.is_none() { Welcome::Everyone } else { Welcome::Nobody };
         match port.sort(now, (ONLY_PEER, None), bytes, welcome, 0) {
@@ -188,8 +203,8 @@ impl Quic {
                 _ => {}
             }
         }
-        live.timeout = live.line.connection.poll_timeout();
-        None
+        live.note_timeout();
+        live.size_check.as_ref()?.failure().map(|error| News::Ended(Some(error)))
     }
 
     /// Moves to our stream as much of `output` as fits. Little more than the path can carry in two round trips is ever
@@ -231,10 +246,8 @@ impl Quic {
 
     /// Lets the peer have `credit` bytes on their way. What arrives out of order is buffered up to that.
     pub fn allow(&mut self, credit: u64) {
-        let window = (credit + (32 << 10)).next_power_of_two().min(MAX_WINDOW.into()) as u32;
-        if let Some(live) = self.live.as_mut().filter(|live| window > live.window || window < live.window / 2) {
-            live.window = window;
-            live.line.connection.set_receive_window(window.into());
+        if let Some(live) = &mut self.live {
+            live.theirs.allow(&mut live.line.connection, credit);
         }
     }
 
@@ -286,14 +299,18 @@ impl Quic {
     pub fn transmit(&mut self, now: Instant) -> &[u8] {
         while self.copies == 0 {
             self.packet.clear();
-            let Some(Live { line, probation, timeout, polled_for, stutter, ring, .. }) = &mut self.live else { break };
-            let connection = &mut line.connection;
-            *polled_for = connection.remote_address();
-            let batch = if probation.is_validated(*polled_for) { self.batch } else { 1 };
-            let next = connection.poll_transmit(now, batch, &mut self.packet);
-            *timeout = connection.poll_timeout();
+            let Some(live) = &mut self.live else { break };
+            live.polled_for = live.line.connection.remote_address();
+            let batch = if live.probation.is_validated(live.polled_for) { self.batch } else { 1 };
+            let next = live.line.connection.poll_transmit(now, batch, &mut self.packet);
+            live.note_timeout();
+            let Live { line, probation, stutter, ring, size_check, .. } = live;
             let Some(next) = next else {
                 self.packet.clear();
+                if size_check.as_mut().is_some_and(|check| mem::take(&mut check.knock_is_due)) {
+                    self.packet.extend(knock::SMALL);
+                    (self.route.segment, self.copies) = (None, 1);
+                }
                 break;
             };
             if probation.allows(next.destination, next.size) {
@@ -303,7 +320,7 @@ impl Quic {
                 }
                 self.route = Route { to: next.destination, from: next.src_ip, segment: next.segment_size };
                 let may_repeat = next.segment_size.is_none() && probation.is_validated(next.destination);
-                self.copies = 1 + u8::from(may_repeat && stutter.repeats(connection));
+                self.copies = 1 + u8::from(may_repeat && stutter.repeats(&line.connection));
             }
         }
         &self.packet
@@ -317,22 +334,16 @@ impl Quic {
     }
 
     pub fn deadline(&self) -> Option<Instant> {
-        self.live.as_ref().and_then(|live| earliest([live.timeout, live.nudger.deadline()]))
+        let Live { timeout, nudger, prober, size_check, .. } = self.live.as_ref()?;
+        let (probe, knock) = (prober.as_ref().map(|prober| prober.deadline), size_check.as_ref());
+        earliest([*timeout, nudger.deadline(), probe, knock.and_then(SizeCheck::deadline)])
     }
 
     pub fn tick(&mut self, now: Instant) {
         let Some(live) = &mut self.live else { return };
-        let connection = &mut live.line.connection;
-        // When the path changes, `quinn-proto` leaves the old one's loss timer running until it next sends, and trips a
-        // debug assertion if that fires. So something is always sent first.
-        if connection.remote_address() == live.polled_for {
-            if live.timeout.is_some_and(|timeout| timeout <= now) {
-                live.stutter.timer_ran(connection, now);
-            }
-            connection.handle_timeout(now);
-        }
-        if connection.remote_address() != live.polled_for {
-            connection.ping();
+        live.run_timers(now);
+        if let Some(check) = &mut live.size_check {
+            check.tick(now);
         }
         if live.nudger.tick(now, acknowledgements(&live.line.connection)) {
             self.nudge();
@@ -382,18 +393,55 @@ impl Live {
             outcome,
             ring: None,
             ours: None,
-            theirs: None,
+            theirs: Incoming::new(),
             probation,
             polled_for,
             roamed: None,
             nudger,
-            window: 0,
             timeout: None,
+            prober: None,
+            size_check: None,
             stutter: Stutter::default(),
         }
     }
 
+    fn check_size(&mut self, now: Instant, packet: &[u8]) {
+        match self.size_check.as_mut().map(|check| check.receive(packet)) {
+            Some(Finding::WideEnough) => self.size_check = None,
+            Some(Finding::FirstAnswer) => self.prober = Some(Prober::at_once(&self.line.connection, now)),
+            Some(Finding::Nothing) | None => {}
+        }
+    }
+
+    fn note_timeout(&mut self) {
+        self.timeout = self.line.connection.poll_timeout();
+        if self.timeout.is_none() {
+            self.prober = None;
+        }
+    }
+
+    fn run_timers(&mut self, now: Instant) {
+        let connection = &mut self.line.connection;
+        let probe_is_due = self.prober.as_mut().is_some_and(|prober| prober.tick(connection, now));
+        // When the path changes, `quinn-proto` leaves the old one's loss timer running until it next sends, and trips a
+        // debug assertion if that fires. So something is always sent first.
+        if connection.remote_address() == self.polled_for {
+            // A timer is not run early while the path is being validated, since it may be the one that gives up.
+            let run_early = probe_is_due && self.probation.is_validated(self.polled_for);
+            let due = self.timeout.filter(|&timeout| timeout <= now || run_early);
+            if due.is_some() {
+                self.stutter.timer_ran(connection, now);
+                self.prober.get_or_insert_with(|| Prober::new(connection, now));
+            }
+            connection.handle_timeout(due.map_or(now, |due| due.max(now)));
+        }
+        if connection.remote_address() != self.polled_for {
+            connection.ping();
+        }
+    }
+
     fn connect(&mut self) -> Result<News> {
+        self.size_check = None;
         let (agreed, ring) = self.outcome.take().ok_or_else(handshake::failed)??;
         self.ours = Some(self.line.connection.streams().open(Dir::Uni).ok_or_else(handshake::failed)?);
         Ok(News::Agreed(agreed, self.ring.insert(ring).clone()))
@@ -405,54 +453,10 @@ impl Live {
             return Some(News::Roamed(address));
         }
         // Before the handshake's end the session drops datagrams, so the stream, which may hold that end, goes first.
-        self.theirs = self.theirs.or_else(|| connection.streams().accept(Dir::Uni));
-        let next = self.theirs.and_then(|stream| {
-            let mut stream = connection.recv_stream(stream);
-            let mut chunks = stream.read(true).ok()?;
-            let next = chunks.next(usize::MAX);
-            let _ = chunks.finalize();
-            Some(next)
-        });
-        match next {
-            Some(Ok(Some(chunk))) => Some(News::Stream(chunk.bytes)),
-            Some(Ok(None) | Err(ReadError::Reset(_))) => Some(News::Ended(None)),
-            Some(Err(ReadError::Blocked)) | None => connection.datagrams().recv().map(News::Datagram),
-        }
+        self.theirs.read(connection).or_else(|| connection.datagrams().recv().map(News::Datagram))
     }
 }
 
 fn acknowledgements(connection: &quinn_proto::Connection) -> (Duration, u64) {
     (connection.rtt(), connection.stats().frame_rx.acks)
-}
-
-/// The error for QUIC's reason, unless the peer just hung up.
-fn explain(reason: &ConnectionError, keys_agreed: bool, other_version: Option<u32>) -> Option<Error> {
-    let code = match reason {
-        ConnectionError::TransportError(error) => error.code,
-        ConnectionError::ConnectionClosed(close) => close.error_code,
-        ConnectionError::Reset => {
-            let message = "the peer no longer knows this connection, most likely because it restarted; connect again";
-            return Some(Error::new(ErrorKind::Truncated, message));
-        }
-        ConnectionError::VersionMismatch => {
-            return Some(match other_version.filter(|version| version >> 8 == QUIC_VERSION >> 8) {
-                Some(version) => handshake::wrong_version(version as u8),
-                None => handshake::not_hushwire(" (it looks like QUIC)"),
-            });
-        }
-        _ => return None,
-    };
-    Some(match code {
-        TransportErrorCode::APPLICATION_ERROR | TransportErrorCode::NO_ERROR => return None,
-        TransportErrorCode::CONNECTION_REFUSED => Error::new(ErrorKind::Io, "the listener is closed; try again"),
-        _ if code == TransportErrorCode::crypto(FAILED) => handshake::failed(),
-        TransportErrorCode::INTERNAL_ERROR => {
-            Error::new(ErrorKind::Io, "the link lost more packets than QUIC can keep track of; connect again")
-        }
-        _ if keys_agreed => Error::protocol(format_args!("QUIC error {:#x}", u64::from(code))),
-        _ => Error::new(
-            ErrorKind::Io,
-            format!("the handshake broke off with QUIC error {:#x}; try again", u64::from(code)),
-        ),
-    })
 }

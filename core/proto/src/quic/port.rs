@@ -19,6 +19,7 @@ use quinn_proto::{
 use super::{
     agreement::Agreements,
     keys::{Ids, PortSecret},
+    resets::{Resets, is_reset},
 };
 use crate::{Config, Error, ErrorKind, Result, crypto::schedule::derive, handshake};
 
@@ -30,7 +31,7 @@ pub(super) const QUIC_VERSION: u32 = u32::from_be_bytes([b'H', b'U', b'S', hands
 pub(super) const ONLY_PEER: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 1);
 
 /// What a peer may make us buffer before it is authenticated.
-const FIRST_WINDOW: u32 = 16 << 10;
+pub(super) const FIRST_WINDOW: u32 = 16 << 10;
 pub(super) const MAX_WINDOW: u32 = 32 << 20;
 
 /// How many bytes of datagrams QUIC holds in each direction.
@@ -90,6 +91,7 @@ struct Shared {
     endpoint: Endpoint,
     /// For each line, the ticket of its session and its own number.
     tickets: HashMap<ConnectionHandle, (u64, u64)>,
+    resets: Resets,
     clock: Arc<Clock>,
     origin: Instant,
 }
@@ -114,6 +116,8 @@ impl Port {
         let ids = Ids(config.entropy.secret()?, 0);
         let mut settings = EndpointConfig::new(Arc::new(PortSecret(reset_secret)));
         settings.supported_versions(vec![QUIC_VERSION]).grease_quic_bit(false);
+        // `Resets` limits them.
+        settings.min_reset_interval(Duration::ZERO);
         settings.cid_generator(move || Box::new(ids.clone()));
 
         let clock = Arc::new(Clock(AtomicU64::new(0)));
@@ -125,7 +129,8 @@ impl Port {
 
         let (server, seed) = (place.map(|_| Arc::new(server)), *config.entropy.secret()?);
         let endpoint = Endpoint::new(Arc::new(settings), server, config.probe_mtu, Some(seed));
-        Ok(Self(Arc::new(Mutex::new(Shared { endpoint, tickets: HashMap::new(), clock, origin: now }))))
+        let (tickets, resets) = Default::default();
+        Ok(Self(Arc::new(Mutex::new(Shared { endpoint, tickets, resets, clock, origin: now }))))
     }
 
     pub fn connect(&self, config: &Config, now: Instant) -> Result<Box<Line>> {
@@ -158,6 +163,10 @@ impl Port {
                 });
             }
             Some(DatagramEvent::NewConnection(incoming)) => incoming,
+            Some(DatagramEvent::Response(_)) if is_reset(&packet) => {
+                let reset = shared.resets.ration(now, from, packet);
+                return reset.map_or(Arrival::Rejected, |packet| Arrival::Reply { packet, is_retry: false });
+            }
             Some(DatagramEvent::Response(_)) => return Arrival::Reply { packet, is_retry: false },
             None => return Arrival::Rejected,
         };

@@ -15,6 +15,8 @@ mod key_file;
 mod network;
 #[cfg(feature = "udp")]
 mod packets;
+#[cfg(all(test, feature = "udp"))]
+mod paths;
 mod readers;
 #[cfg(feature = "reconnect")]
 mod reconnect;
@@ -101,7 +103,7 @@ impl Policy for AtomicBool {
     }
 }
 
-fn config(seed: u64, options: &Options) -> Config {
+pub(crate) fn config(seed: u64, options: &Options) -> Config {
     Config {
         identity: SecretKey::from_seed(&[seed as u8; 32]),
         throwaway: false,

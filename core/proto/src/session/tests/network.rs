@@ -32,6 +32,8 @@ pub struct Network {
     pub outage_until: Instant,
     /// Which packets to lose, by their place among all that were sent.
     pub lose: Vec<usize>,
+    /// The largest packet that gets to the listener, and to the client.
+    pub widest: [usize; 2],
     pub client: Session,
     pub address: SocketAddr,
     pub gate: Gate,
@@ -68,6 +70,7 @@ impl Network {
             weather,
             outage_until: now,
             lose: Vec::new(),
+            widest: [usize::MAX; 2],
             client: Session::client(driven(2 * seed + 1, &options.clone().datagram(true)), now).unwrap(),
             address: address(1),
             gate: listener(2 * seed, options, now),
@@ -177,6 +180,9 @@ impl Network {
             self.traffic.entry(address).or_default().1 += bytes.len();
         }
         self.tape.iter_mut().for_each(|tape| tape.push(Flight { to_server, address, bytes: bytes.clone() }));
+        if bytes.len() > self.widest[usize::from(!to_server)] {
+            return;
+        }
         let Weather { loss, duplication, corruption, delay_ms, jitter_ms } = self.weather;
         for _ in 0..1 + usize::from(self.dice.percent(duplication)) {
             self.launched += 1;
