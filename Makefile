@@ -85,7 +85,7 @@ rust-test:
 
 # The command, every pairing of languages, bad networks, and the docs that span languages.
 together: build $(TOOLS)
-	ci/apt openssh-client iproute2 nftables haproxy age mosquitto
+	ci/apt openssh-client iproute2 nftables haproxy age mosquitto strace
 	$(PYTEST) ci
 
 test-install: $(LANGUAGES:%=%-test-install)

@@ -1,6 +1,7 @@
 """What the tests that span processes share."""
 
 import re
+import select
 import subprocess
 import time
 from pathlib import Path
@@ -32,6 +33,18 @@ def read_until(stream, pattern):
         if found := re.search(pattern, seen[-1]):
             return found
     raise AssertionError(f"no {pattern!r} in {seen}")
+
+
+def until(condition):
+    deadline = time.monotonic() + LONG
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.01)
+
+
+def is_full(pipe):
+    """Whether the writing end of a pipe has no more room."""
+    return not select.select([], [pipe], [], 0)[1]
 
 
 def await_listener(port):

@@ -7,9 +7,13 @@ from urllib.parse import urlsplit
 
 
 class Relay:
-    """Forwards to `target`. Each link is cut after the next number of the client's bytes from `limits`."""
+    """Forwards to `target`. Each link is cut after the next number of the client's bytes from `limits`.
 
-    def __init__(self, target, limits=()):
+    With a `rate`, each direction carries about that many bytes a second.
+    """
+
+    def __init__(self, target, limits=(), rate=None):
+        self.rate, self.step = rate, rate // 20 if rate else 65536
         url = urlsplit(target)
         assert url.scheme == "tcp" and url.hostname == "127.0.0.1", target
         self.port, self.limits, self.cuts, self.writers = url.port, iter(limits), 0, set()
@@ -51,7 +55,9 @@ class Relay:
 
     async def copy(self, reader, writer, other, left=None):
         try:
-            while left != 0 and (data := await reader.read(65536 if left is None else min(left, 65536))):
+            while left != 0 and (data := await reader.read(min(left or self.step, self.step))):
+                if self.rate:
+                    await asyncio.sleep(len(data) / self.rate)
                 writer.write(data)
                 await writer.drain()
                 left = None if left is None else left - len(data)

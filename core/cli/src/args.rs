@@ -42,26 +42,7 @@ pub enum Command {
         server: Server,
     },
     /// Connect to a peer, and join it to standard input and output
-    Connect {
-        /// tcp://HOST:PORT, udp://HOST:PORT or unix:PATH; with --team, also a member's name
-        address: String,
-        /// Your private key [default: a throwaway one]
-        #[arg(long, value_name = "FILE")]
-        key: Option<PathBuf>,
-        /// Send on a channel with this label
-        #[arg(long)]
-        label: Option<String>,
-        /// Take no replies on that channel [default: only if the team allows none]
-        #[arg(long, requires = "label")]
-        one_way: bool,
-        /// Wait for the peer, and dial again whenever the link is lost, losing nothing
-        #[arg(long)]
-        reconnect: bool,
-        #[command(flatten)]
-        piping: Piping,
-        #[command(flatten)]
-        link: Link,
-    },
+    Connect(Connecting),
     /// Take messages from many peers, and print each as a line of JSON
     Collect(Collecting),
     /// Say who may say what to whom, in a signed history that needs no server
@@ -76,8 +57,33 @@ pub enum Command {
 }
 
 #[derive(Args)]
+pub struct Connecting {
+    /// tcp://HOST:PORT, udp://HOST:PORT or unix:PATH; with --team, also a member's name
+    pub address: String,
+    /// Your private key [default: a throwaway one]
+    #[arg(long, value_name = "FILE")]
+    pub key: Option<PathBuf>,
+    /// Send on a channel with this label
+    #[arg(long)]
+    pub label: Option<String>,
+    /// Take no replies on that channel [default: only if the team allows none]
+    #[arg(long, requires = "label")]
+    pub one_way: bool,
+    /// Wait for the peer, and dial again whenever the link is lost, losing nothing
+    #[arg(long)]
+    pub reconnect: bool,
+    /// The same, and also try again after a refusal, a revocation, a wrong key or the peer's close
+    #[arg(long)]
+    pub keep_trying: bool,
+    #[command(flatten)]
+    pub piping: Piping,
+    #[command(flatten)]
+    pub link: Link,
+}
+
+#[derive(Args)]
 pub struct Collecting {
-    /// On SIGTERM or Ctrl-C, how long reconnecting peers are told to stay away
+    /// On SIGTERM, Ctrl-C or a hang-up, how long reconnecting peers are told to stay away
     #[arg(long, value_name = "SECONDS", default_value = "1", value_parser = seconds)]
     pub retry_after: Duration,
     /// How many peers to take at once [default: 100000]

@@ -7,32 +7,42 @@ mod report;
 mod sealed;
 mod setup;
 mod signals;
+mod stderr;
+mod streams;
 mod team;
 
-use std::{
-    io::{self, Write},
-    path::Path,
-    process::ExitCode,
-    sync::Arc,
-    thread,
-    time::Duration,
-};
+use std::{path::Path, process};
 
 use args::{Arguments, Command};
 use clap::Parser;
 use hushwire::{
-    Channel, ChannelOptions, Connection, Error, ErrorKind, Identity, Result,
-    driver::{io_error, key_text::Format, public_key_in},
+    Error, ErrorKind, Identity, Result,
+    driver::{key_text::Format, public_key_in, send_warnings_to},
 };
+use streams::write_out;
 
-fn main() -> ExitCode {
-    match refuse_secrets().and_then(|()| run(Arguments::parse().command)) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) => {
-            report::line(format_args!("hushwire: {}: {error}", error.kind()));
-            ExitCode::FAILURE
-        }
+fn main() {
+    exit(prepare().and_then(|()| run(Arguments::parse().command)))
+}
+
+/// Ends the program, from any thread.
+fn exit(outcome: Result<()>) -> ! {
+    signals::yield_if_dying();
+    if let Err(error) = &outcome {
+        report::line(format_args!("hushwire: {}: {error}", error.kind()));
     }
+    stderr::flush();
+    process::exit(i32::from(outcome.is_err()))
+}
+
+fn prepare() -> Result<()> {
+    signals::watch()?;
+    send_warnings_to(|warning| {
+        report::line(format_args!("hushwire: {warning}"));
+        true
+    });
+    streams::prepare().map_err(|error| streams::unwritable(&error))?;
+    refuse_secrets()
 }
 
 /// The argument parser's own errors repeat the argument.
@@ -48,45 +58,10 @@ fn refuse_secrets() -> Result<()> {
 
 fn run(command: Command) -> Result<()> {
     match command {
-        Command::Keygen { file } => {
-            Identity::generate()?.save(&file)?;
-            report::line(format_args!("wrote {0}, which stays secret, and {0}.pub, which peers get", file.display()));
-            show_key(&file)
-        }
+        Command::Keygen { file } => keygen(&file),
         Command::Key { file } => show_key(&file),
-        Command::Listen { server, piping } => {
-            let (identity, trust, options) = setup::load(Some(&server.key), &server.link)?;
-            // It stays open, and full, so that the one peer can come back on a new link.
-            let listener =
-                Arc::new(hushwire::listen_with(&server.address, &identity, &trust, &options.max_connections(1))?);
-            report::listening(listener.address());
-            let watched = listener.clone();
-            thread::spawn(move || {
-                while let Ok(Some(event)) = watched.next_event(None) {
-                    report::event(&event, &trust);
-                }
-            });
-            let connection = listener.accept()?;
-            report::line(format_args!("connected to {}", report::peer(&connection)));
-            let outcome = pipe::run(connection, None, &piping, server.link.close_timeout);
-            listener.close();
-            outcome
-        }
-        Command::Connect { address, key, link, label, one_way, reconnect, piping } => {
-            let (identity, trust, options) = setup::load(key.as_deref(), &link)?;
-            // Input can always be read faster, so the buffer stays full. It need be large only to hold what is
-            // unconfirmed.
-            let options = if reconnect { options.reconnect(true) } else { options.send_buffer(1 << 20) };
-            let connection =
-                hushwire::connect_with(&address, &identity, trust, &options).map_err(|error| match error.kind() {
-                    ErrorKind::Refused if key.is_none() => {
-                        Error::new(error.kind(), "the server wants a key that it trusts; give one with --key")
-                    }
-                    _ => error,
-                })?;
-            let labelled = label.map(|label| open(&connection, &label, one_way)).transpose()?;
-            pipe::run(connection, labelled, &piping, link.close_timeout.or(reconnect.then_some(Duration::MAX)))
-        }
+        Command::Listen { server, piping } => pipe::listen(&server, &piping),
+        Command::Connect(connecting) => pipe::connect(&connecting),
         Command::Collect(collecting) => collect::run(&collecting),
         Command::Team(verb) => team::run(verb),
         Command::Seal(seal) => seal.run(),
@@ -95,20 +70,16 @@ fn run(command: Command) -> Result<()> {
     }
 }
 
-fn open(connection: &Connection, label: &str, one_way: bool) -> Result<Channel> {
-    match connection.open_channel_with(label, ChannelOptions::new().one_way(one_way)) {
-        Err(error) if error.kind() == ErrorKind::Denied && !one_way => open(connection, label, true),
-        opened => opened,
-    }
+fn keygen(file: &Path) -> Result<()> {
+    signals::postponed(|| Identity::generate()?.save(file))?;
+    report::line(format_args!("wrote {0}, which stays secret, and {0}.pub, which peers get", file.display()));
+    // On a terminal the two streams should come out in this order.
+    stderr::flush();
+    // The files are the result, so nobody has to take the output.
+    if streams::check_output().is_ok() { show_key(file) } else { Ok(()) }
 }
 
 fn show_key(file: &Path) -> Result<()> {
     let key = public_key_in(file)?;
     write_out(format!("{key}\n{}\n", key.fingerprint()).as_bytes())
-}
-
-/// Once this succeeds, the bytes are with the operating system.
-fn write_out(bytes: &[u8]) -> Result<()> {
-    let mut out = io::stdout().lock();
-    out.write_all(bytes).and_then(|()| out.flush()).map_err(|error| io_error("can't write to standard output", &error))
 }

@@ -170,7 +170,7 @@ impl Verify {
 
 fn finish(mut job: FileJob) -> Result<()> {
     let drafts = job.drafts();
-    signals::before_dying(move || drafts.discard())?;
+    signals::before_dying(move || drafts.discard());
     let bar = match job.progress() {
         (_, None) => ProgressBar::no_length().with_style(
             ProgressStyle::with_template("{bytes} {bytes_per_sec}").unwrap_or_else(|_| ProgressStyle::default_bar()),

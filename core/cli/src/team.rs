@@ -9,7 +9,7 @@ use clap::{Args, Subcommand};
 use hushwire::{Access, LogEntry, Member, Result, Role, Team};
 use serde_json::{Map, json};
 
-use crate::{args::Reaching, report, setup, write_out};
+use crate::{args::Reaching, report, setup, signals, write_out};
 
 pub const EXAMPLE: &str = "\
 Example:
@@ -156,6 +156,13 @@ impl Signed {
 
 pub fn run(verb: Verb) -> Result<()> {
     match verb {
+        Verb::Sync { .. } | Verb::Log(_) | Verb::Show { .. } => carry_out(verb),
+        edit => signals::postponed(|| carry_out(edit)),
+    }
+}
+
+fn carry_out(verb: Verb) -> Result<()> {
+    match verb {
         Verb::Create { by, name } => {
             Team::create(&by.file, &setup::identity(&by.key)?, &name.unwrap_or_else(|| stem(&by.key))).map(drop)
         }
@@ -172,7 +179,10 @@ pub fn run(verb: Verb) -> Result<()> {
         Verb::End(by) => by.open()?.end(),
         Verb::Merge { of, other } => {
             let team = Team::open(&of.file)?;
-            other.iter().try_for_each(|other| print(&team.merge(other)?))
+            // An output that fails or waits must not leave some of the copies unmerged.
+            let mut losers = Vec::new();
+            let merged = other.iter().try_for_each(|other| team.merge(other).map(|lost| losers.extend(lost)));
+            merged.and(print(&losers))
         }
         Verb::Sync { by, address, reaching } => print(&by.open()?.sync_with(&address, &setup::options(&reaching)?)?),
         Verb::Log(of) => print(&Team::open(&of.file)?.log()),

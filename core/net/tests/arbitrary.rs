@@ -33,7 +33,8 @@ fn survives(target: fn(&[u8]), sample: &[u8], seeds: u64) {
 
 #[test]
 fn text() {
-    let keys = [include_str!("frozen/sensor.key"), include_str!("frozen/openssl.pem"), include_str!("frozen/sensor.key.pub")];
+    let keys =
+        [include_str!("frozen/sensor.key"), include_str!("frozen/openssl.pem"), include_str!("frozen/sensor.key.pub")];
     for sample in keys.into_iter().chain(["tcp://[fe80::1%eth0]:7411", "udp://logger.example:1", "unix:/run/a"]) {
         survives(parsers::text, sample.as_bytes(), 1000);
     }

@@ -43,7 +43,10 @@ fn an_encrypted_export_of_puttygen_loads() {
 #[test]
 fn an_ed25519_key_in_pkcs8_loads() {
     // `openssl genpkey -algorithm ed25519` wrote it, and `openssl pkey -pubout` gave its public half.
-    let (text, public) = (include_str!("frozen/openssl.pem"), "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIEakDWwj7fOUCfZG1ujlRPZP/SEA7f55PUEcVNvfr6Qo");
+    let (text, public) = (
+        include_str!("frozen/openssl.pem"),
+        "ssh-ed25519 AAAAC3NzaC1lZDI1NTE5AAAAIEakDWwj7fOUCfZG1ujlRPZP/SEA7f55PUEcVNvfr6Qo",
+    );
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("key.pem");
     for bytes in as_editors_save(text).into_iter().chain([text.replace('\n', "\\n").into()]) {

@@ -81,7 +81,8 @@ fn a_sensor_comes_back_when_its_key_does(address: &str) {
 
 fn a_sensor_outlasts_the_rewriting_of_its_own_trust(address: &str) {
     let (keys, listener) = (Keys::new(&line(2)), listener(address, &Options::new()));
-    let sensor = connect_with(listener.address(), &client(), Trust::file(&keys.path).unwrap(), &reconnecting()).unwrap();
+    let sensor =
+        connect_with(listener.address(), &client(), Trust::file(&keys.path).unwrap(), &reconnecting()).unwrap();
     let logger = listener.accept_timeout(LONG).unwrap();
     keys.write("");
     while sensor.next_event(LONG).unwrap().unwrap().error.is_none() {}
@@ -176,7 +177,8 @@ fn a_refusal_is_retryable_only_if_the_file_may_explain_it() {
 fn first_use_learns_nothing_while_its_file_has_just_lost_lines() {
     let impostor = listen(TCP, &identity(9), Trust::anyone()).unwrap();
     let other = format!("other {}\n", identity(7).public_key());
-    let whole = format!("{other}[127.0.0.1]:{} {}\n", impostor.address().rsplit_once(':').unwrap().1, server().public_key());
+    let whole =
+        format!("{other}[127.0.0.1]:{} {}\n", impostor.address().rsplit_once(':').unwrap().1, server().public_key());
     for partial in [Some(""), Some(&other), None] {
         let keys = Keys::new(&whole);
         let trust = Trust::first_use(&keys.path).unwrap();
