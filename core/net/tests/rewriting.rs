@@ -108,7 +108,7 @@ fn a_client_goes_on_to_another_server_that_it_trusts(address: &str) {
         let address = first.address().to_owned();
         let sensor = connect_with(&address, &client(), &trust, &reconnecting()).unwrap();
         let connection = first.accept_timeout(LONG).unwrap();
-        first.shutdown(Duration::ZERO, Duration::ZERO).unwrap();
+        first.shutdown(Duration::ZERO).unwrap();
         drop((first, connection));
         while sensor.next_event(LONG).unwrap().unwrap().error.is_none() {}
         assert!(trust.remove(&server().public_key()).unwrap());

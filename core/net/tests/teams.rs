@@ -87,6 +87,7 @@ on_both_links!(
     a_device_added_offline_gets_in,
     a_long_history_is_caught_up_with,
     a_member_is_dialled_by_name,
+    a_name_that_has_a_new_key_is_caught_up_with,
     queued_messages_are_judged_when_the_link_comes,
 );
 
@@ -271,6 +272,44 @@ fn a_member_is_dialled_by_name(address: &str) {
     assert_eq!(connect("logger", &client(), &site.owner).unwrap().peer(), Some(server().public_key()));
     site.owner.sync("logger").unwrap();
     assert_eq!(kind(connect("sensor", &operator(), &site.owner)), Some(ErrorKind::UntrustedPeer));
+}
+
+fn a_name_that_has_a_new_key_is_caught_up_with(address: &str) {
+    let site = Site::new(&[("main", Write, Read)]);
+    let old = site.listen(address);
+    site.owner.set_address("logger", Some(old.address())).unwrap();
+    let waiting = connect_with("logger", &client(), &site.copy("sensor"), &Options::new().reconnect(true)).unwrap();
+    let late = site.copy("late");
+    old.shutdown(Duration::ZERO).unwrap();
+    waiting.send("reading").unwrap();
+
+    site.owner.remove("logger").unwrap();
+    site.owner.add("logger", identity(9).public_key()).unwrap();
+    site.owner.grant("logger", "main", Read).unwrap();
+    let new = listen(old.address(), &identity(9), &site.copy("new logger")).unwrap();
+    assert_eq!(new.accept_timeout(LONG).unwrap().recv_timeout(LONG).unwrap().unwrap(), b"reading");
+    assert_eq!(connect("logger", &client(), &late).unwrap().peer(), Some(identity(9).public_key()));
+}
+
+/// Above 2,000 commands a listener leaves the file to another thread.
+#[test]
+fn a_listener_with_a_large_history_stores_a_sync_and_follows_its_file() {
+    let site = Site::new(&[("main", Write, Read)]);
+    let mut history = hushwire_team::History::default();
+    hushwire_team::text::read(&fs::read_to_string(site.path("owner")).unwrap(), &mut history).unwrap();
+    for number in 0..2100 {
+        let define = hushwire_team::Request::Define { label: &number.to_string() };
+        history.act(&hushwire_proto::SecretKey::from_seed(&[3; 32]), define).unwrap();
+    }
+    fs::write(site.path("owner"), hushwire_team::text::write(&history)).unwrap();
+    let listener = site.listen(TCP);
+    let (sensor, _logger) = site.pair(&listener);
+
+    site.owner.define("synced").unwrap();
+    site.owner.sync(listener.address()).unwrap();
+    assert!(fs::read(site.path("logger")).unwrap() == fs::read(site.path("owner")).unwrap());
+    site.copy("logger").remove("sensor").unwrap();
+    eventually(|| sensor.state() == hushwire::State::Ended);
 }
 
 fn queued_messages_are_judged_when_the_link_comes(address: &str) {

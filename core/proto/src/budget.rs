@@ -1,44 +1,109 @@
 //! A listener's `memory_budget`, shared by all its connections.
 //!
-//! Credit that a peer has been given can't be taken back, so the budget is split in two. Idle connections can sit on
-//! all of the part that widens windows, and large messages still get permits from the other part.
+//! Credit that a peer has been given can't be taken back, so the budget is split. Idle connections can sit on all of the
+//! part that widens windows, and messages still get permits from the rest. That is split again by size of message, so
+//! that slow or unread large messages never keep a smaller one waiting.
 
 use std::{
-    collections::BTreeSet,
-    sync::{Arc, Mutex, MutexGuard, PoisonError},
+    collections::BTreeMap,
+    sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError},
+    task::Waker,
 };
 
+/// The longest message of each class.
+const CLASSES: [u64; 3] = [256 << 10, 2 << 20, u64::MAX];
+
+/// One session's handle to the budget.
 #[derive(Clone)]
-pub(crate) struct Budget(Arc<Mutex<Pools>>);
+pub(crate) struct Budget {
+    pools: Arc<Mutex<Pools>>,
+    /// What wakes the session's driver when a permit is ready.
+    waker: Arc<OnceLock<Waker>>,
+}
 
 struct Pools {
     total: u64,
     for_windows: u64,
-    for_permits: u64,
-    /// The tickets of those who wait for a permit. The lowest is served first.
-    waiting: BTreeSet<u64>,
+    classes: [Class; CLASSES.len()],
     next_ticket: u64,
+}
+
+struct Class {
+    /// The longest message that queues here, and the bytes that are not given out.
+    longest: u64,
+    free: u64,
+    /// By ticket. The lowest is served first.
+    waiting: BTreeMap<u64, Arc<Request>>,
+}
+
+struct Request {
+    len: u64,
+    ticket: u64,
+    waker: Arc<OnceLock<Waker>>,
+    /// The class that it is granted from. It is set under the lock.
+    source: OnceLock<usize>,
 }
 
 impl Budget {
     pub fn new(total: usize, max_message: usize) -> Self {
-        let total = total as u64;
-        let for_permits = (total / 2).max(max_message as u64);
-        let for_windows = total.saturating_sub(for_permits);
-        Self(Arc::new(Mutex::new(Pools { total, for_windows, for_permits, waiting: BTreeSet::new(), next_ticket: 0 })))
+        let (total, max_message) = (total as u64, max_message as u64);
+        let for_permits = (total / 2).max(max_message);
+        // The last class must hold the largest message, so a tight budget leaves the others little or nothing.
+        let share = (for_permits / 8).min((for_permits - max_message) / 2);
+        let class = |longest, free| Class { longest, free, waiting: BTreeMap::new() };
+        let [small, medium, large] = CLASSES;
+        let classes =
+            [class(small.min(share), share), class(medium.min(share), share), class(large, for_permits - 2 * share)];
+        let pools = Pools { total, for_windows: total.saturating_sub(for_permits), classes, next_ticket: 0 };
+        Self { pools: Arc::new(Mutex::new(pools)), waker: Arc::default() }
+    }
+
+    /// A handle for another session.
+    pub fn share(&self) -> Self {
+        Self { pools: self.pools.clone(), waker: Arc::default() }
+    }
+
+    pub fn set_waker(&self, waker: Waker) {
+        let _ = self.waker.set(waker);
     }
 
     pub fn used(&self) -> u64 {
         let pools = self.lock();
-        pools.total - pools.for_windows - pools.for_permits
+        pools.total - pools.for_windows - pools.classes.iter().map(|class| class.free).sum::<u64>()
     }
 
     pub fn account(&self) -> Account {
-        Account { budget: self.clone(), window: 0, permit: 0, ticket: None }
+        Account { budget: self.clone(), window: 0, request: None }
     }
 
     fn lock(&self) -> MutexGuard<'_, Pools> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.pools.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Pools {
+    fn class_for(&mut self, len: u64) -> &mut Class {
+        let index = self.classes.iter().position(|class| len <= class.longest).unwrap_or(CLASSES.len() - 1);
+        &mut self.classes[index]
+    }
+
+    /// Grants and gives every request that can be granted. One may draw on a class of longer messages, unless some of
+    /// those are waiting.
+    fn serve(&mut self) -> Vec<Arc<Request>> {
+        let (classes, mut granted) = (&mut self.classes, Vec::new());
+        for own in (0..classes.len()).rev() {
+            while let Some(request) = classes[own].waiting.values().next().cloned() {
+                let can_give = |&source: &usize| {
+                    classes[source].free >= request.len && (source == own || classes[source].waiting.is_empty())
+                };
+                let Some(source) = (own..classes.len()).find(can_give) else { break };
+                classes[source].free -= request.len;
+                classes[own].waiting.remove(&request.ticket);
+                let _ = request.source.set(source);
+                granted.push(request);
+            }
+        }
+        granted
     }
 }
 
@@ -46,8 +111,7 @@ impl Budget {
 pub(crate) struct Account {
     budget: Budget,
     window: u64,
-    permit: u64,
-    ticket: Option<u64>,
+    request: Option<Arc<Request>>,
 }
 
 impl Account {
@@ -68,39 +132,50 @@ impl Account {
 
     /// Takes a permit for a message of `len` bytes, or keeps a place in the queue for one.
     pub fn take_permit(&mut self, len: u64) -> bool {
-        let mut pools = self.budget.lock();
-        let ticket = *self.ticket.get_or_insert_with(|| {
+        if self.request.is_none() {
+            let mut pools = self.budget.lock();
             pools.next_ticket += 1;
-            pools.next_ticket
-        });
-        pools.waiting.insert(ticket);
-        if pools.waiting.first() != Some(&ticket) || pools.for_permits < len {
-            return false;
+            let (ticket, waker) = (pools.next_ticket, self.budget.waker.clone());
+            let request = self.request.insert(Arc::new(Request { len, ticket, waker, source: OnceLock::new() }));
+            pools.class_for(len).waiting.insert(ticket, request.clone());
+            // Nothing has come free, so nobody else can be served, and there is nobody to wake.
+            pools.serve();
         }
-        pools.waiting.remove(&ticket);
-        pools.for_permits -= len;
-        self.ticket = None;
-        self.permit += len;
-        true
+        self.has_permit()
     }
 
+    pub fn has_permit(&self) -> bool {
+        self.request.as_ref().is_some_and(|request| request.source.get().is_some())
+    }
+
+    /// Whether the driver is woken when a permit is ready. Otherwise it has to ask from time to time.
+    pub fn is_woken(&self) -> bool {
+        self.budget.waker.get().is_some()
+    }
+
+    /// Gives back the permit, or the place in the queue.
     pub fn return_permit(&mut self) {
-        self.budget.lock().for_permits += std::mem::take(&mut self.permit);
+        let Some(request) = self.request.take() else { return };
+        let mut pools = self.budget.lock();
+        match request.source.get() {
+            Some(&source) => pools.classes[source].free += request.len,
+            None => drop(pools.class_for(request.len).waiting.remove(&request.ticket)),
+        }
+        let granted = pools.serve();
+        drop(pools);
+        granted.iter().filter_map(|request| request.waker.get()).for_each(Waker::wake_by_ref);
     }
 
-    /// Whether anyone waits for a permit.
+    /// Whether anyone waits who could use this permit.
     pub fn is_contended(&self) -> bool {
-        !self.budget.lock().waiting.is_empty()
+        let Some(&source) = self.request.as_ref().and_then(|request| request.source.get()) else { return false };
+        self.budget.lock().classes[..=source].iter().any(|class| !class.waiting.is_empty())
     }
 }
 
 impl Drop for Account {
     fn drop(&mut self) {
-        let mut pools = self.budget.lock();
-        pools.for_windows += self.window;
-        pools.for_permits += self.permit;
-        if let Some(ticket) = self.ticket {
-            pools.waiting.remove(&ticket);
-        }
+        self.narrow(self.window);
+        self.return_permit();
     }
 }

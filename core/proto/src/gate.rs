@@ -113,7 +113,7 @@ impl Gate {
             return None;
         }
         let seat = self.roster.seat(self.next_ticket + 1);
-        self.enter(address, Session::for_listener(self.config.clone(), self.budget.clone(), seat, now))
+        self.enter(address, Session::for_listener(self.config.clone(), self.budget.share(), seat, now))
     }
 
     /// Makes this the gate of a UDP port. `place` names the machine and the port: it is the same after a restart, and
@@ -139,7 +139,7 @@ impl Gate {
             Arrival::Known(ticket, packet) => Sorted::Known(ticket, packet),
             Arrival::New(line) => {
                 let seat = self.roster.seat(self.next_ticket + 1);
-                let session = Session::for_port(self.config.clone(), self.budget.clone(), seat, line, now);
+                let session = Session::for_port(self.config.clone(), self.budget.share(), seat, line, now);
                 self.enter(udp_address(from), session).map_or(Sorted::Nothing, Sorted::New)
             }
             // A client that is choosing among a name's addresses is no stray.

@@ -92,7 +92,8 @@ pub trait Liaison: Send + Sync {
     /// The next note to send, of at most [`MAX_NOTE`] bytes. It is asked before every record.
     fn speak(&mut self) -> Option<Vec<u8>>;
 
-    /// Whether the handshake can go on, now that the peer has proved its key. It is asked again after each note.
+    /// Whether the handshake can go on, now that the peer has proved its key. It is asked again after each note, and
+    /// now and then while it waits.
     fn vet(&mut self, peer: &PublicKey) -> Result<Vetting>;
 }
 

@@ -1,5 +1,7 @@
 //! One command, as bytes and as a value.
 
+use std::sync::Arc;
+
 use ed25519_dalek::{Signature, VerifyingKey};
 use hushwire_proto::{
     PublicKey, SecretKey,
@@ -44,7 +46,7 @@ pub struct Command {
     pub(crate) warrant: Option<Id>,
     pub(crate) parents: Vec<Id>,
     pub(crate) action: Action,
-    pub(crate) bytes: Box<[u8]>,
+    pub(crate) bytes: Arc<[u8]>,
 }
 
 impl Command {

@@ -45,8 +45,8 @@ pub trait Holder: Send + Sync {
     /// Changes the history, and stores it if it can.
     fn change<T>(&self, change: impl FnOnce(&mut History) -> T) -> T;
 
-    /// Fails if the history has changes that could not be stored.
-    fn check_stored(&self) -> Result<()>;
+    /// Whether all of the history is stored. False means that this is under way, and an error that it can't be done.
+    fn is_stored(&self) -> Result<bool>;
 }
 
 /// Why this end is on the link.
@@ -64,8 +64,6 @@ pub enum Purpose {
 pub struct Exchange<H> {
     holder: Arc<H>,
     ours: PublicKey,
-    /// The key that a client dialled by name.
-    expected: Option<PublicKey>,
     purpose: Purpose,
     binding: [u8; 32],
     peer: Peer,
@@ -106,17 +104,10 @@ struct Peer {
 
 impl<H: Holder> Exchange<H> {
     /// `binding` is the hash of the link's handshake.
-    pub fn new(
-        holder: Arc<H>,
-        ours: PublicKey,
-        expected: Option<PublicKey>,
-        purpose: Purpose,
-        binding: [u8; 32],
-    ) -> Self {
+    pub fn new(holder: Arc<H>, ours: PublicKey, purpose: Purpose, binding: [u8; 32]) -> Self {
         let mut exchange = Self {
             holder,
             ours,
-            expected,
             purpose,
             binding,
             peer: Peer::default(),
@@ -354,9 +345,6 @@ impl<H: Holder> Liaison for Exchange<H> {
         if self.peer.purpose.is_none() {
             return self.pass(peer, "doesn't use this team");
         }
-        if let Some(expected) = self.expected.filter(|expected| expected != peer) {
-            return self.pass(peer, &format!("is not the member that was dialled, {}", expected.fingerprint()));
-        }
         if self.trusted.is_none() {
             self.greet();
             match self.recognises(peer) {
@@ -376,7 +364,8 @@ impl<H: Holder> Liaison for Exchange<H> {
             _ if !self.is_quiet() => Vetting::Waiting,
             Some(Purpose::Serve) => Vetting::Provisional,
             _ if !is_level => Vetting::Waiting,
-            Some(Purpose::Sync) => self.holder.check_stored().map(|()| Vetting::Served)?,
+            Some(Purpose::Sync) if self.holder.is_stored()? => Vetting::Served,
+            Some(Purpose::Sync) => Vetting::Waiting,
             _ => Vetting::Ready,
         })
     }

@@ -19,8 +19,8 @@ impl Holder for Mutex<History> {
         change(&mut self.lock().unwrap())
     }
 
-    fn check_stored(&self) -> Result<()> {
-        Ok(())
+    fn is_stored(&self) -> Result<bool> {
+        Ok(true)
     }
 }
 
@@ -41,9 +41,8 @@ pub fn team(input: &[u8]) {
     let mut copy = History::default();
     assert!(text::read(&text::write(&history), &mut copy).is_ok() && copy.log() == history.log());
 
-    let end = |key: &SecretKey, purpose| {
-        Exchange::new(Arc::new(Mutex::new(found())), key.public_key(), None, purpose, [4; 32])
-    };
+    let end =
+        |key: &SecretKey, purpose| Exchange::new(Arc::new(Mutex::new(found())), key.public_key(), purpose, [4; 32]);
     let (mut server, mut client) = (end(&owner, Purpose::Serve), end(&member, Purpose::Connect));
     client.hear(&server.speak().unwrap()).and_then(|()| client.vet(&owner.public_key())).unwrap();
     server.hear(&client.speak().unwrap()).and_then(|()| server.vet(&member.public_key())).unwrap();

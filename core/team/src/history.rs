@@ -1,6 +1,6 @@
 //! A set of commands, each with all that it names, and how more get in.
 
-use std::collections::HashMap;
+use std::{collections::HashMap, sync::Arc};
 
 use ed25519_dalek::VerifyingKey;
 use hushwire_proto::{Error, ErrorKind, PublicKey, Result, SecretKey};
@@ -18,8 +18,8 @@ use crate::{
 /// room to demote a lower one.
 const BUDGETS: [(Role, usize); 3] = [(Role::Operator, 32 << 20), (Role::Admin, 34 << 20), (Role::Owner, 40 << 20)];
 
-/// The most with those that dangle, which keeps the file under 128 MiB.
-const MAX_BYTES: usize = 90 << 20;
+/// The most with those that dangle, which keeps the file within [`MAX_FILE`](crate::text::MAX_FILE).
+const MAX_BYTES: usize = 46 << 20;
 
 /// A command *dangles* if it is void and no command that counts follows it. Peers pass on only this many bytes of them,
 /// so that a demoted key can't fill every device's disk.
@@ -50,6 +50,8 @@ pub(crate) struct Outcome {
     pub tips: Vec<usize>,
     /// Which commands dangle, if too many do.
     excess: Vec<bool>,
+    /// For each of `BUDGETS`, the bytes that would count against it if no command dangled.
+    spent: [usize; 3],
 }
 
 /// A command in a history.
@@ -115,6 +117,11 @@ impl History {
         self.outcome.sequence.iter().map(|&index| &*self.nodes[index].command.bytes)
     }
 
+    /// [`commands`](Self::commands), to keep while the history changes.
+    pub fn snapshot(&self) -> Vec<Arc<[u8]>> {
+        self.outcome.sequence.iter().map(|&index| self.nodes[index].command.bytes.clone()).collect()
+    }
+
     /// Signs a command and adds it, if `author` may give it.
     pub fn act(&mut self, author: &SecretKey, request: Request<'_>) -> Result<()> {
         let (action, warrant) = rules::check(&self.nodes, self.roster(), &author.public_key(), request)?;
@@ -123,12 +130,21 @@ impl History {
 
     /// Adds the commands that are new. Each must come after those that it names.
     pub fn merge(&mut self, commands: &[impl AsRef<[u8]>]) -> Result<(), Fault> {
+        self.merge_hashed(commands.iter().map(|bytes| (id_of(bytes.as_ref()), bytes.as_ref())))
+    }
+
+    pub(crate) fn merge_hashed<'a>(&mut self, commands: impl Iterator<Item = (Id, &'a [u8])>) -> Result<(), Fault> {
         let before = self.count();
-        let mut commands = commands.iter().enumerate();
+        let mut commands = commands.enumerate();
         let taken = commands
-            .try_for_each(|(number, bytes)| self.take(bytes.as_ref()).map_err(|why| Fault::Damaged(number, why)));
-        let settled =
-            taken.and_then(|()| if self.count() > before { self.settle().map_err(Fault::Refused) } else { Ok(()) });
+            .try_for_each(|(number, (id, bytes))| self.take(id, bytes).map_err(|why| Fault::Damaged(number, why)));
+        let settled = taken.and_then(|()| {
+            if self.only_extends(before) {
+                (before..self.count()).for_each(|index| self.extend(index));
+                return Ok(());
+            }
+            self.settle().map_err(Fault::Refused)
+        });
         settled.inspect_err(|_| drop(self.split_off(before)))
     }
 
@@ -145,7 +161,7 @@ impl History {
                 node.links = node.command.links().map(|id| self.places[id]).collect();
                 self.push(node);
             } else {
-                left_out.push(node.command.bytes.into());
+                left_out.push(node.command.bytes.to_vec());
             }
         }
         self.settle().map_err(Fault::Refused).inspect_err(|_| self.undo(before))?;
@@ -219,8 +235,7 @@ impl History {
         Err(error)
     }
 
-    fn take(&mut self, bytes: &[u8]) -> Result<(), &'static str> {
-        let id = id_of(bytes);
+    fn take(&mut self, id: Id, bytes: &[u8]) -> Result<(), &'static str> {
         if self.places.contains_key(&id) {
             return Ok(());
         }
@@ -260,7 +275,44 @@ impl History {
         removed
     }
 
-    fn settle(&mut self) -> Result<()> {
+    /// Whether the commands from `first` on can be carried out one after another, leaving all that is settled as it is.
+    /// That is the usual case, and takes no pass over the history. It holds if each follows all the commands before it,
+    /// has an author in office and changes nobody's rank, and if they fit.
+    fn only_extends(&self, first: usize) -> bool {
+        let (Outcome { roster, lost, ended_by, heads, spent, .. }, new) = (&self.outcome, &self.nodes[first..]);
+        let is_plain = |(index, node): (usize, &Node)| {
+            let follows_all = match index == first {
+                true => heads.iter().all(|head| node.links.contains(head)),
+                false => node.links.contains(&(index - 1)),
+            };
+            let is_in_office =
+                node.warrant().is_some_and(|at| lost.get(at) == Some(&None) && !ended_by.contains_key(&at));
+            let changes_rank = match &node.command.action {
+                Action::Create { .. } | Action::Promote { .. } | Action::Demote { .. } | Action::End => true,
+                Action::Remove { key } => roster.device(key).is_some_and(|device| device.tenure().is_some()),
+                _ => false,
+            };
+            let fits = || {
+                let added: usize = new.iter().map(|node| node.command.bytes.len()).sum();
+                BUDGETS.iter().zip(spent).all(|(&(_, budget), spent)| spent + added <= budget)
+            };
+            follows_all && is_in_office && !changes_rank && !roster.has_ended() && (index > first || fits())
+        };
+        (first..).zip(new).all(is_plain)
+    }
+
+    /// Carries out a command for which `only_extends` holds, with the result that `settle` would have.
+    fn extend(&mut self, index: usize) {
+        let (outcome, node) = (&mut self.outcome, &self.nodes[index]);
+        outcome.lost.push(outcome.roster.apply(&self.nodes, index).err().map(Loss::Unfit));
+        outcome.sequence.push(index);
+        (outcome.heads, outcome.tips, outcome.excess) = (vec![index], vec![index], Vec::new());
+        for (spent, (role, _)) in outcome.spent.iter_mut().zip(BUDGETS) {
+            *spent += if node.role <= role { node.command.bytes.len() } else { 0 };
+        }
+    }
+
+    pub(crate) fn settle(&mut self) -> Result<()> {
         let (nodes, order) = (&self.nodes[..], Order::new(&self.nodes));
         let mut authority = Authority::settle(nodes, &order)?;
         let roster = Roster::settle(nodes, &order, &mut authority);
@@ -278,7 +330,8 @@ impl History {
         let dangling = bytes(&|i| !needed[i]) + REPEAT_WEIGHT * repeats.iter().filter(|&&i| !needed[i]).count();
         let excess = needed.iter().map(|needed| !needed).filter(|_| dangling > MAX_DANGLING).collect();
         let (heads, tips) = (order.latest(0..nodes.len()), order.latest(counting()));
-        self.outcome = Outcome { roster, lost, ended_by, sequence: order.sequence, heads, tips, excess };
+        let spent = BUDGETS.map(|(role, _)| bytes(&|i| nodes[i].role <= role));
+        self.outcome = Outcome { roster, lost, ended_by, sequence: order.sequence, heads, tips, excess, spent };
         Ok(())
     }
 }

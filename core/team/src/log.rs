@@ -42,7 +42,10 @@ impl History {
 
     /// The commands that have lost, and are not among `before`.
     pub fn lost_since(&self, before: &Losses) -> Vec<LogEntry> {
-        self.entries(|index| self.outcome.lost[index].is_some() && !before.0.contains(&self.nodes[index].command.id))
+        let is_new =
+            |index: usize| self.outcome.lost[index].is_some() && !before.0.contains(&self.nodes[index].command.id);
+        // Finding the names takes a slow pass, which is seldom needed.
+        if (0..self.count()).any(is_new) { self.entries(is_new) } else { Vec::new() }
     }
 
     fn entries(&self, wanted: impl Fn(usize) -> bool) -> Vec<LogEntry> {

@@ -176,7 +176,7 @@ impl Roster {
     }
 
     /// Gives the command whose grant or address this one changes, or the condition that doesn't hold.
-    fn apply(&mut self, nodes: &[Node], index: usize) -> Result<Option<usize>, &'static str> {
+    pub(crate) fn apply(&mut self, nodes: &[Node], index: usize) -> Result<Option<usize>, &'static str> {
         let action = &nodes[index].command.action;
         if let Some((key, role)) = action.confers() {
             // A promotion speaks for its target, so no lower rank can undo it by way of the `add`.

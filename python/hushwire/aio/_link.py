@@ -102,6 +102,8 @@ class Link:
     def changed(self) -> None:
         """Does the driver's part after anything that may let a waiting call go on."""
         if self.process == _process.pid and not self.loop.is_closed():
+            # A waiting `recv` looks first, because that is what asks for a large message's permit.
+            self._waiters.wake()
             self.pump()
             self._waiters.wake()
 

@@ -265,7 +265,7 @@ int8_t uniffi_hushwire_ffi_fn_method_rawchannel_at_end(uint64_t ptr, RustCallSta
 #endif
 #ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_CONFIRM
 #define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_CONFIRM
-void uniffi_hushwire_ffi_fn_method_rawchannel_confirm(uint64_t ptr, RustCallStatus *_Nonnull out_status
+void uniffi_hushwire_ffi_fn_method_rawchannel_confirm(uint64_t ptr, RustBuffer id, RustCallStatus *_Nonnull out_status
 );
 #endif
 #ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_FINISH
@@ -288,14 +288,29 @@ RustBuffer uniffi_hushwire_ffi_fn_method_rawchannel_label(uint64_t ptr, RustCall
 void uniffi_hushwire_ffi_fn_method_rawchannel_let_go(uint64_t ptr, RustCallStatus *_Nonnull out_status
 );
 #endif
+#ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_LET_GO_FAILED
+#define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_LET_GO_FAILED
+void uniffi_hushwire_ffi_fn_method_rawchannel_let_go_failed(uint64_t ptr, RustCallStatus *_Nonnull out_status
+);
+#endif
 #ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_MESSAGE_ID
 #define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_MESSAGE_ID
 RustBuffer uniffi_hushwire_ffi_fn_method_rawchannel_message_id(uint64_t ptr, RustCallStatus *_Nonnull out_status
 );
 #endif
+#ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_NOTE_OVERLAP
+#define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_NOTE_OVERLAP
+void uniffi_hushwire_ffi_fn_method_rawchannel_note_overlap(uint64_t ptr, RustCallStatus *_Nonnull out_status
+);
+#endif
 #ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_START_FLUSH
 #define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_START_FLUSH
 uint64_t uniffi_hushwire_ffi_fn_method_rawchannel_start_flush(uint64_t ptr, RustCallStatus *_Nonnull out_status
+);
+#endif
+#ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_STARTS_MIDWAY
+#define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_STARTS_MIDWAY
+int8_t uniffi_hushwire_ffi_fn_method_rawchannel_starts_midway(uint64_t ptr, RustCallStatus *_Nonnull out_status
 );
 #endif
 #ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_TRY_FLUSHED
@@ -440,7 +455,7 @@ RustBuffer uniffi_hushwire_ffi_fn_method_rawconnection_try_next_event(uint64_t p
 #endif
 #ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCONNECTION_TRY_OPEN_CHANNEL
 #define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCONNECTION_TRY_OPEN_CHANNEL
-RustBuffer uniffi_hushwire_ffi_fn_method_rawconnection_try_open_channel(uint64_t ptr, RustBuffer label, int8_t one_way, int32_t priority, RustCallStatus *_Nonnull out_status
+RustBuffer uniffi_hushwire_ffi_fn_method_rawconnection_try_open_channel(uint64_t ptr, RustBuffer label, int8_t one_way, int32_t priority, int8_t whole, RustCallStatus *_Nonnull out_status
 );
 #endif
 #ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCONNECTION_TRY_PINGED
@@ -1135,6 +1150,11 @@ uint64_t uniffi_hushwire_ffi_fn_method_rawteam_trust(uint64_t ptr, RustCallStatu
 void uniffi_hushwire_ffi_fn_method_rawteam_undefine(uint64_t ptr, RustBuffer label, RustCallStatus *_Nonnull out_status
 );
 #endif
+#ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_FUNC_GIVE_WARNING
+#define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_FUNC_GIVE_WARNING
+void uniffi_hushwire_ffi_fn_func_give_warning(RustBuffer warning, RustCallStatus *_Nonnull out_status
+);
+#endif
 #ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_FUNC_LIBRARY_VERSION
 #define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_FUNC_LIBRARY_VERSION
 RustBuffer uniffi_hushwire_ffi_fn_func_library_version(RustCallStatus *_Nonnull out_status
@@ -1442,6 +1462,12 @@ void ffi_hushwire_ffi_rust_future_free_void(uint64_t handle
 void ffi_hushwire_ffi_rust_future_complete_void(uint64_t handle, RustCallStatus *_Nonnull out_status
 );
 #endif
+#ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_FUNC_GIVE_WARNING
+#define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_FUNC_GIVE_WARNING
+uint16_t uniffi_hushwire_ffi_checksum_func_give_warning(void
+
+);
+#endif
 #ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_FUNC_LIBRARY_VERSION
 #define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_FUNC_LIBRARY_VERSION
 uint16_t uniffi_hushwire_ffi_checksum_func_library_version(void
@@ -1532,15 +1558,33 @@ uint16_t uniffi_hushwire_ffi_checksum_method_rawchannel_let_go(void
 
 );
 #endif
+#ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_LET_GO_FAILED
+#define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_LET_GO_FAILED
+uint16_t uniffi_hushwire_ffi_checksum_method_rawchannel_let_go_failed(void
+
+);
+#endif
 #ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_MESSAGE_ID
 #define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_MESSAGE_ID
 uint16_t uniffi_hushwire_ffi_checksum_method_rawchannel_message_id(void
 
 );
 #endif
+#ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_NOTE_OVERLAP
+#define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_NOTE_OVERLAP
+uint16_t uniffi_hushwire_ffi_checksum_method_rawchannel_note_overlap(void
+
+);
+#endif
 #ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_START_FLUSH
 #define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_START_FLUSH
 uint16_t uniffi_hushwire_ffi_checksum_method_rawchannel_start_flush(void
+
+);
+#endif
+#ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_STARTS_MIDWAY
+#define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_STARTS_MIDWAY
+uint16_t uniffi_hushwire_ffi_checksum_method_rawchannel_starts_midway(void
 
 );
 #endif

@@ -27,13 +27,13 @@ pub(crate) use self::{
 };
 pub(crate) use self::{
     draft::{Claim, Draft},
-    lock::lock,
+    lock::{EditLock, lock},
     text::decode,
 };
 use crate::{Error, ErrorKind, Result, errors::io_error};
 
-/// The most that is read of a file: room for about a million keys, or for the largest team.
-pub(crate) const MAX_FILE: u64 = 128 << 20;
+/// The most that is read of a file that should hold one key.
+pub(crate) const LARGEST_KEY_FILE: u64 = 1 << 20;
 
 /// What changes when a file does.
 #[derive(Clone, Copy, PartialEq)]

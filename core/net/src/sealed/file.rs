@@ -14,7 +14,7 @@ use hushwire_seal::file::{self, Keys, Recipient, Sealing, explain};
 
 use super::{
     input::{self, Input},
-    output::{Drafts, LARGEST_KEY_FILE, Output},
+    output::{Drafts, Output},
     swapped,
 };
 use crate::{Error, ErrorKind, Identity, Result, files, fork::Process};
@@ -80,7 +80,7 @@ impl FileKey {
     /// The private keys in a file, ours or age's. It is read once, so it may be a pipe.
     #[doc(hidden)]
     pub fn load(path: &Path, passphrase: Option<&str>) -> Result<Self> {
-        let text = files::read_text(path, LARGEST_KEY_FILE)?;
+        let text = files::read_text(path, files::LARGEST_KEY_FILE)?;
         let key = match passphrase {
             _ if text.contains("AGE-") => Self::parse(&text),
             Some(passphrase) => Identity::parse_with_passphrase(&text, passphrase).map(|identity| (&identity).into()),

@@ -15,14 +15,13 @@ use sha2::{Digest, Sha256};
 use super::{input::parts_of, stdio};
 use crate::{
     Error, ErrorKind, Result,
-    files::{self, Claim, Draft, file_error, read_text, with_suffix},
+    files::{self, Claim, Draft, LARGEST_KEY_FILE, file_error, read_text, with_suffix},
     fork::Process,
     system::SystemEntropy,
 };
 
 const SMALLEST_PART: u64 = 1000;
 const MOST_PARTS: u32 = 100_000;
-pub(super) const LARGEST_KEY_FILE: u64 = 1 << 20;
 const BUFFER: usize = 128 << 10;
 
 /// A job's unfinished files. Once they are discarded there can be no more.

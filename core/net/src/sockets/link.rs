@@ -42,10 +42,12 @@ pub struct Link {
 }
 
 impl Link {
-    pub(super) fn new(session: Session, origin: Origin) -> Result<Arc<Self>> {
+    pub(super) fn new(mut session: Session, origin: Origin) -> Result<Arc<Self>> {
         let reactor = Reactor::get()?;
-        let state = Mutex::new(State::new(session, origin));
-        Ok(reactor.insert(|key, this| Self { reactor, key, this: this.clone(), state }))
+        Ok(reactor.insert(|key, this| {
+            session.set_waker(reactor.waker(key));
+            Self { reactor, key, this: this.clone(), state: Mutex::new(State::new(session, origin)) }
+        }))
     }
 
     /// Gives the link its socket, or the reason that it will have none.

@@ -8,6 +8,7 @@ use std::{
         Arc, Mutex, Weak,
         atomic::{AtomicUsize, Ordering},
     },
+    task::{Wake, Waker},
     time::Instant,
 };
 
@@ -45,6 +46,8 @@ struct Table {
     /// Each source, kept alive until it removes itself, and its one timer.
     sources: HashMap<usize, (Arc<dyn Source>, Option<Instant>)>,
     timers: BTreeSet<(Instant, usize)>,
+    /// The sources that another has asked to be attended to.
+    woken: Vec<usize>,
     /// Links that finished with messages unconfirmed, which an exit must still report.
     losses: Vec<Weak<Link>>,
     /// The thread is waiting, until this time if there is one.
@@ -121,6 +124,21 @@ impl Reactor {
         }
     }
 
+    /// A waker that has the source at `key` attended to, whatever its timer says. It takes no link's lock.
+    pub fn waker(&'static self, key: usize) -> Waker {
+        struct ForSource(&'static Reactor, usize);
+        impl Wake for ForSource {
+            fn wake(self: Arc<Self>) {
+                let Self(reactor, key) = *self;
+                if reactor.process.is_current() {
+                    lock(&reactor.table).woken.push(key);
+                    let _ = reactor.poller.notify();
+                }
+            }
+        }
+        Arc::new(ForSource(self, key)).into()
+    }
+
     fn run(&self) {
         let mut events = Events::new();
         loop {
@@ -134,6 +152,8 @@ impl Reactor {
             lock(&self.table).asleep = None;
 
             events.iter().for_each(|event| self.attend(event.key, true));
+            let woken = std::mem::take(&mut lock(&self.table).woken);
+            woken.into_iter().for_each(|key| self.attend(key, false));
             let now = now();
             let due: Vec<_> = lock(&self.table).timers.range(..=(now, usize::MAX)).map(|&(_, key)| key).collect();
             for key in due {

@@ -1,5 +1,6 @@
 //! Who may say what to whom, with no server.
 
+mod keeper;
 mod policy;
 mod store;
 
@@ -32,12 +33,12 @@ impl Team {
         let mut nonce = [0; 32];
         SystemEntropy.fill(&mut nonce)?;
         let store = Store::create(path.as_ref(), &History::create(author.secret(), name, nonce)?)?;
-        Ok(Self { store: Arc::new(store), author: Some(author.clone()) })
+        Ok(Self { store: store, author: Some(author.clone()) })
     }
 
     /// Reads a team's file and verifies it. With no author it can be read and merged, but given no commands.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Ok(Self { store: Arc::new(Store::open(path.as_ref())?), author: None })
+        Ok(Self { store: Store::open(path.as_ref())?, author: None })
     }
 
     /// [`open`](Self::open), with `author` to sign commands and to [`sync`](Self::sync) as.
@@ -124,28 +125,34 @@ impl Team {
     #[cfg(feature = "sockets")]
     pub fn sync_with(&self, address: &str, options: &crate::Options) -> Result<Vec<LogEntry>> {
         let syncing = Syncing::start(self)?;
-        crate::connect_with(address, &syncing.identity, &syncing.trust, &options.clone().reconnect(false))?.close()?;
+        crate::connect_with(
+            address,
+            &syncing.identity,
+            &syncing.trust,
+            &options.clone().reconnect(false).keep_trying(false),
+        )?
+        .close()?;
         syncing.finish()
     }
 
     /// Every device, whatever its role, by name.
     pub fn members(&self) -> Vec<Member> {
-        self.store.look(true, |history| history.roster().members())
+        self.store.look_exactly(|history| history.roster().members())
     }
 
     /// The labels that are defined, in order.
     pub fn labels(&self) -> Vec<String> {
-        self.store.look(true, |history| history.roster().labels())
+        self.store.look_exactly(|history| history.roster().labels())
     }
 
     /// Every command, in the same order on every device.
     pub fn log(&self) -> Vec<LogEntry> {
-        self.store.look(true, History::log)
+        self.store.look_exactly(History::log)
     }
 
     /// Whether an owner has ended the team.
     pub fn has_ended(&self) -> bool {
-        self.store.look(true, |history| history.roster().has_ended())
+        self.store.look_exactly(|history| history.roster().has_ended())
     }
 
     fn act(&self, request: Request<'_>) -> Result<()> {
@@ -176,14 +183,14 @@ pub struct Syncing {
 impl Syncing {
     /// Fails if the team has no author, or its file can't be used.
     pub fn start(team: &Team) -> Result<Self> {
-        let before = team.store.look(true, History::losses);
+        let before = team.store.look_exactly(History::losses);
         let (identity, store) = (team.author()?.clone(), team.store.clone());
-        store.check_stored().map(|()| Self { identity, trust: team.trust(true), store, before })
+        store.store_now().map(|()| Self { identity, trust: team.trust(true), store, before })
     }
 
     /// Gives the commands that have lost since the start.
     pub fn finish(&self) -> Result<Vec<LogEntry>> {
-        self.store.check_stored().map(|()| self.store.look(false, |history| history.lost_since(&self.before)))
+        self.store.store_now().map(|()| self.store.look(false, |history| history.lost_since(&self.before)))
     }
 }
 

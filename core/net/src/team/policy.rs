@@ -8,6 +8,10 @@ use hushwire_team::{Exchange, Holder, Purpose, Roster};
 use super::store::Store;
 use crate::{Error, ErrorKind, PublicKey, Result, TrustedKey, trust::Source};
 
+/// A member that is dialled by name is judged under this and its name. Its key won't do, because the answer may bring
+/// the news that the name has another key now. No address starts in this way.
+const BY_NAME: &str = "the member ";
+
 /// A team as a trust. With `only_history` it is for `sync`, which goes wherever the exchange is welcome.
 #[derive(Clone)]
 pub(super) struct Devices {
@@ -32,7 +36,7 @@ impl Source for Devices {
 
     fn list(&self) -> Vec<TrustedKey> {
         let members =
-            self.store.look(true, |history| (!history.roster().has_ended()).then(|| history.roster().members()));
+            self.store.look_exactly(|history| (!history.roster().has_ended()).then(|| history.roster().members()));
         members.into_iter().flatten().map(|member| TrustedKey { key: member.key, name: Some(member.name) }).collect()
     }
 
@@ -70,12 +74,9 @@ impl Policy for Enforcer {
         let untrusted = |why: String| Error::new(ErrorKind::UntrustedPeer, why).with_key(*peer);
         self.look(true, |roster| match (self.obstacle(roster), dialled(host), roster.name_of(peer)) {
             (Some(why), ..) => Verdict::Rejected(untrusted(why)),
-            (_, Some(expected), name) if expected != *peer => {
-                let [wanted, found] = [roster.name_of(&expected), name].map(|name| name.unwrap_or("a stranger"));
-                let (expected, presented) = (expected.fingerprint(), peer.fingerprint());
-                Verdict::Rejected(untrusted(format!(
-                    "we dialled {wanted}, {expected}, and {found}, {presented}, answered"
-                )))
+            (_, Some(wanted), found) if found != Some(wanted) => {
+                let (found, presented) = (found.unwrap_or("a stranger"), peer.fingerprint());
+                Verdict::Rejected(untrusted(format!("we dialled {wanted}, and {found}, {presented}, answered")))
             }
             (.., None) if !self.devices.only_history => Verdict::Unknown(untrusted(format!(
                 "the peer's key {} is not on the team; if it should be, an owner or an operator can add `{peer}`",
@@ -89,6 +90,11 @@ impl Policy for Enforcer {
         self.devices.only_history || self.look(false, |roster| roster.name_of(peer).is_some())
     }
 
+    /// Whoever answers next may bring the command that added it.
+    fn trusts_others(&self, _: &PublicKey, _: Option<&str>) -> bool {
+        true
+    }
+
     fn check_self(&self) -> Result<()> {
         self.look(false, |roster| self.obstacle(roster)).map_or(Ok(()), |why| Err(Error::new(ErrorKind::Revoked, why)))
     }
@@ -100,7 +106,7 @@ impl Policy for Enforcer {
 
     fn locate(&self, name: &str) -> Option<Result<(String, String)>> {
         let invalid = |why: String| Error::new(ErrorKind::InvalidArgument, why);
-        let Some(member) = self.look(true, |roster| roster.member(name)) else {
+        let Some(member) = self.devices.store.look_exactly(|history| history.roster().member(name)) else {
             let why =
                 || invalid(format!("{name:?} is neither a name on the team nor an address, such as tcp://HOST:PORT"));
             return (!name.contains(':')).then(why).map(Err);
@@ -108,22 +114,25 @@ impl Policy for Enforcer {
         let address = member
             .address
             .ok_or_else(|| invalid(format!("{name} has no address; an owner or an operator can set one")));
-        Some(address.map(|address| (address, member.key.to_string())))
+        Some(address.map(|address| (address, format!("{BY_NAME}{name}"))))
     }
 
-    fn liaison(&self, binding: &[u8; 32], is_client: bool, host: Option<&str>) -> Option<Box<dyn Liaison>> {
+    fn liaison(&self, binding: &[u8; 32], is_client: bool, _: Option<&str>) -> Option<Box<dyn Liaison>> {
         let purpose = match is_client {
             false => Purpose::Serve,
             true if self.devices.only_history => Purpose::Sync,
             true => Purpose::Connect,
         };
-        Some(Box::new(Exchange::new(self.devices.store.clone(), self.ours, dialled(host), purpose, *binding)))
+        if !is_client {
+            self.devices.store.note_serving();
+        }
+        Some(Box::new(Exchange::new(self.devices.store.clone(), self.ours, purpose, *binding)))
     }
 }
 
-/// `locate` gives the member's key as the host.
-fn dialled(host: Option<&str>) -> Option<PublicKey> {
-    PublicKey::parse(host?).ok()
+/// The name of the member that was dialled, if it was dialled by name.
+fn dialled(host: Option<&str>) -> Option<&str> {
+    host?.strip_prefix(BY_NAME)
 }
 
 fn needs_signature(verb: &str) -> Error {

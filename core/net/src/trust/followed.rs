@@ -20,7 +20,7 @@ use super::{
 };
 use crate::{
     Error, PublicKey, Result,
-    files::{self, Lock, file_error},
+    files::{self, EditLock, file_error},
     system::now,
 };
 
@@ -78,13 +78,14 @@ impl Followed {
     /// Whether the refusal of `peer` may be only because the file is being written, or needs mending.
     pub fn is_in_doubt(&self, peer: &PublicKey, table: &Table) -> bool {
         // Trust on first use starts with no keys, so there an empty file is suspect only if it had some.
-        let lacks_keys = if self.kind == Kind::FirstUse { self.recent.may_regain(table, peer) } else { table.is_empty() };
+        let lacks_keys =
+            if self.kind == Kind::FirstUse { self.recent.may_regain(table, peer) } else { table.is_empty() };
         let is_unsettled = lacks_keys || self.fault.is_some() || self.recent.has_just_changed();
         is_unsettled && !self.file.is_pipe && !self.recent.is_shut_out(peer)
     }
 
     /// Keeps other writers waiting, and brings the table up to date for an [`edit`](Self::edit).
-    pub fn lock(&mut self, table: &mut Table, notices: &mut Notices) -> Result<Lock> {
+    pub fn lock(&mut self, table: &mut Table, notices: &mut Notices) -> Result<EditLock> {
         if self.file.is_pipe {
             return Err(file_error("write", self.path(), &io::Error::other("it is not an ordinary file")));
         }
@@ -165,7 +166,9 @@ impl Followed {
     /// Trust on first use makes its file when it has a key to remember.
     fn or_empty(&self, read: io::Result<Bytes>) -> io::Result<Bytes> {
         match read {
-            Err(error) if error.kind() == io::ErrorKind::NotFound && self.kind == Kind::FirstUse => Ok(Bytes::default()),
+            Err(error) if error.kind() == io::ErrorKind::NotFound && self.kind == Kind::FirstUse => {
+                Ok(Bytes::default())
+            }
             read => read,
         }
     }

@@ -34,7 +34,7 @@ pub(crate) struct Inbound {
     earlier: (u64, u64),
     /// At a server, the messages that earlier servers confirmed. The counts above include them.
     skipped: u64,
-    /// The application found nothing the last time it looked.
+    /// The application has asked for the incomplete message since its length came. An earlier call may have timed out.
     waiting: bool,
     /// A large message has left a large buffer that the budget no longer covers.
     oversized: bool,
@@ -179,7 +179,7 @@ impl Inbound {
 
     /// Notes that the application found no message, and gives the reason if none will come.
     pub fn wait(&mut self) -> Option<End> {
-        self.waiting = true;
+        self.waiting = self.partial.is_some();
         self.window.starve();
         self.release_if_drained();
         self.end.clone()
@@ -218,7 +218,7 @@ impl Inbound {
         self.is_drained() && !self.has_control()
     }
 
-    /// Gets a permit for a large message at the front. A budget gives one only while the application waits for the
+    /// Gets a permit for a large message at the front. A budget gives one only once the application has asked for the
     /// message, because one that nobody reads would hold its permit for ever.
     #[inline]
     pub fn prepare(&mut self, now: Instant) {

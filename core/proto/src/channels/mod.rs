@@ -137,6 +137,10 @@ impl Channels {
         Poll::Ready(Ok(ChannelId(channel.handle)))
     }
 
+    pub fn budget(&self) -> Option<&Budget> {
+        self.budget.as_ref()
+    }
+
     pub fn has_unaccepted(&self) -> bool {
         !self.unaccepted.is_empty()
     }

@@ -13,8 +13,9 @@ const MAX_WINDOW: u64 = 8 << 20;
 const FAST: Duration = Duration::from_secs(1);
 const SLOW: Duration = Duration::from_secs(4);
 
-/// How often a channel that waits for a permit tries again.
-const RETRY: Duration = Duration::from_millis(20);
+/// With a driver that can't be woken, a channel that waits for a permit looks again ever less often, within these.
+const SOONEST_RETRY: Duration = Duration::from_millis(20);
+const LATEST_RETRY: Duration = Duration::from_millis(500);
 
 /// While others wait, a permit's holder must deliver this much in each period.
 const MIN_PROGRESS: u64 = 16 << 10;
@@ -37,6 +38,7 @@ pub(super) struct Window {
 enum Permit {
     None,
     Waiting {
+        since: Instant,
         retry: Instant,
     },
     /// For the message that ends at `end`. By `check`, more than `received` must have come.
@@ -69,7 +71,7 @@ impl Window {
     #[inline]
     pub fn take(&mut self, bytes: u64) -> bool {
         self.taken += bytes;
-        if !matches!(self.permit, Permit::Held { .. }) {
+        if matches!(self.permit, Permit::None) {
             return false;
         }
         self.permit = Permit::None;
@@ -86,7 +88,8 @@ impl Window {
         self.permit = if granted {
             Permit::Held { end, received, check: now + PROGRESS_PERIOD }
         } else {
-            Permit::Waiting { retry: now + RETRY }
+            let since = if let Permit::Waiting { since, .. } = self.permit { since } else { now };
+            Permit::Waiting { since, retry: now + (now - since).clamp(SOONEST_RETRY, LATEST_RETRY) }
         };
         granted
     }
@@ -106,9 +109,11 @@ impl Window {
 
     /// When `admit` or `is_stalled` should next be called, while the front message is incomplete.
     pub fn deadline(&self) -> Option<Instant> {
+        let account = self.account.as_ref()?;
         match self.permit {
-            Permit::Waiting { retry } => Some(retry),
-            Permit::Held { check, .. } if self.is_budgeted() => Some(check),
+            Permit::Waiting { since, .. } if account.has_permit() => Some(since),
+            Permit::Waiting { retry, .. } if !account.is_woken() => Some(retry),
+            Permit::Held { check, .. } => Some(check),
             _ => None,
         }
     }

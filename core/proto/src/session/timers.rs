@@ -1,6 +1,9 @@
 //! Everything that happens because time passes.
 
-use std::time::{Duration, Instant};
+use std::{
+    task::Waker,
+    time::{Duration, Instant},
+};
 
 use super::{Phase, Session, ending::Linger};
 use crate::{Error, ErrorKind, Result, Role, earliest, rekey};
@@ -14,7 +17,7 @@ const TRUST_PERIOD: Duration = Duration::from_millis(1300);
 const TRUST_SLACK: Duration = Duration::from_millis(1100);
 const TRUST_RECHECK: Duration = Duration::from_millis(100);
 
-/// How often it is asked about a key that the application is deciding on.
+/// How often it is asked about a key that the application is deciding on, or whose liaison is waiting.
 const ASK_PERIOD: Duration = Duration::from_millis(50);
 
 /// The quiet after which buffers are given back.
@@ -36,6 +39,14 @@ impl Session {
         earliest([self.own_deadline(), self.quic.as_ref().and_then(|quic| quic.deadline())])
     }
 
+    /// Gives a listener's session a way to say that its deadline has come forward, because another session has freed
+    /// memory that it waits for. `waker` is called under that one's lock. Without it, the session asks from time to time.
+    pub fn set_waker(&mut self, waker: Waker) {
+        if let Some(budget) = self.channels.budget() {
+            budget.set_waker(waker);
+        }
+    }
+
     fn own_deadline(&self) -> Option<Instant> {
         let closing = earliest([self.closing.as_ref().map(|closing| closing.deadline), self.receipt_deadline()]);
         match self.phase {
@@ -53,6 +64,7 @@ impl Session {
             Phase::Away { until } => {
                 earliest([closing, Some(until), self.timers.ack, self.timers.trust, self.channels.deadline()])
             }
+            Phase::Vetting => earliest([closing, self.handshake_deadline(), Some(self.now + ASK_PERIOD)]),
             Phase::Asking(_) => earliest([self.handshake_deadline(), Some(self.now + ASK_PERIOD)]),
             _ => earliest([closing, self.handshake_deadline(), self.timers.trust]),
         }
@@ -100,6 +112,10 @@ impl Session {
                     Role::Server => "the client was silent or too slow",
                 };
                 self.fail(Error::new(ErrorKind::Timeout, format!("no connection within {seconds} s; {advice}")));
+            }
+            Phase::Vetting => {
+                let result = self.judge();
+                self.settle(result);
             }
             _ => {}
         }

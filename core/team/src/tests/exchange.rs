@@ -19,7 +19,7 @@ impl End {
         let copy = Arc::new(Mutex::new(history.copy()));
         Self {
             key: key(name),
-            exchange: Exchange::new(copy.clone(), key(name), None, purpose, [7; 32]),
+            exchange: Exchange::new(copy.clone(), key(name), purpose, [7; 32]),
             copy,
             said: Vec::new(),
         }

@@ -74,6 +74,29 @@ fn copies_converge_in_any_order() {
 }
 
 #[test]
+fn a_history_that_grew_by_steps_is_what_settling_it_anew_gives() {
+    let base = History::staffed();
+    let outcome = |team: &History| {
+        let history::Outcome { heads, tips, ended_by, .. } = &team.outcome;
+        (team.state(), team.log(), heads.clone(), tips.clone(), ended_by.clone())
+    };
+    for_each_seed(60, |dice| {
+        let mut team = union(&edited_apart(dice, &base));
+        for _ in 0..100 {
+            // The author signs whether or not the command makes sense, under any role that it ever had.
+            let (author, words) = (dice.pick(&NAMES[..6]), any_words(dice, &NAMES));
+            let Ok(action) = rules::resolve(&team.nodes, team.roster(), request(&words)) else { continue };
+            let warrant = dice.pick(&team.warrants(author));
+            if team.merge(&[Command::sign(&secret(author), Some(warrant), &team.heads(), &action).0]).is_ok() {
+                let stepwise = outcome(&team);
+                team.settle().unwrap();
+                assert!(stepwise == outcome(&team), "{author}: {words}");
+            }
+        }
+    });
+}
+
+#[test]
 fn rivals_are_those_that_a_plain_search_finds() {
     for_each_seed(20, |dice| {
         let mut team = History::founded(1);

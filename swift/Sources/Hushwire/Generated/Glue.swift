@@ -661,7 +661,7 @@ protocol RawChannelProtocol: AnyObject, Sendable {
 
     func atEnd()  -> Bool
 
-    func confirm() throws
+    func confirm(id: String?) throws
 
     func finish() throws
 
@@ -674,9 +674,18 @@ protocol RawChannelProtocol: AnyObject, Sendable {
      */
     func letGo()
 
+    /**
+     * For a scope that failed. The error's text may hold secrets, so the peer is given no reason.
+     */
+    func letGoFailed()
+
     func messageId() throws  -> String?
 
+    func noteOverlap()
+
     func startFlush() throws  -> UInt64
+
+    func startsMidway()  -> Bool
 
     func tryFlushed(mark: UInt64) throws  -> Bool
 
@@ -774,10 +783,11 @@ func atEnd() -> Bool  {
 })
 }
 
-func confirm()throws   {try rustCallWithError(FfiConverterTypeRawError_lift) {
+func confirm(id: String?)throws   {try rustCallWithError(FfiConverterTypeRawError_lift) {
         uniffiCallStatus in
     uniffi_hushwire_ffi_fn_method_rawchannel_confirm(
-            self.uniffiCloneHandle(),uniffiCallStatus
+            self.uniffiCloneHandle(),
+        FfiConverterOptionString.lower(id),uniffiCallStatus
     )
 }
 }
@@ -819,6 +829,17 @@ func letGo()  {try! rustCall() {
 }
 }
 
+    /**
+     * For a scope that failed. The error's text may hold secrets, so the peer is given no reason.
+     */
+func letGoFailed()  {try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawchannel_let_go_failed(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+}
+}
+
 func messageId()throws  -> String?  {
     return try  FfiConverterOptionString.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
         uniffiCallStatus in
@@ -828,10 +849,27 @@ func messageId()throws  -> String?  {
 })
 }
 
+func noteOverlap()  {try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawchannel_note_overlap(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+}
+}
+
 func startFlush()throws  -> UInt64  {
     return try  FfiConverterUInt64.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
         uniffiCallStatus in
     uniffi_hushwire_ffi_fn_method_rawchannel_start_flush(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
+func startsMidway() -> Bool  {
+    return try!  FfiConverterBool.lift(try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawchannel_starts_midway(
             self.uniffiCloneHandle(),uniffiCallStatus
     )
 })
@@ -1012,7 +1050,7 @@ protocol RawConnectionProtocol: AnyObject, Sendable {
 
     func tryNextEvent() throws  -> RawNextEvent
 
-    func tryOpenChannel(label: String, oneWay: Bool, priority: Int32) throws  -> RawChannel?
+    func tryOpenChannel(label: String, oneWay: Bool, priority: Int32, whole: Bool) throws  -> RawChannel?
 
     /**
      * The round-trip time in seconds.
@@ -1278,14 +1316,15 @@ func tryNextEvent()throws  -> RawNextEvent  {
 })
 }
 
-func tryOpenChannel(label: String, oneWay: Bool, priority: Int32)throws  -> RawChannel?  {
+func tryOpenChannel(label: String, oneWay: Bool, priority: Int32, whole: Bool)throws  -> RawChannel?  {
     return try  FfiConverterOptionTypeRawChannel.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
         uniffiCallStatus in
     uniffi_hushwire_ffi_fn_method_rawconnection_try_open_channel(
             self.uniffiCloneHandle(),
         FfiConverterString.lower(label),
         FfiConverterBool.lower(oneWay),
-        FfiConverterInt32.lower(priority),uniffiCallStatus
+        FfiConverterInt32.lower(priority),
+        FfiConverterBool.lower(whole),uniffiCallStatus
     )
 })
 }
@@ -4501,6 +4540,7 @@ struct RawOptions: Equatable, Hashable {
     let ask: Bool?
     let datagram: Bool?
     let reconnect: Bool?
+    let keepTrying: Bool?
     let resumeTimeout: Double?
     let maxConnections: Int64?
 
@@ -4509,7 +4549,7 @@ struct RawOptions: Equatable, Hashable {
     init(connectTimeout: Double?, closeTimeout: Double?, keepalive: Double?, idleTimeout: Double?, rekeyAfter: Double?, maxMessage: Int64?, sendBuffer: Int64?, memoryBudget: Int64?, psk: Data?,
         /**
          * `automatic` or `manual`.
-         */confirm: String?, ask: Bool?, datagram: Bool?, reconnect: Bool?, resumeTimeout: Double?, maxConnections: Int64?) {
+         */confirm: String?, ask: Bool?, datagram: Bool?, reconnect: Bool?, keepTrying: Bool?, resumeTimeout: Double?, maxConnections: Int64?) {
         self.connectTimeout = connectTimeout
         self.closeTimeout = closeTimeout
         self.keepalive = keepalive
@@ -4523,6 +4563,7 @@ struct RawOptions: Equatable, Hashable {
         self.ask = ask
         self.datagram = datagram
         self.reconnect = reconnect
+        self.keepTrying = keepTrying
         self.resumeTimeout = resumeTimeout
         self.maxConnections = maxConnections
     }
@@ -4556,6 +4597,7 @@ struct FfiConverterTypeRawOptions: FfiConverterRustBuffer {
                 ask: FfiConverterOptionBool.read(from: &buf),
                 datagram: FfiConverterOptionBool.read(from: &buf),
                 reconnect: FfiConverterOptionBool.read(from: &buf),
+                keepTrying: FfiConverterOptionBool.read(from: &buf),
                 resumeTimeout: FfiConverterOptionDouble.read(from: &buf),
                 maxConnections: FfiConverterOptionInt64.read(from: &buf)
         )
@@ -4575,6 +4617,7 @@ struct FfiConverterTypeRawOptions: FfiConverterRustBuffer {
         FfiConverterOptionBool.write(value.ask, into: &buf)
         FfiConverterOptionBool.write(value.datagram, into: &buf)
         FfiConverterOptionBool.write(value.reconnect, into: &buf)
+        FfiConverterOptionBool.write(value.keepTrying, into: &buf)
         FfiConverterOptionDouble.write(value.resumeTimeout, into: &buf)
         FfiConverterOptionInt64.write(value.maxConnections, into: &buf)
     }
@@ -5576,6 +5619,16 @@ fileprivate func uniffiFutureContinuationCallback(handle: UInt64, pollResult: In
         print("uniffiFutureContinuationCallback invalid handle")
     }
 }
+/**
+ * For what a package can't throw.
+ */
+func giveWarning(warning: String)  {try! rustCall() {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_func_give_warning(
+        FfiConverterString.lower(warning),uniffiCallStatus
+    )
+}
+}
 func libraryVersion() -> String  {
     return try!  FfiConverterString.lift(try! rustCall() {
         uniffiCallStatus in
@@ -5657,6 +5710,9 @@ private let initializationResult: InitializationResult = {
     if bindings_contract_version != scaffolding_contract_version {
         return InitializationResult.contractVersionMismatch
     }
+    if (uniffi_hushwire_ffi_checksum_func_give_warning() != 10944) {
+        return InitializationResult.apiChecksumMismatch
+    }
     if (uniffi_hushwire_ffi_checksum_func_library_version() != 17765) {
         return InitializationResult.apiChecksumMismatch
     }
@@ -5687,7 +5743,7 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawchannel_at_end() != 22578) {
         return InitializationResult.apiChecksumMismatch
     }
-    if (uniffi_hushwire_ffi_checksum_method_rawchannel_confirm() != 35958) {
+    if (uniffi_hushwire_ffi_checksum_method_rawchannel_confirm() != 57411) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawchannel_finish() != 11725) {
@@ -5702,10 +5758,19 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawchannel_let_go() != 15675) {
         return InitializationResult.apiChecksumMismatch
     }
+    if (uniffi_hushwire_ffi_checksum_method_rawchannel_let_go_failed() != 62932) {
+        return InitializationResult.apiChecksumMismatch
+    }
     if (uniffi_hushwire_ffi_checksum_method_rawchannel_message_id() != 17276) {
         return InitializationResult.apiChecksumMismatch
     }
+    if (uniffi_hushwire_ffi_checksum_method_rawchannel_note_overlap() != 49349) {
+        return InitializationResult.apiChecksumMismatch
+    }
     if (uniffi_hushwire_ffi_checksum_method_rawchannel_start_flush() != 54101) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawchannel_starts_midway() != 64250) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawchannel_try_flushed() != 1947) {
@@ -5783,7 +5848,7 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawconnection_try_next_event() != 24020) {
         return InitializationResult.apiChecksumMismatch
     }
-    if (uniffi_hushwire_ffi_checksum_method_rawconnection_try_open_channel() != 42406) {
+    if (uniffi_hushwire_ffi_checksum_method_rawconnection_try_open_channel() != 44651) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawconnection_try_pinged() != 35809) {

@@ -149,17 +149,67 @@ fn a_stalled_sender_loses_its_permit_to_one_that_waits() {
     let Ok([mut stalled, mut waiting]) = <[Pair; 2]>::try_from(crowd(&mut gate, 2, &vec![5; size])) else {
         unreachable!()
     };
-    for pair in [&mut stalled, &mut waiting] {
-        pair.carry_up();
-        assert!(pair.server.recv(MAIN).is_pending());
-        output(&mut pair.server, pair.now).iter().for_each(|credit| pair.client.receive(pair.now, credit));
-    }
+    ask(&mut stalled);
+    ask(&mut waiting);
     waiting.wait(9 * SECOND);
     assert!(waiting.server.recv(MAIN).is_pending());
     stalled.server.tick(stalled.now + 10 * SECOND);
     assert_eq!(failure(stalled.server.recv(MAIN)).kind(), ErrorKind::Timeout);
     waiting.wait(SECOND);
     assert_eq!(waiting.receive(MAIN).len(), size);
+}
+
+/// Lets the server ask for the client's message, and gives the client no credit for it yet.
+fn ask(pair: &mut Pair) {
+    pair.carry_up();
+    assert!(pair.server.recv(MAIN).is_pending());
+    output(&mut pair.server, pair.now).iter().for_each(|credit| pair.client.receive(pair.now, credit));
+}
+
+#[test]
+fn a_call_that_gave_up_before_a_message_began_gets_no_permit_for_it() {
+    let mut gate = Gate::new(driven(2, &Options::new())).unwrap();
+    let large = vec![5; 16 << 20];
+    let mut pairs = crowd(&mut gate, 9, b"hello");
+    for pair in &mut pairs {
+        pair.receive(MAIN);
+        assert!(pair.server.recv(MAIN).is_pending());
+        ready(pair.client.send(MAIN, &large));
+        pair.wait(SECOND);
+    }
+    assert_eq!(gate.stats().memory_used, 0);
+    assert_eq!(pairs[8].receive(MAIN).len(), large.len());
+}
+
+#[test]
+fn slow_large_messages_hold_up_no_smaller_ones() {
+    let mut gate = Gate::new(driven(2, &Options::new())).unwrap();
+    let mut slow = crowd(&mut gate, 9, &vec![5; 16 << 20]);
+    slow.iter_mut().for_each(ask);
+    for size in [100_000, 1 << 20] {
+        let mut pairs = crowd(&mut gate, 30_000_000 / size as u64, &vec![5; size]);
+        pairs.iter_mut().for_each(ask);
+        assert!(pairs.iter_mut().all(|pair| pair.receive(MAIN).len() == size));
+    }
+}
+
+#[test]
+fn a_session_that_waits_for_a_permit_sleeps_until_it_is_woken() {
+    struct Flag(AtomicBool);
+    impl std::task::Wake for Flag {
+        fn wake(self: Arc<Self>) {
+            self.0.store(true, Ordering::Relaxed);
+        }
+    }
+    let (size, woken) = (1 << 20, Arc::new(Flag(false.into())));
+    let mut gate = Gate::new(driven(2, &Options::new().max_message(size).memory_budget(size))).unwrap();
+    let mut pairs = crowd(&mut gate, 2, &vec![5; size]);
+    pairs[1].server.set_waker(woken.clone().into());
+    pairs.iter_mut().for_each(ask);
+    assert!(pairs[1].server.deadline() > Some(*START + SECOND) && !woken.0.load(Ordering::Relaxed));
+    pairs[0].receive(MAIN);
+    assert!(pairs[1].server.deadline() == Some(*START) && woken.0.load(Ordering::Relaxed));
+    assert_eq!(pairs[1].receive(MAIN).len(), size);
 }
 
 #[test]
