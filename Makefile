@@ -8,7 +8,7 @@ LANGUAGES := python node c kotlin swift
 BUILT := $(TARGET)/$(PROFILE:dev=debug)
 PYTEST := $(VENV)/bin/pytest -q
 MYPY := $(VENV)/bin/mypy --strict --cache-dir $(CACHE)/mypy
-SCRIPTS := .ci/run ci/apt ci/cross ci/demo ci/fuzz/run ci/test-cargo-install ci/interop/peers/rust ci/interop/peers/rust-pure
+SCRIPTS := .ci/run ci/apt ci/cross ci/demo ci/fuzz/run ci/release/build ci/test-cargo-install ci/interop/peers/rust ci/interop/peers/rust-pure
 EXAMPLES := examples/demo examples/http examples/mqtt
 
 .NOTPARALLEL:
@@ -85,7 +85,7 @@ rust-test:
 
 # The command, every pairing of languages, bad networks, and the docs that span languages.
 together: build $(TOOLS)
-	ci/apt openssh-client iproute2 nftables haproxy age mosquitto strace
+	ci/apt openssh-client iproute2 nftables haproxy age mosquitto strace acl
 	$(PYTEST) ci
 
 test-install: $(LANGUAGES:%=%-test-install)

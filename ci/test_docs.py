@@ -67,7 +67,7 @@ def test_the_readme(installed, port, start):
     logger = start(folder / "logger.mjs", command=["node"], env=env)
     await_listener(port)
     assert run("-c", local(sensor, port), command=[folder / "venv/bin/python"], env=env).returncode == 0
-    read_until(logger.stdout, 'sensor {"celsius": 21.5}')
+    read_until(logger.stdout, 'kitchen {"celsius": 21.5}')
 
 
 def test_the_command_page(port, start):

@@ -3,14 +3,16 @@
 import os
 import pty
 import random
+import re
 import signal
 import stat
 import subprocess
+import textwrap
 import time
 from pathlib import Path
 
 import pytest
-from harness import COMMAND, LONG, ROOT, run
+from harness import COMMAND, LONG, ROOT, run, until
 
 DATA = random.Random(1).randbytes(200_000)
 SEAL, UNSEAL = ("seal", "--to", "server.key.pub"), ("unseal", "--key", "server.key")
@@ -101,6 +103,74 @@ def test_a_signal_leaves_no_file(keys, start, more):
         time.sleep(0.01)
     sealing.send_signal(signal.SIGTERM)
     assert sealing.wait(LONG) == -signal.SIGTERM and set(keys.iterdir()) == before
+
+
+@pytest.mark.parametrize("stop", [signal.SIGHUP, signal.SIGKILL])
+def test_no_plain_text_is_left_however_unsealing_is_stopped(keys, start, stop):
+    sealed = do(*SEAL, input=DATA * 10)
+    before = set(keys.iterdir())
+    usual_hang_up = {"preexec_fn": lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)}
+    unsealing = start(*UNSEAL, "-o", "out", stdin=subprocess.PIPE, **usual_hang_up)
+    unsealing.stdin.write(sealed[:-1000])
+    unsealing.stdin.flush()
+    unsealing.send_signal(stop)
+    assert unsealing.wait(LONG) == -stop and set(keys.iterdir()) == before
+
+
+def test_the_next_run_removes_the_drafts_of_one_that_was_killed(keys, start):
+    killed, running = (start(*SEAL, "-o", name, stdin=subprocess.PIPE) for name in ("killed", "running"))
+    until(lambda: len([*keys.glob(".hushwire-*.draft")]) == 2)
+    killed.kill()
+    killed.wait(LONG)
+    do(*SEAL, "-o", "next")
+    running.communicate(DATA, LONG)
+    assert do(*UNSEAL, "running") == DATA and not [*keys.glob(".hushwire-*")]
+
+
+def test_a_key_can_come_down_a_pipe(keys):
+    sealed = do("-c", '"$0" seal --to <(cat server.key.pub)', COMMAND, command=["bash"], input=DATA)
+    assert do("-c", '"$0" unseal --key <(cat server.key)', COMMAND, command=["bash"], input=sealed) == DATA
+    assert "one pipe" in complaint("unseal", "--key", "/dev/stdin", input=sealed)
+
+
+def test_keys_of_other_types_in_a_list_are_skipped_with_a_notice(keys):
+    for kind in ("rsa", "ecdsa"):
+        do("-q", "-t", kind, "-N", "", "-f", kind, command=["ssh-keygen"])
+    Path("all").write_text("".join(Path(f"{name}.pub").read_text() for name in ("rsa", "server.key", "ecdsa")))
+    sealing = run("seal", "--to", "all", input=DATA)
+    assert do(*UNSEAL, input=sealing.stdout) == DATA
+    assert re.findall(rb"line (\d) is skipped", sealing.stderr) == [b"1", b"3"]
+    assert "RSA" in complaint("seal", "--to", "rsa.pub")
+
+
+def test_armour_opens_however_it_was_pasted(keys):
+    armour = do(*SEAL, "--armor", input=DATA[:1000]).decode()
+    for pasted in [
+        armour.replace("\n", "  \n").encode(),
+        textwrap.indent(armour, "    ").encode(),
+        textwrap.indent(armour, "> ").encode(),
+        f"Here is the file:\n\n{armour}\nBest wishes\n".encode(),
+        armour.replace("\n", "\r\n").encode("utf-16"),
+        armour.encode("utf-16-be"),
+    ]:
+        assert do(*UNSEAL, input=pasted) == DATA[:1000]
+    for pasted, cause in [
+        (armour[:-40], "END line is missing"),
+        (armour.replace("-----BEGIN", "\u2014BEGIN"), "first line"),
+        (armour * 2, "second sealed file"),
+    ]:
+        assert cause in complaint(*UNSEAL, "-o", "out", input=pasted.encode())
+
+
+def test_swapped_arguments_never_replace_the_plain_file(keys):
+    Path("plain.csv").write_text("21.5\n")
+    do(*SEAL, "--split", "50KB", "-o", "backup", input=DATA)
+    armour = do(*SEAL, "--armor").decode()
+    Path("mail").write_text(f"Here it is:\n{armour}")
+    Path("wide").write_bytes(armour.encode("utf-16"))
+    for sealed in ("backup.001", "backup.003", "mail", "wide"):
+        assert "swapped" in complaint(*SEAL, "-o", "plain.csv", sealed)
+    assert "swapped" in complaint(*SEAL, "-o", "plain.csv", input=armour.encode())
 
 
 def test_parts(keys):

@@ -182,7 +182,7 @@ def test_a_refusal_is_final(api, local):
 
 
 def test_a_close_sends_the_client_away_for_good(api, local):
-    with api.listen(local, **AS_SERVER, reconnect=True) as listener:
+    with api.listen(local, **AS_SERVER) as listener:
         client = api.connect(listener.address, **RECONNECTING)
         listener.accept(PATIENCE).close(1, "go away")
         with client, fails("closed_by_peer", "go away") as caught:

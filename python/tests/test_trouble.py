@@ -71,8 +71,8 @@ def test_keep_trying_outlives_a_refusal_and_a_close_and_warns_once_of_each(modul
         with listener.accept(PATIENCE) as server:
             assert list(server) == [b"reading"]
         assert child.wait(PATIENCE) == 0
-        [warning] = child.stderr.read().splitlines()
-        assert "code 7" in warning
+        warnings = [line for line in child.stderr if "RuntimeWarning" in line]
+        assert len(warnings) == 1 and "code 7" in warnings[0], warnings
 
 
 def test_a_listener_warns_that_reconnect_is_not_for_it(api):

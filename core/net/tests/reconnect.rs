@@ -103,7 +103,7 @@ fn keep_trying_outlives_a_refusal_and_a_close(address: &str) {
     let patient = dial(&listener, &Options::new().keep_trying(true)).unwrap();
     patient.send("reading").unwrap();
     assert_eq!(await_event(&patient, EventKind::DialFailed).unwrap().kind(), ErrorKind::Refused);
-    trust.add(&client().public_key(), None).unwrap();
+    trust.add(client().public_key(), None).unwrap();
     listener.accept_timeout(LONG).unwrap().close().unwrap();
     assert_eq!(listener.accept_timeout(LONG).unwrap().recv().unwrap().unwrap(), b"reading");
     patient.close().unwrap();

@@ -236,6 +236,39 @@ fn the_first_wrong_record_is_named() {
 }
 
 #[test]
+fn an_append_fails_once_the_file_has_been_rotated_under_it() {
+    let rotations: [fn(&Path, &Path) -> std::io::Result<()>; 4] = [
+        |log, _| fs::remove_file(log),
+        |log, old| fs::rename(log, old),
+        |log, old| fs::copy(log, old).and_then(|_| fs::rename(old, log)),
+        |log, old| fs::copy(log, old).and_then(|_| fs::write(log, "")),
+    ];
+    for rotate in rotations {
+        let folder = tempfile::tempdir().unwrap();
+        let [path, old] = ["log", "old"].map(|name| folder.path().join(name));
+        let log = SignedLog::open(&path, &client()).unwrap();
+        log.append("before").unwrap();
+        rotate(&path, &old).unwrap();
+        assert!(log.append("lost").unwrap_err().to_string().contains("open the log again"));
+        let last = SignedLog::open(&path, &client()).unwrap().append("after").unwrap();
+        assert!(verify(&path, Some(&last)).is_ok() && (!old.exists() || verify(&old, None).unwrap() == 1));
+    }
+}
+
+#[test]
+fn a_writer_refuses_a_log_that_ends_with_earlier_records() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("log");
+    write_log(&path);
+    let text = fs::read_to_string(&path).unwrap();
+    let lines: Vec<_> = text.split_inclusive('\n').collect();
+    for repeated in [2..3, 1..3, 5..6] {
+        fs::write(&path, text.clone() + &lines[repeated].concat()).unwrap();
+        assert_eq!(kind(SignedLog::open(&path, &client())), Some(ErrorKind::Tampered));
+    }
+}
+
+#[test]
 fn a_writer_carries_on_after_any_torn_write() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("log");

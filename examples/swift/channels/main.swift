@@ -5,8 +5,9 @@ let listener = try listen("tcp://127.0.0.1:0", identity: identity, trust: .anyon
 
 let upload = Task {
     try await withConnection(listener.address, trust: identity.publicKey) { server in
-        try await withChannel(server.openChannel("logs", oneWay: true)) { logs in
+        try await withChannel(server.openChannel("logs", oneWay: true, whole: true)) { logs in
             try await logs.sendMany(["started", "stopped"])
+            try logs.finish()
         }
     }
 }

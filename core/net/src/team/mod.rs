@@ -33,7 +33,7 @@ impl Team {
         let mut nonce = [0; 32];
         SystemEntropy.fill(&mut nonce)?;
         let store = Store::create(path.as_ref(), &History::create(author.secret(), name, nonce)?)?;
-        Ok(Self { store: store, author: Some(author.clone()) })
+        Ok(Self { store, author: Some(author.clone()) })
     }
 
     /// Reads a team's file and verifies it. With no author it can be read and merged, but given no commands.
