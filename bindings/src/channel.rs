@@ -2,7 +2,10 @@
 
 use std::{sync::Arc, task::Poll};
 
-use hushwire::{ChannelId, driver::Session};
+use hushwire::{
+    ChannelId,
+    driver::{Session, note_message},
+};
 
 use crate::{
     Error, ReaderId, Result, Wait,
@@ -55,6 +58,7 @@ impl Channel {
         wait: Wait,
         mut convert: impl FnMut(&[u8]) -> T,
     ) -> Result<Poll<Option<T>>> {
+        let mut convert = |message: &[u8]| convert(note_message(message));
         let step = |session: &mut Session| session.recv_as(self.id, reader).map_ok(|message| message.map(&mut convert));
         self.endpoint.wait(Sending::Nothing, wait, step)
     }
@@ -70,7 +74,9 @@ impl Channel {
     ) -> Result<Poll<Option<usize>>> {
         self.endpoint.wait(Sending::Nothing, wait, |session| match session.peek(self.id)? {
             Poll::Ready(Some(len)) if len > room => Poll::Ready(Ok(Some(len))),
-            _ => session.recv_as(self.id, reader).map_ok(|message| message.inspect(|m| copy(m)).map(<[u8]>::len)),
+            _ => session
+                .recv_as(self.id, reader)
+                .map_ok(|message| message.inspect(|m| copy(note_message(m))).map(<[u8]>::len)),
         })
     }
 

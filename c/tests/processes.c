@@ -153,7 +153,10 @@ static void a_restarted_server_is_noticed(void) {
 
 const test process_tests[] = {
     TEST(a_warning_to_a_closed_standard_error_raises_no_signal),
-    TEST(a_silent_server_times_out_or_is_cancelled), TEST(a_signal_ends_waits_and_loses_nothing),
-    TEST(a_child_cannot_use_what_it_inherits),       TEST(writing_to_a_dead_peer_is_an_error_and_no_signal),
-    OVER_UDP(a_restarted_server_is_noticed),         {0},
+    TEST(a_silent_server_times_out_or_is_cancelled),
+    TEST(a_signal_ends_waits_and_loses_nothing),
+    TEST(a_child_cannot_use_what_it_inherits),
+    TEST(writing_to_a_dead_peer_is_an_error_and_no_signal),
+    OVER_UDP(a_restarted_server_is_noticed),
+    {0},
 };

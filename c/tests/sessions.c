@@ -121,6 +121,38 @@ static void flush_and_close_wait_for_manual_confirmation(void) {
     GIVES(HUSHWIRE_END, hushwire_session_next_event(a, &event));
 }
 
+static void confirming_by_id_covers_that_message_and_no_later_one(void) {
+    char id[HUSHWIRE_MESSAGE_ID_SIZE];
+    const hushwire_bytes batch[] = {{NULL, 0}, {NULL, 0}};
+    hushwire_channel *ours, *theirs;
+    size_t len;
+    OK(hushwire_options_set_confirm(options, "manual"));
+    start_sessions();
+    OK(hushwire_session_open_channel_with(a, "photo", HUSHWIRE_CHANNEL_WHOLE | HUSHWIRE_CHANNEL_ONE_WAY, 0, &ours));
+    OK(hushwire_channel_send_many(ours, batch, 2, 0));
+    OK(hushwire_session_send_many(a, batch, 1));
+    pump();
+    OK(hushwire_session_recv_into(b, NULL, 0, &len));
+    OK(hushwire_session_message_id(b, id, sizeof id));
+    OK(hushwire_session_confirm_through(b, id));
+    CHECK(!hushwire_session_starts_midway(b));
+
+    OK(hushwire_session_accept_channel(b, &theirs));
+    FAILS(INVALID_ARGUMENT, hushwire_channel_confirm_through(theirs, id));
+    OK(hushwire_channel_recv_into(theirs, 0, NULL, 0, &len));
+    OK(hushwire_channel_message_id(theirs, id, sizeof id));
+    OK(hushwire_channel_recv_into(theirs, 0, NULL, 0, &len));
+    OK(hushwire_channel_confirm_through(theirs, id));
+    GIVES(HUSHWIRE_AGAIN, hushwire_channel_flush(ours, 0));
+    pump();
+    GIVES(HUSHWIRE_AGAIN, hushwire_channel_flush(ours, 0));
+    OK(hushwire_channel_confirm(theirs));
+    pump();
+    OK(hushwire_channel_flush(ours, 0));
+    hushwire_channel_free(ours);
+    hushwire_channel_free(theirs);
+}
+
 static void a_cut_link_is_never_a_clean_end(void) {
     hushwire_message *message;
     start_sessions();
@@ -271,6 +303,7 @@ const test session_tests[] = {
     TEST(each_message_has_an_id_of_its_own),
     TEST(sending_pushes_back_and_has_a_limit),
     TEST(flush_and_close_wait_for_manual_confirmation),
+    TEST(confirming_by_id_covers_that_message_and_no_later_one),
     TEST(a_cut_link_is_never_a_clean_end),
     TEST(an_altered_record_is_an_error),
     TEST(channels_never_wait),

@@ -46,7 +46,9 @@ def test_lines_from_a_terminal_arrive(kind, terminal, serve, start):
         settings[-1][termios.VMIN] = int(kind == "serial port")
         termios.tcsetattr(device, termios.TCSANOW, settings)
     collector, at = serve("collect", "127.0.0.1:0")
-    client = start("connect", at, *CLIENT, "--lines", stdin=device, preexec_fn=as_keyboard if kind == "keyboard" else None)
+    client = start(
+        "connect", at, *CLIENT, "--lines", stdin=device, preexec_fn=as_keyboard if kind == "keyboard" else None
+    )
     with pytest.raises(subprocess.TimeoutExpired):
         client.wait(0.6)
     for text in ("21.5", "21.6"):

@@ -61,7 +61,8 @@ def test_a_client_outlives_a_shutdown_and_a_crash(ends, label, anywhere, serve, 
         collector, _ = serve("collect", at, command=ends[1])
         await_text(collector, stop.__name__)
     client.stdin.close()
-    assert client.wait(LONG) == 0 and client.stderr.read().count(b"restarted") == 2
+    assert client.wait(LONG) == 0
+    assert sum(line.startswith(b"restarted") for line in client.stderr) == 2
 
 
 def test_cut_links_resume(ends, serve):

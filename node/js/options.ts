@@ -60,7 +60,9 @@ export interface SignalOptions {
 }
 
 /** The options of `team.sync`. It connects once, as the team's author. */
-export interface SyncOptions extends Omit<ClientOptions, "trust" | "identity" | "reconnect" | "keepTrying">, SignalOptions {}
+export interface SyncOptions
+  extends Omit<ClientOptions, "trust" | "identity" | "reconnect" | "keepTrying">,
+    SignalOptions {}
 
 /** Limits a wait. A call that gives up has taken and sent nothing. */
 export interface WaitOptions extends SignalOptions {
@@ -123,7 +125,11 @@ export function serverSettings(value: unknown, ...more: string[]): Settings<nati
 type ChannelSettings = [label: string, oneWay: boolean, priority: number, whole: boolean];
 
 export function channelSettings(label: unknown, value: unknown, ...more: string[]): ChannelSettings {
-  const { oneWay = false, priority = 0, whole = false } = check.options(value, ["oneWay", "priority", "whole", ...more]);
+  const {
+    oneWay = false,
+    priority = 0,
+    whole = false,
+  } = check.options(value, ["oneWay", "priority", "whole", ...more]);
   const level = check.integer("priority", priority, -(2 ** 31), 2 ** 31 - 1);
   return [check.text("label", label), check.flag("oneWay", oneWay), level, check.flag("whole", whole)];
 }

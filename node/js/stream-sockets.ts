@@ -18,7 +18,12 @@ export function dialStream(address: StreamAddress, link: Link): Carrier {
   const place =
     address.scheme === "unix"
       ? { path: socketPath(address.path) }
-      : { host: withNamedZone(address.host), port: address.port, autoSelectFamily: true, autoSelectFamilyAttemptTimeout };
+      : {
+          host: withNamedZone(address.host),
+          port: address.port,
+          autoSelectFamily: true,
+          autoSelectFamilyAttemptTimeout,
+        };
   const open = (onread: net.OnReadOpts): net.Socket => net.connect({ ...place, onread });
   return new StreamCarrier(link, open, (error) => explain(`can't connect to ${address.url}`, error));
 }

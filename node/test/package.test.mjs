@@ -6,7 +6,7 @@ import { createRequire } from "node:module";
 import { join } from "node:path";
 import { test } from "node:test";
 import * as esm from "hushwire";
-import { dial, folder, logger, node, pair, sensor, vacantAddress } from "./support.mjs";
+import { dial, folder, listening, logger, node, pair, sensor, vacantAddress } from "./support.mjs";
 
 const require = createRequire(import.meta.url);
 const inCheckout = (path) => join(process.env.HUSHWIRE_ROOT, path);
@@ -53,11 +53,13 @@ const manual = readFileSync(inCheckout("docs/node.md"), "utf8");
 const examplesIn = (text) => [...text.matchAll(/^```\w*\n(.*?)^```/gms)].map((match) => match[1]);
 const [onReconnecting] = manual.match(/^## Reconnecting\n.*?(?=^## )/ms);
 const [onSealedData] = manual.match(/^## Sealed data\n.*?(?=^## )/ms);
+const [onStreams] = manual.match(/^## Streams\n.*?(?=^## )/ms);
 // `teams.test.mjs` runs the example on teams.
 const examples = examplesIn(
   manual
     .replace(onReconnecting, "")
     .replace(onSealedData, "")
+    .replace(onStreams, "")
     .replace(/^## Teams\n.*?(?=^## )/ms, ""),
 );
 
@@ -114,7 +116,6 @@ for (const [name, loggerCode, scheme] of [
     const expected = [
       { logged: ['{"celsius": 21.5}'] },
       { logged: ["21.5", "21.6"] },
-      { logged: ["1,2"] },
       { stdout: "refused false\n" },
       { stdout: "hello\n" },
       { stdout: "hello\n" },
@@ -126,3 +127,13 @@ for (const [name, loggerCode, scheme] of [
     }
   });
 }
+
+test("the manual's upload arrives whole", async (t) => {
+  const [upload] = examplesIn(onStreams);
+  const listener = await listening(t);
+  const sending = workplace(t).run(upload, listener.address);
+  const conn = await listener.accept();
+  const channel = await conn.acceptChannel();
+  assert.equal(`${channel.label} ${await channel.recv()} ${await channel.recv()}`, "readings.csv 1,2 null");
+  assert.deepEqual(await sending.done, { status: 0, stdout: "", stderr: "" });
+});

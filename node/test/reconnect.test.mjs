@@ -46,7 +46,7 @@ testBoth("a logger that isn't up yet gets everything, and meanwhile send pushes 
   await assert.rejects(client.send("never", { timeout: 1 }), { kind: "timeout" });
   const waiting = client.send("b");
 
-  const server = await accepted(t, await listening(t, { reconnect: true }, address));
+  const server = await accepted(t, await listening(t, {}, address));
   assert.deepEqual([await next(server), await next(server)], ["a".repeat(1000), "b"]);
   await Promise.all([waiting, client.flush()]);
   assert.deepEqual([client.state, client.peer], ["open", logger.publicKey]);

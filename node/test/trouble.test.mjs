@@ -4,18 +4,7 @@ import assert from "node:assert/strict";
 import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Trust } from "hushwire";
-import {
-  dial,
-  eventOf,
-  listening,
-  pair,
-  sensor,
-  testBoth,
-  texts,
-  until,
-  vacantAddress,
-  warnings,
-} from "./support.mjs";
+import { dial, eventOf, listening, pair, sensor, testBoth, texts, until, vacantAddress, warnings } from "./support.mjs";
 
 const NUMBERS = Array.from({ length: 10 }, (_, number) => String(number));
 const MANUAL = { confirm: "manual" };

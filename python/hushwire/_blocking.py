@@ -11,7 +11,16 @@ from typing import TYPE_CHECKING, final
 from . import _native, _unattended, _warnings
 from ._errors import Error
 from ._events import Event, to_event
-from ._handles import FAILED, ChannelCalls, ConnectionCalls, Handle, LabelledChannel, is_closed_here, message_list, trouble_of
+from ._handles import (
+    FAILED,
+    ChannelCalls,
+    ConnectionCalls,
+    Handle,
+    LabelledChannel,
+    is_closed_here,
+    message_list,
+    trouble_of,
+)
 from ._keys import Identity, Trusted, identity_handle, optional_identity_handle, trust_handle
 from ._stats import ListenerStats
 from ._types import Message, Options, address_text, public

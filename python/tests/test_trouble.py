@@ -62,7 +62,10 @@ def test_keep_trying_outlives_a_refusal_and_a_close_and_warns_once_of_each(modul
             await done(conn.close())
         asyncio.run(main())
     """
-    with hushwire.listen(local, **{**AS_SERVER, "trust": trust}) as listener, program(source, listener.address) as child:
+    with (
+        hushwire.listen(local, **{**AS_SERVER, "trust": trust}) as listener,
+        program(source, listener.address) as child,
+    ):
         assert "RuntimeWarning: not connected, and still trying" in child.stderr.readline()
         for _ in range(2):
             next_of_kind(listener, "refused")
@@ -102,13 +105,13 @@ def test_a_handler_that_raises_leaves_the_channel_to_the_next(api, local):
                 stored.append(message)
                 channel.confirm()
 
-    with api.listen(local, **AS_SERVER, confirm="manual") as listener:
-        with api.connect(listener.address, **RECONNECTING) as client:
-            with client.open_channel("logs") as logs:
-                logs.send_many(NUMBERS)
-            with pytest.raises(OSError, match="disk"):
-                handle(listener.accept(PATIENCE), NUMBERS[3])
-            handle(listener.accept(PATIENCE))
+    listener = api.listen(local, **AS_SERVER, confirm="manual")
+    with listener, api.connect(listener.address, **RECONNECTING) as client:
+        with client.open_channel("logs") as logs:
+            logs.send_many(NUMBERS)
+        with pytest.raises(OSError, match="disk"):
+            handle(listener.accept(PATIENCE), NUMBERS[3])
+        handle(listener.accept(PATIENCE))
     assert stored == NUMBERS
 
 
@@ -135,31 +138,31 @@ def test_each_thread_sees_the_id_of_its_own_message(background):
 
 def test_each_task_sees_the_id_of_its_own_message_and_confirms_no_others():
     async def main():
-        async with aio.listen(LOCAL, **AS_SERVER, confirm="manual") as listener:
-            async with aio.connect(listener.address, **AS_CLIENT) as client, await listener.accept() as server:
-                is_stored = asyncio.Event()
+        listener = await aio.listen(LOCAL, **AS_SERVER, confirm="manual")
+        async with listener, aio.connect(listener.address, **AS_CLIENT) as client, await listener.accept() as server:
+            is_stored = asyncio.Event()
 
-                async def slow():
-                    await server.recv()
-                    await is_stored.wait()
-                    assert number_of(server.message_id) == 1
-                    server.confirm()
-
-                holder = asyncio.create_task(slow())
-                await asyncio.sleep(0)
-                await client.send("first")
-                while not server.stats()["messages_received"]:
-                    await asyncio.sleep(0.01)
-                await client.send("second")
+            async def slow():
                 await server.recv()
-                assert number_of(server.message_id) == 2
+                await is_stored.wait()
+                assert number_of(server.message_id) == 1
                 server.confirm()
-                with fails("unconfirmed") as caught:
-                    await client.flush(0.2)
-                assert caught.value.unconfirmed == 2
-                is_stored.set()
-                await holder
-                await client.flush(PATIENCE)
+
+            holder = asyncio.create_task(slow())
+            await asyncio.sleep(0)
+            await client.send("first")
+            while not server.stats()["messages_received"]:
+                await asyncio.sleep(0.01)
+            await client.send("second")
+            await server.recv()
+            assert number_of(server.message_id) == 2
+            server.confirm()
+            with fails("unconfirmed") as caught:
+                await client.flush(0.2)
+            assert caught.value.unconfirmed == 2
+            is_stored.set()
+            await holder
+            await client.flush(PATIENCE)
 
     asyncio.run(main())
 

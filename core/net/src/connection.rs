@@ -15,6 +15,7 @@ use zeroize::Zeroizing;
 use crate::{
     ChannelId, ChannelOptions, Event, Identity, Options, PublicKey, Result, State, Stats, Trust,
     errors::timed_out,
+    heap::note_message,
     reader::this_thread,
     sockets::{Link, Sending, dial},
     system::{config, now},
@@ -243,7 +244,7 @@ impl<Mode> Channel<Mode> {
     }
 
     pub(crate) fn poll_recv(&self, session: &mut Session) -> Poll<Result<Option<Vec<u8>>>> {
-        session.recv_as(self.id, self.reader()).map_ok(|message| message.map(<[u8]>::to_vec))
+        session.recv_as(self.id, self.reader()).map_ok(|message| message.map(note_message).map(<[u8]>::to_vec))
     }
 
     fn reader(&self) -> ReaderId {

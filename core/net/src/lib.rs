@@ -20,6 +20,7 @@ mod errors;
 #[cfg(feature = "files")]
 mod files;
 mod fork;
+mod heap;
 mod identity;
 #[cfg(feature = "files")]
 mod identity_file;
@@ -88,6 +89,7 @@ pub mod driver {
         address::{Address, Place},
         errors::{SHUTTING_DOWN, io_error, panicked, timed_out, would_block},
         fork::Process,
+        heap::note_message,
         reader::this_thread,
         session::drain,
         socket_file::SocketFile,

@@ -8,7 +8,8 @@ use std::{
 use hushwire_proto as proto;
 
 use crate::{
-    ChannelId, Error, ErrorKind, Identity, Options, PublicKey, Result, Session, Trust, errors::io_error, system::now,
+    ChannelId, Error, ErrorKind, Identity, Options, PublicKey, Result, Session, Trust, errors::io_error,
+    heap::note_message, system::now,
 };
 
 const MAIN: ChannelId = ChannelId::MAIN;
@@ -57,7 +58,7 @@ impl<S: Read + Write> Stream<S> {
     /// Waits for the next message. `None` is a clean end.
     pub fn recv(&mut self) -> Result<Option<Vec<u8>>> {
         self.drive(false, |session| {
-            let message = session.recv(MAIN).map_ok(|message| message.map(<[u8]>::to_vec));
+            let message = session.recv(MAIN).map_ok(|message| message.map(note_message).map(<[u8]>::to_vec));
             // The next call may be a long way off.
             if session.peek(MAIN).is_pending() {
                 session.hurry();

@@ -32,7 +32,7 @@ impl State {
     pub fn first_use(&mut self, peer: &PublicKey, host: &str, ask: bool) -> Result<Verdict> {
         let is_new = |state: &Self| state.table.remembered(host).is_empty();
         #[cfg(feature = "files")]
-        if is_new(self) {
+        if ask && is_new(self) {
             self.check_not_in_rewrite(peer, host)?;
         }
         if !ask && is_new(self) {
@@ -41,9 +41,9 @@ impl State {
             self.edit(Kind::FirstUse, None, Some(&entry), |latest| {
                 #[cfg(feature = "files")]
                 if is_new(latest) {
-                    latest.check_not_in_rewrite(peer, host)?;
                     // A line that can't be read may be this very host's.
                     latest.followed.as_ref().and_then(|followed| followed.fault.clone()).map_or(Ok(()), Err)?;
+                    latest.check_not_in_rewrite(peer, host)?;
                 }
                 Ok(is_new(latest))
             })?;

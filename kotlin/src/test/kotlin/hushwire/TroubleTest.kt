@@ -111,7 +111,10 @@ class TroubleTest : OverLink(TCP) {
         listen(first.address, bob, alice.publicKey, patient).use { second ->
             second.accept().use { new ->
                 val (plain, whole) = List(2) { assertNotNull(new.acceptChannel()) }
-                assertEquals(Triple("tail", true, false), Triple(plain.recv().text(), plain.startsMidway, new.startsMidway))
+                assertEquals(
+                    Triple("tail", true, false),
+                    Triple(plain.recv().text(), plain.startsMidway, new.startsMidway),
+                )
                 fails(ErrorKind.TRUNCATED) { whole.recv() }
                 fails(ErrorKind.UNCONFIRMED) { client.close() }
             }
