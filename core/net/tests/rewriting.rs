@@ -215,6 +215,9 @@ fn a_revoked_key_does_not_slip_in_before_its_revocation_is_written_again() {
     let (listener, trust) = keys.listen(TCP);
     keys.write(&line(1));
     assert_eq!(refusal(&listener), (ErrorKind::Refused, true));
+    std::thread::sleep(Duration::from_millis(1200));
+    keys.write(&format!("{}{}", line(1), line(5)));
+    assert_eq!(refusal(&listener), (ErrorKind::Refused, true));
     trust.add(client().public_key(), None).unwrap();
     dial(&listener, &Options::new()).unwrap();
 }
@@ -228,4 +231,22 @@ fn a_reconnecting_client_does_not_learn_again_a_key_that_was_deleted() {
     keys.write(&other);
     assert_eq!(kind(sensor.recv_timeout(LONG)), Some(ErrorKind::Revoked));
     assert_eq!(fs::read_to_string(&keys.path).unwrap(), other);
+}
+
+#[test]
+fn keep_trying_learns_no_other_key_once_it_has_had_a_server() {
+    let other = format!("other {}\n", identity(7).public_key());
+    let (keys, real) = (Keys::new(&other), listener(TCP, &Options::new()));
+    let trust = Trust::first_use(&keys.path).unwrap();
+    let sensor = connect_with(real.address(), &client(), &trust, &Options::new().keep_trying(true)).unwrap();
+    real.shutdown(Duration::ZERO).unwrap();
+    trust.remove(&server().public_key()).unwrap();
+    sensor.send("reading").unwrap();
+
+    let impostor = hushwire::listen(real.address(), &identity(9), &Trust::anyone()).unwrap();
+    let events = std::iter::from_fn(|| sensor.next_event(LONG).unwrap());
+    let refused = events.filter_map(|event| event.error).find(|error| error.kind() == ErrorKind::UntrustedPeer);
+    assert_eq!(refused.unwrap().key(), Some(&identity(9).public_key()));
+    assert_eq!((impostor.stats().unwrap().accepted, fs::read_to_string(&keys.path).unwrap()), (0, other));
+    sensor.abort(1, "").unwrap();
 }

@@ -88,6 +88,7 @@ on_both_links!(
     a_long_history_is_caught_up_with,
     a_member_is_dialled_by_name,
     a_name_that_has_a_new_key_is_caught_up_with,
+    a_member_that_was_removed_while_it_was_away_is_refused_for_good,
     queued_messages_are_judged_when_the_link_comes,
 );
 
@@ -289,6 +290,16 @@ fn a_name_that_has_a_new_key_is_caught_up_with(address: &str) {
     let new = listen(old.address(), &identity(9), &site.copy("new logger")).unwrap();
     assert_eq!(new.accept_timeout(LONG).unwrap().recv_timeout(LONG).unwrap().unwrap(), b"reading");
     assert_eq!(connect("logger", &client(), &late).unwrap().peer(), Some(identity(9).public_key()));
+}
+
+fn a_member_that_was_removed_while_it_was_away_is_refused_for_good(address: &str) {
+    let site = Site::new(&[("main", Both, Both)]);
+    let old = site.listen(address);
+    let sensor = connect_with(old.address(), &client(), &site.copy("sensor"), &Options::new().reconnect(true)).unwrap();
+    old.shutdown(Duration::ZERO).unwrap();
+    site.owner.remove("sensor").unwrap();
+    let _new = listen(old.address(), &server(), &site.copy("new logger")).unwrap();
+    assert_eq!(kind(sensor.recv_timeout(LONG)), Some(ErrorKind::Refused));
 }
 
 /// Above 2,000 commands a listener leaves the file to another thread.

@@ -182,6 +182,7 @@ impl Followed {
         let sound = self.bytes.as_ref().filter(|_| self.fault.is_none() && !table.is_empty());
         match read.as_ref().ok().zip(sound).and_then(|(new, old)| appended(old, new)) {
             Some(more) => {
+                self.recent.note_append();
                 self.parse(&files::decode(more), &Table::default(), table, notices);
                 self.bytes = read.ok();
             }

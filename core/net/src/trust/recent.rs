@@ -20,9 +20,6 @@ const SETTLING: Duration = Duration::from_secs(3);
 /// How long a file that was emptied or removed is waited for, before trust on first use starts afresh.
 const REFILLING: Duration = Duration::from_secs(10);
 
-/// A revocation that vanishes holds this long, since a half-written file may have the key's own line and not yet that one.
-const REVOCATION_HOLD: Duration = Duration::from_secs(1);
-
 #[derive(Default)]
 pub(super) struct Recent {
     /// When someone else last changed the file.
@@ -34,7 +31,8 @@ pub(super) struct Recent {
     removed: BTreeSet<PublicKey>,
     /// The keys that the last sound version of the file revoked, or any version since.
     pub revoked: BTreeSet<PublicKey>,
-    /// The keys whose revocation has vanished, and until when each is still refused.
+    /// The keys whose revocation has vanished, and until when each is still refused. A half-written file may have the
+    /// key's own line, and not yet that one.
     held: BTreeMap<PublicKey, Instant>,
 }
 
@@ -47,9 +45,15 @@ impl Recent {
     pub fn note_revocations(&mut self, revoked: &BTreeSet<PublicKey>) {
         self.held.retain(|_, until| now() < *until);
         if let Some(changed) = self.changed {
-            self.held.extend(self.revoked.difference(revoked).map(|key| (*key, changed + REVOCATION_HOLD)));
+            self.held.extend(self.revoked.difference(revoked).map(|key| (*key, changed + SETTLING)));
         }
         self.revoked.clone_from(revoked);
+    }
+
+    /// Someone has added lines, and so may still be writing the version that lacks a revocation.
+    pub fn note_append(&mut self) {
+        let now = now();
+        self.held.values_mut().filter(|until| now < **until).for_each(|until| *until = now + SETTLING);
     }
 
     /// Whether `key` is still refused for a revocation that has vanished.

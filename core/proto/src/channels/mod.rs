@@ -353,7 +353,7 @@ impl Channels {
     }
 
     /// Acts on what has been put off until `now`, and gives whether there may be confirmations to send.
-    pub fn release_held(&mut self, now: Instant) -> bool {
+    pub fn release_held(&mut self, now: Instant, warn: fn(&str)) -> bool {
         let mut confirms = false;
         for channel in &mut self.active {
             if channel.held_stop.as_ref().is_some_and(|held| held.due <= now) {
@@ -362,6 +362,12 @@ impl Channels {
             if channel.readers.deadline().is_some_and(|due| due <= now) {
                 channel.update_confirmed(now);
                 confirms = true;
+            }
+            if channel.readers.take_handed_over() {
+                warn(
+                    "one thread's `confirm` has covered a message that another took and said nothing of for 3 s; if \
+                     that one was still at work on it, have it ask for the message's id first",
+                );
             }
         }
         confirms

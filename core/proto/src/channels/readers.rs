@@ -37,6 +37,7 @@ pub(crate) struct Readers {
     requested: u64,
     /// When the readers that seem to have handed over stop holding that count back.
     handover: Option<Instant>,
+    has_handed_over: bool,
 }
 
 #[derive(Default)]
@@ -101,6 +102,8 @@ impl Readers {
         let is_in_the_way = |reader: &Reader| reader.held_from.is_some_and(|first| first <= requested);
         let has_handed_over = |reader: &Reader| is_in_the_way(reader) && !reader.is_working;
         if self.handover.is_some_and(|due| due <= now) {
+            let is_any = self.all().any(|reader| has_handed_over(reader));
+            self.has_handed_over |= is_any;
             for reader in self.all().filter(|reader| has_handed_over(reader)) {
                 (reader.last, reader.held_from) = (None, None);
             }
@@ -108,6 +111,11 @@ impl Readers {
         let waits = self.all().any(|reader| has_handed_over(reader));
         self.handover = waits.then(|| self.handover.unwrap_or(now + HANDOVER));
         self.all().filter_map(|reader| reader.held_from).map(|first| first - 1).fold(requested, u64::min)
+    }
+
+    /// Whether a reader has been taken to have handed over, since the last time that this was asked.
+    pub fn take_handed_over(&mut self) -> bool {
+        mem::take(&mut self.has_handed_over)
     }
 
     /// When `confirmed` will rise by itself.

@@ -103,7 +103,12 @@ impl Session {
                 self.phase = Phase::Vetting;
                 return Ok(());
             }
-            (Vetting::Provisional, Role::Client) => return self.go_on(&peer),
+            (Vetting::Provisional, Role::Client) => {
+                // A refusal comes before the final judgement, and counts only if the server is trusted as things stand.
+                let verdict = self.config.policy.admit(&peer, self.config.host.as_deref(), true);
+                self.candidate.is_trusted = matches!(verdict, Verdict::Trusted(_));
+                return self.go_on(&peer);
+            }
             (Vetting::Served, Role::Server) => {
                 self.accept(None)?;
                 self.end(closed(), true, Some(Ending::because(Ending::APPLICATION)));
@@ -111,12 +116,13 @@ impl Session {
             }
             _ => {}
         }
-        // Trust on first use would learn a key that has just been removed all over again.
         self.check_trust()?;
+        // Once there has been a server, a lost known-hosts line must not hand our queue to whoever answers next.
+        let may_learn = !self.config.options.ask && self.peer.is_none();
         let Self { config, .. } = self;
         // Until `connect` returns, its caller has no way to hear the question, so there the error asks it.
         let pauses = config.options.ask && !(config.driven && self.role == Role::Client);
-        match config.policy.admit(&peer, config.host.as_deref(), config.options.ask) {
+        match config.policy.admit(&peer, config.host.as_deref(), !may_learn) {
             Verdict::Trusted(name) => (self.candidate.is_trusted, self.candidate.name) = (true, name),
             Verdict::Unknown(error) if pauses => {
                 if !matches!(self.phase, Phase::Asking(_)) {
@@ -138,6 +144,7 @@ impl Session {
         match self.config.policy.admit(&peer, self.config.host.as_deref(), false) {
             Verdict::Trusted(name) => (self.candidate.is_trusted, self.candidate.name) = (true, name),
             Verdict::Unknown(error) | Verdict::Rejected(error) => {
+                self.candidate.is_trusted = false;
                 return Err(weigh_refusal(&*self.config.policy, &peer, error));
             }
         }

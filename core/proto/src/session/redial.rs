@@ -100,6 +100,8 @@ impl Session {
     pub(super) fn redials_after(&self, error: &Error) -> bool {
         match (error.kind(), error.key()) {
             (ErrorKind::Internal, _) => false,
+            // The server has closed, and its unread messages go with our trust. Their reader must not get a clean end.
+            (ErrorKind::Revoked, Some(_)) if self.peer_close.is_some() => false,
             _ if error.retryable() || self.config.options.keep_trying => true,
             // Our own trust has dropped the server. If that one has gone anyway, another may take its place.
             (ErrorKind::Revoked, Some(server)) => {

@@ -82,7 +82,7 @@ impl Session {
         if let Err(error) = self.channels.tick(now) {
             self.give_up(error);
         }
-        if self.channels.release_held(now) {
+        if self.channels.release_held(now, self.config.warn) {
             self.schedule_ack();
         }
         if due(self.receipt_deadline()) {

@@ -52,6 +52,7 @@ fn a_thread_that_read_a_greeting_and_handed_the_channel_over_holds_nothing_up_fo
     take(&mut pair, B);
     pair.server.confirm_as(MAIN, B, None).unwrap();
     assert_eq!((confirmed_after(&mut pair, SECOND), confirmed_after(&mut pair, 3 * SECOND)), (0, 2));
+    assert_eq!(warnings().len(), 1);
 }
 
 #[test]

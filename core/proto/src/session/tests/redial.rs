@@ -127,6 +127,20 @@ fn a_client_goes_on_from_a_server_that_was_removed_to_another_that_it_trusts() {
 }
 
 #[test]
+fn messages_that_go_with_our_trust_in_a_server_that_has_closed_leave_no_clean_end() {
+    let file = KeyFile::of(&[2]);
+    let mut site = Site::new(trusting(1, &Options::new(), &file), logger(2, &KeyFile::of(&[1])));
+    site.wait(SECOND);
+    send(site.server(), MAIN, &["the last piece"]);
+    let now = site.now;
+    site.server().close(now, 0, "").unwrap();
+    site.wait(SECOND);
+    file.spoil();
+    site.wait(2 * SECOND);
+    assert_eq!(failure(site.client.recv(MAIN)).kind(), ErrorKind::Revoked);
+}
+
+#[test]
 fn a_caller_that_rekeys_without_pause_is_paced() {
     let mut pair = Pair::connected(&Options::new());
     for _ in 0..5000 {
