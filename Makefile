@@ -1,14 +1,14 @@
 # `make demo`, `make test`, `make dist`, `make bench` and `make cross` each install what they need.
 # PROFILE=dev builds sooner, for trying things out.
 
-include ci/common.mk
+include ci/tools/common.mk
 
 export PROFILE ?= release
 LANGUAGES := python node c kotlin swift
 BUILT := $(TARGET)/$(PROFILE:dev=debug)
 PYTEST := $(VENV)/bin/pytest -q
 MYPY := $(VENV)/bin/mypy --strict --cache-dir $(CACHE)/mypy
-SCRIPTS := .ci/run ci/apt ci/cross ci/demo ci/fuzz/run ci/release/build ci/test-cargo-install ci/interop/peers/rust ci/interop/peers/rust-pure
+SCRIPTS := .ci/run ci/tools/apt ci/packaging/cross ci/tools/demo ci/tests/fuzz/run ci/tests/release/build ci/packaging/test-cargo-install ci/tests/interop/peers/rust ci/tests/interop/peers/rust-pure
 EXAMPLES := examples/demo examples/http examples/mqtt
 
 .NOTPARALLEL:
@@ -17,43 +17,43 @@ EXAMPLES := examples/demo examples/http examples/mqtt
 demo: command
 	$(MAKE) -C python build
 	$(MAKE) -C node build
-	ci/demo
+	ci/tools/demo
 
 test: lint rust-test $(LANGUAGES:%=%-test) together test-install
 
 build: rust-build $(LANGUAGES:%=%-build)
 
 lint: rust-lint $(LANGUAGES:%=%-lint) $(TOOLS)
-	ci/apt shellcheck
+	ci/tools/apt shellcheck
 	shellcheck $(SCRIPTS)
 	$(VENV)/bin/ruff format --check --no-cache ci $(EXAMPLES)
 	$(VENV)/bin/ruff check --no-cache ci $(EXAMPLES)
-	for source in ci/parity.py ci/load/measure.py $(EXAMPLES); do \
+	for source in ci/tools/parity.py ci/tests/load/measure.py $(EXAMPLES); do \
 	  $(MYPY) --python-executable $(CACHE)/python/bin/python $$source || exit; \
 	done
-	$(MYPY) --exclude '/(test_.*|conftest)\.py$$' ci/independent
-	$(VENV)/bin/python ci/parity.py
+	$(MYPY) --exclude '/(test_.*|conftest)\.py$$' ci/tests/independent
+	$(VENV)/bin/python ci/tools/parity.py
 	$(MAKE) -C ci/bench lint
 
 dist: command $(LANGUAGES:%=%-dist)
 
 cross: command $(TOOLS)
-	$(VENV)/bin/pip install --quiet --disable-pip-version-check --requirement ci/requirements-cross.txt
-	ci/cross
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check --requirement ci/packaging/requirements-cross.txt
+	ci/packaging/cross
 
 bench: $(LANGUAGES:%=%-build)
 	$(MAKE) -C swift bench
 	$(MAKE) -C ci/bench run
 
 fuzz:
-	ci/fuzz/run
+	ci/tests/fuzz/run
 
 # The tests of load and of reconnection, at full size.
 load: command programs node-build $(TOOLS)
-	ci/apt haproxy
-	HUSHWIRE_FULL=1 $(PYTEST) -s ci/command/test_reconnect.py
+	ci/tools/apt haproxy
+	HUSHWIRE_FULL=1 $(PYTEST) -s ci/tests/command/test_reconnect.py
 	for listener in rust node; do for connections in 1000 10000; do \
-	  $(VENV)/bin/python ci/load/measure.py $$listener tcp $$connections 60 1000; \
+	  $(VENV)/bin/python ci/tests/load/measure.py $$listener tcp $$connections 60 1000; \
 	done; done
 
 command:
@@ -73,23 +73,23 @@ rust-build: command programs
 
 rust-lint:
 	cargo fmt --all --check
-	rustfmt --check --edition 2024 ci/fuzz/targets/*.rs
+	rustfmt --check --edition 2024 ci/tests/fuzz/targets/*.rs
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	cargo clippy --locked --package hushwire-bindings --no-default-features -- -D warnings
 	! cargo tree --locked --package hushwire-bindings --no-default-features --features files,sockets | grep -E 'hushwire-(team|seal)'
 
 rust-test:
-	ci/apt openssh-client
+	ci/tools/apt openssh-client
 	cargo test --locked
 	cargo test --locked --package hushwire-proto --no-default-features
 
 # The command, every pairing of languages, bad networks, and the docs that span languages.
 together: build $(TOOLS)
-	ci/apt openssh-client iproute2 nftables haproxy age mosquitto strace acl
-	$(PYTEST) ci
+	ci/tools/apt openssh-client iproute2 nftables haproxy age mosquitto strace acl
+	$(PYTEST) ci/tests
 
 test-install: $(LANGUAGES:%=%-test-install)
-	ci/test-cargo-install
+	ci/packaging/test-cargo-install
 
 define language
 .PHONY: $(1)-build $(1)-lint $(1)-test $(1)-dist $(1)-test-install

@@ -5,7 +5,7 @@
 import Foundation
 import PackageDescription
 
-// The Rust library is the XCFramework that ci/xcframework makes if that is there, and otherwise an installed one.
+// The Rust library is the XCFramework that ci/packaging/xcframework makes if that is there, and otherwise an installed one.
 let framework = "swift/HushwireFFI.xcframework"
 let native: Target =
     FileManager.default.fileExists(atPath: "\(Context.packageDirectory)/\(framework)")

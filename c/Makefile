@@ -1,4 +1,4 @@
-include ../ci/common.mk
+include ../ci/tools/common.mk
 
 export PROFILE ?= release
 export CARGO_TARGET_DIR := $(TARGET)
@@ -41,9 +41,9 @@ header:
 	HUSHWIRE_HEADER=$(CURDIR)/include/hushwire.h cargo check --features header
 
 lint: $(TOOLS)
-	../ci/apt clang-format g++ shellcheck
+	../ci/tools/apt clang-format g++ shellcheck
 	$(FORMAT) --dry-run --Werror $(SOURCES)
-	shellcheck build-library package tests/install/run ../ci/interop/peers/c
+	shellcheck build-library package tests/install/run ../ci/tests/interop/peers/c
 	$(VENV)/bin/ruff format --no-cache --check tests
 	$(VENV)/bin/ruff check --no-cache tests
 	mkdir -p $(OUT)
@@ -60,7 +60,7 @@ format: $(TOOLS)
 	$(VENV)/bin/ruff format --no-cache tests
 
 test: $(OUT)/tests $(OUT)/tests-small $(EXAMPLES) $(TOOLS)
-	../ci/apt valgrind openssh-client
+	../ci/tools/apt valgrind openssh-client
 	$(VALGRIND) $(OUT)/tests
 	$(VALGRIND) $(OUT)/tests-small
 	HUSHWIRE_BUILT=$(OUT) HUSHWIRE_VALGRIND="$(VALGRIND)" $(VENV)/bin/pytest -q -p no:cacheprovider --timeout=300 tests
@@ -69,5 +69,5 @@ dist:
 	./package
 
 test-install: dist
-	../ci/apt pkg-config g++ git
+	../ci/tools/apt pkg-config g++ git
 	tests/install/run $(DIST)/hushwire-c-$(VERSION)-$$(rustc -vV | sed -n 's/^host: //p').tar.gz

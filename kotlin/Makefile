@@ -1,4 +1,4 @@
-include ../ci/common.mk
+include ../ci/tools/common.mk
 
 PROFILE ?= release
 
@@ -15,14 +15,14 @@ NATIVE := target/native/$(SYSTEM)-$(MACHINE)/$(LIBRARY)
 GLUE := target/glue/Glue.kt
 JAR := target/hushwire.jar
 EXAMPLES := $(ROOT)/examples/kotlin
-SCRIPTS := $(ROOT)/ci/android-aar $(ROOT)/ci/interop/peers/kotlin test-android-aar test-install
+SCRIPTS := $(ROOT)/ci/packaging/android-aar $(ROOT)/ci/tests/interop/peers/kotlin test-android-aar test-install
 
 .PHONY: build lint format test dist test-install always
 
 build: $(JAR)
 
 lint: target/compiled
-	$(ROOT)/ci/apt shellcheck
+	$(ROOT)/ci/tools/apt shellcheck
 	shellcheck $(SCRIPTS)
 	grep -q '^  <version>$(VERSION)</version>' pom.xml || { echo 'pom.xml must have version $(VERSION)'; exit 1; }
 	$(MVN) --quiet ktlint:check
@@ -31,7 +31,7 @@ format:
 	$(MVN) --quiet ktlint:format
 
 test: $(JAR)
-	$(ROOT)/ci/apt openssh-client unzip zip
+	$(ROOT)/ci/tools/apt openssh-client unzip zip
 	$(MVN) surefire:test
 	./test-android-aar
 
@@ -41,7 +41,7 @@ dist: $(JAR)
 	cp pom.xml $(DIST)/hushwire-$(VERSION).pom
 
 test-install: dist
-	$(ROOT)/ci/apt openssh-client
+	$(ROOT)/ci/tools/apt openssh-client
 	./test-install $(DIST) $(VERSION)
 
 $(NATIVE): always

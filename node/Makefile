@@ -1,6 +1,6 @@
 # The Node package. Its manifest is ../package.json, because npm ignores a sub-folder in a git URL.
 
-include ../ci/common.mk
+include ../ci/tools/common.mk
 
 PROFILE ?= release
 
@@ -9,7 +9,7 @@ BIN := $(ROOT)/node_modules/.bin
 MODULES := $(ROOT)/node_modules/.package-lock.json
 TARBALL := $(DIST)/hushwire-$(VERSION).tgz
 BIOME := $(BIN)/biome
-STYLED := . ../examples/node ../examples/demo ../examples/mqtt ../ci/load ../ci/bench/contenders.mjs
+STYLED := . ../examples/node ../examples/demo ../examples/mqtt ../ci/tests/load ../ci/bench/contenders.mjs
 
 .PHONY: build lint format test dist test-install
 
@@ -32,7 +32,7 @@ dist: build
 	scripts/main-package --with-addon $(DIST)
 
 test: dist
-	$(ROOT)/ci/apt openssh-client
+	$(ROOT)/ci/tools/apt openssh-client
 	scripts/test $(TARBALL)
 
 test-install: dist

@@ -1,4 +1,4 @@
-include ../ci/common.mk
+include ../ci/tools/common.mk
 
 PROFILE ?= release
 
@@ -29,7 +29,7 @@ lint: build
 
 # From the tests' folder, `import hushwire` can find only the installed wheel.
 test: build
-	$(ROOT)/ci/apt openssh-client
+	$(ROOT)/ci/tools/apt openssh-client
 	cd tests && $(INSTALLED)/bin/python -m pytest
 
 dist: build
@@ -39,5 +39,5 @@ dist: build
 	cd $(ROOT) && $(VENV)/bin/maturin sdist --out $(DIST)
 
 test-install: dist
-	$(ROOT)/ci/apt git
+	$(ROOT)/ci/tools/apt git
 	CARGO_TARGET_DIR=$(TARGET) PROFILE=$(PROFILE) tests/install $(VENV)/bin/python $(ROOT) $(DIST) $(VERSION)

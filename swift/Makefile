@@ -1,4 +1,4 @@
-include ../ci/common.mk
+include ../ci/tools/common.mk
 
 # Cargo's profile. Swift's own code is built for debugging here, and for release by bench and test-install.
 PROFILE ?= release
@@ -33,8 +33,8 @@ lint: toolchain glue
 	diff --brief $(WORK)/glue/Glue.swift $(GLUE) && diff --brief $(WORK)/glue/HushwireFFI.h $(HEADER) || \
 	  { echo "Run: make -C swift generate" >&2; exit 1; }
 	$(SWIFT) format lint --strict --parallel --configuration .swift-format $(WRITTEN)
-	command -v shellcheck >/dev/null || $(ROOT)/ci/apt shellcheck
-	shellcheck toolchain test-install $(addprefix $(ROOT)/ci/,trixie xcframework interop/peers/swift)
+	command -v shellcheck >/dev/null || $(ROOT)/ci/tools/apt shellcheck
+	shellcheck toolchain test-install $(addprefix $(ROOT)/ci/,tools/trixie packaging/xcframework tests/interop/peers/swift)
 
 format: toolchain
 	$(SWIFT) format --in-place --parallel --configuration .swift-format $(WRITTEN)
@@ -53,7 +53,7 @@ test-install: toolchain dist
 	./test-install
 
 toolchain:
-	command -v swift >/dev/null || $(ROOT)/ci/trixie install swiftlang swiftlang-dev git libc6-dev libstdc++-14-dev \
+	command -v swift >/dev/null || $(ROOT)/ci/tools/trixie install swiftlang swiftlang-dev git libc6-dev libstdc++-14-dev \
 	  pkgconf openssh-client
 
 # A copy, so that a later cargo build with other features can't change what the programs load.

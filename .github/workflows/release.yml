@@ -111,7 +111,7 @@ jobs:
         with:
           node-version: 22
       - if: matrix.platform == 'linux-arm-gnueabihf'
-        run: ci/apt gcc-arm-linux-gnueabihf libc6-dev-armhf-cross
+        run: ci/tools/apt gcc-arm-linux-gnueabihf libc6-dev-armhf-cross
       - name: Build the addon
         run: |
           rustup toolchain install stable --profile minimal --no-self-update --target "$TRIPLE"
@@ -149,7 +149,7 @@ jobs:
     steps:
       - uses: actions/checkout@v5
       - run: rustup toolchain install stable --profile minimal --no-self-update && rustup default stable
-      - run: ci/xcframework
+      - run: ci/packaging/xcframework
       # SwiftPM takes a binary target as a zip file.
       - run: ditto -c -k --keepParent swift/HushwireFFI.xcframework HushwireFFI.xcframework.zip
       - uses: actions/upload-artifact@v6
@@ -170,7 +170,7 @@ jobs:
       - run: |
           rustup toolchain install stable --profile minimal --no-self-update && rustup default stable
           rustup target add aarch64-linux-android armv7-linux-androideabi x86_64-linux-android i686-linux-android
-      - run: ci/android-aar
+      - run: ci/packaging/android-aar
       - uses: actions/upload-artifact@v6
         with:
           name: aar

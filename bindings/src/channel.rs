@@ -4,7 +4,7 @@ use std::{sync::Arc, task::Poll};
 
 use hushwire::{
     ChannelId,
-    driver::{Session, note_message},
+    internal::{Session, note_message},
 };
 
 use crate::{
@@ -108,7 +108,8 @@ impl Channel {
         self.endpoint.call(Sending::Nothing, |session| session.confirm_as(self.id, reader, id))
     }
 
-    /// Whether the channel's first messages went to an earlier listener, or to a connection that this one has forgotten.
+    /// Whether the channel's first messages went to an earlier listener, or to a connection that this one has
+    /// forgotten.
     pub fn starts_midway(&self) -> Result<bool> {
         self.endpoint.call(Sending::Nothing, |session| session.starts_midway(self.id))
     }

@@ -8,7 +8,7 @@ use std::{
 
 use hushwire::{
     ChannelId, ChannelOptions,
-    driver::{Session, now},
+    internal::{Session, now},
 };
 
 use crate::{
@@ -29,7 +29,9 @@ pub fn connect(address: &str, identity: Option<&Identity>, trust: &Trust, option
 /// Starts to connect. [`Connection::connected`] gives the outcome, and dropping the result cancels the attempt.
 #[cfg(feature = "sockets")]
 pub fn dial(address: &str, identity: Option<&Identity>, trust: &Trust, options: &Options) -> Result<Connection> {
-    guard(|| Ok(Connection::new(Endpoint::Socket(hushwire::driver::dial(address, options.config(identity, trust)?)?))))
+    guard(|| {
+        Ok(Connection::new(Endpoint::Socket(hushwire::internal::dial(address, options.config(identity, trust)?)?)))
+    })
 }
 
 /// One end of one connection. When it and its channels have all been dropped unclosed, a connection on a socket closes
@@ -139,13 +141,13 @@ impl Connection {
     /// Seals messages with this label for the peer, to travel some other way. Every call gives the same sealer.
     #[cfg(feature = "seal")]
     pub fn sealer(&self, label: &str) -> Result<crate::Sealer> {
-        self.endpoint.call(Sending::Nothing, |session| hushwire::driver::sealer(session, label))
+        self.endpoint.call(Sending::Nothing, |session| hushwire::internal::sealer(session, label))
     }
 
     /// Opens what the peer's sealer for this label makes. Every call gives the same opener.
     #[cfg(feature = "seal")]
     pub fn opener(&self, label: &str) -> Result<crate::Opener> {
-        self.endpoint.call(Sending::Nothing, |session| hushwire::driver::opener(session, label))
+        self.endpoint.call(Sending::Nothing, |session| hushwire::internal::opener(session, label))
     }
 
     /// The oldest unread event. `None` once the connection has ended and all are read. Having no event is no error, so
@@ -181,7 +183,7 @@ impl Connection {
     pub fn closed(&self, wait: Wait) -> Result<Poll<()>> {
         #[cfg(feature = "sockets")]
         if let Some(link) = self.endpoint.link() {
-            let outcome = self.endpoint.wait(Sending::Nothing, wait, hushwire::driver::Link::closed);
+            let outcome = self.endpoint.wait(Sending::Nothing, wait, hushwire::internal::Driven::closed);
             if outcome.as_ref().is_err_and(|error| error.unconfirmed() > 0) {
                 link.mark_reported();
             }

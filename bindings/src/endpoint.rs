@@ -10,10 +10,10 @@ use std::{
 };
 
 #[cfg(feature = "sockets")]
-pub(crate) use hushwire::driver::Sending;
+pub(crate) use hushwire::internal::Sending;
 #[cfg(feature = "sockets")]
-use hushwire::driver::{Link, timed_out};
-use hushwire::driver::{Process, Session, panicked};
+use hushwire::internal::{Driven, timed_out};
+use hushwire::internal::{Process, Session, panicked};
 
 use crate::{Result, options::seconds};
 
@@ -62,7 +62,7 @@ pub(crate) enum Sending {
 pub(crate) enum Endpoint {
     Bare(Box<Mutex<Session>>, Process),
     #[cfg(feature = "sockets")]
-    Socket(Arc<Link>),
+    Socket(Arc<Driven>),
 }
 
 impl Endpoint {
@@ -122,7 +122,7 @@ impl Endpoint {
     }
 
     #[cfg(feature = "sockets")]
-    pub fn link(&self) -> Option<&Link> {
+    pub fn link(&self) -> Option<&Driven> {
         match self {
             Self::Bare(..) => None,
             Self::Socket(link) => Some(link),

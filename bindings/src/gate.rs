@@ -2,13 +2,13 @@
 
 use std::{sync::Mutex, time::Duration};
 
-use hushwire::driver::{self, Config, Process, now, panicked};
+use hushwire::internal::{self, Config, Process, now, panicked};
 
 use crate::{Error, ErrorKind, Event, Identity, ListenerStats, Options, Progress, Result, Session, Trust, guard};
 
 /// Caps and reports a listener's handshakes, and holds its `memory_budget`.
 pub struct Gate {
-    gate: Mutex<driver::Gate>,
+    gate: Mutex<internal::Gate>,
     process: Process,
 }
 
@@ -22,8 +22,8 @@ pub struct Admission {
     pub evicted: Option<u64>,
 }
 
-impl From<driver::Admission> for Admission {
-    fn from(driver::Admission { ticket, session, evicted }: driver::Admission) -> Self {
+impl From<internal::Admission> for Admission {
+    fn from(internal::Admission { ticket, session, evicted }: internal::Admission) -> Self {
         Self { ticket, session: Session::new(*session), evicted }
     }
 }
@@ -44,7 +44,7 @@ pub enum Sorted {
 
 /// A packet for one of a gate's sessions.
 #[cfg(feature = "udp")]
-pub struct Packet(driver::Packet);
+pub struct Packet(internal::Packet);
 
 #[cfg(feature = "udp")]
 impl Packet {
@@ -59,7 +59,7 @@ impl Gate {
     pub fn new(identity: &Identity, trust: &Trust, options: &Options) -> Result<Self> {
         let gate = guard(|| {
             let config = options.config(Some(identity), trust)?;
-            driver::Gate::new(Config { options: config.options.datagram(false), driven: true, ..config })
+            internal::Gate::new(Config { options: config.options.datagram(false), driven: true, ..config })
         })?;
         Ok(Self { gate: Mutex::new(gate), process: Process::current() })
     }
@@ -72,7 +72,7 @@ impl Gate {
     /// Makes this the gate of the UDP socket that is bound at `address`, with its real port.
     #[cfg(feature = "udp")]
     pub fn open_port(&self, address: &crate::Address) -> Result<()> {
-        self.with(|gate| gate.open_port(now(), &driver::place(address)))?
+        self.with(|gate| gate.open_port(now(), &internal::place(address)))?
     }
 
     /// Sorts a packet that came to the UDP socket. It goes on working after `close`, and the driver keeps the socket
@@ -80,10 +80,10 @@ impl Gate {
     #[cfg(feature = "udp")]
     pub fn sort(&self, from: std::net::SocketAddr, packet: &[u8]) -> Result<Sorted> {
         self.with(|gate| match gate.sort(now(), from, None, packet) {
-            driver::Sorted::Known(ticket, packet) => Sorted::Known(ticket, Packet(packet)),
-            driver::Sorted::New(admission) => Sorted::New(admission.into()),
-            driver::Sorted::Reply(reply) => Sorted::Reply(reply),
-            driver::Sorted::Nothing => Sorted::Nothing,
+            internal::Sorted::Known(ticket, packet) => Sorted::Known(ticket, Packet(packet)),
+            internal::Sorted::New(admission) => Sorted::New(admission.into()),
+            internal::Sorted::Reply(reply) => Sorted::Reply(reply),
+            internal::Sorted::Nothing => Sorted::Nothing,
         })
     }
 
@@ -95,7 +95,7 @@ impl Gate {
 
     /// Notes that an accepted connection was handed to the application.
     pub fn taken(&self) -> Result<()> {
-        self.with(driver::Gate::taken)
+        self.with(internal::Gate::taken)
     }
 
     /// Notes that the operating system's `accept` failed. Gives the ticket of a handshake to drop, if there is one, and
@@ -106,7 +106,7 @@ impl Gate {
 
     /// The oldest unread event, if there is one.
     pub fn next_event(&self) -> Result<Option<Event>> {
-        self.with(driver::Gate::next_event)
+        self.with(internal::Gate::next_event)
     }
 
     /// A snapshot of the counters.
@@ -117,10 +117,10 @@ impl Gate {
     /// Forgets every handshake and waiting connection. The driver drops the first and calls `start_leave` on the
     /// second.
     pub fn close(&self) -> Result<()> {
-        self.with(driver::Gate::close)
+        self.with(internal::Gate::close)
     }
 
-    fn with<T>(&self, call: impl FnOnce(&mut driver::Gate) -> T) -> Result<T> {
+    fn with<T>(&self, call: impl FnOnce(&mut internal::Gate) -> T) -> Result<T> {
         self.process.check()?;
         guard(|| Ok(call(&mut *self.gate.lock().map_err(|_| panicked())?)))
     }

@@ -30,15 +30,15 @@ pub use gate::{Admission, Gate};
 #[cfg(feature = "udp")]
 pub use gate::{Packet, Sorted};
 #[cfg(feature = "sockets")]
-pub use hushwire::driver::{close_all, interruptible, off_thread};
+pub use hushwire::internal::{close_all, interruptible, off_thread};
 #[cfg(feature = "files")]
 pub use hushwire::load_public_key;
 #[cfg(feature = "team")]
-pub use hushwire::{Access, LogEntry, Member, Role, Team, driver::Syncing};
+pub use hushwire::{Access, LogEntry, Member, Role, Team, internal::Syncing};
 pub use hushwire::{
     ChannelOptions, Error, ErrorKind, Event, EventKind, Identity, ListenerStats, PublicKey, Result, State, Stats,
     Trust, TrustedKey, VERSION,
-    driver::{
+    internal::{
         Address, Order, Place, Progress, ReaderId, SHUTTING_DOWN, SocketFile, send_warnings_to, this_thread, timed_out,
         warn, would_block,
     },
@@ -46,7 +46,7 @@ pub use hushwire::{
 #[cfg(feature = "seal")]
 pub use hushwire::{
     Envelope, FileKey, FileOptions, Letter, LogReader, Opener, Record, Reply, Sealer, SecretBox, SignedLog,
-    driver::FileJob,
+    internal::FileJob,
 };
 #[cfg(feature = "sockets")]
 pub use listener::{Listener, listen};

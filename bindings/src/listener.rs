@@ -2,7 +2,7 @@
 
 use std::{future::poll_fn, sync::Arc, task::Poll};
 
-use hushwire::driver::{Acceptor, Queue, timed_out};
+use hushwire::internal::{Acceptor, Queue, timed_out};
 
 use crate::{
     Connection, Event, Identity, ListenerStats, Options, Result, Trust, Wait, endpoint::Endpoint, guard,

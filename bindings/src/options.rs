@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use hushwire::{Confirm, driver};
+use hushwire::{Confirm, internal};
 
 use crate::{Identity, Result, Trust, invalid_argument};
 
@@ -32,10 +32,10 @@ impl Options {
     setters!(as_given(bool): set_ask ask, set_datagram datagram, set_reconnect reconnect, set_keep_trying keep_trying);
 
     /// A client with no identity gets a throwaway one.
-    pub(crate) fn config(&self, identity: Option<&Identity>, trust: &Trust) -> Result<driver::Config> {
+    pub(crate) fn config(&self, identity: Option<&Identity>, trust: &Trust) -> Result<internal::Config> {
         let throwaway = identity.is_none();
         let identity = identity.map_or_else(Identity::generate, |identity| Ok(identity.clone()))?;
-        Ok(driver::Config { throwaway, ..driver::config(&identity, trust, &self.0) })
+        Ok(internal::Config { throwaway, ..internal::config(&identity, trust, &self.0) })
     }
 }
 

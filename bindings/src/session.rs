@@ -2,7 +2,7 @@
 
 use std::{ops::Deref, sync::Mutex, time::Duration};
 
-use hushwire::driver::{self, Order, Process, dialling, drain, now};
+use hushwire::internal::{self, Order, Process, dialling, drain, now};
 
 use crate::{
     Address, Connection, Error, ErrorKind, Identity, Options, Result, Trust,
@@ -19,12 +19,12 @@ pub struct Session(Connection);
 impl Session {
     /// The end that speaks first, for an application that brings its own carrier.
     pub fn client(identity: Option<&Identity>, trust: &Trust, options: &Options) -> Result<Self> {
-        guard(|| driver::Session::client(options.config(identity, trust)?, now()).map(Self::new))
+        guard(|| internal::Session::client(options.config(identity, trust)?, now()).map(Self::new))
     }
 
     /// The end that answers, for an application that brings its own carrier.
     pub fn server(identity: &Identity, trust: &Trust, options: &Options) -> Result<Self> {
-        guard(|| driver::Session::server(options.config(Some(identity), trust)?, now()).map(Self::new))
+        guard(|| internal::Session::server(options.config(Some(identity), trust)?, now()).map(Self::new))
     }
 
     /// A client for an event loop's `connect`, and where to dial. `target` is an address, or the name of a team's
@@ -37,11 +37,11 @@ impl Session {
     ) -> Result<(Self, Address)> {
         guard(|| {
             let (config, address) = dialling(options.config(identity, trust)?, target)?;
-            Ok((Self::new(driver::Session::client(config, now())?), address))
+            Ok((Self::new(internal::Session::client(config, now())?), address))
         })
     }
 
-    pub(crate) fn new(session: driver::Session) -> Self {
+    pub(crate) fn new(session: internal::Session) -> Self {
         Self(Connection::new(Endpoint::Bare(Box::new(Mutex::new(session)), Process::current())))
     }
 
@@ -81,7 +81,7 @@ impl Session {
     /// The bytes that `send` has accepted and that have not left yet.
     #[inline]
     pub fn queued(&self) -> Result<u64> {
-        self.look(driver::Session::queued)
+        self.look(internal::Session::queued)
     }
 
     /// For a session from a UDP [`Gate`](crate::Gate): the next packet, and where it goes.
@@ -106,7 +106,7 @@ impl Session {
     /// With `reconnect`, what an event loop must now do with its socket. Ask before each `outgoing`, and again after
     /// the last, until there is none. A listener's sessions give orders too, but never `Dial`.
     pub fn next_order(&self) -> Option<Order> {
-        self.drive(driver::Session::next_order).ok()?
+        self.drive(internal::Session::next_order).ok()?
     }
 
     /// Takes over the link of `newcomer`, for which the gate gave `Progress::Resumes` with this session's ticket.
@@ -123,10 +123,10 @@ impl Session {
 
     /// Whether an event loop should now close the socket, once it has written what it was given.
     pub fn is_finished(&self) -> bool {
-        self.look(driver::Session::is_finished).unwrap_or(true)
+        self.look(internal::Session::is_finished).unwrap_or(true)
     }
 
-    pub(crate) fn drive<T>(&self, call: impl FnOnce(&mut driver::Session) -> T) -> Result<T> {
+    pub(crate) fn drive<T>(&self, call: impl FnOnce(&mut internal::Session) -> T) -> Result<T> {
         self.endpoint.call(Sending::Nothing, |session| Ok(call(session)))
     }
 }
@@ -139,7 +139,7 @@ impl Deref for Session {
     }
 }
 
-fn check_room(session: &driver::Session, room: usize) -> Result<()> {
+fn check_room(session: &internal::Session, room: usize) -> Result<()> {
     match session.is_datagram() && room < 1200 {
         true => Err(crate::invalid_argument("a buffer for a packet needs 1,200 bytes")),
         false => Ok(()),

@@ -1,4 +1,4 @@
-// The C peer for the cross-language tests. ci/interop/README.md has its commands.
+// The C peer for the cross-language tests. ci/tests/interop/README.md has its commands.
 
 #include <hushwire.h>
 #include <inttypes.h>

@@ -42,7 +42,7 @@ int main(void) {
 
 
 def test_the_frozen_sample(compile_c, tmp_path):
-    frozen = ROOT / "core/net/tests/frozen"
+    frozen = ROOT / "core/hushwire/tests/frozen"
     shutil.copy(frozen / "home.team", tmp_path)
     assert run(compile_c(PRINTS_LOG), cwd=tmp_path) == (frozen / "home.team.log").read_text()
 

@@ -1,6 +1,6 @@
 # `make bench` from the root builds the languages first. ROWS picks rows by words of their titles.
 
-include ../common.mk
+include ../tools/common.mk
 
 OUT := $(CACHE)/bench
 WARNINGS := -Wall -Wextra -Werror -Wpedantic -Wshadow -Wconversion
@@ -22,7 +22,7 @@ rust:
 	install -D $(TARGET)/release/hushwire-bench $(OUT)/rust
 
 $(OUT)/peers: Makefile $(TOOLS)
-	../apt clang-format libssl-dev openssl openssh-client iproute2
+	../tools/apt clang-format libssl-dev openssl openssh-client iproute2
 	$(VENV)/bin/pip install --quiet --disable-pip-version-check pyzmq==27.3.0
 	npm install --no-audit --no-fund --loglevel=error --prefix $(OUT) @hyperswarm/secret-stream@6.9.2
 	touch $@

@@ -1,4 +1,4 @@
-// The Node peer of the cross-language tests. ci/interop/README.md has its commands.
+// The Node peer of the cross-language tests. ci/tests/interop/README.md has its commands.
 
 import { createInterface } from "node:readline";
 import {

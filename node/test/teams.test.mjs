@@ -160,7 +160,7 @@ test("a damaged file is named, and never overwritten", async (t) => {
 });
 
 test("the frozen sample opens", (t) => {
-  const [sample, path] = [inCheckout("core/net/tests/frozen/home.team"), join(folder(t), "home.team")];
+  const [sample, path] = [inCheckout("core/hushwire/tests/frozen/home.team"), join(folder(t), "home.team")];
   copyFileSync(sample, path);
   const team = Team.open(path);
   assert.equal(`${team.log().join("\n")}\n`, textOf(`${sample}.log`));

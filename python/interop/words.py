@@ -1,4 +1,4 @@
-"""The words of the cross-language tests' commands and answers. See ci/interop/README.md."""
+"""The words of the cross-language tests' commands and answers. See ci/tests/interop/README.md."""
 
 from __future__ import annotations
 

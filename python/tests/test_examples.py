@@ -50,7 +50,7 @@ def test_the_peers_talk_to_each_other(names, local, tmp_path):
     SERVER.save(tmp_path / "server")
     CLIENT.save(tmp_path / "client")
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "cwd": tmp_path}
-    first, second = (ROOT / "ci" / "interop" / "peers" / name for name in names)
+    first, second = (ROOT / "ci" / "tests" / "interop" / "peers" / name for name in names)
     with subprocess.Popen([first], **pipes) as client, subprocess.Popen([second], **pipes) as server:
         address = ask(server, f"listen {local} server client.pub").split()[1]
         assert ask(client, f"connect {address} client server.pub") == f"ok {SERVER.public_key.fingerprint} server"

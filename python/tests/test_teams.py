@@ -24,7 +24,7 @@ from support import (
 )
 
 OWNER, OPERATOR = Identity.from_seed(b"o" * 32), Identity.from_seed(b"p" * 32)
-FROZEN = ROOT / "core/net/tests/frozen"
+FROZEN = ROOT / "core/hushwire/tests/frozen"
 PATIENT = {"connect_timeout": PATIENCE}
 
 

@@ -1,4 +1,4 @@
-// The Swift peer of the cross-language tests. ci/interop/README.md has its commands.
+// The Swift peer of the cross-language tests. ci/tests/interop/README.md has its commands.
 
 import Foundation
 import Hushwire

@@ -112,7 +112,7 @@ final class TeamFileTests: XCTestCase {
     }
 
     func testTheFrozenSampleOpens() throws {
-        let (sample, path) = (checkout + "core/net/tests/frozen/home.team", try folder() + "home.team")
+        let (sample, path) = (checkout + "core/hushwire/tests/frozen/home.team", try folder() + "home.team")
         try write(read(sample), to: path)
         let team = try Team.open(path)
         expect(team.log().map { "\($0)\n" }.joined(), try read(sample + ".log"))

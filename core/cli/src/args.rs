@@ -78,7 +78,7 @@ pub struct Connecting {
     #[command(flatten)]
     pub piping: Piping,
     #[command(flatten)]
-    pub link: Link,
+    pub settings: Settings,
 }
 
 #[derive(Args)]
@@ -101,7 +101,7 @@ pub struct Server {
     #[arg(long, value_name = "FILE")]
     pub key: PathBuf,
     #[command(flatten)]
-    pub link: Link,
+    pub settings: Settings,
 }
 
 #[derive(Args)]
@@ -125,7 +125,7 @@ pub struct Reaching {
 }
 
 #[derive(Args)]
-pub struct Link {
+pub struct Settings {
     #[command(flatten)]
     pub reaching: Reaching,
     /// At the end of your input, how long the peer may go without taking any of it [default: 10; no limit with

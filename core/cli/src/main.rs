@@ -17,7 +17,7 @@ use args::{Arguments, Command};
 use clap::Parser;
 use hushwire::{
     Error, ErrorKind, Identity, Result,
-    driver::{key_text::Format, public_key_in, send_warnings_to},
+    internal::{key_text::Format, public_key_in, send_warnings_to},
 };
 use streams::write_out;
 

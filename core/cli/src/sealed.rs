@@ -9,7 +9,7 @@ use std::{
 use clap::Args;
 use hushwire::{
     Error, ErrorKind, FileKey, FileOptions, LogReader, Result,
-    driver::{FileJob, recipients_in},
+    internal::{FileJob, recipients_in},
 };
 use indicatif::{ProgressBar, ProgressStyle};
 use zeroize::Zeroizing;

@@ -4,13 +4,13 @@ use std::{fs::File, io::Read, path::Path, time::Duration};
 
 use hushwire::{
     Confirm, Identity, Options, PublicKey, Result, Trust,
-    driver::{io_error, key_text},
+    internal::{io_error, key_text},
     load_public_key,
 };
 use zeroize::Zeroizing;
 
 use crate::{
-    args::{Link, Reaching, Trusting},
+    args::{Reaching, Settings, Trusting},
     report,
 };
 
@@ -20,12 +20,12 @@ pub const CLOSE_TIMEOUT: Duration = Duration::from_secs(10);
 pub const BAR_RECHECK: Duration = Duration::from_millis(500);
 
 /// Messages are confirmed by hand, once they have been written out.
-pub fn load(key: Option<&Path>, link: &Link) -> Result<(Identity, Trust, Options)> {
+pub fn load(key: Option<&Path>, settings: &Settings) -> Result<(Identity, Trust, Options)> {
     let identity = key.map_or_else(Identity::generate, identity)?;
-    let trust = trust(&link.trust)?;
+    let trust = trust(&settings.trust)?;
     report::notices(&trust);
-    let options = options(&link.reaching)?.confirm(Confirm::Manual);
-    Ok((identity, trust, options.close_timeout(link.close_timeout.unwrap_or(CLOSE_TIMEOUT))))
+    let options = options(&settings.reaching)?.confirm(Confirm::Manual);
+    Ok((identity, trust, options.close_timeout(settings.close_timeout.unwrap_or(CLOSE_TIMEOUT))))
 }
 
 pub fn identity(key: &Path) -> Result<Identity> {

@@ -11,7 +11,7 @@ use std::{
     time::Duration,
 };
 
-use hushwire::{Result, driver::io_error};
+use hushwire::{Result, internal::io_error};
 use signal_hook::{consts::signal, low_level};
 
 use crate::stderr;

@@ -7,52 +7,37 @@
 //! This crate is internal and changes without notice. Programs depend on `hushwire`.
 #![forbid(unsafe_code)]
 
-mod backoff;
-mod budget;
-mod challenge;
 mod channels;
+mod codec;
 mod config;
 mod crypto;
-mod datagrams;
 mod error;
 mod event;
-mod frame;
-mod gate;
-mod handshake;
-pub mod key_text;
-mod keyring;
-mod keys;
-mod liveness;
-mod meter;
+mod identity;
+mod listener;
 mod options;
-mod policy;
-mod proof;
-mod queue;
-#[cfg_attr(not(feature = "udp"), path = "no_quic.rs")]
+#[cfg_attr(not(feature = "udp"), path = "quic/absent.rs")]
 mod quic;
-mod record;
-mod rekey;
-mod roster;
 mod session;
 mod stats;
-#[allow(missing_docs, reason = "only the sibling crates use it")]
-pub mod wire;
 
 pub use channels::{ChannelId, ChannelOptions, ReaderId};
+pub use codec::wire;
 pub use config::{Config, Entropy};
 pub use error::{Error, ErrorKind, Result};
 pub use event::{Event, EventKind};
-pub use gate::{Admission, Gate, Progress};
-pub use keys::{PublicKey, SecretKey};
+pub use identity::key_text;
+pub use identity::keys::{PublicKey, SecretKey};
+pub use identity::policy::{Flow, MAX_NOTE, Negotiator, Policy, Verdict, Vetting};
+pub use listener::gate::{Admission, Gate, Progress};
 pub use options::{Confirm, Options};
-pub use policy::{Flow, Liaison, MAX_NOTE, Policy, Verdict, Vetting};
 #[cfg(feature = "fuzzing")]
 pub use session::tests::arbitrary;
 pub use session::{Lease, Order, Route, Session, State};
 pub use stats::{ListenerStats, Stats};
 #[cfg(feature = "udp")]
 pub use {
-    gate::Sorted,
+    listener::gate::Sorted,
     quic::{Packet, knock},
 };
 

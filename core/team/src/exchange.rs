@@ -5,7 +5,7 @@ use std::{collections::VecDeque, mem, sync::Arc};
 
 use hmac::{Hmac, KeyInit, Mac};
 use hushwire_proto::{
-    Error, ErrorKind, Liaison, MAX_NOTE, PublicKey, Result, Vetting,
+    Error, ErrorKind, MAX_NOTE, Negotiator, PublicKey, Result, Vetting,
     wire::{Put, Reader},
 };
 use sha2::Sha256;
@@ -289,7 +289,7 @@ impl<H: Holder> Exchange<H> {
     }
 }
 
-impl<H: Holder> Liaison for Exchange<H> {
+impl<H: Holder> Negotiator for Exchange<H> {
     fn hear(&mut self, note: &[u8]) -> Result<()> {
         self.heard = if self.trusted.is_some() { 0 } else { self.heard + note.len() };
         let mut partial = mem::take(&mut self.partial);

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use hushwire_proto::{Liaison, Result, SecretKey};
+use hushwire_proto::{Negotiator, Result, SecretKey};
 
 use crate::{Exchange, History, Holder, Purpose, Request, command::id_of, text};
 

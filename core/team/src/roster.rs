@@ -97,7 +97,7 @@ impl Roster {
     }
 
     /// Fails with `denied` unless `sender` may send to `receiver` on `label`.
-    pub fn permit(&self, sender: &PublicKey, receiver: &PublicKey, label: &str) -> Result<()> {
+    pub fn check_access(&self, sender: &PublicKey, receiver: &PublicKey, label: &str) -> Result<()> {
         if self.ended || sender == receiver {
             return Err(denied(if self.ended { "the team has ended" } else { "a device can't send to itself" }));
         }

@@ -14,7 +14,7 @@ use std::{
 use hushwire::{
     Error, ErrorKind, Result, State, Trust,
     aio::{self, Connection, Listener},
-    driver::io_error,
+    internal::io_error,
 };
 use printer::{Printer, Source};
 use tokio::{runtime::Runtime, sync::oneshot};
@@ -26,7 +26,7 @@ const OUTPUT_WAIT: Duration = Duration::from_secs(2);
 
 pub fn run(Collecting { server, retry_after, max_connections }: &Collecting) -> Result<()> {
     streams::check_output().map_err(|error| streams::unwritable(&error))?;
-    let (identity, trust, options) = setup::load(Some(&server.key), &server.link)?;
+    let (identity, trust, options) = setup::load(Some(&server.key), &server.settings)?;
     let options = max_connections.iter().fold(options, |options, &count| options.max_connections(count));
     allow_more_sockets();
     let (waiting, serving) = (runtime()?, Arc::new(runtime()?));

@@ -1,7 +1,7 @@
 //! Writing a line for each message, and confirming it once it is safe.
 //!
-//! It is used from one thread, whose tasks never wait between taking a message and printing it. So whenever a channel is
-//! confirmed, all that was taken from it has been written. If the output fails the program ends there and then, with
+//! It is used from one thread, whose tasks never wait between taking a message and printing it. So whenever a channel
+//! is confirmed, all that was taken from it has been written. If the output fails the program ends there and then, with
 //! the rest unconfirmed.
 
 use std::{

@@ -7,7 +7,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use hushwire::{Channel, Error, ErrorKind, Result, State, driver::io_error};
+use hushwire::{Channel, Error, ErrorKind, Result, State, internal::io_error};
 
 use super::{Note, Pipe, restart};
 use crate::{

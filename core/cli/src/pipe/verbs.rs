@@ -18,7 +18,7 @@ use crate::{
 const FAREWELL_WAIT: Duration = Duration::from_secs(1);
 
 pub fn listen(server: &Server, piping: &Piping) -> Result<()> {
-    let (identity, trust, options) = setup::load(Some(&server.key), &server.link)?;
+    let (identity, trust, options) = setup::load(Some(&server.key), &server.settings)?;
     // It stays open, and full, so that the one peer can come back on a new link.
     let listener = Arc::new(hushwire::listen_with(&server.address, &identity, &trust, &options.max_connections(1))?);
     let stopping = listener.clone();
@@ -36,15 +36,15 @@ pub fn listen(server: &Server, piping: &Piping) -> Result<()> {
     let stopping = connection.clone();
     signals::before_dying(move || report_loss(&stopping));
     report::line(format_args!("connected to {}", report::peer(&connection)));
-    let outcome = run(connection, None, End::Listening, piping, server.link.close_timeout);
+    let outcome = run(connection, None, End::Listening, piping, server.settings.close_timeout);
     listener.close();
     outcome
 }
 
 pub fn connect(connecting: &Connecting) -> Result<()> {
-    let Connecting { address, key, link, label, one_way, reconnect, keep_trying, piping } = connecting;
+    let Connecting { address, key, settings, label, one_way, reconnect, keep_trying, piping } = connecting;
     let reconnect = *reconnect || *keep_trying;
-    let (identity, trust, options) = setup::load(key.as_deref(), link)?;
+    let (identity, trust, options) = setup::load(key.as_deref(), settings)?;
     // Input can always be read faster, so the buffer stays full. It need be large only to hold what is unconfirmed.
     let options =
         if reconnect { options.reconnect(true).keep_trying(*keep_trying) } else { options.send_buffer(1 << 20) };
@@ -63,7 +63,7 @@ pub fn connect(connecting: &Connecting) -> Result<()> {
         briefly(move || give_up(&stopping, None, End::Dialling, "the command was stopped by a signal"));
     });
     let labelled = label.as_ref().map(|label| open(&connection, label, *one_way)).transpose()?;
-    run(connection, labelled, End::Dialling, piping, link.close_timeout.or(reconnect.then_some(Duration::MAX)))
+    run(connection, labelled, End::Dialling, piping, settings.close_timeout.or(reconnect.then_some(Duration::MAX)))
 }
 
 fn open(connection: &Connection, label: &str, one_way: bool) -> Result<Channel> {

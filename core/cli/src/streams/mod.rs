@@ -8,7 +8,7 @@ mod windows;
 
 use std::io::Seek;
 
-use hushwire::{Error, driver::io_error};
+use hushwire::{Error, internal::io_error};
 pub use os::{Input, check_output, input_is_keyboard, prepare, write_error};
 pub use output::{Output, write_out};
 #[cfg(unix)]

@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::{inbound::Inbound, letting_go::HeldStop, outbound::Outbound, readers::Readers};
 use crate::{
     Error, Flow,
-    frame::{Ending, Finish, Frame, Room},
+    codec::frame::{Ending, Finish, Frame, Room},
 };
 
 /// Names a channel within its session.

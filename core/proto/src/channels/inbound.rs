@@ -5,10 +5,12 @@ use std::{mem, time::Instant};
 use super::{MAX_COUNT, window::Window};
 use crate::{
     Error, Result,
-    budget::Account,
-    frame::{Ending, Frame, Room},
-    queue::{ByteQueue, Piece},
-    wire::{MAX_VARINT, Reader},
+    codec::{
+        frame::{Ending, Frame, Room},
+        queue::{ByteQueue, Piece},
+        wire::{MAX_VARINT, Reader},
+    },
+    listener::budget::Account,
 };
 
 pub(crate) struct Inbound {

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use super::{Channel, ChannelId, Channels, opener};
 use crate::{
     Error, ErrorKind, Role,
-    frame::{Ending, Finish},
+    codec::frame::{Ending, Finish},
 };
 
 /// Long enough for a handler's clean-up between the two.

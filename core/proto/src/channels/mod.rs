@@ -2,11 +2,11 @@
 //!
 //! Channel 0 is the main one. The client opens 1, 3, 5… and the server 2, 4, 6…, each with rising numbers.
 
+mod access;
 mod channel;
 mod inbound;
 mod letting_go;
 mod outbound;
-mod permits;
 mod readers;
 mod resume;
 mod window;
@@ -28,11 +28,13 @@ pub use readers::ReaderId;
 
 use crate::{
     Error, ErrorKind, Result, Role,
-    budget::Budget,
+    codec::{
+        frame::{Ending, Finish, Frame, MAX_LABEL, Room},
+        queue::Piece,
+    },
     earliest,
-    frame::{Ending, Finish, Frame, MAX_LABEL, Room},
-    liveness::Liveness,
-    queue::Piece,
+    listener::budget::Budget,
+    session::liveness::Liveness,
 };
 
 /// How many channels each end may have open, beside the main one.

@@ -5,9 +5,11 @@ use std::task::Poll;
 use super::window::BASE_WINDOW;
 use crate::{
     Error, ErrorKind, Result,
-    frame::{Ending, Finish, Frame, Room},
-    queue::Backlog,
-    wire::{MAX_VARINT, Put, Reader},
+    codec::{
+        frame::{Ending, Finish, Frame, Room},
+        queue::Backlog,
+        wire::{MAX_VARINT, Put, Reader},
+    },
 };
 
 /// The most that a `DATA` frame adds to its bytes.

@@ -9,8 +9,8 @@ use std::mem;
 use super::{Channel, Channels, End, MAX_OPEN, opener};
 use crate::{
     Error, ErrorKind, Result,
-    frame::{Ending, Frame, Room},
-    liveness::Liveness,
+    codec::frame::{Ending, Frame, Room},
+    session::liveness::Liveness,
 };
 
 const NOT_WHOLE: &str = "the listener restarted or forgot it part way, and it has to be whole; send it all again";

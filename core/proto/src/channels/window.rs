@@ -3,7 +3,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::budget::Account;
+use crate::listener::budget::Account;
 
 /// The credit that every channel starts with.
 pub(crate) const BASE_WINDOW: u64 = 64 << 10;

@@ -5,7 +5,7 @@ use sha2::{Digest, Sha256};
 use zeroize::{Zeroize, Zeroizing};
 
 use super::Secret;
-use crate::{Error, PublicKey, Result, Role, wire::Put};
+use crate::{Error, PublicKey, Result, Role, codec::wire::Put};
 
 /// A cipher key followed by the mask for its nonces.
 pub(crate) type TrafficSecret = Zeroizing<[u8; 44]>;

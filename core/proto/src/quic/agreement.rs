@@ -18,9 +18,11 @@ use quinn_proto::{
 use super::keys::{self, Lane};
 use crate::{
     Config, Result, Role,
-    crypto::cipher::Key,
-    handshake::{self, Agreed, AwaitingReply, MAX_MESSAGE},
-    keyring::Keyring,
+    crypto::{
+        cipher::Key,
+        handshake::{self, Agreed, AwaitingReply, MAX_MESSAGE},
+        keyring::Keyring,
+    },
 };
 
 /// The code for a failed key agreement, which is the one that QUIC gives to TLS's `handshake_failure`.

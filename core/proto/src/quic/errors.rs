@@ -3,7 +3,7 @@
 use quinn_proto::{ConnectionError, TransportErrorCode};
 
 use super::{agreement::FAILED, port::QUIC_VERSION};
-use crate::{Error, ErrorKind, handshake};
+use crate::{Error, ErrorKind, crypto::handshake};
 
 pub(super) fn too_many_gaps() -> Error {
     Error::new(ErrorKind::Io, "the link lost more packets than QUIC can keep track of; connect again")

@@ -110,7 +110,7 @@ mod tests {
     use std::time::{Duration, Instant};
 
     use super::*;
-    use crate::{Options, Role, queue::ByteQueue, quic::Quic, session::tests::config};
+    use crate::{Options, Role, codec::queue::ByteQueue, quic::Quic, session::tests::config};
 
     #[test]
     fn lost_packets_may_leave_many_pieces_and_scattered_bytes_may_not() {

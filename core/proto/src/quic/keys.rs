@@ -6,13 +6,11 @@ use quinn_proto::{
     crypto::{AeadKey, CryptoError, HandshakeTokenKey, HeaderKey, HmacKey, KeyPair, Keys, PacketKey},
 };
 
-use crate::{
-    crypto::{
-        Secret,
-        cipher::{Cipher, Key, TAG},
-        schedule::derive,
-    },
+use crate::crypto::{
+    Secret,
+    cipher::{Cipher, Key, TAG},
     keyring::{Keyring, TRAILER},
+    schedule::derive,
 };
 
 const ID_LEN: usize = 8;

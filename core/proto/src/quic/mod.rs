@@ -35,13 +35,13 @@ use quinn_proto::{Dir, Event, StreamEvent, StreamId};
 
 use crate::{
     Config, Error, Result, Role, Route, Stats,
-    challenge::Challenge,
+    codec::{frame::FIRST_OPTIONAL, queue::ByteQueue, wire::Put},
+    crypto::{
+        challenge::Challenge,
+        handshake::{self, Agreed},
+        keyring::Keyring,
+    },
     earliest,
-    frame::FIRST_OPTIONAL,
-    handshake::{self, Agreed},
-    keyring::Keyring,
-    queue::ByteQueue,
-    wire::Put,
 };
 
 /// The largest packet that probing can find.

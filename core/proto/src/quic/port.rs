@@ -21,7 +21,10 @@ use super::{
     keys::{Ids, PortSecret},
     resets::{Resets, is_reset},
 };
-use crate::{Config, Error, ErrorKind, Result, crypto::schedule::derive, handshake};
+use crate::{
+    Config, Error, ErrorKind, Result,
+    crypto::{handshake, schedule::derive},
+};
 
 /// `HUS`, and then the protocol's version.
 pub(super) const QUIC_VERSION: u32 = u32::from_be_bytes([b'H', b'U', b'S', handshake::VERSION]);

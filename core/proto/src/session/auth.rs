@@ -5,16 +5,20 @@ use std::mem;
 use super::{Keys, Peer, Phase, Session, ending::closed, messages::check_length, reconnect::Resumption};
 use crate::{
     Error, ErrorKind, Event, EventKind, PublicKey, Result, Role, Verdict, Vetting,
-    crypto::schedule::conversation_name,
-    frame::{Ending, Frame, Proof, Resume, Settings, Token},
-    handshake::{self, Agreed},
-    keyring::Keyring,
-    policy::weigh_refusal,
-    proof,
+    codec::{
+        frame::{Ending, Frame, Proof, Resume, Settings, Token},
+        record,
+    },
+    crypto::{
+        handshake::{self, Agreed},
+        keyring::Keyring,
+        proof,
+        rekey::Rekeyer,
+        schedule::conversation_name,
+    },
+    identity::policy::weigh_refusal,
+    listener::registry::Stage,
     quic::Quic,
-    record,
-    rekey::Rekeyer,
-    roster::Stage,
 };
 
 /// What the handshake under way has learnt of the peer.
@@ -56,7 +60,8 @@ impl Session {
         self.phase = Phase::AwaitingProof;
         let Self { config, role, .. } = self;
         let mut keys = Keys::new(*role, Rekeyer::new(*role, agreed, config.options.rekey_after, self.now), ring);
-        keys.liaison = config.policy.liaison(keys.rekeyer.binding(), *role == Role::Client, config.host.as_deref());
+        keys.negotiator =
+            config.policy.negotiator(keys.rekeyer.binding(), *role == Role::Client, config.host.as_deref());
         self.keys = Some(keys);
         if self.role == Role::Server { self.prove(None) } else { Ok(()) }
     }
@@ -80,7 +85,7 @@ impl Session {
             (Frame::Note(note), _) => self.on_note(note),
             (frame @ Frame::Continue { .. }, Phase::AwaitingReady(_)) => self.channels.on_frame(frame, 0, self.now),
             (Frame::Ready { .. }, &Phase::AwaitingReady(claim)) => {
-                if self.seat.as_ref().map_or(Ok(false), |seat| seat.go_live())? {
+                if self.registration.as_ref().map_or(Ok(false), |registration| registration.go_live())? {
                     self.resumption = Some(Resumption::with_claim(claim));
                     self.channels.make_resumable();
                 }
@@ -138,9 +143,9 @@ impl Session {
         self.go_on(&peer)
     }
 
-    /// A client judges its server once more when the liaison has had its say.
+    /// A client judges its server once more when the negotiator has had its say.
     fn judge_again(&mut self) -> Result<()> {
-        let Some(peer) = self.candidate.key.filter(|_| self.has_liaison()) else { return Ok(()) };
+        let Some(peer) = self.candidate.key.filter(|_| self.has_negotiator()) else { return Ok(()) };
         match self.config.policy.admit(&peer, self.config.host.as_deref(), false) {
             Verdict::Trusted(name) => (self.candidate.is_trusted, self.candidate.name) = (true, name),
             Verdict::Unknown(error) | Verdict::Rejected(error) => {
@@ -169,8 +174,8 @@ impl Session {
         let claim = self.their_settings()?.resume;
         let token = claim.map_or(Ok(Token::default()), |_| self.config.entropy.secret().map(|token| *token))?;
         let wish = claim.map(|claim| (conversation_name(client, &claim.conversation), claim));
-        let stage = match self.seat.as_mut().filter(|_| cfg!(feature = "reconnect")) {
-            Some(seat) => seat.enter(wish, token, self.now)?,
+        let stage = match self.registration.as_mut().filter(|_| cfg!(feature = "reconnect")) {
+            Some(registration) => registration.enter(wish, token, self.now)?,
             None => Stage::Starting,
         };
         match (stage, claim) {

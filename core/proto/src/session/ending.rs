@@ -12,10 +12,12 @@ use std::{
 use super::{Phase, Session, State};
 use crate::{
     Error, ErrorKind, Event, EventKind, Result, Role,
+    codec::{
+        frame::{Ending, Frame, Room},
+        queue::ByteQueue,
+    },
+    crypto::handshake,
     error::CONFIRM_HINT,
-    frame::{Ending, Frame, Room},
-    handshake,
-    queue::ByteQueue,
 };
 
 /// How long a close whose messages are all confirmed waits for the peer's answer, which shows that the peer has our
@@ -172,7 +174,7 @@ impl Session {
         }
         self.output = ByteQueue::default();
         self.timers.linger = None;
-        self.seat.take_if(|_| matches!(self.phase, Phase::Ended { .. }));
+        self.registration.take_if(|_| matches!(self.phase, Phase::Ended { .. }));
     }
 
     pub(super) fn on_close(&mut self, ending: Ending) -> Result<()> {
@@ -256,7 +258,7 @@ impl Session {
                     self.end(closed(), true, None);
                 }
             }
-            // A server leaves its last words in the roster. A client tries for a moment to bring its own.
+            // A server leaves its last words in the registry. A client tries for a moment to bring its own.
             (Some(closing), None) if !established && self.channels.owed() == 0 => match self.role {
                 Role::Client if has_token => closing.deadline = closing.deadline.min(self.now + ANSWER_WAIT),
                 _ => self.end(closed(), true, None),
@@ -289,7 +291,7 @@ impl Session {
         if self.role == Role::Client && self.is_resumable() && self.peer_close.is_none() {
             self.channels.spoil_partial(&self.liveness);
         }
-        let may_linger = self.leave_seat();
+        let may_linger = self.leave_registration();
         let (established, mut spoke_last) = (self.is_established(), false);
         // A reconnecting client takes the answer to its last ping as the receipt for its confirmations.
         let owes_receipt = established && clean && self.is_resumable() && self.liveness.owes_pong();

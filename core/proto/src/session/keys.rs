@@ -1,11 +1,9 @@
 //! A session's traffic keys. They seal records on the ordered link, and packets on the datagram link.
 
 use crate::{
-    Liaison, Role,
-    crypto::cipher::Key,
-    keyring::Keyring,
-    record::{Direction, Wear},
-    rekey::Rekeyer,
+    Negotiator, Role,
+    codec::record::{Direction, Wear},
+    crypto::{cipher::Key, keyring::Keyring, rekey::Rekeyer},
 };
 
 pub(super) struct Keys {
@@ -14,14 +12,14 @@ pub(super) struct Keys {
     pub rekeyer: Rekeyer,
     /// The connection's `key_epoch` when this link was made.
     pub first_epoch: u64,
-    pub liaison: Option<Box<dyn Liaison>>,
+    pub negotiator: Option<Box<dyn Negotiator>>,
     ring: Option<Keyring>,
 }
 
 impl Keys {
     pub fn new(role: Role, rekeyer: Rekeyer, ring: Option<Keyring>) -> Self {
         let direction = |sender| Direction::new(ring.is_none().then(|| rekeyer.key(sender)));
-        Self { seal: direction(role), open: direction(role.peer()), rekeyer, first_epoch: 0, liaison: None, ring }
+        Self { seal: direction(role), open: direction(role.peer()), rekeyer, first_epoch: 0, negotiator: None, ring }
     }
 
     /// How much our key has sealed.

@@ -9,9 +9,9 @@ use std::{
 use super::{Session, not_yet};
 use crate::{
     Error, ErrorKind, Flow, Policy, PublicKey, Result, Role,
+    codec::frame::MAX_LABEL,
     crypto::cipher::{Cipher, Key, TAG},
-    frame::MAX_LABEL,
-    policy::check_peer,
+    identity::policy::check_peer,
 };
 
 /// The key of one label in one direction, which is good for as long as the policy allows that flow.
@@ -39,7 +39,7 @@ impl Lease {
     pub fn check(&self) -> Result<()> {
         self.ended.get().cloned().map_or(Ok(()), Err)?;
         check_peer(&*self.policy, &self.peer, self.host.as_deref())?;
-        self.policy.permit(&self.peer, &self.label, self.flow)
+        self.policy.check_access(&self.peer, &self.label, self.flow)
     }
 
     /// Seals into `out`, which is as long as `message` and a tag. The holder never uses a `number` twice.
@@ -70,7 +70,7 @@ impl Session {
         if let Some(error) = ended.get().or_else(|| self.phase.revocation()) {
             return Err(error.clone());
         }
-        self.config.policy.permit(&peer.key, label, flow)?;
+        self.config.policy.check_access(&peer.key, label, flow)?;
         if let Some((.., holder)) = holders.iter().find(|(known, way, _)| (&**known, *way) == (label, flow)) {
             return holder.clone().downcast().map_err(|_| Error::new(ErrorKind::Internal, "a lease has two uses"));
         }

@@ -6,8 +6,8 @@ use super::{Session, ending};
 use crate::{
     ChannelId, ChannelOptions, Confirm, Error, ErrorKind, Flow, Options, ReaderId, Result, Role,
     channels::{End, Parting},
+    codec::frame::Ending,
     error::CONFIRM_HINT,
-    frame::Ending,
 };
 
 impl Session {
@@ -132,7 +132,8 @@ impl Session {
         Ok(())
     }
 
-    /// Whether the channel's first messages went to an earlier listener, or to a connection that this one has forgotten.
+    /// Whether the channel's first messages went to an earlier listener, or to a connection that this one has
+    /// forgotten.
     pub fn starts_midway(&mut self, channel: ChannelId) -> Result<bool> {
         Ok(self.channels.get(channel)?.inbound.starts_midway())
     }

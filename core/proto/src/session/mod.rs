@@ -1,23 +1,27 @@
 //! One end of one connection.
 //!
 //! This file has the state and the calls that concern the whole connection. Beside it: `messages` has the calls on
-//! channels, `link` takes and gives bytes, `packets` does so on the datagram link, `auth` runs the handshake,
-//! `notes` lets the two policies talk, `trust` holds the peer to ours and `permits` its data, `leases` lends keys,
+//! channels, `records` takes and gives bytes, `packets` does so on the datagram link, `auth` runs the handshake,
+//! `notes` lets the two policies talk, `trust` holds the peer to ours and `access` its data, `leases` lends keys,
 //! `reconnect` outlives a link, `redial` says what a client outlives, `ending` closes and fails, `receipt` sees the last
 //! confirmations home, and `timers` keeps time.
 
+mod access;
 mod auth;
+pub(crate) mod backoff;
+mod datagrams;
 mod ending;
 mod keys;
 mod leases;
-mod link;
+pub(crate) mod liveness;
 mod messages;
+pub(crate) mod meter;
 mod notes;
 #[cfg(feature = "udp")]
 mod packets;
-mod permits;
 mod receipt;
 mod reconnect;
+mod records;
 mod redial;
 #[cfg(any(test, feature = "fuzzing"))]
 #[cfg_attr(not(test), allow(unused, reason = "the fuzz targets use only part"))]
@@ -39,18 +43,23 @@ use zeroize::Zeroizing;
 
 use crate::{
     Config, Error, ErrorKind, Event, EventKind, Flow, PublicKey, Result, Role, Stats,
-    budget::Budget,
     channels::Channels,
-    crypto::schedule::Exporter,
-    datagrams::{Datagrams, MAX_DATAGRAM},
+    codec::{
+        frame::{Ending, Resume},
+        queue::ByteQueue,
+    },
+    crypto::{handshake::AwaitingReply, schedule::Exporter},
     event::Events,
-    frame::{Ending, Resume},
-    handshake::AwaitingReply,
-    liveness::Liveness,
-    meter::Meter,
-    queue::ByteQueue,
+    listener::{
+        budget::Budget,
+        registry::{Name, Registration},
+    },
     quic::Quic,
-    roster::{Name, Seat},
+    session::{
+        datagrams::{Datagrams, MAX_DATAGRAM},
+        liveness::Liveness,
+        meter::Meter,
+    },
 };
 
 /// How far along its life a connection is.
@@ -100,10 +109,10 @@ pub struct Session {
     /// Present while the connection can outlive its link.
     resumption: Option<Box<Resumption>>,
     /// Present for a listener's session until the end, and for a stranger's until its link has gone.
-    seat: Option<Seat>,
+    registration: Option<Registration>,
 
     channels: Channels,
-    bars: permits::Bars,
+    denied_flows: access::DeniedFlows,
     /// It goes when the exporter does, and no sooner, or a key would be leased twice.
     leases: Option<Box<leases::Leases>>,
     datagrams: Datagrams,
@@ -121,7 +130,7 @@ pub struct Session {
 
     /// Present on the datagram link.
     quic: Option<Box<Quic>>,
-    buffers: link::Buffers,
+    buffers: records::Buffers,
     output: ByteQueue,
     timers: timers::Timers,
     /// The latest time that any call has given.
@@ -146,7 +155,7 @@ enum Phase {
     AwaitingHello,
     AwaitingReply(AwaitingReply),
     AwaitingProof,
-    /// The peer's key is proved, and the liaison has yet to finish.
+    /// The peer's key is proved, and the negotiator has yet to finish.
     Vetting,
     /// The application is deciding about the peer's key, which the policy doesn't know for this reason.
     Asking(Error),
@@ -200,9 +209,14 @@ impl Session {
     }
 
     /// A listener's end, whose `connect_timeout` runs from `now`.
-    pub(crate) fn for_listener(config: Config, budget: Budget, seat: Seat, now: Instant) -> Result<Self> {
+    pub(crate) fn for_listener(
+        config: Config,
+        budget: Budget,
+        registration: Registration,
+        now: Instant,
+    ) -> Result<Self> {
         let mut session = Self::new(config, Role::Server, Some(budget), now)?;
-        session.seat = Some(seat);
+        session.registration = Some(registration);
         session.start_handshake_timer();
         Ok(session)
     }
@@ -216,9 +230,9 @@ impl Session {
             candidate: Default::default(),
             peer: None,
             resumption: None,
-            seat: None,
+            registration: None,
             channels: Channels::new(role, budget, now),
-            bars: permits::Bars::default(),
+            denied_flows: access::DeniedFlows::default(),
             leases: None,
             datagrams: Datagrams::default(),
             liveness: Liveness::new(&config, now),
@@ -230,7 +244,7 @@ impl Session {
             peer_close: None,
             heard_close: false,
             quic: None,
-            buffers: link::Buffers::default(),
+            buffers: records::Buffers::default(),
             output: ByteQueue::default(),
             timers: timers::Timers::default(),
             now,
@@ -341,7 +355,7 @@ impl Session {
         match (self.poll_connected()?, &self.peer) {
             (Poll::Ready(()), Some(peer)) => {
                 // Two ends that may say anything to each other on the main channel could share any key there.
-                self.permit_both(permits::MAIN).or_else(|_| self.permit_both(label))?;
+                self.check_access_both_ways(access::MAIN).or_else(|_| self.check_access_both_ways(label))?;
                 peer.exporter.export(label, context, length)
             }
             _ => Err(not_yet()),

@@ -1,20 +1,20 @@
-//! Carrying a liaison's notes, which hold up the handshake and go ahead of all other frames.
+//! Carrying a negotiator's notes, which hold up the handshake and go ahead of all other frames.
 
 use super::{Phase, Session};
-use crate::{PublicKey, Result, Vetting, frame::Frame};
+use crate::{PublicKey, Result, Vetting, codec::frame::Frame};
 
 /// How far notes are sealed ahead of the link.
 const AHEAD: usize = 64 << 10;
 
 impl Session {
     #[inline]
-    pub(super) fn has_liaison(&self) -> bool {
-        self.keys.as_ref().is_some_and(|keys| keys.liaison.is_some())
+    pub(super) fn has_negotiator(&self) -> bool {
+        self.keys.as_ref().is_some_and(|keys| keys.negotiator.is_some())
     }
 
     pub(super) fn on_note(&mut self, note: &[u8]) -> Result<()> {
-        let Some(liaison) = self.keys.as_mut().and_then(|keys| keys.liaison.as_mut()) else { return Ok(()) };
-        liaison.hear(note)?;
+        let Some(negotiator) = self.keys.as_mut().and_then(|keys| keys.negotiator.as_mut()) else { return Ok(()) };
+        negotiator.hear(note)?;
         match self.phase {
             Phase::Vetting => self.judge(),
             // What follows this note is judged by what it said.
@@ -37,25 +37,25 @@ impl Session {
 
     pub(super) fn vet(&mut self, peer: &PublicKey) -> Result<Vetting> {
         loop {
-            let Some(liaison) = self.keys.as_mut().and_then(|keys| keys.liaison.as_mut()) else {
+            let Some(negotiator) = self.keys.as_mut().and_then(|keys| keys.negotiator.as_mut()) else {
                 return Ok(Vetting::Ready);
             };
-            match liaison.vet(peer)? {
+            match negotiator.vet(peer)? {
                 Vetting::Waiting if self.output.len() < AHEAD && self.seal_note()? => {}
                 vetting => return Ok(vetting),
             }
         }
     }
 
-    /// The peer hears what the liaison would have it know of why we are leaving.
+    /// The peer hears what the negotiator would have it know of why we are leaving.
     pub(super) fn say_last_notes(&mut self) {
         let limit = self.output.len() + AHEAD;
         while self.output.len() < limit && self.seal_note().is_ok_and(|sealed| sealed) {}
     }
 
     pub(super) fn seal_note(&mut self) -> Result<bool> {
-        let liaison = self.keys.as_mut().and_then(|keys| keys.liaison.as_mut());
-        let Some(note) = liaison.and_then(|liaison| liaison.speak()) else { return Ok(false) };
+        let negotiator = self.keys.as_mut().and_then(|keys| keys.negotiator.as_mut());
+        let Some(note) = negotiator.and_then(|negotiator| negotiator.speak()) else { return Ok(false) };
         self.seal_frames([Frame::Note(&note)]).map(|()| true)
     }
 }

@@ -5,17 +5,21 @@ use std::time::Instant;
 use super::{Phase, Session, State};
 use crate::{
     Config, Event, EventKind, Packet, Result, Route,
-    budget::Budget,
-    frame::Frame,
+    codec::{frame::Frame, wire::Reader},
+    listener::{budget::Budget, registry::Registration},
     quic::{DATAGRAM_BUFFER, Line, News, Quic},
-    roster::Seat,
-    wire::Reader,
 };
 
 impl Session {
     /// A listener's end of a connection that has just arrived.
-    pub(crate) fn for_port(config: Config, budget: Budget, seat: Seat, line: Box<Line>, now: Instant) -> Result<Self> {
-        let mut session = Self::for_listener(config, budget, seat, now)?;
+    pub(crate) fn for_port(
+        config: Config,
+        budget: Budget,
+        registration: Registration,
+        line: Box<Line>,
+        now: Instant,
+    ) -> Result<Self> {
+        let mut session = Self::for_listener(config, budget, registration, now)?;
         session.start_packets(Quic::accepted(line));
         Ok(session)
     }
@@ -96,7 +100,7 @@ impl Session {
                 News::Stream(bytes) => self.take_records(&bytes),
                 News::Datagram(bytes) => self.on_unreliable(&bytes),
                 News::Roamed(address) => {
-                    let address = Some(crate::gate::udp_address(address));
+                    let address = Some(crate::listener::gate::udp_address(address));
                     self.events.push(Event { address, ..Event::new(EventKind::Roamed, self.peer().copied()) });
                     Ok(())
                 }

@@ -5,7 +5,7 @@ use std::{mem, time::Instant};
 use super::{Phase, Session, State, messages::check_length, receipt::Receipt, redial::Attempts};
 use crate::{
     Config, Error, ErrorKind, Event, EventKind, Result, Role,
-    frame::{Ending, Frame, Resume, Room, Token},
+    codec::frame::{Ending, Frame, Resume, Room, Token},
 };
 
 /// What a driver must do with its socket, beside moving bytes.
@@ -89,7 +89,7 @@ impl Session {
     /// gives true the driver moves the newcomer's socket here, in place of any other. The newcomer is finished.
     pub fn resume(&mut self, now: Instant, newcomer: &mut Self) -> bool {
         self.advance(now);
-        let ticket = self.seat.as_ref().map(|seat| seat.ticket).filter(|_| self.is_resumable());
+        let ticket = self.registration.as_ref().map(|registration| registration.ticket).filter(|_| self.is_resumable());
         let Some(ticket) = ticket.filter(|&ticket| newcomer.joins() == Some(ticket)) else {
             newcomer.link_ended(None);
             return false;
@@ -105,7 +105,7 @@ impl Session {
         self.counts.bytes_received += newcomer.counts.bytes_received;
         newcomer.link_ended(None);
         self.quic.iter_mut().for_each(|quic| quic.retag(ticket));
-        self.seat.iter_mut().for_each(|seat| seat.release());
+        self.registration.iter_mut().for_each(|registration| registration.release());
 
         let claim = self.resumption().map(|resumption| {
             resumption.order = None;
@@ -196,7 +196,7 @@ impl Session {
         }
         let is_client = self.role == Role::Client;
         let has_work = !self.is_done_sending() || (is_client && self.has_token());
-        if !has_work || !(is_client || self.hold_seat()) {
+        if !has_work || !(is_client || self.hold_registration()) {
             return false;
         }
         let (until, trouble) = match self.role {
@@ -265,13 +265,13 @@ impl Session {
     }
 
     /// Checks that a listener can still keep this connection for its client.
-    pub(super) fn check_seat(&mut self) {
+    pub(super) fn check_registration(&mut self) {
         if !self.is_resumable() {
             return;
         }
-        if let Some(Err(error)) = self.seat.as_ref().map(|seat| seat.check()) {
+        if let Some(Err(error)) = self.registration.as_ref().map(|registration| registration.check()) {
             self.give_up(error);
-        } else if self.role == Role::Server && matches!(self.phase, Phase::Away { .. }) && !self.hold_seat() {
+        } else if self.role == Role::Server && matches!(self.phase, Phase::Away { .. }) && !self.hold_registration() {
             self.forget_client("the listener has closed, or has no more memory for absent clients");
         }
     }
@@ -307,13 +307,15 @@ impl Session {
         self.resumption.as_ref().is_some_and(|resumption| resumption.invitation.is_some())
     }
 
-    /// Gives up a listener's seat, and gives whether the link may stay for its last words. After a close, the client
-    /// may still come back to hear how that went.
-    pub(super) fn leave_seat(&mut self) -> bool {
-        let Some(mut seat) = self.seat.take().filter(|_| cfg!(feature = "reconnect")) else { return true };
+    /// Gives up a listener's registration, and gives whether the link may stay for its last words. After a close, the
+    /// client may still come back to hear how that went.
+    pub(super) fn leave_registration(&mut self) -> bool {
+        let Some(mut registration) = self.registration.take().filter(|_| cfg!(feature = "reconnect")) else {
+            return true;
+        };
         if self.peer.is_none() {
-            self.seat = seat.linger().then_some(seat);
-            return self.seat.is_some();
+            self.registration = registration.linger().then_some(registration);
+            return self.registration.is_some();
         }
         // A client whose own close was cut short is simply forgotten, so that it starts afresh and sends the rest.
         let is_complete = self.closing.is_some() || self.channels.all(|channel| channel.is_drained());
@@ -327,7 +329,7 @@ impl Session {
                 (ending.code, ending.reason) = (1, "some of its messages were never delivered".into());
             }
             room.put(Frame::Close(ending));
-            seat.leave(frames, self.now);
+            registration.leave(frames, self.now);
         }
         true
     }
@@ -349,8 +351,8 @@ impl Session {
         self.give_up(Error::new(ErrorKind::Truncated, format!("the link was lost, and {why}")));
     }
 
-    fn hold_seat(&mut self) -> bool {
-        self.seat.as_mut().is_some_and(|seat| seat.hold(self.channels.held()))
+    fn hold_registration(&mut self) -> bool {
+        self.registration.as_mut().is_some_and(|registration| registration.hold(self.channels.held()))
     }
 
     fn drop_link(&mut self) {

@@ -1,7 +1,7 @@
 //! What a reconnecting client outlives, when it dials again, and what it tells a person meanwhile.
 //!
-//! Without `keep_trying`, two parties may end such a client: its own program, and a server that has proved a trusted key.
-//! Whatever else answers at the address is passing trouble. With `keep_trying` only the program may.
+//! Without `keep_trying`, two parties may end such a client: its own program, and a server that has proved a trusted
+//! key. Whatever else answers at the address is passing trouble. With `keep_trying` only the program may.
 
 use std::{
     collections::VecDeque,
@@ -9,7 +9,7 @@ use std::{
 };
 
 use super::Session;
-use crate::{Config, Error, ErrorKind, PublicKey, backoff};
+use crate::{Config, Error, ErrorKind, PublicKey, session::backoff};
 
 /// A link that lasts this long counts as a success even if it carries nothing.
 const SOUND_LINK: Duration = Duration::from_secs(5);

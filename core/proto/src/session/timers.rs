@@ -6,7 +6,7 @@ use std::{
 };
 
 use super::{Phase, Session, ending::Linger};
-use crate::{Error, ErrorKind, Result, Role, earliest, rekey};
+use crate::{Error, ErrorKind, Result, Role, crypto::rekey, earliest};
 
 /// How long an acknowledgement waits for a record to ride in.
 const ACK_DELAY: Duration = Duration::from_millis(10);
@@ -17,7 +17,7 @@ const TRUST_PERIOD: Duration = Duration::from_millis(1300);
 const TRUST_SLACK: Duration = Duration::from_millis(1100);
 const TRUST_RECHECK: Duration = Duration::from_millis(100);
 
-/// How often it is asked about a key that the application is deciding on, or whose liaison is waiting.
+/// How often it is asked about a key that the application is deciding on, or whose negotiator is waiting.
 const ASK_PERIOD: Duration = Duration::from_millis(50);
 
 /// The quiet after which buffers are given back.
@@ -40,7 +40,8 @@ impl Session {
     }
 
     /// Gives a listener's session a way to say that its deadline has come forward, because another session has freed
-    /// memory that it waits for. `waker` is called under that one's lock. Without it, the session asks from time to time.
+    /// memory that it waits for. `waker` is called under that one's lock. Without it, the session asks from time to
+    /// time.
     pub fn set_waker(&mut self, waker: Waker) {
         if let Some(budget) = self.channels.budget() {
             budget.set_waker(waker);
@@ -190,7 +191,7 @@ impl Session {
             if self.config.policy.is_changing() {
                 [self.timers.trust, self.timers.trust_early] = [Some(self.now + TRUST_RECHECK); 2];
             }
-            self.check_seat();
+            self.check_registration();
         }
         Ok(())
     }

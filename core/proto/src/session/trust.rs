@@ -1,7 +1,7 @@
 //! Holding a peer that has been admitted to the policy, for as long as anything of its is left.
 
 use super::{Phase, Session};
-use crate::{Error, PublicKey, Result, Role, frame::Token, policy::check_peer};
+use crate::{Error, PublicKey, Result, Role, codec::frame::Token, identity::policy::check_peer};
 
 impl Session {
     /// Asks the policy about the peer and about all that is open.
@@ -9,7 +9,8 @@ impl Session {
         self.check_trust().inspect_err(|_| self.say_last_notes()).map(|()| self.review())
     }
 
-    /// Fails if the peer may not stay. A client that has parted from that server, and may find another, just disowns it.
+    /// Fails if the peer may not stay. A client that has parted from that server, and may find another, just disowns
+    /// it.
     pub(super) fn check_trust(&mut self) -> Result<()> {
         let Some(peer) = self.peer().copied() else { return Ok(()) };
         let Err(error) = check_peer(&*self.config.policy, &peer, self.config.host.as_deref()) else { return Ok(()) };
@@ -25,7 +26,7 @@ impl Session {
     pub(super) fn disown_server(&mut self, error: &Error) {
         self.channels.drop_unread();
         self.datagrams.discard_incoming();
-        self.bars = Default::default();
+        self.denied_flows = Default::default();
         if let Some(leases) = &self.leases {
             leases.end(error);
         }

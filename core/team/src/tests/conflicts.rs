@@ -77,7 +77,7 @@ fn edits_that_agree_all_stand() {
     let (team, lost) =
         merged(&History::staffed(), &format!("op: {both}; grant z y read"), &format!("op2: {both}; grant a y write"));
     assert!(lost.is_empty());
-    team.roster().permit(&key("a"), &key("z"), "y").unwrap();
+    team.roster().check_access(&key("a"), &key("z"), "y").unwrap();
 }
 
 #[test]

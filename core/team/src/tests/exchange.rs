@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use hushwire_proto::{Liaison, MAX_NOTE, Vetting};
+use hushwire_proto::{MAX_NOTE, Negotiator, Vetting};
 
 use super::*;
 use crate::history::MAX_DANGLING;

@@ -125,13 +125,13 @@ fn data_needs_write_at_the_sender_and_read_at_the_receiver() {
     for (sender, writes) in [("", false), ("read", false), ("write", true), ("both", true)] {
         for (receiver, reads) in [("", false), ("read", true), ("write", false), ("both", true)] {
             let team = grant(grant(base.copy(), "a", sender), "b", receiver);
-            assert_eq!(team.roster().permit(&key("a"), &key("b"), "x").is_ok(), writes && reads);
+            assert_eq!(team.roster().check_access(&key("a"), &key("b"), "x").is_ok(), writes && reads);
         }
     }
     let team = History::staffed();
     for other in ["a", "owner", "admin", "op", "stranger"] {
-        assert!(team.roster().permit(&key("a"), &key(other), "x").is_err());
-        assert!(team.roster().permit(&key(other), &key("a"), "x").is_err());
+        assert!(team.roster().check_access(&key("a"), &key(other), "x").is_err());
+        assert!(team.roster().check_access(&key(other), &key("a"), "x").is_err());
     }
 }
 

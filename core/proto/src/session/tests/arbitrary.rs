@@ -6,12 +6,19 @@ use super::{
     *,
 };
 use crate::{
-    crypto::{cipher::Cipher, exchange::Kem, schedule::Epoch},
-    frame::{Frame, Settings},
-    handshake::Agreed,
-    rekey::Rekeyer,
+    codec::{
+        frame::{Frame, Settings},
+        record,
+        wire::{Put, Reader},
+    },
+    crypto::{
+        cipher::Cipher,
+        exchange::Kem,
+        handshake::{self, Agreed},
+        rekey::Rekeyer,
+        schedule::Epoch,
+    },
     session::{Keys, Phase, auth::Candidate},
-    wire::{Put, Reader},
 };
 
 /// Turns input into choices. Once it is spent, every choice is 0.

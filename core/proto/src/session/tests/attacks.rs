@@ -2,12 +2,15 @@
 
 use super::*;
 use crate::{
+    codec::{
+        frame::{Exchange, Finish, Frame, Proof, Settings},
+        record::{self, Direction},
+    },
     crypto::{
         cipher::{Cipher, Key},
         exchange::{KEM_KEY, Kem, Share},
+        handshake, proof,
     },
-    frame::{Exchange, Finish, Frame, Proof, Settings},
-    record::{self, Direction},
 };
 
 const UP: [&[u8]; 3] = [b"first", b"", b"after the rekey"];

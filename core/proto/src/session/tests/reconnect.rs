@@ -6,7 +6,7 @@ use super::{
     site::{Listener, Site},
     *,
 };
-use crate::frame::Frame;
+use crate::codec::frame::Frame;
 
 pub fn send(session: &mut Session, channel: ChannelId, messages: &[&str]) {
     ready(session.send_many(channel, messages));

@@ -1,4 +1,4 @@
-//! The frozen wire vectors, which another implementation made. `ci/independent/README.md` has their format.
+//! The frozen wire vectors, which another implementation made. `ci/tests/independent/README.md` has their format.
 
 use serde_json::{Value, json};
 
@@ -37,7 +37,7 @@ fn hex(bytes: &[u8]) -> String {
 }
 
 fn vectors() -> Vec<Value> {
-    serde_json::from_str(include_str!("../../../../../ci/independent/vectors.json")).unwrap()
+    serde_json::from_str(include_str!("../../../../../ci/tests/independent/vectors.json")).unwrap()
 }
 
 fn replay(vector: &Value) -> Session {
@@ -86,7 +86,7 @@ fn the_frozen_detached_message_opens() {
     ONLY.set(1);
     let mut client = replay(&vectors()[0]);
     ONLY.set(u64::MAX);
-    let (header, rest) = include_bytes!("../../../../net/tests/frozen/reading.detached").split_at(8);
+    let (header, rest) = include_bytes!("../../../../hushwire/tests/frozen/reading.detached").split_at(8);
     let ((text, tag), mut plain) = (rest.split_last_chunk().unwrap(), [0; 4]);
     assert!(client.lease("radio", Flow::In, |lease| lease).unwrap().open(300, header, text, tag, &mut plain));
     assert_eq!(&plain, b"21.5");

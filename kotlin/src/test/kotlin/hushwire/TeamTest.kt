@@ -122,7 +122,7 @@ class TeamFileTest {
 
     @Test
     fun `the frozen sample opens`() {
-        val sample = "../core/net/tests/frozen/home.team"
+        val sample = "../core/hushwire/tests/frozen/home.team"
         val team = Team.open(File(sample).copyTo(folder.resolve("home.team")).path)
         assertEquals(File("$sample.log").readLines(), team.log().map { "$it" })
         assertEquals("tcp://logger:7411" to mapOf("main" to READ), team.member("logger").run { address to labels })

@@ -20,7 +20,7 @@ import kotlinx.coroutines.flow.toList
 import kotlinx.coroutines.runBlocking
 import kotlin.time.Duration.Companion.seconds
 
-/** Makes the calls that it is told to, as `ci/interop/README.md` describes. */
+/** Makes the calls that it is told to, as `ci/tests/interop/README.md` describes. */
 private class Peer {
     private var listener: Listener? = null
     private lateinit var connection: Connection

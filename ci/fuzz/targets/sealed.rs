@@ -1,7 +1,0 @@
-#![no_main]
-
-#[allow(dead_code)]
-#[path = "../../../core/net/tests/support/parsers.rs"]
-mod parsers;
-
-libfuzzer_sys::fuzz_target!(|input: &[u8]| parsers::sealed(input));

@@ -1,0 +1,11 @@
+//! What a Rust program calls.
+
+#[cfg(feature = "sockets")]
+pub mod aio;
+#[cfg(feature = "sockets")]
+pub mod connection;
+#[cfg(feature = "sockets")]
+pub mod listener;
+pub mod reader;
+pub mod session;
+pub mod stream;

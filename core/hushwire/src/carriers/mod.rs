@@ -1,0 +1,4 @@
+//! x
+
+pub mod address;
+pub mod socket_file;

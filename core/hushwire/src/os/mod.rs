@@ -1,0 +1,6 @@
+//! x
+
+#[cfg(feature = "files")]
+pub mod files;
+pub mod fork;
+pub mod heap;
