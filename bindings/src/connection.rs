@@ -124,8 +124,8 @@ impl Connection {
     /// session, the caller changes the socket first.
     pub fn rebind(&self) -> Result<()> {
         #[cfg(feature = "sockets")]
-        if let Some(link) = self.endpoint.link() {
-            return guard(|| link.rebind());
+        if let Some(driven) = self.endpoint.driven() {
+            return guard(|| driven.rebind());
         }
         self.endpoint.call(Sending::Control, |session| {
             session.rebind();
@@ -182,27 +182,39 @@ impl Connection {
     /// is confirmed.
     pub fn closed(&self, wait: Wait) -> Result<Poll<()>> {
         #[cfg(feature = "sockets")]
-        if let Some(link) = self.endpoint.link() {
+        if let Some(driven) = self.endpoint.driven() {
             let outcome = self.endpoint.wait(Sending::Nothing, wait, hushwire::internal::Driven::closed);
             if outcome.as_ref().is_err_and(|error| error.unconfirmed() > 0) {
-                link.mark_reported();
+                driven.mark_reported();
             }
             return outcome;
         }
         self.endpoint.wait(Sending::Nothing, wait, |session| session.poll_closed())
     }
 
+    /// Names this connection in the turns of its [`EventLoop`](crate::EventLoop).
+    #[cfg(feature = "sockets")]
+    pub fn token(&self) -> usize {
+        self.endpoint.driven().map_or(usize::MAX, |driven| driven.token())
+    }
+
+    /// Has `waker` woken now and by every change, in place of any that was given before.
+    #[cfg(feature = "sockets")]
+    pub fn wake_always(&self, waker: Option<std::task::Waker>) -> Result<()> {
+        guard(|| self.endpoint.driven().map_or(Ok(()), |driven| driven.wake_always(waker)))
+    }
+
     /// Counts the changes that may let a pending call go on. Read it before the call, and give it to `changed`.
     #[cfg(feature = "sockets")]
     pub fn version(&self) -> u64 {
-        self.endpoint.link().and_then(|link| link.version().ok()).unwrap_or(0)
+        self.endpoint.driven().and_then(|driven| driven.version().ok()).unwrap_or(0)
     }
 
     /// Completes once there has been a change since `version`, or a [`wake`](Self::wake).
     #[cfg(feature = "sockets")]
     pub async fn changed(&self, version: u64) {
-        if let Some(link) = self.endpoint.link() {
-            std::future::poll_fn(|cx| link.poll_changed(version, cx.waker())).await;
+        if let Some(driven) = self.endpoint.driven() {
+            std::future::poll_fn(|cx| driven.poll_changed(version, cx.waker())).await;
         }
     }
 

@@ -79,7 +79,7 @@ impl Endpoint {
                 }))
             }
             #[cfg(feature = "sockets")]
-            Self::Socket(link) => link.call(_sending, call)?,
+            Self::Socket(driven) => driven.call(_sending, call)?,
         })
     }
 
@@ -94,9 +94,9 @@ impl Endpoint {
         match self {
             Self::Bare(..) => self.call(sending, |session| Ok(step(session)?)),
             #[cfg(feature = "sockets")]
-            Self::Socket(link) => guard(|| match _wait.blocking() {
-                Some(timeout) => Ok(link.block(sending, timeout, step)?.map_or(Poll::Pending, Poll::Ready)),
-                None => Ok(link.poll(sending, None, step)?),
+            Self::Socket(driven) => guard(|| match _wait.blocking() {
+                Some(timeout) => Ok(driven.block(sending, timeout, step)?.map_or(Poll::Pending, Poll::Ready)),
+                None => Ok(driven.poll(sending, None, step)?),
             }),
         }
     }
@@ -122,10 +122,10 @@ impl Endpoint {
     }
 
     #[cfg(feature = "sockets")]
-    pub fn link(&self) -> Option<&Driven> {
+    pub fn driven(&self) -> Option<&Driven> {
         match self {
             Self::Bare(..) => None,
-            Self::Socket(link) => Some(link),
+            Self::Socket(driven) => Some(driven),
         }
     }
 }
@@ -134,8 +134,8 @@ impl Endpoint {
 #[cfg(feature = "sockets")]
 impl Drop for Endpoint {
     fn drop(&mut self) {
-        if let Some(link) = self.link() {
-            let _ = catch_unwind(AssertUnwindSafe(|| link.leave("the connection was dropped unclosed")));
+        if let Some(driven) = self.driven() {
+            let _ = catch_unwind(AssertUnwindSafe(|| driven.leave("the connection was dropped unclosed")));
         }
     }
 }

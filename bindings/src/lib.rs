@@ -10,12 +10,13 @@
 //! | --- | --- | --- |
 //! | blocking Python, C | Rust's, on their thread | [`connect`], [`listen`], with [`Wait::For`] or [`Wait::Forever`] |
 //! | Swift, Kotlin | Rust's, in the background | [`dial`], [`listen`], with [`Wait::No`] and `changed` |
-//! | asyncio, Node | their own event loop | [`Session::dialling`], [`Gate`], [`Address`] |
+//! | asyncio, Node | Rust's, turned by their loop | [`EventLoop`], with [`Wait::No`] |
 
 mod channel;
 mod connection;
 mod endpoint;
-mod gate;
+#[cfg(feature = "sockets")]
+mod event_loop;
 #[cfg(feature = "sockets")]
 mod listener;
 mod options;
@@ -26,11 +27,10 @@ pub use connection::Connection;
 #[cfg(feature = "sockets")]
 pub use connection::{connect, dial};
 pub use endpoint::{Wait, guard};
-pub use gate::{Admission, Gate};
-#[cfg(feature = "udp")]
-pub use gate::{Packet, Sorted};
 #[cfg(feature = "sockets")]
-pub use hushwire::internal::{close_all, interruptible, off_thread};
+pub use event_loop::EventLoop;
+#[cfg(feature = "sockets")]
+pub use hushwire::internal::{ReadyQueue, Subscription, Turn, close_all, interruptible, off_thread};
 #[cfg(feature = "files")]
 pub use hushwire::load_public_key;
 #[cfg(feature = "team")]
@@ -38,10 +38,7 @@ pub use hushwire::{Access, LogEntry, Member, Role, Team, internal::Syncing};
 pub use hushwire::{
     ChannelOptions, Error, ErrorKind, Event, EventKind, Identity, ListenerStats, PublicKey, Result, State, Stats,
     Trust, TrustedKey, VERSION,
-    internal::{
-        Address, Order, Place, Progress, ReaderId, SHUTTING_DOWN, SocketFile, send_warnings_to, this_thread, timed_out,
-        warn, would_block,
-    },
+    internal::{Address, Order, ReaderId, send_warnings_to, this_thread, timed_out, warn, would_block},
 };
 #[cfg(feature = "seal")]
 pub use hushwire::{

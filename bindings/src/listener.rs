@@ -1,8 +1,13 @@
 //! A listener that Rust drives.
 
-use std::{future::poll_fn, sync::Arc, task::Poll};
+use std::{
+    future::poll_fn,
+    sync::Arc,
+    task::{Poll, Waker},
+    time::Duration,
+};
 
-use hushwire::internal::{Acceptor, Queue, timed_out};
+use hushwire::internal::{self, Acceptor, Queue, timed_out};
 
 use crate::{
     Connection, Event, Identity, ListenerStats, Options, Result, Trust, Wait, endpoint::Endpoint, guard,
@@ -11,11 +16,11 @@ use crate::{
 
 /// Starts to listen.
 pub fn listen(address: &str, identity: &Identity, trust: &Trust, options: &Options) -> Result<Listener> {
-    guard(|| Acceptor::bind(address, options.config(Some(identity), trust)?).map(Listener))
+    guard(|| internal::listen(address, options.config(Some(identity), trust)?).map(Listener))
 }
 
 /// Hands out authenticated connections. Dropping it is [`close`](Self::close).
-pub struct Listener(Arc<Acceptor>);
+pub struct Listener(pub(crate) Arc<Acceptor>);
 
 impl Listener {
     /// Where it listens, as a URL with the real port.
@@ -54,6 +59,21 @@ impl Listener {
     /// seconds.
     pub fn start_shutdown(&self, retry_after: f64) -> Result<()> {
         guard(|| self.0.shut_down(seconds("retry_after", retry_after)?))
+    }
+
+    /// [`start_shutdown`](Self::start_shutdown) for a program that is exiting, with the reason that its clients get.
+    pub fn start_leave(&self, reason: &str) -> Result<()> {
+        guard(|| self.0.shut_down_because(reason, Duration::ZERO))
+    }
+
+    /// Names this listener in the turns of its [`EventLoop`](crate::EventLoop).
+    pub fn token(&self) -> usize {
+        self.0.token()
+    }
+
+    /// Has `waker` woken now and by every change, in place of any that was given before.
+    pub fn wake_always(&self, waker: Option<Waker>) -> Result<()> {
+        guard(|| self.0.wake_always(waker))
     }
 
     /// Ready once the listener is closed and all its connections have ended, which after `start_shutdown` takes at most

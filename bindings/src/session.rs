@@ -27,7 +27,7 @@ impl Session {
         guard(|| internal::Session::server(options.config(Some(identity), trust)?, now()).map(Self::new))
     }
 
-    /// A client for an event loop's `connect`, and where to dial. `target` is an address, or the name of a team's
+    /// A client for a host whose sockets Rust can't have, such as a browser, and where to dial. `target` is an address, or the name of a team's
     /// member. Make it before opening the socket: its timer covers that too.
     pub fn dialling(
         target: &str,
@@ -41,7 +41,7 @@ impl Session {
         })
     }
 
-    pub(crate) fn new(session: internal::Session) -> Self {
+    fn new(session: internal::Session) -> Self {
         Self(Connection::new(Endpoint::Bare(Box::new(Mutex::new(session)), Process::current())))
     }
 
@@ -78,21 +78,6 @@ impl Session {
         self.drive(|session| check_room(session, buffer.len()).map(|()| session.transmit_into(now(), buffer)))?
     }
 
-    /// The bytes that `send` has accepted and that have not left yet.
-    #[inline]
-    pub fn queued(&self) -> Result<u64> {
-        self.look(internal::Session::queued)
-    }
-
-    /// For a session from a UDP [`Gate`](crate::Gate): the next packet, and where it goes.
-    #[cfg(feature = "udp")]
-    pub fn outgoing_to(&self) -> Result<Option<(Vec<u8>, std::net::SocketAddr)>> {
-        self.drive(|session| {
-            let packet = drain(session, usize::MAX);
-            session.route().filter(|_| !packet.is_empty()).map(|route| (packet, route.to))
-        })
-    }
-
     /// How long until `tick` is due. Any call can change it.
     pub fn timeout(&self) -> Result<Option<Duration>> {
         self.look(|session| session.deadline().map(|deadline| deadline.saturating_duration_since(now())))
@@ -103,30 +88,18 @@ impl Session {
         self.drive(|session| session.tick(now()))
     }
 
-    /// With `reconnect`, what an event loop must now do with its socket. Ask before each `outgoing`, and again after
-    /// the last, until there is none. A listener's sessions give orders too, but never `Dial`.
+    /// With `reconnect`, what the host must now do with its socket. Ask before each `outgoing`, and again after the
+    /// last, until there is none.
     pub fn next_order(&self) -> Option<Order> {
         self.drive(internal::Session::next_order).ok()?
     }
 
-    /// Takes over the link of `newcomer`, for which the gate gave `Progress::Resumes` with this session's ticket.
-    ///
-    /// If this gives true, the driver drops this session's old socket, and carries on with the newcomer's socket and
-    /// any bytes that it had yet to write there. On UDP the gate now sorts that client's packets to this ticket. Either
-    /// way the newcomer is finished.
-    pub fn resume(&self, newcomer: &Self) -> Result<bool> {
-        if std::sync::Arc::ptr_eq(&self.endpoint, &newcomer.endpoint) {
-            return Ok(false);
-        }
-        newcomer.drive(|newcomer| self.drive(|session| session.resume(now(), newcomer)))?
-    }
-
-    /// Whether an event loop should now close the socket, once it has written what it was given.
+    /// Whether the host should now close the socket, once it has written what it was given.
     pub fn is_finished(&self) -> bool {
         self.look(internal::Session::is_finished).unwrap_or(true)
     }
 
-    pub(crate) fn drive<T>(&self, call: impl FnOnce(&mut internal::Session) -> T) -> Result<T> {
+    fn drive<T>(&self, call: impl FnOnce(&mut internal::Session) -> T) -> Result<T> {
         self.endpoint.call(Sending::Nothing, |session| Ok(call(session)))
     }
 }

@@ -1,11 +1,12 @@
 import type { Duplex } from "node:stream";
 import * as check from "./arguments.js";
+import { expectTurn } from "./driver.js";
 import { ChannelStream, CLOSE_AFTER_FAILURE } from "./duplex.js";
 import { cancelled } from "./errors.js";
+import { Messenger } from "./messenger.js";
 import type * as native from "./native.js";
 import { type WaitOptions, waitOptions } from "./options.js";
 import { rest } from "./pace.js";
-import { Port } from "./port.js";
 import type { Lease } from "./unattended.js";
 import { iterationStep, iterator, Line } from "./waiting.js";
 
@@ -14,10 +15,10 @@ const RESOLVED = Promise.resolve();
 /** Names the method, which is not for users, that queues the sends that wait for room, because the end is next. */
 const QUEUE_WAITING_SENDS: unique symbol = Symbol("queueWaitingSends");
 
-/** Whole messages, in order, in both directions: what a {@link Channel} and a connection have in common. */
+/** Whole messages, in order, in both directions: what a {@endpoint Channel} and a connection have in common. */
 export abstract class Messages implements AsyncIterable<Buffer> {
   readonly #lease: Lease;
-  readonly #port: Port;
+  readonly #messenger: Messenger;
   readonly #senders = new Line();
   readonly #receivers = new Line();
   /** A message has been taken, and the caller that it is for has yet to run. */
@@ -27,7 +28,7 @@ export abstract class Messages implements AsyncIterable<Buffer> {
   };
   /** The iterator that asked for a message last. */
   #lastIterator: unknown;
-  readonly #take = (): Buffer | null | undefined => this.#port.recv();
+  readonly #take = (): Buffer | null | undefined => this.#messenger.recv();
 
   /** The label that the channel was opened with. The main channel's is empty. */
   readonly label: string;
@@ -35,7 +36,7 @@ export abstract class Messages implements AsyncIterable<Buffer> {
   /** @internal */
   constructor(lease: Lease, handle: native.Channel) {
     this.#lease = lease;
-    this.#port = new Port(handle);
+    this.#messenger = new Messenger(handle);
     this.label = handle.label();
   }
 
@@ -44,12 +45,12 @@ export abstract class Messages implements AsyncIterable<Buffer> {
    * two callers have received at the same time, since it can't tell which of them is asking.
    */
   get messageId(): string | null {
-    return this.#port.handle.messageId();
+    return this.#messenger.handle.messageId();
   }
 
   /** Whether a reconnecting client gave this channel's first messages to an earlier listener or connection. */
   get startsMidway(): boolean {
-    return this.#port.handle.startsMidway();
+    return this.#messenger.handle.startsMidway();
   }
 
   /**
@@ -59,10 +60,10 @@ export abstract class Messages implements AsyncIterable<Buffer> {
   send(message: check.Message, options?: WaitOptions): Promise<void> {
     try {
       const limits = start(options);
-      if (!this.#senders.isEmpty || !this.#port.send(message)) {
+      expectTurn();
+      if (!this.#senders.isEmpty || !this.#messenger.send(message)) {
         return this.#sendLater([check.message("a message", message)], limits);
       }
-      this.#lease.link.sent(typeof message === "string" ? message.length : message.byteLength);
       return rest() ?? RESOLVED;
     } catch (error) {
       return Promise.reject(error);
@@ -73,10 +74,10 @@ export abstract class Messages implements AsyncIterable<Buffer> {
   async sendMany(messages: Iterable<check.Message>, options?: WaitOptions): Promise<void> {
     const limits = start(options);
     const list = check.messages(messages);
-    if (!this.#senders.isEmpty || !this.#port.handle.sendMany(list, false)) {
+    if (!this.#senders.isEmpty || !this.#messenger.handle.sendMany(list, false)) {
       return this.#sendLater(list, limits);
     }
-    this.#lease.link.sent(list.reduce((size, message) => size + message.byteLength, 0));
+    expectTurn();
     return rest();
   }
 
@@ -91,7 +92,7 @@ export abstract class Messages implements AsyncIterable<Buffer> {
     let hasBegun = false;
     return iterator(() => {
       const takesTurns = hasBegun && this.#lastIterator !== step;
-      if (takesTurns) this.#port.handle.noteOverlap();
+      if (takesTurns) this.#messenger.handle.noteOverlap();
       hasBegun = true;
       this.#lastIterator = step;
       return this.#receive(step, options);
@@ -104,13 +105,13 @@ export abstract class Messages implements AsyncIterable<Buffer> {
 
   /** With `confirm: "manual"`, confirms every message received so far, or the one with this id and those before it. */
   confirm(id?: string | null): void {
-    this.#port.handle.confirm(check.optionalId(id));
-    this.#lease.link.schedule();
+    this.#messenger.handle.confirm(check.optionalId(id));
+    expectTurn();
   }
 
   /** Waits until everything sent on this channel is confirmed. Otherwise the error says how many messages are not. */
   async flush(options?: WaitOptions): Promise<void> {
-    const { handle } = this.#port;
+    const { handle } = this.#messenger;
     const lastSend = this.#senders.joined;
     let mark: number | undefined;
     const step = (): true | undefined => {
@@ -118,25 +119,25 @@ export abstract class Messages implements AsyncIterable<Buffer> {
       mark ??= handle.startFlush();
       return handle.flushed(mark) || undefined;
     };
-    await this.#lease.link.waiters.wait(step, waitOptions(options), { timedOut: () => handle.flushTimedOut() });
+    await this.#lease.endpoint.waiters.wait(step, waitOptions(options), { timedOut: () => handle.flushTimedOut() });
   }
 
   /** Ends your direction after what has been sent. The other direction goes on. */
   finish(): void {
     this[QUEUE_WAITING_SENDS]();
-    this.#port.handle.finish();
-    this.#lease.link.changed();
+    this.#messenger.handle.finish();
+    this.#lease.endpoint.waiters.settle();
   }
 
   /** @internal */
   [QUEUE_WAITING_SENDS](): void {
-    this.#lease.link.waiters.settleLine(this.#senders, true);
+    this.#lease.endpoint.waiters.settleLine(this.#senders, true);
   }
 
   /** Ends both directions of this channel alone, at once, dropping what is queued. */
   abort(code = 0, reason = ""): void {
-    this.#port.handle.abort(check.uint32("code", code), check.text("reason", reason));
-    this.#lease.link.changed();
+    this.#messenger.handle.abort(check.uint32("code", code), check.text("reason", reason));
+    this.#lease.endpoint.waiters.settle();
   }
 
   /** A stream of bytes over the messages, for `pipeline` and the like. Destroying it closes this. */
@@ -172,13 +173,13 @@ export abstract class Messages implements AsyncIterable<Buffer> {
   #receive<T>(step: () => T | undefined, options: unknown): Promise<T> {
     try {
       const limits = start(options);
-      const { link } = this.#lease;
-      if (this.#isHandingOver || !this.#receivers.isEmpty) this.#port.handle.noteOverlap();
+      const { endpoint } = this.#lease;
+      if (this.#isHandingOver || !this.#receivers.isEmpty) this.#messenger.handle.noteOverlap();
+      expectTurn();
       // The rest comes first: a message is confirmed as it is taken, so it must then go straight to the application.
       const after = rest();
       const value = after || !this.#receivers.isEmpty ? undefined : step();
-      if (value === undefined) return link.waiters.wait(step, limits, { line: this.#receivers, after });
-      link.schedule();
+      if (value === undefined) return endpoint.waiters.wait(step, limits, { line: this.#receivers, after });
       this.#isHandingOver = true;
       void RESOLVED.then(this.#handedOver);
       return Promise.resolve(value);
@@ -191,8 +192,9 @@ export abstract class Messages implements AsyncIterable<Buffer> {
     const copies = messages.map(({ buffer, byteOffset, byteLength }) =>
       Buffer.from(new Uint8Array(buffer, byteOffset, byteLength)),
     );
-    const step = (lastChance: boolean): true | undefined => this.#port.handle.sendMany(copies, lastChance) || undefined;
-    await this.#lease.link.waiters.wait(step, limits, { line: this.#senders });
+    const step = (lastChance: boolean): true | undefined =>
+      this.#messenger.handle.sendMany(copies, lastChance) || undefined;
+    await this.#lease.endpoint.waiters.wait(step, limits, { line: this.#senders });
   }
 }
 
@@ -218,7 +220,7 @@ export class Channel extends Messages {
     this[QUEUE_WAITING_SENDS]();
     this.#isClosed = true;
     this.#handle.release();
-    this.#lease.link.changed();
+    this.#lease.endpoint.waiters.settle();
   }
 
   /** @internal */
@@ -226,7 +228,7 @@ export class Channel extends Messages {
     if (this.#isClosed) return;
     this.#isClosed = true;
     this.#handle.releaseFailed("the program failed");
-    this.#lease.link.changed();
+    this.#lease.endpoint.waiters.settle();
   }
 }
 

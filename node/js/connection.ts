@@ -1,17 +1,15 @@
 import * as check from "./arguments.js";
 import { Channel, Messages } from "./channel.js";
 import { CLOSE_AFTER_FAILURE } from "./duplex.js";
-import { cancelled, type HushwireError } from "./errors.js";
-import { type Carry, Link } from "./link.js";
+import { Endpoint } from "./endpoint.js";
+import type { HushwireError } from "./errors.js";
 import type * as native from "./native.js";
-import { addon } from "./native.js";
 import {
   type ChannelOptions,
   type ClientOptions,
   channelSettings,
   clientSettings,
   limits,
-  type Settings,
   type SignalOptions,
   WAIT_NAMES,
   type WaitOptions,
@@ -20,8 +18,6 @@ import {
 import { type PublicKey, publicKeyFrom } from "./public-key.js";
 import { eventFrom, type HushwireEvent, type State, type Stats, statsFrom } from "./reports.js";
 import { type Opener, openerOf, type Sealer, sealerOf } from "./sealed.js";
-import { dialStream } from "./stream-sockets.js";
-import { UdpClient } from "./udp-client.js";
 import { awaitClose, Lease, watchClose } from "./unattended.js";
 import { iterationStep, iterator } from "./waiting.js";
 
@@ -31,34 +27,8 @@ import { iterationStep, iterator } from "./waiting.js";
  * waits for one attempt, and fails only if no other could help.
  */
 export async function connect(address: string, options: ClientOptions & SignalOptions): Promise<Connection> {
-  const link = await dial(check.text("address", address), clientSettings(options, "signal"), limits(options).signal);
-  return new Connection(new Lease(link));
-}
-
-/** @internal */
-export async function dial(
-  target: string,
-  settings: Settings<native.Identity | undefined>,
-  signal: AbortSignal | undefined,
-): Promise<Link> {
-  const [session, address] = addon.Session.dialling(target, ...settings);
-  if (signal?.aborted) throw cancelled(signal);
-  const carry = dialler(address);
-  const link = new Link(session, carry, carry);
-  try {
-    await link.waiters.wait(() => link.session.connected() || undefined, { signal });
-  } catch (error) {
-    // The server hears why it was turned down even if the application exits at once.
-    if ((error as HushwireError).kind === "cancelled") link.finish();
-    else link.drive();
-    throw error;
-  }
-  return link;
-}
-
-/** Each carrier looks the name up anew. */
-function dialler(address: native.Address): Carry {
-  return (link) => (address.scheme === "udp" ? new UdpClient(address, link) : dialStream(address, link));
+  const [target, settings] = [check.text("address", address), clientSettings(options, "signal")];
+  return new Connection(new Lease(await Endpoint.dial(target, settings, limits(options).signal)));
 }
 
 /** An authenticated, encrypted connection. It has the methods of its main channel. */
@@ -67,62 +37,60 @@ export class Connection extends Messages {
 
   /** @internal */
   constructor(lease: Lease) {
-    super(lease, lease.link.session.main());
+    super(lease, lease.endpoint.handle.main());
     this.#lease = lease;
   }
 
   /** The peer's key. With `reconnect` it is `null` until the first link, and changes if another trusted key answers. */
   get peer(): PublicKey | null {
-    const key = this.#session.peer();
+    const key = this.#handle.peer();
     return key && publicKeyFrom(key);
   }
 
   /** The name that your trust has for the peer, such as the comment after its key in a file. */
   get peerName(): string | null {
-    return this.#session.peerName();
+    return this.#handle.peerName();
   }
 
   /** How far along its life the connection is. */
   get state(): State {
-    return this.#session.state();
+    return this.#handle.state();
   }
 
   /** The most bytes in a datagram. */
   get maxDatagramSize(): number {
-    return this.#session.maxDatagramSize();
+    return this.#handle.maxDatagramSize();
   }
 
   /** Opens a labelled channel, with no round trip. It waits only at the limit, for a place that is coming free. */
   async openChannel(label: string, options: ChannelOptions & WaitOptions = {}): Promise<Channel> {
     const settings = channelSettings(label, options, ...WAIT_NAMES);
-    const handle = await this.#wait(() => this.#session.openChannel(...settings), limits(options));
+    const handle = await this.#wait(() => this.#handle.openChannel(...settings), limits(options));
     return new Channel(this.#lease, handle);
   }
 
   /** Waits for the peer to open a channel. `null` is a clean end. */
   async acceptChannel(options?: WaitOptions): Promise<Channel | null> {
-    const handle = await this.#wait(() => this.#session.acceptChannel(), options);
+    const handle = await this.#wait(() => this.#handle.acceptChannel(), options);
     return handle && new Channel(this.#lease, handle);
   }
 
   /** Sends a short message that may be dropped and is never confirmed. It never waits. */
   sendDatagram(datagram: check.Message): void {
-    const bytes = check.message("a datagram", datagram);
-    this.#session.sendDatagram(bytes);
-    this.#lease.link.sent(bytes.byteLength);
+    this.#handle.sendDatagram(check.message("a datagram", datagram));
   }
 
   /** Waits for a datagram. `null` is a clean end. */
   async recvDatagram(options?: WaitOptions): Promise<Buffer | null> {
-    return this.#wait(() => this.#session.recvDatagram(), options);
+    return this.#wait(() => this.#handle.recvDatagram(), options);
   }
 
   /** Measures the round-trip time, in milliseconds. */
   async ping(options?: WaitOptions): Promise<number> {
     let mark: number | undefined;
     return this.#wait(() => {
-      mark ??= this.#session.startPing();
-      return this.#session.pinged(mark);
+      mark ??= this.#handle.startPing();
+      return this.#handle.pinged(mark);
     }, options);
   }
 
@@ -130,33 +98,30 @@ export class Connection extends Messages {
   async rekey(options?: WaitOptions): Promise<void> {
     let mark: number | undefined;
     await this.#wait(() => {
-      mark ??= this.#session.startRekey();
-      return this.#session.rekeyed(mark) || undefined;
+      mark ??= this.#handle.startRekey();
+      return this.#handle.rekeyed(mark) || undefined;
     }, options);
   }
 
   /** After a change of network: moves a UDP client to a new socket, and ends a reconnecting client's back-off. */
   async rebind(): Promise<void> {
-    const { link } = this.#lease;
-    await link.carrier?.rebind?.();
-    this.#session.rebind();
-    link.changed();
+    this.#handle.rebind();
   }
 
   /** Derives a secret of `length` bytes that only the two ends of this connection can. */
   exportKey(label: string, context: check.Message, length: number): Buffer {
     const bytes = check.message("context", context);
-    return this.#session.exportKey(check.text("label", label), bytes, check.uint32("length", length));
+    return this.#handle.exportKey(check.text("label", label), bytes, check.uint32("length", length));
   }
 
   /** Seals messages with this label for the peer, to travel some other way. All for one label share one count. */
   sealer(label: string): Sealer {
-    return sealerOf(this.#session, label);
+    return sealerOf(this.#handle, label);
   }
 
   /** Opens what the peer's sealer for this label makes. All for one label share one record of what has come. */
   opener(label: string): Opener {
-    return openerOf(this.#session, label);
+    return openerOf(this.#handle, label);
   }
 
   /** The oldest unread event, if there is one. It never waits. */
@@ -172,7 +137,7 @@ export class Connection extends Messages {
 
   /** A snapshot of the counters. */
   stats(): Stats {
-    return statsFrom(this.#session.stats());
+    return statsFrom(this.#handle.stats());
   }
 
   /**
@@ -180,36 +145,36 @@ export class Connection extends Messages {
    * `closeTimeout`. A code other than 0 reaches the peer as a `closed_by_peer` error. The signal cancels only the wait.
    */
   async close(code = 0, reason = "", options?: SignalOptions): Promise<void> {
-    const { link } = this.#lease;
+    const { endpoint } = this.#lease;
     const wait = waitOptions(options, ["signal"]);
-    link.startClose(check.uint32("code", code), check.text("reason", reason));
+    endpoint.startClose(check.uint32("code", code), check.text("reason", reason));
     try {
-      await awaitClose(link, wait);
+      await awaitClose(endpoint, wait);
     } catch (error) {
-      if ((error as HushwireError).kind === "cancelled") watchClose(link);
+      if ((error as HushwireError).kind === "cancelled") watchClose(endpoint);
       throw error;
     }
   }
 
   /** @internal */
   async [CLOSE_AFTER_FAILURE](): Promise<void> {
-    const { link } = this.#lease;
-    link.startLeave("the program failed");
-    watchClose(link);
-    await link.finished();
+    const { endpoint } = this.#lease;
+    endpoint.startLeave("the program failed");
+    watchClose(endpoint);
+    await endpoint.finished();
   }
 
-  get #session(): native.Session {
-    return this.#lease.link.session;
+  get #handle(): native.Connection {
+    return this.#lease.endpoint.handle;
   }
 
   /** A step must mention `this`, which keeps the connection from counting as dropped while the call waits. */
   #wait<T>(step: () => T | undefined, options: unknown): Promise<T> {
-    return this.#lease.link.waiters.wait(step, waitOptions(options));
+    return this.#lease.endpoint.waiters.wait(step, waitOptions(options));
   }
 
   #takeEvent(): HushwireEvent | null | undefined {
-    const event = this.#session.nextEvent();
+    const event = this.#handle.nextEvent();
     return event && eventFrom(event);
   }
 }

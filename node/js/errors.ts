@@ -1,3 +1,4 @@
+import { getSystemErrorName } from "node:util";
 import { addon, type Failure } from "./native.js";
 import { type PublicKey, publicKeyFrom } from "./public-key.js";
 
@@ -59,7 +60,7 @@ export class HushwireError extends Error {
   readonly retryAfter: number | null;
 
   private constructor(failure: Failure, options?: ErrorOptions) {
-    super(failure.message.replace(OPTION_NAMES, camelCase), options);
+    super(failure.message.replace(OPTION_NAMES, camelCase), options ?? systemCause(failure));
     this.kind = failure.kind;
     this.retryable = failure.retryable ?? false;
     this.key = failure.key ? publicKeyFrom(failure.key) : null;
@@ -84,6 +85,12 @@ export class HushwireError extends Error {
 }
 
 addon.setReporters(errorFrom, (message) => warn(message.replace(OPTION_NAMES, camelCase), "HUSHWIRE_NOTICE"));
+
+/** The system's own error, in the form that Node gives it. On Windows its numbers are not Node's. */
+function systemCause({ osError, message }: Failure): ErrorOptions {
+  if (!osError || process.platform === "win32") return {};
+  return { cause: Object.assign(new Error(message), { code: getSystemErrorName(-osError), errno: -osError }) };
+}
 
 export function invalidArgument(message: string): HushwireError {
   return errorFrom({ kind: "invalid_argument", message });

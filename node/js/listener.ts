@@ -1,8 +1,11 @@
+import cluster from "node:cluster";
 import { inspect } from "node:util";
-import { Acceptor, type Binding } from "./acceptor.js";
 import * as check from "./arguments.js";
 import { Connection } from "./connection.js";
-import { cancelled, invalidArgument, warn } from "./errors.js";
+import { holdProcess, startDriver } from "./driver.js";
+import { Endpoint } from "./endpoint.js";
+import { cancelled, errorFrom, invalidArgument, warn } from "./errors.js";
+import type * as native from "./native.js";
 import { addon } from "./native.js";
 import {
   limits,
@@ -13,10 +16,8 @@ import {
   waitOptions,
 } from "./options.js";
 import { eventFrom, type HushwireEvent, type ListenerStats, statsFrom } from "./reports.js";
-import { bindStream } from "./stream-sockets.js";
-import { bindUdp } from "./udp-listener.js";
-import { atExit, Lease } from "./unattended.js";
-import { iterationStep, iterator } from "./waiting.js";
+import { atExit, Lease, queueWaitingSends } from "./unattended.js";
+import { iterationStep, iterator, Waiters } from "./waiting.js";
 
 export interface ServeOptions extends SignalOptions {
   /** Is given what a handler throws, and the failure of a close. Default: `process.emitWarning`. */
@@ -34,38 +35,50 @@ export async function listen(
   more?: unknown,
 ): Promise<Listener> {
   if (typeof more === "function") throw invalidArgument("`listen` takes no handler; give it to the listener's `serve`");
-  const place = addon.parseAddress(check.text("address", address));
-  const acceptor = new Acceptor(new addon.Gate(...serverSettings(options, "signal")));
+  const [place, settings] = [check.text("address", address), serverSettings(options, "signal")];
   const { signal } = limits(options);
   if (signal?.aborted) throw cancelled(signal);
-  const binding = await (place.scheme === "udp" ? bindUdp(place, acceptor) : bindStream(place, acceptor));
-  const listener = new Listener(acceptor, binding);
+  startDriver();
+  const opened = await addon.listen(place, ...settings, cluster.isWorker ? groupFor(place) : undefined);
+  if ("kind" in opened) throw errorFrom(opened);
+  const listener = new Listener(opened);
   if (!signal?.aborted) return listener;
   await listener.close();
   throw cancelled(signal);
 }
 
+const listenCounts = new Map<string, number>();
+
+/** The workers of a cluster share the TCP port of their first listeners at an address, and of their second, and so on. */
+function groupFor(address: string): number {
+  const count = (listenCounts.get(address) ?? 0) + 1;
+  listenCounts.set(address, count);
+  return process.ppid * 1000 + count;
+}
+
 /** Hands out authenticated connections. It keeps the process alive until it is closed. */
 export class Listener implements AsyncIterable<Connection> {
-  readonly #acceptor: Acceptor;
-  readonly #binding: Binding;
+  readonly #handle: native.Listener;
+  readonly #waiters: Waiters;
+  readonly #letProcessGo = holdProcess();
   readonly #cancelCleanUp: () => void;
 
   /** Where it listens, as a URL with the real port. */
   readonly address: string;
 
   /** @internal */
-  constructor(acceptor: Acceptor, binding: Binding) {
-    this.#acceptor = acceptor;
-    this.#binding = binding;
+  constructor(handle: native.Listener) {
+    this.#handle = handle;
+    this.#waiters = new Waiters(handle.token(), false);
     // A listener that is still open has not finished with its clients, whatever the exit status.
-    this.#cancelCleanUp = atExit(() => acceptor.shutDown("the program exited without closing", 0));
-    this.address = binding.url;
+    this.#cancelCleanUp = atExit(() => handle.startLeave("the program exited without closing"));
+    this.address = handle.address();
+    cluster.worker?.once("disconnect", this.#close);
   }
 
   /** Waits for the next connection. */
   async accept(options?: WaitOptions): Promise<Connection> {
-    return this.#acceptor.waiters.wait(() => this.#take(), waitOptions(options));
+    return this.#waiters.wait(() => this.#take(), waitOptions(options));
   }
 
   /** The connections as they come, until the listener is closed. The options apply to the wait for each. */
@@ -90,7 +103,7 @@ export class Listener implements AsyncIterable<Connection> {
     const { onError = warnOfFailure } = options;
     if (typeof handler !== "function") throw check.wrongType("handler", "a function", handler);
     if (typeof onError !== "function") throw check.wrongType("onError", "a function", onError);
-    const { waiters } = this.#acceptor;
+    const waiters = this.#waiters;
     let running = 0;
     for await (const connection of this.connections({ signal })) {
       running++;
@@ -117,14 +130,12 @@ export class Listener implements AsyncIterable<Connection> {
 
   /** A snapshot of the counters. */
   stats(): ListenerStats {
-    return statsFrom(this.#acceptor.gate.stats());
+    return statsFrom(this.#handle.stats());
   }
 
   /** Stops listening, and drops the clients that have not been handed out. The others go on. */
   async close(): Promise<void> {
-    this.#cancelCleanUp();
-    this.#binding.close();
-    this.#acceptor.close();
+    this.#close();
   }
 
   /**
@@ -133,28 +144,37 @@ export class Listener implements AsyncIterable<Connection> {
    */
   async shutdown(retryAfter = 0): Promise<void> {
     check.milliseconds("retryAfter", retryAfter);
-    this.#cancelCleanUp();
-    this.#binding.close();
-    await Promise.all(this.#acceptor.shutDown(addon.shuttingDown(), retryAfter).map((link) => link.finished()));
+    queueWaitingSends(this.#handle);
+    this.#handle.startShutdown(retryAfter);
+    this.#close();
+    await this.#waiters.wait(() => this.#handle.finished() || undefined, {}).finally(holdProcess());
   }
 
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
 
+  readonly #close = (): void => {
+    cluster.worker?.off("disconnect", this.#close);
+    this.#cancelCleanUp();
+    this.#letProcessGo();
+    this.#handle.close();
+    this.#waiters.settle();
+  };
+
   #take(): Connection | undefined {
-    const link = this.#acceptor.take();
-    return link && new Connection(new Lease(link));
+    const handle = this.#handle.accept();
+    return handle && new Connection(new Lease(new Endpoint(handle, this.#handle)));
   }
 
   #takeEvent(): HushwireEvent | null | undefined {
-    const event = this.#acceptor.takeEvent();
+    const event = this.#handle.nextEvent();
     return event && eventFrom(event);
   }
 
   #iterate<T>(take: () => T | null | undefined, options: unknown): AsyncIterableIterator<T> {
     const step = iterationStep(take);
-    return iterator(async () => this.#acceptor.waiters.wait(step, waitOptions(options)));
+    return iterator(async () => this.#waiters.wait(step, waitOptions(options)));
   }
 }
 

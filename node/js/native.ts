@@ -21,6 +21,7 @@ export interface Failure {
   reason?: string;
   unconfirmed?: number;
   retryAfter?: number;
+  osError?: number;
 }
 
 export interface Event {
@@ -32,21 +33,8 @@ export interface Event {
 
 export type Counters = { name: string; value: number }[];
 
-export type UdpAddress = { url: string; scheme: "udp"; host: string; port: number };
-
-export type StreamAddress = { url: string } & (
-  | { scheme: "tcp"; host: string; port: number }
-  | { scheme: "unix"; path: string }
-);
-
-export type Address = StreamAddress | UdpAddress;
-
-/** A packet that was put in the caller's buffer, and the far end that it came from or goes to. */
-export interface Packet {
-  size: number;
-  ip: string;
-  port: number;
-}
+export type ClientSettings = [identity: Identity | undefined, trust: Trust, options: Options];
+export type ServerSettings = [identity: Identity, trust: Trust, options: Options];
 
 export interface Identity {
   save(path: string): void;
@@ -193,15 +181,17 @@ export interface Channel {
 }
 
 export interface Session {
-  /** Names the session to the per-message calls for as long as this object lives. */
-  readonly slot: number;
-  outgoingTo(buffer: Buffer): Packet | null;
-  rebind(): void;
+  connection(): Connection;
+  receive(bytes: Bytes): void;
   receiveEnd(): void;
-  linkFailed(message: string): void;
+  outgoingInto(buffer: Buffer): number;
+  timeout(): number | null;
   tick(): void;
-  resume(newcomer: Session): boolean;
-  isFinished(): boolean;
+}
+
+export interface Connection {
+  token(): number;
+  rebind(): void;
   main(): Channel;
   connected(): boolean;
   state(): "handshaking" | "open" | "reconnecting" | "closing" | "ended";
@@ -222,53 +212,42 @@ export interface Session {
   nextEvent(): Event | null | undefined;
   stats(): Counters;
   startClose(code: number, reason: string): void;
-  startLeave(reason: string, retryAfter: number): void;
+  startLeave(reason: string): void;
   startLetGo(): void;
   closed(): boolean;
 }
 
-export interface Admission {
-  ticket: number;
-  session: Session;
-  evicted?: number;
-}
-
-export interface Gate {
-  ownSocketFile(path: string): void;
-  admit(address: string): Admission | null;
-  openPort(address: string): void;
-  /** Gives the ticket of the session to `deliver` the packet to, a new client, a reply to send, or nothing. */
-  sort(packet: Bytes, ip: string, port: number): number | Admission | Buffer | null;
-  deliver(session: Session): void;
-  /** Gives the handshake's progress, or the ticket of the connection that it resumes. */
-  update(ticket: number, session: Session): "handshaking" | "accepted" | "refused" | number;
-  taken(): void;
-  acceptFailed(message: string): number | null;
-  nextEvent(): Event | null;
+export interface Listener {
+  token(): number;
+  address(): string;
+  accept(): Connection | undefined;
+  nextEvent(): Event | null | undefined;
   stats(): Counters;
   close(): void;
+  startShutdown(retryAfter: number): void;
+  startLeave(reason: string): void;
+  finished(): boolean;
 }
 
 interface Addon {
   setReporters(makeError: (failure: Failure) => Error, warn: (message: string) => void): void;
   timedOut(): Failure;
   wouldBlock(): Failure;
-  shuttingDown(): string;
   parseKey(text: string): Key;
   loadKey(path: string): Key;
   keyFromBytes(bytes: Bytes): Key;
   keyToBytes(text: string): Buffer;
-  parseAddress(text: string): Address;
-  clearStaleSocket(path: string): void;
-  readPacket(fd: number, buffer: Buffer): Packet | null;
+  startLoop(onEvents: () => void, hasLibuv: boolean): void;
+  expectTurn(): void;
+  /** Gives the tokens whose calls may go on, or else the milliseconds to rest for. */
+  turn(hasEvents: boolean): number[] | number;
+  turnWithoutLoop(timeout: number): void;
+  dial(target: string, ...settings: ClientSettings): Connection;
+  listen(address: string, ...settings: [...ServerSettings, group?: number]): Listener | Promise<Listener | Failure>;
   perMessageCalls(): {
     send(slot: number, message: Bytes): boolean;
     sendText(slot: number, message: string): boolean;
     recvInto(slot: number, memory: ArrayBufferLike, offset: number): number;
-    receive(slot: number, bytes: Bytes, count: number): void;
-    outgoingInto(slot: number, buffer: Buffer): number;
-    timeout(slot: number): number | null;
-    nextOrder(slot: number): number;
   };
   Identity: {
     generate(): Identity;
@@ -301,12 +280,7 @@ interface Addon {
   SignedLog: { open(path: string, identity: Identity): SignedLog };
   LogReader: { open(path: string, trust: Trust, knownHash?: string): [LogReader, Heading] };
   Options: new () => Options;
-  Session: {
-    client(identity: Identity | undefined, trust: Trust, options: Options): Session;
-    server(identity: Identity, trust: Trust, options: Options): Session;
-    dialling(target: string, identity: Identity | undefined, trust: Trust, options: Options): [Session, Address];
-  };
-  Gate: new (identity: Identity, trust: Trust, options: Options) => Gate;
+  Session: { client(...settings: ClientSettings): Session; server(...settings: ServerSettings): Session };
 }
 
 function load(): Addon {

@@ -86,10 +86,8 @@ const NAMES = ["trust", "identity", ...COMMON, "reconnect", "keepTrying"];
 
 export const WAIT_NAMES: readonly string[] = ["timeout", "signal"];
 
-export type Settings<I> = [identity: I, trust: native.Trust, options: native.Options];
-
 /** `more` names the options that only some callers take. */
-export function clientSettings(value: unknown, ...more: string[]): Settings<native.Identity | undefined> {
+export function clientSettings(value: unknown, ...more: string[]): native.ClientSettings {
   const given = check.options(value, [...NAMES, ...more]);
   const options = nativeOptions(given);
   return [given.identity === undefined ? undefined : identityHandle(given.identity), trustHandle(given.trust), options];
@@ -117,7 +115,7 @@ function nativeOptions(given: Record<string, unknown>): native.Options {
   return options;
 }
 
-export function serverSettings(value: unknown, ...more: string[]): Settings<native.Identity> {
+export function serverSettings(value: unknown, ...more: string[]): native.ServerSettings {
   const [identity, trust, options] = clientSettings(value, ...more);
   return [identity ?? identityHandle(undefined), trust, options];
 }

@@ -48,7 +48,7 @@ export class SecretBox {
 }
 
 /** @internal */
-export let sealerOf: (session: native.Session, label: unknown) => Sealer;
+export let sealerOf: (session: native.Connection, label: unknown) => Sealer;
 
 /**
  * Seals messages for the peer's {@link Opener} with the same label. It outlasts a closed connection, but not the trust
@@ -76,7 +76,7 @@ export class Sealer {
 }
 
 /** @internal */
-export let openerOf: (session: native.Session, label: unknown) => Opener;
+export let openerOf: (session: native.Connection, label: unknown) => Opener;
 
 /** Opens each of a {@link Sealer}'s messages at most once, in any order. */
 export class Opener {

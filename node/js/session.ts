@@ -2,6 +2,7 @@
 
 import * as check from "./arguments.js";
 import { errorFrom } from "./errors.js";
+import { Messenger } from "./messenger.js";
 import type * as native from "./native.js";
 import { addon } from "./native.js";
 import {
@@ -13,82 +14,80 @@ import {
   type SessionOptions,
   serverSettings,
 } from "./options.js";
-import { Port } from "./port.js";
 import { type PublicKey, publicKeyFrom } from "./public-key.js";
 import { eventFrom, type HushwireEvent, type State, type Stats, statsFrom } from "./reports.js";
 import { type Opener, openerOf, type Sealer, sealerOf } from "./sealed.js";
 import { iterationStep } from "./waiting.js";
-import { Wire } from "./wire.js";
 
 let scratch: Buffer | undefined;
 
 /** Whole messages, in order, with no waiting: what a {@link SessionChannel} and a {@link Session} have in common. */
 export abstract class SessionMessages implements Iterable<Buffer> {
-  readonly #port: Port;
+  readonly #messenger: Messenger;
 
   /** The label that the channel was opened with. The main channel's is empty. */
   readonly label: string;
 
   /** @internal */
   constructor(handle: native.Channel) {
-    this.#port = new Port(handle);
+    this.#messenger = new Messenger(handle);
     this.label = handle.label();
   }
 
   /** Whether the peer has ended the channel cleanly and every message has been taken. */
   get atEnd(): boolean {
-    return this.#port.handle.atEnd();
+    return this.#messenger.handle.atEnd();
   }
 
   /** The id of the message that was received last, if any. A message that is sent again keeps its id. */
   get messageId(): string | null {
-    return this.#port.handle.messageId();
+    return this.#messenger.handle.messageId();
   }
 
   /** Whether a reconnecting client gave this channel's first messages to an earlier listener or connection. */
   get startsMidway(): boolean {
-    return this.#port.handle.startsMidway();
+    return this.#messenger.handle.startsMidway();
   }
 
   /** Queues a message, even before the handshake is done. It fails with `would_block` while `sendBuffer` is full. */
   send(message: check.Message): void {
-    if (!this.#port.send(message)) throw errorFrom(addon.wouldBlock());
+    if (!this.#messenger.send(message)) throw errorFrom(addon.wouldBlock());
   }
 
   /** Queues all the messages or, if it fails, none of them. */
   sendMany(messages: Iterable<check.Message>): void {
-    if (!this.#port.handle.sendMany(check.messages(messages), false)) throw errorFrom(addon.wouldBlock());
+    if (!this.#messenger.handle.sendMany(check.messages(messages), false)) throw errorFrom(addon.wouldBlock());
   }
 
   /** The next message, if there is one. `atEnd` tells "not yet" from "never". */
   recv(): Buffer | null {
-    return this.#port.recv() ?? null;
+    return this.#messenger.recv() ?? null;
   }
 
   /** The messages that have come so far. */
   *[Symbol.iterator](): IterableIterator<Buffer> {
-    const step = iterationStep(() => this.#port.recv());
+    const step = iterationStep(() => this.#messenger.recv());
     for (let next = step(); next && !next.done; next = step()) yield next.value;
   }
 
   /** With `confirm: "manual"`, confirms every message taken so far, or the one with this id and those before it. */
   confirm(id?: string | null): void {
-    this.#port.handle.confirm(check.optionalId(id));
+    this.#messenger.handle.confirm(check.optionalId(id));
   }
 
   /** Asks the peer to confirm what has been sent, and gives whether it has. It fails if it never can. */
   flush(): boolean {
-    return this.#port.handle.flushed(this.#port.handle.startFlush());
+    return this.#messenger.handle.flushed(this.#messenger.handle.startFlush());
   }
 
   /** Ends your direction after what has been sent. The other direction goes on. */
   finish(): void {
-    this.#port.handle.finish();
+    this.#messenger.handle.finish();
   }
 
   /** Ends both directions of this channel alone, at once, dropping what is queued. */
   abort(code = 0, reason = ""): void {
-    this.#port.handle.abort(check.uint32("code", code), check.text("reason", reason));
+    this.#messenger.handle.abort(check.uint32("code", code), check.text("reason", reason));
   }
 }
 
@@ -115,14 +114,15 @@ export class SessionChannel extends SessionMessages {
  * `outgoing` gives and call `tick` after `timeout`. No call waits, and any order of calls is safe.
  */
 export class Session extends SessionMessages {
-  readonly #handle: native.Session;
-  readonly #wire: Wire;
+  readonly #handle: native.Connection;
+  readonly #session: native.Session;
 
-  private constructor(token: symbol, handle: native.Session) {
+  private constructor(token: symbol, session: native.Session) {
     check.checkInternal(token, "Session.client or Session.server");
+    const handle = session.connection();
     super(handle.main());
     this.#handle = handle;
-    this.#wire = new Wire(handle);
+    this.#session = session;
   }
 
   /** The end that speaks first. */
@@ -158,12 +158,12 @@ export class Session extends SessionMessages {
 
   /** Takes bytes from the carrier, in any pieces, or one packet. If they end the session, the other calls say why. */
   receive(bytes: check.BytesLike): void {
-    this.#wire.receive(check.bytes("what was received", bytes));
+    this.#session.receive(check.bytes("what was received", bytes));
   }
 
   /** Notes that the carrier has ended. Unless the peer had closed, that is a `truncated` error. */
   receiveEnd(): void {
-    this.#handle.receiveEnd();
+    this.#session.receiveEnd();
   }
 
   /** Takes all the bytes that should be written now, or with `datagram` one packet. There may be none. */
@@ -171,7 +171,7 @@ export class Session extends SessionMessages {
     scratch ??= Buffer.alloc(256 << 10);
     const pieces: Buffer[] = [];
     for (;;) {
-      const piece = scratch.subarray(0, this.#wire.outgoingInto(scratch));
+      const piece = scratch.subarray(0, this.#session.outgoingInto(scratch));
       if (piece.length < scratch.length) return Buffer.concat([...pieces, piece]);
       pieces.push(Buffer.from(piece));
     }
@@ -179,12 +179,12 @@ export class Session extends SessionMessages {
 
   /** Milliseconds until `tick` is due, or `null` if it isn't. Any call can change this. */
   timeout(): number | null {
-    return this.#wire.timeout();
+    return this.#session.timeout();
   }
 
   /** Does whatever time has made due. Calling it early is harmless. */
   tick(): void {
-    this.#handle.tick();
+    this.#session.tick();
   }
 
   /** Opens a labelled channel. */

@@ -1,5 +1,5 @@
 import * as check from "./arguments.js";
-import { dial } from "./connection.js";
+import { Endpoint } from "./endpoint.js";
 import { type Identity, identityHandle } from "./identity.js";
 import type * as native from "./native.js";
 import { addon } from "./native.js";
@@ -152,13 +152,9 @@ export class Team {
     const target = check.text("address", address);
     const [settings, signal] = syncSettings(options);
     const syncing = this.#handle.startSync();
-    const link = await dial(target, [syncing.identity(), syncing.trust(), settings], signal);
-    try {
-      link.startClose(0, "");
-      await awaitClose(link, { signal });
-    } finally {
-      link.finish();
-    }
+    const endpoint = await Endpoint.dial(target, [syncing.identity(), syncing.trust(), settings], signal);
+    endpoint.startClose(0, "");
+    await awaitClose(endpoint, { signal });
     return syncing.finish().map(entryFrom);
   }
 

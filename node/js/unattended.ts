@@ -2,52 +2,60 @@
 // and a loss becomes a warning.
 
 import { setImmediate } from "node:timers";
-import { errorFrom, warning } from "./errors.js";
-import type { Link } from "./link.js";
+import type { Endpoint } from "./endpoint.js";
+import { warning } from "./errors.js";
+import { addon } from "./native.js";
 import type { WaitOptions } from "./options.js";
 import { statsFrom } from "./reports.js";
 
-/** The links whose outcome nobody has been told. */
-const unanswered = new Set<Link>();
+const SILENCE_MS = 1000;
+
+/** The connections whose outcome nobody has been told. */
+const unanswered = new Set<Endpoint>();
 const cleanUps = new Set<() => void>();
-const dropped = new FinalizationRegistry<Link>((link) => {
-  if (!unanswered.has(link)) return;
-  link.startLeave("the connection was dropped unclosed");
-  watchClose(link);
+const dropped = new FinalizationRegistry<Endpoint>((endpoint) => {
+  if (!unanswered.has(endpoint)) return;
+  endpoint.startLeave("the connection was dropped unclosed");
+  watchClose(endpoint);
 });
 let watching = false;
 
-/** The application's hold on a link. A connection, its channels and their waiting calls share one. */
+/** The application's hold on a connection. The object, its channels and their waiting calls share one. */
 export class Lease {
-  readonly link: Link;
+  readonly endpoint: Endpoint;
 
-  constructor(link: Link) {
-    this.link = link;
-    unanswered.add(link);
-    dropped.register(this, link, link);
+  constructor(endpoint: Endpoint) {
+    this.endpoint = endpoint;
+    unanswered.add(endpoint);
+    dropped.register(this, endpoint, endpoint);
     watchProcess();
   }
 }
 
 /** Waits for a close that has been started. Unless the wait is cancelled, its caller now answers for any loss. */
-export function awaitClose(link: Link, options: WaitOptions): Promise<true> {
-  return link.waiters.wait(() => {
-    if (!link.isFinished) return undefined;
-    unanswered.delete(link);
-    dropped.unregister(link);
-    return link.session.closed() || undefined;
+export function awaitClose(endpoint: Endpoint, options: WaitOptions): Promise<true> {
+  return endpoint.waiters.wait(() => {
+    if (!endpoint.isFinished) return undefined;
+    unanswered.delete(endpoint);
+    dropped.unregister(endpoint);
+    return endpoint.handle.closed() || undefined;
   }, options);
 }
 
 /** Sees a close that has been started to its end, in the background. */
-export function watchClose(link: Link): void {
+export function watchClose(endpoint: Endpoint): void {
   let isNews = false;
   const step = (): true | undefined => {
-    if (!link.isFinished) return undefined;
-    isNews = unanswered.delete(link);
-    return link.session.closed() || undefined;
+    if (!endpoint.isFinished) return undefined;
+    isNews = unanswered.delete(endpoint);
+    return endpoint.handle.closed() || undefined;
   };
-  link.waiters.wait(step, {}).catch((loss) => isNews && process.emitWarning(lossWarning(loss)));
+  endpoint.waiters.wait(step, {}).catch((loss) => isNews && process.emitWarning(lossWarning(loss)));
+}
+
+/** Queues the sends that still wait for room on the connections from `listener`, which is about to close them. */
+export function queueWaitingSends(listener: object): void {
+  for (const endpoint of unanswered) if (endpoint.listener === listener) endpoint.waiters.settle(true);
 }
 
 /** Has `cleanUp` run when the process exits, unless the function that this gives is called first. */
@@ -69,27 +77,24 @@ function onBeforeExit(status: number): void {
   const owing = [...unanswered].filter(isOwing);
   if (owing.length === 0) return;
   setImmediate(() => {
-    for (const link of owing) {
-      sayFarewell(link, status);
-      watchClose(link);
+    for (const endpoint of owing) {
+      sayFarewell(endpoint, status);
+      watchClose(endpoint);
     }
   });
 }
 
-/** The event loop will not turn again, so this moves the bytes itself, for at most `closeTimeout`. */
+/** The event loop will not turn again, so this turns the driver itself, for at most `closeTimeout`. */
 function onExit(status: number): void {
+  for (const endpoint of unanswered) endpoint.waiters.settle(true);
   for (const cleanUp of cleanUps) cleanUp();
-  const links = [...unanswered];
-  for (const link of links) sayFarewell(link, status);
-  const sleeper = new Int32Array(new SharedArrayBuffer(4));
-  for (let busy = links.filter(stepToExit); busy.length > 0; busy = busy.filter(stepToExit)) {
-    Atomics.wait(sleeper, 0, 0, 1);
-  }
-  for (const link of links) {
+  const endpoints = [...unanswered];
+  for (const endpoint of endpoints) sayFarewell(endpoint, status);
+  for (let busy = endpoints.filter(needsTime); busy.length > 0; busy = busy.filter(needsTime))
+    addon.turnWithoutLoop(50);
+  for (const endpoint of endpoints) {
     try {
-      // On UDP a close has no outcome until the link has ended.
-      link.session.receiveEnd();
-      if (!link.session.closed() && isOwing(link)) throw stranded(link);
+      endpoint.handle.closed();
     } catch (loss) {
       // `emitWarning` would wait for a tick that never comes.
       process.emit("warning", lossWarning(loss));
@@ -97,31 +102,19 @@ function onExit(status: number): void {
   }
 }
 
-/** Gives whether the link needs more time. */
-function stepToExit(link: Link): boolean {
-  return link.moveWhileExiting() || (link.carrier !== undefined && link.session.state() !== "ended" && isOwing(link));
+/** A close that can lose nothing is seen through only while the peer answers. */
+function needsTime(endpoint: Endpoint): boolean {
+  return !endpoint.isFinished && (isOwing(endpoint) || statsFrom(endpoint.handle.stats()).idleMs < SILENCE_MS);
 }
 
-function isOwing(link: Link): boolean {
-  return owed(link) > 0;
-}
-
-function owed(link: Link): number {
-  return statsFrom(link.session.stats()).messagesUnconfirmed;
+function isOwing(endpoint: Endpoint): boolean {
+  return statsFrom(endpoint.handle.stats()).messagesUnconfirmed > 0;
 }
 
 /** A program that fails must not look to its peer like one that has said everything. */
-function sayFarewell(link: Link, status: number): void {
-  if (Number(status) === 0) link.startLetGo();
-  else link.startLeave("the program failed");
-}
-
-/** The loss of a session that waits for another link, which can't be made with no event loop. */
-function stranded(link: Link): Error {
-  const unconfirmed = owed(link);
-  const count = unconfirmed === 1 ? "1 message was" : `${unconfirmed} messages were`;
-  const message = `${count} not confirmed: the process exited while there was no link; await \`close\` first`;
-  return errorFrom({ kind: "unconfirmed", message, retryable: true, unconfirmed });
+function sayFarewell(endpoint: Endpoint, status: number): void {
+  if (Number(status) === 0) endpoint.startLetGo();
+  else endpoint.startLeave("the program failed");
 }
 
 function lossWarning(loss: unknown): Error {

@@ -5,15 +5,13 @@
 import { addAbortListener } from "node:events";
 import { clearTimeout, setTimeout } from "node:timers";
 import { Chain, type Member } from "./chain.js";
+import { MAX_DELAY, noteWaiting, type Watched } from "./driver.js";
 import { cancelled, errorFrom, isClosed } from "./errors.js";
 import { addon, type Failure } from "./native.js";
 import type { WaitOptions } from "./options.js";
 
 /** Gives `undefined` to go on waiting. `lastChance` tells a send that its channel is about to be finished. */
 export type Step<T> = (lastChance: boolean) => T | undefined;
-
-/** A longer delay would make `setTimeout` fire at once. */
-export const MAX_DELAY = 2 ** 31 - 1;
 
 interface Waiter extends Member {
   readonly serial: number;
@@ -52,14 +50,15 @@ export interface Manner {
 }
 
 /** All the calls that wait on one connection or listener. */
-export class Waiters {
+export class Waiters implements Watched {
   /** The lines that are not empty. */
   readonly #lines = new Chain<Line>();
-  readonly #onChange: () => void;
+  readonly token: number;
+  readonly keepsProcessAlive: boolean;
 
-  /** `onChange` is called when a call has begun or stopped waiting, or its step has done something. */
-  constructor(onChange: () => void) {
-    this.#onChange = onChange;
+  constructor(token: number, keepsProcessAlive: boolean) {
+    this.token = token;
+    this.keepsProcessAlive = keepsProcessAlive;
   }
 
   get isEmpty(): boolean {
@@ -115,7 +114,7 @@ export class Waiters {
     waiter.state = "waiting";
     this.settleLine(line);
     if (timeout !== undefined && waiter.state === "waiting") this.#expireIn(timeout, line, waiter, timedOut);
-    this.#onChange();
+    noteWaiting(this);
   }
 
   #expireIn(delay: number, line: Line, waiter: Waiter, timedOut: () => Failure): void {
@@ -139,7 +138,7 @@ export class Waiters {
     waiter.abortListener?.[Symbol.dispose]();
     line.waiters.remove(waiter);
     if (line.isEmpty) this.#lines.remove(line);
-    this.#onChange();
+    noteWaiting(this);
   }
 }
 

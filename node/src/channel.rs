@@ -5,16 +5,16 @@ use napi::bindgen_prelude::*;
 use napi_derive::napi;
 
 use crate::{
-    table::{CHANNELS, Slot},
+    table::Slot,
     values::{Failure, run},
 };
 
 #[napi]
-pub struct Channel(Slot<hw::Channel>);
+pub struct Channel(Slot);
 
 impl From<hw::Channel> for Channel {
     fn from(channel: hw::Channel) -> Self {
-        Self(Slot::new(&CHANNELS, channel))
+        Self(Slot::new(channel))
     }
 }
 

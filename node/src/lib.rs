@@ -6,10 +6,12 @@
 #![allow(missing_docs, reason = "each call is documented in `hushwire-bindings`, and again in TypeScript")]
 
 pub mod channel;
-pub mod gate;
+pub mod connection;
+pub mod event_loop;
 pub mod keys;
+mod libuv;
+pub mod listener;
 pub mod options;
-pub mod packets;
 pub mod per_message;
 pub mod sealed;
 pub mod sealed_files;

@@ -6,7 +6,7 @@
 
 use std::{mem::MaybeUninit, panic::catch_unwind, ptr::null_mut, task::Poll};
 
-use hushwire_bindings::{Order, ReaderId, Wait};
+use hushwire_bindings::{ReaderId, Wait};
 use napi::{
     JsError,
     bindgen_prelude::*,
@@ -14,27 +14,24 @@ use napi::{
 };
 use napi_derive::napi;
 
-use crate::{
-    table::{CHANNELS, SESSIONS, with},
-    values::milliseconds,
-};
+use crate::table::with;
 
 /// What `recv_into` gives in place of a length.
 const PENDING: i32 = -1;
 const END: i32 = -2;
 
 fn send(env: &Env, Number(slot): Number, message: BufferSlice) -> Result<bool> {
-    with(env, &CHANNELS, slot, |channel| Ok(channel.send(&message, Wait::No)?.is_ready()))
+    with(env, slot, |channel| Ok(channel.send(&message, Wait::No)?.is_ready()))
 }
 
 fn send_text(env: &Env, Number(slot): Number, message: String) -> Result<bool> {
-    with(env, &CHANNELS, slot, |channel| Ok(channel.send(message.as_bytes(), Wait::No)?.is_ready()))
+    with(env, slot, |channel| Ok(channel.send(message.as_bytes(), Wait::No)?.is_ready()))
 }
 
 /// Gives the next message's length, and takes the message only if it fits in `memory` after `offset`.
 fn recv_into(env: &Env, Number(slot): Number, Memory(memory): Memory, Number(offset): Number) -> Result<i32> {
     let room = memory.get_mut(offset as usize..).unwrap_or_default();
-    with(env, &CHANNELS, slot, |channel| {
+    with(env, slot, |channel| {
         let size = room.len();
         let copy = |message: &[u8]| {
             // SAFETY: `recv_into` gives a message only if it fits, and the core's queue is not JavaScript's memory.
@@ -45,30 +42,6 @@ fn recv_into(env: &Env, Number(slot): Number, Memory(memory): Memory, Number(off
             Poll::Ready(Some(len)) => len as i32,
             Poll::Ready(None) => END,
             Poll::Pending => PENDING,
-        })
-    })
-}
-
-fn receive(env: &Env, slot: u32, bytes: BufferSlice, count: f64) -> Result<()> {
-    with(env, &SESSIONS, slot, |session| session.receive(bytes.get(..count as usize).unwrap_or(&bytes)))
-}
-
-/// Fills `buffer` with bytes to write, and gives how many.
-fn outgoing_into(env: &Env, slot: u32, mut buffer: BufferSlice) -> Result<u32> {
-    with(env, &SESSIONS, slot, |session| Ok(session.outgoing_into(&mut buffer)? as u32))
-}
-
-fn timeout(env: &Env, slot: u32) -> Result<Option<f64>> {
-    with(env, &SESSIONS, slot, |session| Ok(session.timeout()?.map(milliseconds)))
-}
-
-/// Gives the order as its number in `js/wire.ts`, which is quicker to make than a string.
-fn next_order(env: &Env, slot: u32) -> Result<u32> {
-    with(env, &SESSIONS, slot, |session| {
-        Ok(match session.next_order() {
-            None => 0,
-            Some(Order::HangUp) => 1,
-            Some(Order::Dial) => 2,
         })
     })
 }
@@ -144,9 +117,5 @@ pub fn per_message_calls(env: &Env) -> Result<Object<'_>> {
     calls.set("send", export!(env, send(slot, message)))?;
     calls.set("sendText", export!(env, send_text(slot, message)))?;
     calls.set("recvInto", export!(env, recv_into(slot, memory, offset)))?;
-    calls.set("receive", export!(env, receive(slot, bytes, count)))?;
-    calls.set("outgoingInto", export!(env, outgoing_into(slot, buffer)))?;
-    calls.set("timeout", export!(env, timeout(slot)))?;
-    calls.set("nextOrder", export!(env, next_order(slot)))?;
     Ok(calls)
 }

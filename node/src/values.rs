@@ -46,6 +46,7 @@ pub struct Failure {
     pub reason: Option<String>,
     pub unconfirmed: f64,
     pub retry_after: Option<f64>,
+    pub os_error: Option<i32>,
 }
 
 impl From<hw::Error> for Failure {
@@ -59,6 +60,7 @@ impl From<hw::Error> for Failure {
             reason: error.reason().map(str::to_owned),
             unconfirmed: error.unconfirmed() as f64,
             retry_after: error.retry_after().map(milliseconds),
+            os_error: error.os_error(),
         }
     }
 }

@@ -15,7 +15,6 @@ from ._handles import (
     FAILED,
     ChannelCalls,
     ConnectionCalls,
-    Handle,
     LabelledChannel,
     is_closed_here,
     message_list,
@@ -23,7 +22,7 @@ from ._handles import (
 )
 from ._keys import Identity, Trusted, identity_handle, optional_identity_handle, trust_handle
 from ._stats import ListenerStats
-from ._types import Message, Options, address_text, public
+from ._types import Handle, Message, Options, address_text, public
 
 if TYPE_CHECKING:
     from typing_extensions import Never, Self, Unpack
@@ -154,9 +153,9 @@ class Connection(_Messages, ConnectionCalls):
 class Listener(Handle):
     """Hands out authenticated connections. Handshakes run in the background, side by side."""
 
-    def __init__(self, handle: _native.ListenerHandle) -> None:
+    def __init__(self, handle: _native.ListenerHandle[Never]) -> None:
         self._handle, self._process = handle, os.getpid()
-        _unattended.listeners.add(self)
+        _unattended.listeners.add(handle)
 
     @property
     def address(self) -> str:
@@ -185,7 +184,8 @@ class Listener(Handle):
 
         Reconnecting clients come back after `retry_after` seconds.
         """
-        self._handle.shutdown(retry_after)
+        self._handle.start_shutdown(retry_after)
+        self._handle.finished()
 
     def __iter__(self) -> Self:
         return self

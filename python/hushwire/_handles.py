@@ -6,28 +6,20 @@ import contextlib
 import os
 from collections.abc import Iterable
 from types import TracebackType
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING
 
 from . import _warnings
 from ._errors import Error
 from ._native import ChannelHandle, ConnectionHandle, PublicKey
+from ._sealed import Opener, Sealer, to_opener, to_sealer
 from ._stats import Stats
-from ._types import Message, State
+from ._types import Handle, Message, State
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-    from ._sealed import Opener, Sealer
-
 # Why a scope that an exception left is closed. The exception's text stays here, since it may hold secrets.
 FAILED = "the program failed"
-
-
-class Handle:
-    """Something that belongs to the process that made it."""
-
-    def __reduce__(self) -> NoReturn:
-        raise TypeError(f"a hushwire {type(self).__name__} can't be pickled or copied; make one where it is needed")
 
 
 class ChannelCalls(Handle):
@@ -57,24 +49,18 @@ class ChannelCalls(Handle):
         It stops short of any that another thread or task still holds. It is needed only with `confirm="manual"`.
         """
         self._channel.confirm(self._task(), id)
-        self._changed()
 
     def finish(self) -> None:
         """Ends your direction after what has been sent. The other direction goes on."""
         self._channel.finish()
-        self._changed()
 
     def abort(self, code: int = 1, reason: str = "") -> None:
         """Ends both directions of this channel alone, at once, dropping what is queued."""
         self._channel.abort(code, reason)
-        self._changed()
 
     def _task(self) -> object:
         """The asyncio task that is calling, or `None` if the caller is known by its thread."""
         return None
-
-    def _changed(self) -> None:
-        """Tells a driver that is written in Python that there may be bytes to write."""
 
 
 class LabelledChannel(ChannelCalls):
@@ -84,7 +70,6 @@ class LabelledChannel(ChannelCalls):
         A `whole` channel fails unless `finish` came first.
         """
         self._channel.release()
-        self._changed()
         _warnings.pass_on()
 
     def __enter__(self) -> Self:
@@ -128,7 +113,6 @@ class ConnectionCalls(ChannelCalls):
     def send_datagram(self, datagram: Message) -> None:
         """Sends a short message that may be dropped and is never confirmed. It never waits."""
         self._connection.send_datagram(datagram)
-        self._changed()
 
     def rebind(self) -> None:
         """After a change of network: moves a UDP client to a new socket, and ends a reconnecting client's back-off.
@@ -136,7 +120,6 @@ class ConnectionCalls(ChannelCalls):
         The owner of a `Session` changes the carrier first.
         """
         self._connection.rebind()
-        self._changed()
 
     def export_key(self, label: str, context: Message = b"", length: int = 32) -> bytes:
         """Derives a secret of `length` bytes that only the two ends of this connection can."""
@@ -144,15 +127,10 @@ class ConnectionCalls(ChannelCalls):
 
     def sealer(self, label: str) -> Sealer:
         """Seals messages with this label for the peer, to travel some other way. All for one label share one count."""
-        # That module imports this one.
-        from ._sealed import to_sealer
-
         return to_sealer(self._connection.sealer(label))
 
     def opener(self, label: str) -> Opener:
         """Opens what the peer's sealer for this label makes. All for one label share one record of what has come."""
-        from ._sealed import to_opener
-
         return to_opener(self._connection.opener(label))
 
     def stats(self) -> Stats:

@@ -9,9 +9,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NoReturn, Union, final
 
-from ._handles import Handle
 from ._native import IdentityHandle, PublicKey, TeamHandle, TrustHandle
-from ._types import Bytes, Message, Path, public
+from ._types import Bytes, Handle, Message, Path, public
 
 if TYPE_CHECKING:
     from ._team import Team

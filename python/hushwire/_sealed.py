@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import ClassVar, NoReturn, final
 
-from ._handles import Handle
 from ._keys import (
     Identity,
     Key,
@@ -17,7 +16,7 @@ from ._keys import (
     trust_handle,
 )
 from ._native import BoxHandle, EnvelopeHandle, LetterHandle, OpenerHandle, PublicKey, Reply, SealerHandle
-from ._types import Bytes, Message, public
+from ._types import Bytes, Handle, Message, public
 
 
 @public

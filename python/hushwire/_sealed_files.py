@@ -6,10 +6,9 @@ import os
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, NoReturn, final
 
-from ._handles import Handle
 from ._keys import Identity, Key, Trusted, identity_handle, key_list, trust_handle
 from ._native import FileJobHandle, LogHandle, PublicKey, ReaderHandle, Record
-from ._types import Message, Path, public
+from ._types import Handle, Message, Path, public
 
 if TYPE_CHECKING:
     from typing_extensions import Self

@@ -100,7 +100,7 @@ class Session(_Messages, ConnectionCalls):
 
     def outgoing(self) -> bytes:
         """Takes all the bytes that should be written now, or one packet of up to 1,200. There may be none."""
-        return self._session.outgoing(None)
+        return self._session.outgoing()
 
     def timeout(self) -> float | None:
         """The seconds until `tick` is due, or `None` for never. Any call can change it."""

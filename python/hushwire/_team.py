@@ -6,10 +6,9 @@ import os
 from typing import TYPE_CHECKING, NoReturn, final
 
 from ._blocking import connect
-from ._handles import Handle
 from ._keys import Identity, Key, identity_handle, optional_identity_handle, to_identity, to_public_key, to_trust
 from ._native import LogEntry, Member, SyncHandle, TeamHandle
-from ._types import Access, Options, Path, Role, public
+from ._types import Access, Handle, Options, Path, Role, public
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

@@ -1,9 +1,9 @@
-"""The types of arguments, and the mark of a public name."""
+"""The types of arguments, the base of every handle, and the mark of a public name."""
 
 from __future__ import annotations
 
 import os
-from typing import Any, Callable, Literal, TypedDict, TypeVar, Union
+from typing import Any, Callable, Literal, NoReturn, TypedDict, TypeVar, Union
 
 Bytes = Union[bytes, bytearray, memoryview]
 Message = Union[Bytes, str]
@@ -44,6 +44,13 @@ class SessionOptions(_CommonOptions, total=False):
     """For `connect` and `listen`, the address decides what kind of link it is."""
 
     datagram: bool | None
+
+
+class Handle:
+    """Something that belongs to the process that made it."""
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(f"a hushwire {type(self).__name__} can't be pickled or copied; make one where it is needed")
 
 
 def public(named: _Named) -> _Named:

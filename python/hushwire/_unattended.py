@@ -15,11 +15,9 @@ from ._errors import Error
 if TYPE_CHECKING:
     from typing_extensions import Never
 
-    from ._blocking import Listener
-
     _Handle = _native.ConnectionHandle[Never]
 
-listeners: weakref.WeakSet[Listener] = weakref.WeakSet()
+listeners: weakref.WeakSet[_native.ListenerHandle[Never]] = weakref.WeakSet()
 
 # The connections whose outcome the program has not been given.
 _unsettled: set[_Handle] = set()

@@ -47,6 +47,10 @@ impl ConnectionHandle {
         ChannelHandle::new(self.connection.main(), self.mode)
     }
 
+    fn token(&self) -> usize {
+        self.connection.token()
+    }
+
     fn connected(&self) -> Outcome<bool> {
         Ok(self.connection.connected(core::Wait::No)?.is_ready())
     }
@@ -143,10 +147,6 @@ impl ConnectionHandle {
 
     fn start_close(&self, code: &Object<'_>, reason: String) -> Outcome<()> {
         Ok(self.connection.start_close(integer("code", code)?, &reason)?)
-    }
-
-    fn start_leave(&self, reason: String, retry_after: f64) -> Outcome<()> {
-        Ok(self.connection.start_leave(&reason, retry_after)?)
     }
 
     /// Starts a clean close for a program that is stopping, after which a reconnecting client comes back.

@@ -7,12 +7,11 @@
 //!   daemon thread that asks for it again during shutdown is unwound by force, which aborts in a Rust frame. So paths
 //!   and iterables are converted before they get here, and exceptions have no constructor in Python.
 
-mod address;
 mod arguments;
 mod channel;
 mod connection;
 mod errors;
-mod gate;
+mod event_loop;
 mod keys;
 mod listener;
 mod options;
@@ -28,11 +27,10 @@ mod warnings;
 mod _native {
     #[pymodule_export]
     use crate::{
-        address::Address,
         channel::{ChannelHandle, Messages},
         connection::{ConnectionHandle, close_all, connect},
         errors::{error_kinds, set_error_classes, timed_out, would_block},
-        gate::{GateHandle, Packet, SocketFile},
+        event_loop::LoopHandle,
         keys::{IdentityHandle, PublicKey, TrustHandle},
         listener::{ListenerHandle, listen},
         options::Options,
@@ -49,9 +47,6 @@ mod _native {
         hushwire_bindings::send_warnings_to(crate::warnings::keep);
         Ok(())
     }
-
-    #[pymodule_export]
-    const SHUTTING_DOWN: &str = hushwire_bindings::SHUTTING_DOWN;
 
     #[pymodule_export]
     const VERSION: &str = hushwire_bindings::VERSION;

@@ -1,6 +1,6 @@
-//! The listener that Rust drives.
+//! Listeners.
 
-use hushwire_bindings::{self as core, Listener, Wait};
+use hushwire_bindings::{self as core, Listener};
 use pyo3::prelude::*;
 
 use crate::{
@@ -21,37 +21,50 @@ pub fn listen(
     options: &Options,
 ) -> Outcome<ListenerHandle> {
     let (identity, trust, options) = (identity.0.clone(), trust.0.clone(), options.0.clone());
-    slow(py, move || core::listen(&address, &identity, &trust, &options)).map(ListenerHandle)
+    slow(py, move || core::listen(&address, &identity, &trust, &options))
+        .map(|listener| ListenerHandle { listener, mode: Mode::Blocking })
 }
 
-#[pyclass(frozen, module = "hushwire._native")]
-pub struct ListenerHandle(Listener);
+#[pyclass(frozen, weakref, module = "hushwire._native")]
+pub struct ListenerHandle {
+    pub listener: Listener,
+    pub mode: Mode,
+}
 
 #[pymethods]
 impl ListenerHandle {
     fn address(&self) -> String {
-        self.0.address()
+        self.listener.address()
     }
 
+    #[pyo3(signature = (timeout=None))]
     fn accept<'py>(&self, py: Python<'py>, timeout: Option<f64>) -> Outcome<Object<'py>> {
-        let poll = attempt(py, Wait::seconds(timeout)?, |wait| self.0.accept(wait))?;
-        polled(py, poll.map(|connection| ConnectionHandle { connection, mode: Mode::Blocking, is_accepted: true }))
+        let poll = attempt(py, self.mode.wait(timeout)?, |wait| self.listener.accept(wait))?;
+        polled(py, poll.map(|connection| ConnectionHandle { connection, mode: self.mode, is_accepted: true }))
     }
 
+    #[pyo3(signature = (timeout=None))]
     fn next_event<'py>(&self, py: Python<'py>, timeout: Option<f64>) -> Outcome<Object<'py>> {
-        event(py, attempt(py, Wait::seconds(timeout)?, |wait| self.0.next_event(wait))?)
+        event(py, attempt(py, self.mode.wait(timeout)?, |wait| self.listener.next_event(wait))?)
     }
 
     fn stats<'py>(&self, py: Python<'py>) -> Outcome<Object<'py>> {
-        counters(py, self.0.stats()?.fields())
+        counters(py, self.listener.stats()?.fields())
     }
 
     fn close(&self) {
-        self.0.close();
+        self.listener.close();
     }
 
-    fn shutdown(&self, py: Python<'_>, retry_after: f64) -> Outcome<()> {
-        self.0.start_shutdown(retry_after)?;
-        attempt(py, Wait::Forever, |wait| self.0.finished(wait)).map(drop)
+    fn token(&self) -> usize {
+        self.listener.token()
+    }
+
+    fn start_shutdown(&self, retry_after: f64) -> Outcome<()> {
+        Ok(self.listener.start_shutdown(retry_after)?)
+    }
+
+    fn finished(&self, py: Python<'_>) -> Outcome<bool> {
+        Ok(attempt(py, self.mode.wait(None)?, |wait| self.listener.finished(wait))?.is_ready())
     }
 }

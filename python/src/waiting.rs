@@ -44,18 +44,18 @@ pub fn slow<T: Send + 'static>(py: Python<'_>, work: impl FnOnce() -> Result<T> 
     block(py, || off_thread(work))
 }
 
-/// Whether a handle's calls may wait. A session's never do.
+/// Whether a handle's calls may wait. Those of a session or an event loop never do.
 #[derive(Clone, Copy)]
 pub enum Mode {
     Blocking,
-    Bare,
+    Polling,
 }
 
 impl Mode {
     #[inline]
     pub fn wait(self, timeout: Option<f64>) -> Result<Wait> {
         let wait = Wait::seconds(timeout)?;
-        Ok(if matches!(self, Self::Bare) { Wait::No } else { wait })
+        Ok(if matches!(self, Self::Polling) { Wait::No } else { wait })
     }
 }
 

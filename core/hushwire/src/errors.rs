@@ -1,10 +1,11 @@
-//! The errors that every driver gives in the same words.
+//! The errors that every language gives in the same words.
 
 use std::{fmt, io};
 
 use crate::{Error, ErrorKind};
 
 /// The reason that a listener's clients get when it shuts down.
+#[cfg(feature = "sockets")]
 pub const SHUTTING_DOWN: &str = "the listener is shutting down";
 
 /// The error for a call that may not wait and would have to.
@@ -33,5 +34,5 @@ pub fn io_error(doing: impl fmt::Display, error: &io::Error) -> Error {
         io::ErrorKind::AddrInUse => (ErrorKind::Io, "; stop the program that has it, or choose another address"),
         _ => (ErrorKind::Io, ""),
     };
-    Error::new(kind, format!("{doing}: {error}{remedy}"))
+    Error::new(kind, format!("{doing}: {error}{remedy}")).with_os_error(error.raw_os_error())
 }

@@ -13,6 +13,7 @@
 
 mod api;
 mod carriers;
+mod config;
 #[cfg(feature = "sockets")]
 mod driver;
 mod errors;
@@ -20,7 +21,6 @@ mod keys;
 mod os;
 #[cfg(feature = "seal")]
 mod sealed;
-mod system;
 mod warnings;
 
 #[cfg(feature = "sockets")]
@@ -58,10 +58,13 @@ pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// What the language packages and the command are built on. It changes without notice.
 #[doc(hidden)]
 pub mod internal {
-    pub use hushwire_proto::{Admission, Config, Gate, Order, Progress, ReaderId, Session, key_text};
+    pub use hushwire_proto::{Config, Order, ReaderId, Session, key_text};
 
     #[cfg(feature = "sockets")]
-    pub use crate::driver::{Acceptor, Driven, Queue, Sending, close_all, dial, interruptible, off_thread};
+    pub use crate::driver::{
+        Acceptor, Driven, EventLoop, Queue, ReadyQueue, Sending, Subscription, Turn, close_all, dial, interruptible,
+        listen, off_thread,
+    };
     #[cfg(feature = "files")]
     pub use crate::keys::identity_file::public_key_in;
     #[cfg(feature = "team")]
@@ -70,18 +73,10 @@ pub mod internal {
     pub use crate::sealed::{Drafts, FileJob, opener, recipients_in, sealer};
     pub use crate::{
         api::{reader::this_thread, session::drain},
-        carriers::{
-            address::{Address, Place},
-            socket_file::SocketFile,
-        },
-        errors::{SHUTTING_DOWN, io_error, panicked, timed_out, would_block},
-        os::{fork::Process, heap::note_message},
-        system::{config, dialling, driven, now},
+        carriers::{address::Place, schemes::Address},
+        config::{config, dialling},
+        errors::{io_error, panicked, timed_out, would_block},
+        os::{clock::now, fork::Process, heap::note_message},
         warnings::{send_warnings_to, warn},
-    };
-    #[cfg(feature = "udp")]
-    pub use {
-        crate::system::place,
-        hushwire_proto::{Packet, Sorted},
     };
 }

@@ -107,6 +107,7 @@ struct Details {
     key: Option<PublicKey>,
     close: Option<(u32, String)>,
     unconfirmed: u64,
+    os_error: Option<i32>,
 }
 
 impl Error {
@@ -149,8 +150,19 @@ impl Error {
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         use ErrorKind::*;
         let retryable = matches!(kind, Io | Timeout | Truncated | Unconfirmed | Tampered | WouldBlock);
-        let (retry_after, key, close) = Default::default();
-        Self(Arc::new(Details { kind, message: message.into(), retryable, retry_after, key, close, unconfirmed: 0 }))
+        let (message, (retry_after, key, close, unconfirmed, os_error)) = (message.into(), Default::default());
+        Self(Arc::new(Details { kind, message, retryable, retry_after, key, close, unconfirmed, os_error }))
+    }
+
+    /// The system's number for the failure behind this error, if there is one.
+    #[doc(hidden)]
+    pub fn os_error(&self) -> Option<i32> {
+        self.0.os_error
+    }
+
+    #[doc(hidden)]
+    pub fn with_os_error(self, number: Option<i32>) -> Self {
+        self.edit(|details| details.os_error = number)
     }
 
     #[doc(hidden)]

@@ -5,62 +5,63 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import functools
-from collections.abc import Iterable
+from collections.abc import Awaitable, Iterable
 from time import monotonic
 from types import TracebackType
-from typing import TYPE_CHECKING, Literal, final
+from typing import TYPE_CHECKING, Callable, Literal, TypeVar, final
 
-from .. import _native
+from .. import _native, _warnings
 from .._errors import Error
 from .._events import Event, to_event
 from .._handles import ChannelCalls, ConnectionCalls, LabelledChannel, is_closed_here, message_list, trouble_of
 from .._types import Message, public
-from ._link import Link
+from ._driver import Driver
+from ._unattended import OpenHandles
 
 if TYPE_CHECKING:
     from typing_extensions import Self
 
-# A message of this size gains nothing from sharing a write.
-LARGE = 32 << 10
+_T = TypeVar("_T")
 
 
 class _Messages(ChannelCalls):
-    def __init__(self, link: Link, channel: _native.ChannelHandle[Literal[False]]) -> None:
-        self._link, self._channel = link, channel
+    def __init__(self, driver: Driver, token: int, channel: _native.ChannelHandle[Literal[False]]) -> None:
+        self._driver, self._token, self._channel = driver, token, channel
         # How many tasks wait in `recv`.
         self._receivers = 0
 
     async def send(self, message: Message, timeout: float | None = None) -> None:
         """Queues bytes, or text as UTF-8. It waits only while `send_buffer` is full. If cancelled, it sent nothing."""
-        link = self._link
-        if monotonic() > link.turn_ends:
+        driver = self._driver
+        if monotonic() > driver.turn_due:
             await asyncio.sleep(0)
+        driver.expect_turn()
         if not self._channel.send(message, timeout):
-            await link.wait(functools.partial(self._channel.send, message), timeout)
-        link.sent(type(message) is bytes and len(message) >= LARGE)
+            await self._wait(functools.partial(self._channel.send, message), timeout)
 
     async def send_many(self, messages: Iterable[Message], timeout: float | None = None) -> None:
         """Sends all the messages or, if it fails, none of them."""
-        await self._link.wait(functools.partial(self._channel.send_many, message_list(messages)), timeout)
-        self._link.sent(False)
+        await self._wait(functools.partial(self._channel.send_many, message_list(messages)), timeout)
 
     async def recv(self, timeout: float | None = None) -> bytes | None:
         """Waits for the next message. `None` is a clean end. If cancelled, it took nothing."""
-        link, task = self._link, asyncio.current_task()
+        driver, task = self._driver, asyncio.current_task()
         if self._receivers:
             self._channel.note_overlap()
-        if timeout is None and monotonic() <= link.turn_ends and (message := self._channel.recv(task)) is not False:
-            link.took()
+        if timeout is None and monotonic() <= driver.turn_due and (message := self._channel.recv(task)) is not False:
+            driver.expect_turn()
             return message
         self._receivers += 1
         try:
-            return await link.wait(functools.partial(self._channel.recv, task), timeout, self._channel.is_readable)
+            take = functools.partial(self._channel.recv, task)
+            return await driver.wait(self._token, take, timeout, self._channel.is_readable)
         finally:
             self._receivers -= 1
 
     async def flush(self, timeout: float | None = None) -> None:
         """Waits until everything sent on this channel is confirmed. Otherwise the error says how much is not."""
-        if not await self._link.poll(functools.partial(self._channel.flushed, self._channel.start_flush()), timeout):
+        flushed = functools.partial(self._channel.flushed, self._channel.start_flush())
+        if not await self._driver.poll(self._token, flushed, timeout):
             raise self._channel.flush_timed_out()
 
     def __aiter__(self) -> Self:
@@ -70,7 +71,7 @@ class _Messages(ChannelCalls):
         try:
             message = await self.recv()
         except Error as error:
-            if is_closed_here(error, self._link.process):
+            if is_closed_here(error, self._driver.process):
                 raise StopAsyncIteration from None
             raise
         if message is None:
@@ -83,8 +84,8 @@ class _Messages(ChannelCalls):
         except RuntimeError:
             return None
 
-    def _changed(self) -> None:
-        self._link.changed()
+    def _wait(self, call: Callable[[], _T | Literal[False]], timeout: float | None) -> Awaitable[_T]:
+        return self._driver.wait(self._token, call, timeout)
 
 
 @public
@@ -93,7 +94,7 @@ class Channel(_Messages, LabelledChannel):
     """Whole messages, in order, in both directions. It comes from `open_channel` or `accept_channel`."""
 
     def __init__(self, channel: _native.ChannelHandle[Literal[False]], owner: Connection) -> None:
-        super().__init__(owner._link, channel)
+        super().__init__(owner._driver, owner._token, channel)
         # Dropping the connection would close it.
         self._owner = owner
 
@@ -105,12 +106,6 @@ class Channel(_Messages, LabelledChannel):
     ) -> None:
         self.__exit__(kind, error, traceback)
 
-    def __del__(self) -> None:
-        if hasattr(self, "_link"):
-            # The handle tells the session as it goes, so it must go before the driver looks.
-            del self._channel
-            self._link.soon(self._link.changed)
-
 
 @public
 @final
@@ -119,44 +114,47 @@ class Connection(_Messages, ConnectionCalls):
 
     _connection: _native.ConnectionHandle[Literal[False]]
 
-    def __init__(self, link: Link) -> None:
-        super().__init__(link, link.connection.main())
-        self._connection = link.connection
+    def __init__(self, open_handles: OpenHandles, handle: _native.ConnectionHandle[Literal[False]]) -> None:
+        super().__init__(open_handles.driver, handle.token(), handle.main())
+        self._open_handles, self._connection = open_handles, handle
+        open_handles.connections.add(handle)
 
     async def open_channel(self, label: str, one_way: bool = False, priority: int = 0, whole: bool = False) -> Channel:
         """Opens a labelled channel, with no round trip. If it is `whole`, only `finish` ends it cleanly."""
         opening = functools.partial(self._connection.open_channel, label, one_way, priority, whole)
-        return Channel(await self._link.wait(opening, None), self)
+        return Channel(await self._wait(opening, None), self)
 
     async def accept_channel(self, timeout: float | None = None) -> Channel | None:
         """Waits for the peer to open a channel. `None` is a clean end."""
-        channel = await self._link.wait(self._connection.accept_channel, timeout)
+        channel = await self._wait(self._connection.accept_channel, timeout)
         return None if channel is None else Channel(channel, self)
 
     async def recv_datagram(self, timeout: float | None = None) -> bytes | None:
         """Waits for a datagram. `None` is a clean end."""
-        return await self._link.wait(self._connection.recv_datagram, timeout)
+        return await self._wait(self._connection.recv_datagram, timeout)
 
     async def ping(self, timeout: float | None = None) -> float:
         """Measures the round trip, in seconds."""
-        return await self._link.wait(functools.partial(self._connection.pinged, self._connection.start_ping()), timeout)
+        return await self._wait(functools.partial(self._connection.pinged, self._connection.start_ping()), timeout)
 
     async def rekey(self, timeout: float | None = None) -> None:
         """Replaces the traffic keys now, and waits until both directions use the new ones."""
-        await self._link.wait(functools.partial(self._connection.rekeyed, self._connection.start_rekey()), timeout)
-
-    def rebind(self) -> None:
-        """After a change of network: moves a UDP client to a new socket, and ends a reconnecting client's back-off."""
-        self._link.rebind()
-        super().rebind()
+        await self._wait(functools.partial(self._connection.rekeyed, self._connection.start_rekey()), timeout)
 
     async def next_event(self, timeout: float | None = 0) -> Event | None:
         """The oldest unread event, or `None`. It waits only if given a timeout, and for ever if that is `None`."""
-        return to_event(await self._link.poll(self._connection.next_event, timeout))
+        return to_event(await self._driver.poll(self._token, self._connection.next_event, timeout))
 
     async def close(self, code: int = 0, reason: str = "") -> None:
         """Delivers what was sent on every channel, and closes. It raises unless all is confirmed in `close_timeout`."""
-        await self._link.close(code, reason)
+        self._connection.start_close(code, reason)
+        _warnings.pass_on()
+        try:
+            await self._wait(self._connection.closed, None)
+        except Error:
+            self._open_handles.connections.discard(self._connection)
+            raise
+        self._open_handles.connections.discard(self._connection)
 
     async def __aenter__(self) -> Self:
         return self
@@ -171,12 +169,11 @@ class Connection(_Messages, ConnectionCalls):
             trouble = trouble_of(error)
             if trouble is None:
                 self._connection.start_stop()
-            self._link.abandon(trouble)
+            self._open_handles.abandon(self._connection, trouble)
             # A cancellation takes effect at once, and the close goes on in the background.
             if trouble is None or isinstance(error, Exception):
-                await self._link.wait_until_over()
+                await self._open_handles.until_settled(self._connection)
 
     def __del__(self) -> None:
-        if hasattr(self, "_link") and not self._link.is_reported:
-            link = self._link
-            link.soon(lambda: link.abandon(None))
+        if hasattr(self, "_connection") and self._connection in self._open_handles.connections:
+            self._driver.soon(functools.partial(self._open_handles.abandon, self._connection, None))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import functools
 from collections.abc import Coroutine, Generator
 from types import TracebackType
@@ -10,10 +11,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from .. import _native, _warnings
 from .._keys import Identity, Trusted, identity_handle, optional_identity_handle, trust_handle
 from .._types import Options, address_text, public
-from . import _packets, _streams, _unattended
 from ._connection import Connection
-from ._link import Link
-from ._listener import Acceptor, Listener
+from ._listener import Listener
+from ._unattended import open_handles
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -35,19 +35,15 @@ def connect(
 
     async def connect() -> Connection:
         settings = optional_identity_handle(identity), trust_handle(trust), _native.Options(options)
-        session, target = _native.SessionHandle.dialling(address_text(address), *settings)
-        dial = functools.partial(_packets.dial if target.is_udp() else _streams.dial, target)
-        link = Link(session, dial)
-        _unattended.tenants().track(link)
-        link.open(dial(link))
-        link.changed()
+        opened = open_handles()
+        handle = opened.driver.handle.dial(address_text(address), *settings)
         try:
-            await link.wait(link.connection.connected, None)
+            await opened.driver.wait(handle.token(), handle.connected)
         except BaseException:
-            link.abandon("the connect was cancelled")
+            handle.let_go("the connect was cancelled")
             raise
         _warnings.pass_on()
-        return Connection(link)
+        return Connection(opened, handle)
 
     return Opening(connect())
 
@@ -60,11 +56,12 @@ def listen(address: str, *, identity: Identity, trust: Trusted, **options: Unpac
     """
 
     async def listen() -> Listener:
-        gate = _native.GateHandle(identity_handle(identity), trust_handle(trust), _native.Options(options))
+        settings = identity_handle(identity), trust_handle(trust), _native.Options(options)
+        opened = open_handles()
+        bind = functools.partial(opened.driver.handle.listen, address_text(address), *settings)
+        handle = await asyncio.to_thread(bind) if _native.LoopHandle.needs_lookup(address) else bind()
         _warnings.pass_on()
-        target = _native.Address(address_text(address))
-        port = await _packets.Port.bind(target, gate) if target.is_udp() else await _streams.Port.bind(target)
-        return Listener(Acceptor(gate, port))
+        return Listener(opened, handle)
 
     return Opening(listen())
 

@@ -24,7 +24,7 @@ async def sync(team: Team, address: str, **options: Unpack[Options]) -> list[Log
     # The first step and the last may wait for another writer of the file, which must not stop the loop.
     syncing = await asyncio.to_thread(team_handle(team).start_sync)
     identity, trust = sync_keys(syncing)
-    options["reconnect"] = False
+    options["reconnect"] = options["keep_trying"] = False
     connection = await connect(address, identity=identity, trust=trust, **options)
     await connection.close()
     return await asyncio.to_thread(syncing.finish)

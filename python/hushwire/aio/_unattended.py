@@ -1,30 +1,31 @@
-"""Closing what a program left open when its loop ends or, failing that, when it exits."""
+"""Closing what a program left open when it drops it, when its loop ends or, failing that, when it exits."""
 
 from __future__ import annotations
 
 import asyncio
-import contextlib
 import functools
 import os
 import sys
+import weakref
 from collections.abc import AsyncGenerator
-from typing import TYPE_CHECKING
+from typing import Literal
 
-from .. import _process
+from .. import _native, _process
+from .._errors import Error
 from .._handles import trouble_of
-from ._link import Link
+from ._driver import Driver
 
-if TYPE_CHECKING:
-    from ._listener import Acceptor
+# At exit, how long one loop's sockets are waited on before the next loop's get their turn, in seconds.
+EXIT_SLICE = 0.002
 
 
-class Tenants:
-    """The unsettled links and the open listeners of one loop."""
+class OpenHandles:
+    """The listeners of one loop, and those of its connections whose outcome the program has not been given."""
 
     def __init__(self, loop: asyncio.AbstractEventLoop) -> None:
-        self.links: set[Link] = set()
-        self.acceptors: set[Acceptor] = set()
-        self._loop, self._process = loop, os.getpid()
+        self.driver = Driver(loop)
+        self.listeners: weakref.WeakSet[_native.ListenerHandle[Literal[False]]] = weakref.WeakSet()
+        self.connections: set[_native.ConnectionHandle[Literal[False]]] = set()
         # `asyncio.run` closes the loop's async generators after its tasks have ended, and waits for them. Nothing
         # else hears of a loop's end, and a task would get in the way of programs that cancel or await all tasks.
         self._sentinel = self._close_with_loop()
@@ -33,94 +34,88 @@ class Tenants:
         except StopIteration:
             return
 
-    def track(self, link: Link) -> None:
-        self.links.add(link)
-        link.when_settled = self.links.discard
+    def abandon(self, connection: _native.ConnectionHandle[Literal[False]], trouble: str | None) -> None:
+        """Starts a close that nobody waits for, so that any loss is a warning."""
+        if connection in self.connections:
+            connection.let_go(trouble)
+            self._settle_in_background(connection)
 
-    def abandon(self, trouble: str | None) -> None:
-        for acceptor in self.acceptors.copy():
-            acceptor.close()
-        for link in self.links.copy():
-            link.abandon(trouble)
+    def settle(self, connection: _native.ConnectionHandle[Literal[False]]) -> bool:
+        """Gives whether a close is complete. If so, it warns of any loss that the program has not been told of."""
+        try:
+            if not connection.closed():
+                return False
+        except Error as loss:
+            with _process.reporting:
+                if connection in self.connections:
+                    self.connections.discard(connection)
+                    _process.warn_of_loss(loss)
+        self.connections.discard(connection)
+        return True
+
+    async def until_settled(self, connection: _native.ConnectionHandle[Literal[False]]) -> None:
+        await self.driver.wait(connection.token(), functools.partial(self.settle, connection))
+
+    def let_all_go(self, trouble: str | None) -> None:
+        for listener in [*self.listeners]:
+            listener.close()
+        for connection in self.connections.copy():
+            connection.let_go(trouble)
+
+    def _settle_in_background(self, connection: _native.ConnectionHandle[Literal[False]]) -> None:
+        if not self.settle(connection):
+            self.driver.on_change[connection.token()] = functools.partial(self._settle_in_background, connection)
 
     async def _close_with_loop(self) -> AsyncGenerator[None, None]:
         handled = sys.exc_info()[1]
         try:
             yield
         except GeneratorExit:
-            if self._process != os.getpid():
+            if self.driver.process != os.getpid():
                 return
         # `asyncio.run` is on its way out with this exception, unless it was being handled all along.
         error = sys.exc_info()[1]
-        self.abandon(trouble_of(None if error is handled else error))
-        for link in self.links.copy():
-            await link.wait_until_over()
-        _tenants.pop(self._loop, None)
+        self.let_all_go(trouble_of(None if error is handled else error))
+        for connection in self.connections.copy():
+            await self.until_settled(connection)
+        self.driver.close()
+        _by_loop.pop(self.driver.loop, None)
 
 
-_tenants: dict[asyncio.AbstractEventLoop, Tenants] = {}
+_by_loop: dict[asyncio.AbstractEventLoop, OpenHandles] = {}
 
 # A child keeps what it inherited, because finalizing that could disturb the selector that it shares with its parent.
-_inherited: list[Tenants] = []
+_inherited: list[OpenHandles] = []
 
 
-def tenants() -> Tenants:
+def open_handles() -> OpenHandles:
     """Those of the running loop."""
     loop = asyncio.get_running_loop()
-    if loop not in _tenants:
+    if loop not in _by_loop:
         _process.watch_worker_exit()
-        for other, left in list(_tenants.items()):
-            if other.is_closed() and not left.links and not left.acceptors:
-                _tenants.pop(other, None)
-        _tenants[loop] = Tenants(loop)
-    return _tenants[loop]
+        for other, left in list(_by_loop.items()):
+            if other.is_closed() and not left.connections and not left.listeners:
+                _by_loop.pop(other, None)
+                left.driver.close()
+        _by_loop[loop] = OpenHandles(loop)
+    return _by_loop[loop]
 
 
 def _close_all(trouble: str | None) -> None:
-    """A loop that is still running, on a daemon thread, moves its own bytes. For the others it is done here."""
-    links: list[Link] = []
-    for loop, left in list(_tenants.items()):
-        links += left.links.copy()
-        if loop.is_running():
-            loop.call_soon_threadsafe(functools.partial(left.abandon, trouble))
-        else:
-            for acceptor in left.acceptors.copy():
-                acceptor.stop()
-    for link in links:
-        link.connection.let_go(trouble)
-    if links:
-        with contextlib.closing(asyncio.new_event_loop()) as spare:
-            spare.run_until_complete(asyncio.wait([spare.create_task(_finish(link)) for link in links]))
-    for link in links:
-        link.report_loss()
-
-
-async def _finish(link: Link) -> None:
-    """Sees a close through, on a loop that is not the link's own."""
-    session = link.session
-    while not session.is_finished():
-        # This also holds a loop that is stuck to `close_timeout`.
-        session.tick()
-        if link.loop.is_running():
-            if link.carrier is None and link.connection.state() == "ended":
-                session.receive_end()
-            elif session.timeout() is None:
-                # All that is left is the last packet, which a stuck loop would never send.
-                link.write_without_loop()
-        elif link.carrier is not None and session.next_order() is None:
-            link.carrier.move_without_loop()
-        else:
-            # With no socket, nothing ties the session to its old loop, and it can dial from this one.
-            session.receive_end()
-            successor = Link(session, link.dial)
-            successor.changed()
-            await successor.wait_until_over()
-        await asyncio.sleep(0.001)
+    """The loops have stopped, or may be stuck on daemon threads, so this thread turns their drivers."""
+    everything = list(_by_loop.values())
+    for left in everything:
+        left.let_all_go(trouble)
+    while busy := [left for left in everything if not all([*map(left.settle, left.connections.copy())])]:
+        for left in busy:
+            left.driver.handle.turn_without_loop(EXIT_SLICE)
+            if left.driver.loop.is_running():
+                left.driver.soon(left.driver.wake_all)
 
 
 def _after_fork() -> None:
-    _inherited.extend(_tenants.values())
-    _tenants.clear()
+    _inherited.extend(_by_loop.values())
+    _by_loop.clear()
 
 
 _process.closers.append(_close_all)

@@ -18,8 +18,9 @@ use hushwire_proto::Session;
 
 use crate::{
     ChannelOptions, Event, Identity, Options, Result, Trust,
+    config::config,
     driver::{Driven, Sending, dial},
-    system::{config, now},
+    os::clock::now,
 };
 
 /// Marks the connections, channels and listeners whose calls give futures.
@@ -50,14 +51,14 @@ pub async fn connect_with(
     struct Attempt(Option<Arc<Driven>>);
     impl Drop for Attempt {
         fn drop(&mut self) {
-            self.0.iter().for_each(|link| link.leave("the attempt was cancelled"));
+            self.0.iter().for_each(|driven| driven.leave("the attempt was cancelled"));
         }
     }
-    let link = dial(address, config(identity, &trust.into(), options))?;
-    let mut attempt = Attempt(Some(link.clone()));
-    until(&link, Sending::Nothing, |session| session.poll_connected()).await?;
+    let driven = dial(address, config(identity, &trust.into(), options))?;
+    let mut attempt = Attempt(Some(driven.clone()));
+    until(&driven, Sending::Nothing, |session| session.poll_connected()).await?;
     attempt.0 = None;
-    Ok(Connection::new(link, false))
+    Ok(Connection::new(driven, false))
 }
 
 /// Listens at `address`. Port 0 takes any free port. A host name is looked up on the calling thread.
@@ -101,34 +102,34 @@ impl Connection {
 
     /// [`open_channel`](Self::open_channel) with options.
     pub async fn open_channel_with(&self, label: &str, options: ChannelOptions) -> Result<Channel> {
-        until(&self.link, Sending::Control, |session| self.poll_open(session, label, options)).await
+        until(&self.driven, Sending::Control, |session| self.poll_open(session, label, options)).await
     }
 
     /// Waits for the peer to open a channel. `None` is a clean end.
     pub async fn accept_channel(&self) -> Result<Option<Channel>> {
-        until(&self.link, Sending::Nothing, |session| self.poll_accept(session)).await
+        until(&self.driven, Sending::Nothing, |session| self.poll_accept(session)).await
     }
 
     /// Waits for a datagram. `None` is a clean end.
     pub async fn recv_datagram(&self) -> Result<Option<Vec<u8>>> {
-        until(&self.link, Sending::Nothing, Session::recv_datagram).await
+        until(&self.driven, Sending::Nothing, Session::recv_datagram).await
     }
 
     /// Measures the round-trip time.
     pub async fn ping(&self) -> Result<Duration> {
-        let mark = self.link.call(Sending::Control, Session::ping)??;
-        until(&self.link, Sending::Nothing, |session| session.poll_ping(mark)).await
+        let mark = self.driven.call(Sending::Control, Session::ping)??;
+        until(&self.driven, Sending::Nothing, |session| session.poll_ping(mark)).await
     }
 
     /// Replaces the traffic keys now, and waits until both directions use the new ones.
     pub async fn rekey(&self) -> Result<()> {
-        let mark = self.link.call(Sending::Control, Session::rekey)??;
-        until(&self.link, Sending::Nothing, |session| session.poll_rekey(mark)).await
+        let mark = self.driven.call(Sending::Control, Session::rekey)??;
+        until(&self.driven, Sending::Nothing, |session| session.poll_rekey(mark)).await
     }
 
     /// Waits for the oldest unread event. `None` once the connection has ended and all are read.
     pub async fn next_event(&self) -> Result<Option<Event>> {
-        until(&self.link, Sending::Nothing, |session| session.next_event().map(Ok)).await
+        until(&self.driven, Sending::Nothing, |session| session.next_event().map(Ok)).await
     }
 
     /// [`close_with`](Self::close_with) code 0 and no reason.
@@ -139,9 +140,9 @@ impl Connection {
     /// Delivers what has been sent on every channel, and closes. It succeeds only if all of it is confirmed within
     /// `close_timeout`. A code other than 0 reaches the peer as a `closed_by_peer` error.
     pub async fn close_with(&self, code: u32, reason: &str) -> Result<()> {
-        self.link.call(Sending::Control, |session| session.close(now(), code, reason))??;
-        let outcome = until(&self.link, Sending::Nothing, Driven::closed).await;
-        self.link.mark_reported();
+        self.driven.call(Sending::Control, |session| session.close(now(), code, reason))??;
+        let outcome = until(&self.driven, Sending::Nothing, Driven::closed).await;
+        self.driven.mark_reported();
         outcome
     }
 }
@@ -149,12 +150,12 @@ impl Connection {
 impl Channel {
     /// Queues a message, which leaves at once. It waits only while `send_buffer` is full.
     pub async fn send(&self, message: impl AsRef<[u8]>) -> Result<()> {
-        until(&self.link, Sending::Message, move |session| session.send(self.id, message.as_ref())).await
+        until(&self.driven, Sending::Message, move |session| session.send(self.id, message.as_ref())).await
     }
 
     /// Sends all the messages or, if it fails, none of them.
     pub async fn send_many(&self, messages: &[impl AsRef<[u8]>]) -> Result<()> {
-        until(&self.link, Sending::Message, |session| session.send_many(self.id, messages)).await
+        until(&self.driven, Sending::Message, |session| session.send_many(self.id, messages)).await
     }
 
     /// Waits for the next message. `None` is a clean end.
@@ -167,18 +168,22 @@ impl Channel {
         }
         let _receiving = Receiving(&self.receiving);
         if self.receiving.fetch_add(1, Ordering::Relaxed) > 0 {
-            self.link.call(Sending::Nothing, |session| session.note_overlap(self.id))??;
+            self.driven.call(Sending::Nothing, |session| session.note_overlap(self.id))??;
         }
-        until(&self.link, Sending::Nothing, |session| self.poll_recv(session)).await
+        until(&self.driven, Sending::Nothing, |session| self.poll_recv(session)).await
     }
 
     /// Waits until everything sent on this channel is confirmed. Otherwise the error says how many messages are not.
     pub async fn flush(&self) -> Result<()> {
-        let mark = self.link.call(Sending::Control, |session| session.flush(self.id))??;
-        until(&self.link, Sending::Nothing, |session| session.poll_flush(self.id, mark)).await
+        let mark = self.driven.call(Sending::Control, |session| session.flush(self.id))??;
+        until(&self.driven, Sending::Nothing, |session| session.poll_flush(self.id, mark)).await
     }
 }
 
-async fn until<T>(link: &Driven, sending: Sending, mut step: impl FnMut(&mut Session) -> Poll<Result<T>>) -> Result<T> {
-    poll_fn(move |cx| link.poll(sending, Some(cx.waker()), &mut step)).await
+async fn until<T>(
+    driven: &Driven,
+    sending: Sending,
+    mut step: impl FnMut(&mut Session) -> Poll<Result<T>>,
+) -> Result<T> {
+    poll_fn(move |cx| driven.poll(sending, Some(cx.waker()), &mut step)).await
 }

@@ -15,10 +15,10 @@ use zeroize::Zeroizing;
 use crate::{
     ChannelId, ChannelOptions, Event, Identity, Options, PublicKey, Result, State, Stats, Trust,
     api::reader::this_thread,
+    config::config,
     driver::{Driven, Sending, dial},
     errors::timed_out,
-    os::heap::note_message,
-    system::{config, now},
+    os::{clock::now, heap::note_message},
     warnings::warn,
 };
 
@@ -35,9 +35,9 @@ pub fn connect_with(
     trust: impl Into<Trust>,
     options: &Options,
 ) -> Result<Connection> {
-    let link = dial(address, config(identity, &trust.into(), options))?;
-    link.block(Sending::Nothing, None, |session| session.poll_connected())?;
-    Ok(Connection::new(link, true))
+    let driven = dial(address, config(identity, &trust.into(), options))?;
+    driven.block(Sending::Nothing, None, |session| session.poll_connected())?;
+    Ok(Connection::new(driven, true))
 }
 
 /// Marks the connections, channels and listeners whose calls block their thread.
@@ -57,7 +57,7 @@ pub struct Connection<Mode = Blocking> {
 /// When it is dropped, what was sent still goes out, and the peer learns that nobody reads. If it was sent on and not
 /// [finished](Self::finish), the peer gets code 1 after the last message.
 pub struct Channel<Mode = Blocking> {
-    pub(crate) link: Arc<Driven>,
+    pub(crate) driven: Arc<Driven>,
     pub(crate) id: ChannelId,
     label: String,
     /// Its calls block, so each thread is a reader of its own. A task can't be told by its thread.
@@ -68,61 +68,61 @@ pub struct Channel<Mode = Blocking> {
 }
 
 impl<Mode> Connection<Mode> {
-    pub(crate) fn new(link: Arc<Driven>, is_blocking: bool) -> Self {
-        Self { main: Channel::new(link, ChannelId::MAIN, "", is_blocking) }
+    pub(crate) fn new(driven: Arc<Driven>, is_blocking: bool) -> Self {
+        Self { main: Channel::new(driven, ChannelId::MAIN, "", is_blocking) }
     }
 
     /// The peer's key. With [`Options::reconnect`] there is none until a first link has been made.
     pub fn peer(&self) -> Option<PublicKey> {
-        self.link.call(Sending::Nothing, |session| session.peer().copied()).ok()?
+        self.driven.call(Sending::Nothing, |session| session.peer().copied()).ok()?
     }
 
     /// How far along its life the connection is.
     pub fn state(&self) -> State {
-        self.link.call(Sending::Nothing, |session| session.state()).unwrap_or(State::Ended)
+        self.driven.call(Sending::Nothing, |session| session.state()).unwrap_or(State::Ended)
     }
 
     /// The name that your trust has for the peer, such as the comment after its key in a file.
     pub fn peer_name(&self) -> Option<String> {
-        self.link.call(Sending::Nothing, |session| session.peer_name().map(str::to_owned)).ok()?
+        self.driven.call(Sending::Nothing, |session| session.peer_name().map(str::to_owned)).ok()?
     }
 
     /// The most bytes in a datagram.
     pub fn max_datagram_size(&self) -> Result<usize> {
-        self.link.call(Sending::Nothing, |session| session.max_datagram_size())
+        self.driven.call(Sending::Nothing, |session| session.max_datagram_size())
     }
 
     /// Sends a short message that may be dropped and is never confirmed. It never waits.
     pub fn send_datagram(&self, datagram: impl AsRef<[u8]>) -> Result<()> {
-        self.link.call(Sending::Control, |session| session.send_datagram(datagram.as_ref()))?
+        self.driven.call(Sending::Control, |session| session.send_datagram(datagram.as_ref()))?
     }
 
     /// Call it after a change of network. A UDP client moves to a new socket, and a reconnecting client that has no
     /// link dials at once.
     pub fn rebind(&self) -> Result<()> {
-        self.link.rebind()
+        self.driven.rebind()
     }
 
     /// Derives a secret of `length` bytes that only the two ends of this connection can.
     pub fn export_key(&self, label: &str, context: impl AsRef<[u8]>, length: usize) -> Result<Zeroizing<Vec<u8>>> {
-        self.link.call(Sending::Nothing, |session| session.export_key(label, context.as_ref(), length))?
+        self.driven.call(Sending::Nothing, |session| session.export_key(label, context.as_ref(), length))?
     }
 
     /// Seals messages with this label for the peer, to travel some other way. Every call gives the same sealer.
     #[cfg(feature = "seal")]
     pub fn sealer(&self, label: &str) -> Result<crate::Sealer> {
-        self.link.call(Sending::Nothing, |session| crate::sealed::sealer(session, label))?
+        self.driven.call(Sending::Nothing, |session| crate::sealed::sealer(session, label))?
     }
 
     /// Opens what the peer's [`sealer`](Self::sealer) for this label makes. Every call gives the same opener.
     #[cfg(feature = "seal")]
     pub fn opener(&self, label: &str) -> Result<crate::Opener> {
-        self.link.call(Sending::Nothing, |session| crate::sealed::opener(session, label))?
+        self.driven.call(Sending::Nothing, |session| crate::sealed::opener(session, label))?
     }
 
     /// A snapshot of the counters.
     pub fn stats(&self) -> Result<Stats> {
-        self.link.call(Sending::Nothing, |session| session.stats(now()))
+        self.driven.call(Sending::Nothing, |session| session.stats(now()))
     }
 
     pub(crate) fn poll_open(
@@ -140,7 +140,7 @@ impl<Mode> Connection<Mode> {
     }
 
     fn channel(&self, id: ChannelId, label: &str) -> Channel<Mode> {
-        Channel::new(self.link.clone(), id, label, self.is_blocking)
+        Channel::new(self.driven.clone(), id, label, self.is_blocking)
     }
 }
 
@@ -167,19 +167,19 @@ impl Connection {
 
     /// Measures the round-trip time.
     pub fn ping(&self, timeout: impl Into<Option<Duration>>) -> Result<Duration> {
-        let mark = self.link.call(Sending::Control, Session::ping)??;
+        let mark = self.driven.call(Sending::Control, Session::ping)??;
         self.block(Sending::Nothing, timeout.into(), |session| session.poll_ping(mark))
     }
 
     /// Replaces the traffic keys now, and waits until both directions use the new ones.
     pub fn rekey(&self, timeout: impl Into<Option<Duration>>) -> Result<()> {
-        let mark = self.link.call(Sending::Control, Session::rekey)??;
+        let mark = self.driven.call(Sending::Control, Session::rekey)??;
         self.block(Sending::Nothing, timeout.into(), |session| session.poll_rekey(mark))
     }
 
     /// Waits for the oldest unread event. `None` if the timeout passes, or the connection has ended and all are read.
     pub fn next_event(&self, timeout: impl Into<Option<Duration>>) -> Result<Option<Event>> {
-        Ok(self.link.block(Sending::Nothing, timeout.into(), |session| session.next_event().map(Ok))?.flatten())
+        Ok(self.driven.block(Sending::Nothing, timeout.into(), |session| session.next_event().map(Ok))?.flatten())
     }
 
     /// [`close_with`](Self::close_with) code 0 and no reason.
@@ -190,16 +190,16 @@ impl Connection {
     /// Delivers what has been sent on every channel, and closes. It succeeds only if all of it is confirmed within
     /// `close_timeout`. A code other than 0 reaches the peer as a `closed_by_peer` error.
     pub fn close_with(&self, code: u32, reason: &str) -> Result<()> {
-        self.link.call(Sending::Control, |session| session.close(now(), code, reason))??;
+        self.driven.call(Sending::Control, |session| session.close(now(), code, reason))??;
         let outcome = self.block(Sending::Nothing, None, Driven::closed);
-        self.link.mark_reported();
+        self.driven.mark_reported();
         outcome
     }
 }
 
 impl<Mode> Channel<Mode> {
-    fn new(link: Arc<Driven>, id: ChannelId, label: &str, is_blocking: bool) -> Self {
-        Self { link, id, label: label.to_owned(), is_blocking, receiving: AtomicUsize::new(0), mode: PhantomData }
+    fn new(driven: Arc<Driven>, id: ChannelId, label: &str, is_blocking: bool) -> Self {
+        Self { driven, id, label: label.to_owned(), is_blocking, receiving: AtomicUsize::new(0), mode: PhantomData }
     }
 
     /// The label that the channel was opened with. The main channel's is empty.
@@ -213,35 +213,35 @@ impl<Mode> Channel<Mode> {
     /// Async tasks can't be told apart. Once two have been in `recv` at the same time, this gives `None` and a warning,
     /// and [`confirm`](Self::confirm) fails.
     pub fn message_id(&self) -> Option<String> {
-        let id = self.link.call(Sending::Nothing, |session| session.message_id_as(self.id, self.reader())).ok()?;
+        let id = self.driven.call(Sending::Nothing, |session| session.message_id_as(self.id, self.reader())).ok()?;
         id.inspect_err(|error| warn(&error.to_string())).ok()?
     }
 
     /// Confirms every message received so far, short of any that another thread has taken and not confirmed. It is
     /// needed only with manual confirmation.
     pub fn confirm(&self) -> Result<()> {
-        self.link.call(Sending::Nothing, |session| session.confirm_as(self.id, self.reader(), None))?
+        self.driven.call(Sending::Nothing, |session| session.confirm_as(self.id, self.reader(), None))?
     }
 
     /// [`confirm`](Self::confirm), for the message with this id and those before it.
     pub fn confirm_through(&self, id: &str) -> Result<()> {
-        self.link.call(Sending::Nothing, |session| session.confirm_as(self.id, self.reader(), Some(id)))?
+        self.driven.call(Sending::Nothing, |session| session.confirm_as(self.id, self.reader(), Some(id)))?
     }
 
     /// Whether the channel's first messages went to an earlier listener, or to a connection that this one has
     /// forgotten.
     pub fn starts_midway(&self) -> bool {
-        matches!(self.link.call(Sending::Nothing, |session| session.starts_midway(self.id)), Ok(Ok(true)))
+        matches!(self.driven.call(Sending::Nothing, |session| session.starts_midway(self.id)), Ok(Ok(true)))
     }
 
     /// Ends your direction after what has been sent. The other direction goes on.
     pub fn finish(&self) -> Result<()> {
-        self.link.call(Sending::Control, |session| session.finish(self.id))?
+        self.driven.call(Sending::Control, |session| session.finish(self.id))?
     }
 
     /// Ends both directions of this channel alone, at once, dropping what is queued.
     pub fn abort(&self, code: u32, reason: &str) -> Result<()> {
-        self.link.call(Sending::Control, |session| session.abort(self.id, code, reason))?
+        self.driven.call(Sending::Control, |session| session.abort(self.id, code, reason))?
     }
 
     pub(crate) fn poll_recv(&self, session: &mut Session) -> Poll<Result<Option<Vec<u8>>>> {
@@ -287,10 +287,10 @@ impl Channel {
 
     /// Waits until everything sent on this channel is confirmed. Otherwise the error says how many messages are not.
     pub fn flush(&self, timeout: impl Into<Option<Duration>>) -> Result<()> {
-        let mark = self.link.call(Sending::Control, |session| session.flush(self.id))??;
-        match self.link.block(Sending::Nothing, timeout.into(), |session| session.poll_flush(self.id, mark))? {
+        let mark = self.driven.call(Sending::Control, |session| session.flush(self.id))??;
+        match self.driven.block(Sending::Nothing, timeout.into(), |session| session.poll_flush(self.id, mark))? {
             Some(()) => Ok(()),
-            None => Err(self.link.call(Sending::Nothing, |session| session.flush_timed_out(self.id))?),
+            None => Err(self.driven.call(Sending::Nothing, |session| session.flush_timed_out(self.id))?),
         }
     }
 
@@ -300,7 +300,7 @@ impl Channel {
         timeout: Option<Duration>,
         step: impl FnMut(&mut Session) -> Poll<Result<T>>,
     ) -> Result<T> {
-        self.link.block(sending, timeout, step)?.ok_or_else(timed_out)
+        self.driven.block(sending, timeout, step)?.ok_or_else(timed_out)
     }
 }
 
@@ -315,16 +315,16 @@ impl<Mode> Deref for Connection<Mode> {
 impl<Mode> Drop for Connection<Mode> {
     fn drop(&mut self) {
         // This may be an early return, and a clean end would pass half of the work off as all of it.
-        self.link.leave("the connection was dropped unclosed");
+        self.driven.leave("the connection was dropped unclosed");
         if self.is_blocking {
-            let _ = self.link.block(Sending::Nothing, None, Driven::closed);
+            let _ = self.driven.block(Sending::Nothing, None, Driven::closed);
         }
     }
 }
 
 impl<Mode> Drop for Channel<Mode> {
     fn drop(&mut self) {
-        let _ = self.link.call(Sending::Control, |session| session.abandon(self.id));
+        let _ = self.driven.call(Sending::Control, |session| session.abandon(self.id));
     }
 }
 

@@ -3,8 +3,10 @@
 use std::{fmt, marker::PhantomData, sync::Arc, time::Duration};
 
 use crate::{
-    Blocking, Connection, Event, Identity, ListenerStats, Options, Result, Trust, driver::Acceptor, errors::timed_out,
-    system::config,
+    Blocking, Connection, Event, Identity, ListenerStats, Options, Result, Trust,
+    config::config,
+    driver::{self, Acceptor},
+    errors::timed_out,
 };
 
 /// Listens at `address`, such as `tcp://0.0.0.0:7411`. Port 0 takes any free port.
@@ -26,7 +28,7 @@ pub struct Listener<Mode = Blocking> {
 
 impl<Mode> Listener<Mode> {
     pub(crate) fn bind(address: &str, identity: &Identity, trust: &Trust, options: &Options) -> Result<Self> {
-        let acceptor = Acceptor::bind(address, config(identity, trust, options))?;
+        let acceptor = driver::listen(address, config(identity, trust, options))?;
         Ok(Self { address: acceptor.address().to_string(), acceptor, mode: PhantomData })
     }
 

@@ -7,9 +7,9 @@ use zeroize::Zeroizing;
 
 use crate::{
     ChannelId, ChannelOptions, Event, Identity, Options, PublicKey, Result, State, Stats, Trust,
+    config::config,
     errors::would_block,
-    os::fork::Process,
-    system::{config, now},
+    os::{clock::now, fork::Process},
 };
 
 /// One end of a connection, over any carrier that delivers bytes in order or, with [`Options::datagram`], packets.

@@ -8,8 +8,9 @@ use std::{
 use hushwire_proto as proto;
 
 use crate::{
-    ChannelId, Error, ErrorKind, Identity, Options, PublicKey, Result, Session, Trust, errors::io_error,
-    os::heap::note_message, system::now,
+    ChannelId, Error, ErrorKind, Identity, Options, PublicKey, Result, Session, Trust,
+    errors::io_error,
+    os::{clock::now, heap::note_message},
 };
 
 const MAIN: ChannelId = ChannelId::MAIN;

@@ -1,21 +1,26 @@
-//! Addresses: `tcp://host:port`, `host:port`, `udp://host:port` and `unix:path`.
+//! What follows an address's scheme: a host and a port, or a path.
 
 use std::{
     fmt,
     net::{Ipv6Addr, SocketAddr},
 };
 
-use crate::{Error, ErrorKind, Result};
-
-/// Where to connect or listen.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Address {
-    /// A TCP port.
-    Tcp(Place),
-    /// A UDP port.
-    Udp(Place),
-    /// The path of a Unix socket.
-    Unix(String),
+pub enum Target {
+    Place(Place),
+    Path(String),
+}
+
+#[cfg(feature = "sockets")]
+impl Target {
+    /// The table of schemes gives each scheme only its own kind of target, so these two fail only by a bug.
+    pub(super) fn place(&self) -> std::io::Result<&Place> {
+        if let Self::Place(place) = self { Ok(place) } else { Err(std::io::ErrorKind::InvalidInput.into()) }
+    }
+
+    pub(super) fn path(&self) -> std::io::Result<&str> {
+        if let Self::Path(path) = self { Ok(path) } else { Err(std::io::ErrorKind::InvalidInput.into()) }
+    }
 }
 
 /// A host and a port.
@@ -27,63 +32,13 @@ pub struct Place {
     pub port: u16,
 }
 
-impl Address {
-    /// Reads an address.
-    pub fn parse(text: &str) -> Result<Self> {
-        let invalid = |why: &str| {
-            let message =
-                format!("{text:?} is not an address: {why}; write tcp://HOST:PORT, udp://HOST:PORT or unix:PATH");
-            Error::new(ErrorKind::InvalidArgument, message)
-        };
-        let trimmed = text.trim();
-        if let Some(path) = trimmed.strip_prefix("unix:") {
-            let path = path.strip_prefix("//").unwrap_or(path);
-            return match path {
-                "" => Err(invalid("it has no path")),
-                _ if path.contains('\0') => Err(invalid("its path has a zero byte")),
-                _ => Ok(Self::Unix(path.to_owned())),
-            };
-        }
-        match trimmed.split_once("://").unwrap_or(("tcp", trimmed)) {
-            (scheme, rest) if scheme.eq_ignore_ascii_case("tcp") => Place::parse(rest).map(Self::Tcp).map_err(invalid),
-            (scheme, rest) if scheme.eq_ignore_ascii_case("udp") => Place::parse(rest).map(Self::Udp).map_err(invalid),
-            _ => Err(invalid("its scheme is not supported")),
-        }
-    }
-
-    /// The address of a listener that asked for this one and was given `local`. It keeps the zone as it was written,
-    /// because an interface's name outlasts its number.
-    #[cfg(feature = "sockets")]
-    pub(crate) fn bound_to(&self, local: SocketAddr) -> Self {
-        let place = |wanted: &Place| match wanted.host.split_once('%') {
-            Some((_, zone)) => Place { host: format!("{}%{zone}", local.ip()), port: local.port() },
-            None => local.into(),
-        };
-        match self {
-            Self::Tcp(wanted) => Self::Tcp(place(wanted)),
-            Self::Udp(wanted) => Self::Udp(place(wanted)),
-            Self::Unix(_) => self.clone(),
-        }
-    }
-
-    /// The name under which the key found at this address is remembered in a known_hosts file.
-    pub fn known_name(&self) -> String {
-        match self {
-            Self::Tcp(place) | Self::Udp(place) => match place.port {
-                22 => place.host.to_lowercase(),
-                port => format!("[{}]:{port}", place.host.to_lowercase()),
-            },
-            // Names there are compared without case and can't hold spaces, commas or wildcards.
-            Self::Unix(path) => path.bytes().fold("unix:".to_owned(), |name, byte| match byte {
-                b'a'..=b'z' | b'0'..=b'9' | b'/' | b'.' | b'_' | b'-' => format!("{name}{}", byte as char),
-                _ => format!("{name}%{byte:02x}"),
-            }),
-        }
-    }
-}
-
 impl Place {
-    fn parse(text: &str) -> Result<Self, &'static str> {
+    /// Whether finding the host takes a look-up, which blocks.
+    pub fn is_named(&self) -> bool {
+        self.host.parse::<std::net::IpAddr>().is_err()
+    }
+
+    pub(super) fn parse(text: &str) -> Result<Self, &'static str> {
         let text = text.strip_suffix('/').unwrap_or(text);
         let lacks = if text.parse::<u16>().is_ok() { "it has no host" } else { "it has no port" };
         let (host, port) = text.rsplit_once(':').filter(|_| !text.ends_with(']')).ok_or(lacks)?;
@@ -120,31 +75,9 @@ impl From<SocketAddr> for Place {
     }
 }
 
-impl fmt::Display for Address {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Tcp(place) => write!(f, "tcp://{place}"),
-            Self::Udp(place) => write!(f, "udp://{place}"),
-            // `parse` takes one pair of slashes for part of the scheme.
-            Self::Unix(path) if path.starts_with("//") => write!(f, "unix://{path}"),
-            Self::Unix(path) => write!(f, "unix:{path}"),
-        }
-    }
-}
-
 impl fmt::Display for Place {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { host, port } = self;
         if host.contains(':') { write!(f, "[{host}]:{port}") } else { write!(f, "{host}:{port}") }
-    }
-}
-
-#[test]
-fn an_address_reads_back_as_it_was_printed() {
-    for text in ["tcp://[fe80::1%eth0.2]:1", "udp://[fe80::1%3]:1", "unix:/run/a", "unix:////run/a"] {
-        assert_eq!(Address::parse(text).unwrap().to_string(), text);
-    }
-    for (socket, shown) in [("[fe80::1%3]:1", "[fe80::1%3]:1"), ("[::ffff:192.0.2.1]:1", "192.0.2.1:1")] {
-        assert_eq!(Place::from(socket.parse::<SocketAddr>().unwrap()).to_string(), shown);
     }
 }

@@ -1,100 +1,77 @@
-//! A listening socket, its handshakes, and the authenticated connections that wait for `accept`.
+//! A listener: it takes clients in, sees their handshakes through, and closes.
 
 use std::{
-    collections::{BTreeMap, HashMap, VecDeque},
+    collections::BTreeMap,
     io, mem,
-    sync::{Arc, Mutex},
+    sync::{Arc, Mutex, MutexGuard},
     task::{Poll, Waker},
     time::Duration,
 };
 
-use hushwire_proto::{Admission, Config, Gate, Progress, Route, Session, Sorted};
+use hushwire_proto::{Admission, Config, Gate, Progress, Route, Sorted};
 
 use super::{
-    Driven,
-    bind::{bind, has_client},
-    buffers::with_buffer,
-    loan::{Duty, LOOK_PERIOD, Loan},
-    lock,
-    pump::Origin,
-    reactor::{Reactor, Source, Watched},
-    udp::{PROBE_MTU, SharedUdp, Udp},
-    wait::{Waiters, Woken, park_until},
-    wire::{Got, Opened},
+    driven::Driven,
+    park::park_until,
+    port_reader::{LOOK_PERIOD, NextStep, PortReader},
+    queue::{Queue, Socket, closed},
+    reactor::{Cause, Reactor, Slot, Source},
+    shared_port::SharedPort,
+    state::{Admitter, LentPort, Locked, Origin},
+    waiters::Woken,
 };
 use crate::{
-    Error, ErrorKind, Event, ListenerStats, Result,
-    carriers::{address::Address, socket_file::SocketFile},
+    ListenerStats, Result,
+    carriers::{
+        buffers::{Filled, with_buffer},
+        packets::PacketSocket,
+        schemes::Address,
+        seam::Listening,
+    },
+    config::driven,
     errors::{SHUTTING_DOWN, io_error},
-    system::{driven, now, place},
+    os::{
+        bell::Bell,
+        clock::now,
+        lock,
+        poller::{Interest, Repeat, Watched},
+        sockets::{PROBE_MTU, has_client, machine_name},
+    },
 };
 
-/// How many clients are taken in before the reactor turns to its other work.
+/// How many clients, or reads of packets, are taken in before the reactor turns to its other work.
 const BATCH: usize = 64;
 
-/// A listener that is being driven by the reactor.
+/// How soon a socket that could not be armed is tried again.
+const ARM_RETRY: Duration = Duration::from_millis(100);
+
+/// A listener that is being driven by a reactor.
 pub struct Acceptor {
-    reactor: &'static Reactor,
-    key: usize,
+    slot: Slot,
+    /// On an event loop, it stands in for the waker of a call that has none.
+    host_waker: Option<Waker>,
     address: Address,
-    state: Mutex<Queue>,
-}
-
-/// What a listener has for its application. A link's lock is never taken while this one is held.
-pub struct Queue {
-    /// One of these two is present, until the listener is closed. A UDP socket stays until its connections have ended.
-    socket: Option<(Watched, Option<SocketFile>)>,
-    udp: Option<Arc<SharedUdp>>,
-    loan: Loan,
-    closed: bool,
-    gate: Gate,
-    handshakes: HashMap<u64, Arc<Driven>>,
-    /// Every link that has not finished, by ticket.
-    links: HashMap<u64, Arc<Driven>>,
-    ready: VecDeque<Arc<Driven>>,
-    waiters: Waiters,
-}
-
-/// The listener's UDP socket, until this is dropped.
-pub(super) struct Borrowed {
-    acceptor: Arc<Acceptor>,
-    pub udp: Arc<SharedUdp>,
-}
-
-/// What a link's driver does about its handshake.
-pub(super) enum Verdict {
-    Pending,
-    Done,
-    /// It gives its socket to this link, unless that has just finished.
-    Resumes(Option<Arc<Driven>>),
+    queue: Mutex<Queue>,
 }
 
 impl Acceptor {
-    /// Starts to listen.
-    pub fn bind(address: &str, config: Config) -> Result<Arc<Self>> {
+    pub(super) fn bind(reactor: &Arc<Reactor>, address: &str, config: Config, group: Option<u64>) -> Result<Arc<Self>> {
         let wanted = Address::parse(address)?;
         let mut gate = Gate::new(Config { probe_mtu: PROBE_MTU, ..driven(config, &wanted) })?;
-        let failed = |error| io_error(format_args!("can't listen on {wanted}"), &error);
-        let (socket, file) = bind(&wanted).map_err(failed)?;
-        let is_udp = matches!(wanted, Address::Udp(_));
-        let local = socket.local_addr().map_err(failed)?.as_socket();
-        let address = local.map_or_else(|| wanted.clone(), |local| wanted.bound_to(local));
-        if is_udp {
-            gate.open_port(now(), &place(&address))?;
-        }
-        let reactor = Reactor::get()?;
-        let (loan, handshakes, links, ready, waiters) = Default::default();
-        let queue = Queue { socket: None, udp: None, loan, closed: false, gate, handshakes, links, ready, waiters };
-        let acceptor = reactor.insert(|key, _| Self { reactor, key, address, state: Mutex::new(queue) });
-        let installed = Watched::new(socket, reactor, acceptor.key).and_then(|watched| {
-            match is_udp {
-                true => lock(&acceptor.state).udp = Some(SharedUdp::new(Udp::new(watched)?)),
-                false => lock(&acceptor.state).socket = Some((watched, file)),
+        let listening = wanted.scheme().listen(&wanted.target, group, &reactor.poller);
+        let (listening, bound) =
+            listening.map_err(|error| io_error(format_args!("can't listen on {wanted}"), &error))?;
+        let address = wanted.at(bound);
+        let socket = match listening {
+            Listening::Streams(socket) => Socket::Streams(socket),
+            Listening::Packets(socket) => {
+                gate.open_port(now(), &format!("{} {address}", machine_name()))?;
+                Socket::Packets(SharedPort::new(socket), PortReader::default())
             }
-            Ok(())
-        });
-        installed.map_err(failed).inspect_err(|_| acceptor.close())?;
-        reactor.set_timer(acceptor.key, Some(now()));
+        };
+        let queue = Mutex::new(Queue::new(socket, gate));
+        let acceptor = reactor.insert(|slot| Self { host_waker: slot.host_waker(), slot, address, queue });
+        acceptor.slot.wake();
         Ok(acceptor)
     }
 
@@ -103,12 +80,16 @@ impl Acceptor {
         &self.address
     }
 
-    /// Tries `step`. If there is a `waker`, it is woken when another try may help.
+    /// Names this listener in the turns of its event loop.
+    pub fn token(&self) -> usize {
+        self.slot.key
+    }
+
+    /// Tries `step` once. If it is pending, `waker` or else the event loop hears when another try may help.
     pub fn poll<T>(&self, waker: Option<&Waker>, step: impl FnOnce(&mut Queue) -> Poll<Result<T>>) -> Poll<Result<T>> {
-        self.reactor.process.check()?;
-        let mut queue = lock(&self.state);
+        let mut queue = self.enter()?;
         let poll = step(&mut queue);
-        if let Some(waker) = waker.filter(|_| poll.is_pending()) {
+        if let Some(waker) = waker.or(self.host_waker.as_ref()).filter(|_| poll.is_pending()) {
             queue.waiters.add(waker);
         }
         poll
@@ -125,149 +106,129 @@ impl Acceptor {
 
     /// A snapshot of the counters.
     pub fn stats(&self) -> Result<ListenerStats> {
-        self.reactor.process.check().map(|()| lock(&self.state).gate.stats())
+        Ok(self.enter()?.gate.stats())
     }
 
     /// Makes everyone who waits look again.
     pub fn wake(&self) {
         let mut woken = Woken::default();
-        if self.reactor.process.is_current() {
-            lock(&self.state).waiters.changed(&mut woken);
+        if let Ok(mut queue) = self.enter() {
+            queue.waiters.changed(&mut woken);
         }
+    }
+
+    /// Has `waker` woken now and by every change, in place of any that was given before.
+    pub fn wake_always(&self, waker: Option<Waker>) -> Result<()> {
+        self.enter()?.waiters.standing = waker;
+        self.wake();
+        Ok(())
     }
 
     /// Stops listening, and starts to close every connection, with an invitation to come back after `wait`.
     pub fn shut_down(&self, wait: Duration) -> Result<()> {
-        self.reactor.process.check()?;
-        let farewell = (SHUTTING_DOWN, wait);
-        self.stop(farewell);
-        let links: Vec<_> = lock(&self.state).links.values().cloned().collect();
-        links.iter().for_each(|link| link.close_unattended(Some(farewell)));
+        self.shut_down_because(SHUTTING_DOWN, wait)
+    }
+
+    /// [`shut_down`](Self::shut_down), with another reason for the clients.
+    pub fn shut_down_because(&self, reason: &str, wait: Duration) -> Result<()> {
+        self.stop((reason, wait))?;
+        let connections: Vec<_> = lock(&self.queue).connections.values().cloned().collect();
+        connections.iter().for_each(|driven| driven.close_unattended(Some((reason, wait))));
         Ok(())
     }
 
     /// Stops listening, and drops the clients that have not been handed out.
     pub fn close(&self) {
-        self.stop(("the listener closed", Duration::ZERO));
+        let _ = self.stop(("the listener closed", Duration::ZERO));
     }
 
-    fn stop(&self, farewell: (&str, Duration)) {
-        if !self.reactor.process.is_current() {
-            return;
+    /// The lock, for the application, which may be in a forked child.
+    fn enter(&self) -> Result<MutexGuard<'_, Queue>> {
+        self.slot.reactor.poller.process.check().map(|()| lock(&self.queue))
+    }
+
+    fn stop(&self, farewell: (&str, Duration)) -> Result<()> {
+        let mut queue = self.enter()?;
+        if matches!(queue.socket, Socket::Streams(_)) {
+            queue.socket = Socket::Gone;
         }
-        let (handshakes, ready) = {
-            let mut queue = lock(&self.state);
-            // A forked child may hold a copy of the descriptor, and would keep the port.
-            if let Some((watched, _file)) = queue.socket.take() {
-                let _ = watched.socket.shutdown(std::net::Shutdown::Both);
-            }
-            queue.closed = true;
-            queue.gate.close();
-            self.retire_if_unused(&mut queue);
-            (mem::take(&mut queue.handshakes), mem::take(&mut queue.ready))
-        };
+        queue.is_closed = true;
+        queue.gate.close();
+        self.retire_if_unused(&mut queue);
+        let (handshakes, ready) = (mem::take(&mut queue.handshakes), mem::take(&mut queue.ready));
+        drop(queue);
         self.wake();
-        handshakes.into_values().for_each(|link| link.abandon(closed()));
-        ready.into_iter().for_each(|link| link.close_unattended(Some(farewell)));
-    }
-
-    /// Looks at a handshake that has been driven.
-    pub(super) fn report(&self, ticket: u64, session: &mut Session, woken: &mut Woken) -> Verdict {
-        let mut queue = lock(&self.state);
-        let progress = queue.gate.update(ticket, session);
-        if progress != Progress::Handshaking {
-            let link = queue.handshakes.remove(&ticket);
-            queue.ready.extend(link.filter(|_| progress == Progress::Accepted));
-        }
-        queue.waiters.changed(woken);
-        match progress {
-            Progress::Handshaking => Verdict::Pending,
-            Progress::Resumes(earlier) => Verdict::Resumes(queue.links.get(&earlier).cloned()),
-            Progress::Accepted | Progress::Refused => Verdict::Done,
-        }
-    }
-
-    /// Notes that a link has finished.
-    pub(super) fn forget(&self, ticket: u64, woken: &mut Woken) {
-        let mut queue = lock(&self.state);
-        queue.links.remove(&ticket);
-        if queue.closed {
-            self.retire_if_unused(&mut queue);
-            queue.waiters.changed(woken);
-        }
+        handshakes.into_values().for_each(|driven| driven.cut(closed()));
+        ready.into_iter().for_each(|driven| driven.close_unattended(Some(farewell)));
+        Ok(())
     }
 
     fn retire_if_unused(&self, queue: &mut Queue) {
-        if queue.closed && queue.links.is_empty() {
-            queue.udp.take().inspect(|udp| udp.close());
-            self.reactor.remove(self.key);
+        if queue.is_closed && queue.connections.is_empty() {
+            if let Socket::Packets(port, _) = mem::replace(&mut queue.socket, Socket::Gone) {
+                port.close();
+            }
+            self.slot.remove();
         }
     }
 
-    /// Lends the UDP socket, if there is one, and only one link.
-    pub(super) fn lend(self: &Arc<Self>) -> Option<Borrowed> {
-        let mut queue = lock(&self.state);
-        let udp = queue.udp.clone().filter(|_| queue.links.len() == 1)?;
-        queue.loan.lend().then(|| Borrowed { acceptor: self.clone(), udp })
+    fn start(self: &Arc<Self>, queue: &mut Queue, Admission { ticket, session, .. }: Admission) -> Arc<Driven> {
+        let origin = Origin::Accepted { listener: self.clone(), ticket, is_handshaking: true };
+        let driven = Driven::new(&self.slot.reactor, *session, origin);
+        queue.connections.insert(ticket, driven.clone());
+        queue.handshakes.insert(ticket, driven.clone());
+        driven
     }
 
-    /// Reads some packets from the UDP socket, and gives each to its link.
-    fn take_packets(self: &Arc<Self>, shared: &Arc<SharedUdp>) -> Got {
+    /// Reads some packets, and gives each to its connection.
+    fn take_packets(self: &Arc<Self>, port: &SharedPort) -> Filled {
         let mut woken = Woken::default();
-        let mut queue = lock(&self.state);
+        let mut queue = lock(&self.queue);
         let (mut arrivals, mut evicted, mut packets) = (Vec::new(), Vec::new(), BTreeMap::new());
         let (now, refused) = (now(), queue.gate.stats().refused);
-        let mut receive = |udp: &Udp| {
+        let receive = |socket: &PacketSocket| {
             with_buffer(|buffer| {
-                udp.receive(buffer, |from, to, bytes| match queue.gate.sort(now, from, to, bytes) {
+                socket.receive(buffer, |from, to, bytes| match queue.gate.sort(now, from, to, bytes) {
                     Sorted::Known(ticket, packet) => packets.entry(ticket).or_insert_with(Vec::new).push(packet),
                     Sorted::New(admission) => {
                         evicted.extend(admission.evicted.and_then(|ticket| queue.handshakes.remove(&ticket)));
-                        arrivals.extend(self.start(&mut queue, admission));
+                        arrivals.push(self.start(&mut queue, admission));
                     }
-                    Sorted::Reply(reply) => udp.send(Route { to: from, from: to, segment: None }, &reply),
+                    Sorted::Reply(reply) => socket.send(Route { to: from, from: to, segment: None }, &reply),
                     Sorted::Nothing => {}
                 })
             })
         };
-        let got = shared.with(&mut receive).unwrap_or(Got::Nothing);
-        let find = |(ticket, packets)| Some((queue.links.get(&ticket)?.clone(), packets));
-        let deliveries: Vec<(_, Vec<_>)> = packets.into_iter().filter_map(find).collect();
+        let filled = port.with(receive).unwrap_or(Filled::Nothing);
+        let find = |(ticket, packets)| Some((queue.connections.get(&ticket)?.clone(), packets));
+        let deliveries: Vec<_> = packets.into_iter().filter_map(find).collect();
         if queue.gate.stats().refused > refused {
             queue.waiters.changed(&mut woken);
         }
         drop(queue);
-        evicted.into_iter().for_each(|link| link.abandon(closed()));
-        arrivals.into_iter().for_each(|link| link.attach(Ok(Opened::Shared(shared.clone()))));
-        deliveries.into_iter().for_each(|(link, packets)| link.deliver(packets.into_iter()));
-        got
-    }
-
-    fn start(self: &Arc<Self>, queue: &mut Queue, admission: Admission) -> Option<Arc<Driven>> {
-        let link = Driven::new(*admission.session, Origin::Accepted(self.clone(), admission.ticket)).ok()?;
-        queue.links.insert(admission.ticket, link.clone());
-        queue.handshakes.insert(admission.ticket, link.clone());
-        Some(link)
+        evicted.into_iter().for_each(|driven| driven.cut(closed()));
+        arrivals.into_iter().for_each(|driven| driven.attach(Box::new(port.clone())));
+        deliveries.into_iter().for_each(|(driven, packets)| driven.deliver(packets));
+        filled
     }
 
     /// Takes in one client. Gives how long to pause before the next, or `None` if no more are waiting.
-    fn take_in(self: &Arc<Self>) -> Option<Duration> {
+    fn take_client(self: &Arc<Self>) -> Option<Duration> {
         let mut woken = Woken::default();
-        let mut queue = lock(&self.state);
-        let (evicted, pause, arrival) = match queue.socket.as_ref()?.0.socket.accept() {
-            Ok((socket, from)) => {
-                let from = from.as_socket().map_or_else(|| self.address.clone(), |from| Address::Tcp(from.into()));
+        let mut queue = lock(&self.queue);
+        let Socket::Streams(socket) = &queue.socket else { return None };
+        let (evicted, pause, arrival) = match socket.accept() {
+            Ok((carrier, from)) => {
+                let from = from.map_or_else(|| self.address.clone(), |from| self.address.at(from));
                 let admission = queue.gate.admit(now(), from.to_string());
                 let evicted = admission.as_ref().and_then(|admission| admission.evicted);
-                let link = admission.and_then(|admission| self.start(&mut queue, admission));
-                (evicted, Duration::ZERO, link.map(|link| (link, socket)))
+                (evicted, Duration::ZERO, admission.map(|admission| (self.start(&mut queue, admission), carrier)))
             }
             Err(error) if error.kind() == io::ErrorKind::WouldBlock => return None,
             Err(error) if matches!(error.kind(), io::ErrorKind::Interrupted | io::ErrorKind::ConnectionAborted) => {
                 return Some(Duration::ZERO);
             }
-            // Linux wants a free descriptor before it looks for a client, so none may be waiting.
-            Err(_) if !queue.socket.as_ref().is_some_and(|(watched, _)| has_client(&watched.socket)) => return None,
+            Err(_) if !has_client(&socket.socket().socket) => return None,
             Err(error) => {
                 let (evicted, pause) = queue.gate.accept_failed(io_error("can't accept a connection", &error));
                 (evicted, pause, None)
@@ -276,104 +237,124 @@ impl Acceptor {
         let evicted = evicted.and_then(|ticket| queue.handshakes.remove(&ticket));
         queue.waiters.changed(&mut woken);
         drop(queue);
-        if let Some(link) = evicted {
-            link.abandon(closed());
+        if let Some(driven) = evicted {
+            driven.cut(closed());
         }
-        if let Some((link, socket)) = arrival {
-            link.attach(Ok(Opened::Stream(socket)));
+        if let Some((driven, carrier)) = arrival {
+            driven.attach(carrier);
         }
         Some(pause)
     }
-}
 
-impl Borrowed {
-    /// Reads some packets, and gives each to its link. The caller holds no link's lock.
-    pub fn take_packets(&self) {
-        self.acceptor.take_packets(&self.udp);
-    }
-}
-
-impl Drop for Borrowed {
-    fn drop(&mut self) {
-        let Acceptor { reactor, key, state, .. } = &*self.acceptor;
-        if lock(state).loan.take_back() {
-            reactor.set_timer(*key, Some(now() + LOOK_PERIOD));
+    fn arm(&self) {
+        let arm = |watched: &Watched| watched.arm(self.slot.key, Interest::Read, Repeat::Once);
+        let armed = match &lock(&self.queue).socket {
+            Socket::Streams(socket) => arm(socket.socket()),
+            Socket::Packets(port, _) => port.with(|socket| arm(&socket.watched)).unwrap_or(Ok(())),
+            Socket::Gone => Ok(()),
+        };
+        if armed.is_err() {
+            self.slot.set_timer(Some(now() + ARM_RETRY));
         }
-    }
-}
-
-impl Queue {
-    /// The next authenticated connection.
-    pub fn accept(&mut self) -> Poll<Result<Arc<Driven>>> {
-        match self.ready.pop_front() {
-            Some(link) => {
-                self.gate.taken();
-                Poll::Ready(Ok(link))
-            }
-            None if self.closed => Poll::Ready(Err(closed())),
-            None => Poll::Pending,
-        }
-    }
-
-    /// The oldest unread event. `None` once the listener is closed and all are read.
-    pub fn next_event(&mut self) -> Poll<Result<Option<Event>>> {
-        match self.gate.next_event() {
-            None if !self.closed => Poll::Pending,
-            event => Poll::Ready(Ok(event)),
-        }
-    }
-
-    /// Ready once the listener is closed and all its connections have finished.
-    pub fn finished(&mut self) -> Poll<Result<()>> {
-        if self.closed && self.links.is_empty() { Poll::Ready(Ok(())) } else { Poll::Pending }
-    }
-
-    /// Counts the changes that may let a waiting call go on.
-    pub fn version(&self) -> u64 {
-        self.waiters.version
     }
 }
 
 impl Source for Acceptor {
-    fn attend(self: Arc<Self>, _socket_event: bool) {
-        let udp = {
-            let mut queue = lock(&self.state);
-            match queue.loan.look() {
-                Duty::Read => queue.udp.clone(),
-                Duty::LookLater => return self.reactor.set_timer(self.key, Some(now() + LOOK_PERIOD)),
-                Duty::Nothing => return,
-            }
+    fn attend(self: Arc<Self>, _: Cause) {
+        let port = match &mut lock(&self.queue).socket {
+            Socket::Packets(port, reader) => match reader.look() {
+                NextStep::Read => Some(port.clone()),
+                NextStep::LookLater => return self.slot.set_timer(Some(now() + LOOK_PERIOD)),
+                NextStep::Nothing => return,
+            },
+            _ => None,
         };
         for _ in 0..BATCH {
-            if let Some(udp) = &udp {
-                if self.take_packets(udp) == Got::Full {
-                    continue;
-                }
-                break;
-            }
-            match self.take_in() {
+            let pause = match &port {
+                Some(port) => (self.take_packets(port) == Filled::All).then_some(Duration::ZERO),
+                None => self.take_client(),
+            };
+            match pause {
                 Some(Duration::ZERO) => {}
-                Some(pause) => return self.reactor.set_timer(self.key, Some(now() + pause)),
+                Some(pause) => return self.slot.set_timer(Some(now() + pause)),
                 None => break,
             }
         }
-        let queue = lock(&self.state);
-        let stream = queue.socket.as_ref().map(|(watched, _)| watched.arm(self.key, false));
-        let armed = stream.or_else(|| queue.udp.as_ref()?.with(|udp| udp.watched.arm(self.key, false)));
-        if armed.is_some_and(|armed| armed.is_err()) {
-            self.reactor.set_timer(self.key, Some(now() + Duration::from_millis(100)));
-        }
+        self.arm();
     }
 
     fn fail(&self) {
         self.close();
     }
 
-    fn as_link(self: Arc<Self>) -> Option<Arc<Driven>> {
-        None
+    fn discard(&self) {
+        let mut queue = lock(&self.queue);
+        let _held = (mem::take(&mut queue.connections), mem::take(&mut queue.handshakes), mem::take(&mut queue.ready));
+        queue.is_closed = true;
+        self.retire_if_unused(&mut queue);
+        drop(queue);
     }
 }
 
-fn closed() -> Error {
-    Error::new(ErrorKind::Closed, "the listener is closed")
+impl Admitter for Acceptor {
+    fn review_handshake(&self, ticket: u64, connection: &mut Locked<'_>) -> bool {
+        let mut queue = lock(&self.queue);
+        let progress = queue.gate.update(ticket, &mut connection.state.session);
+        if progress != Progress::Handshaking {
+            let driven = queue.handshakes.remove(&ticket);
+            queue.ready.extend(driven.filter(|_| progress == Progress::Accepted));
+        }
+        queue.waiters.changed(&mut connection.woken);
+        if let Progress::Resumes(earlier) = progress {
+            let earlier = queue.connections.get(&earlier).cloned();
+            drop(queue);
+            match earlier {
+                Some(earlier) => connection.hand_over(earlier.lock()),
+                None => connection.session.link_ended(None),
+            }
+        }
+        progress != Progress::Handshaking
+    }
+
+    fn forget(&self, ticket: u64, woken: &mut Woken) {
+        let mut queue = lock(&self.queue);
+        queue.connections.remove(&ticket);
+        if queue.is_closed {
+            self.retire_if_unused(&mut queue);
+            queue.waiters.changed(woken);
+        }
+    }
+
+    fn lend_port(self: Arc<Self>) -> Option<Box<dyn LentPort>> {
+        let Queue { socket: Socket::Packets(port, reader), connections, .. } = &mut *lock(&self.queue) else {
+            return None;
+        };
+        let is_lent = connections.len() == 1 && reader.lend();
+        is_lent.then(|| Box::new(Lent { acceptor: self.clone(), port: port.clone() }) as _)
+    }
+}
+
+struct Lent {
+    acceptor: Arc<Acceptor>,
+    port: SharedPort,
+}
+
+impl LentPort for Lent {
+    fn wait(&self, bell: &Bell, timeout: Option<Duration>) -> bool {
+        self.port.with(|socket| bell.wait(&socket.watched.socket, false, timeout)) == Some(true)
+    }
+
+    fn read(&self) {
+        self.acceptor.take_packets(&self.port);
+    }
+}
+
+impl Drop for Lent {
+    fn drop(&mut self) {
+        if let Socket::Packets(_, reader) = &mut lock(&self.acceptor.queue).socket
+            && reader.take_back()
+        {
+            self.acceptor.slot.set_timer(Some(now() + LOOK_PERIOD));
+        }
+    }
 }

@@ -1,34 +1,37 @@
-//! Rust's driver: it moves bytes between sockets and sessions, and keeps their timers.
+//! The one driver: it moves bytes between carriers and sessions, and keeps their timers, for every language.
 //!
-//! A thread that waits on a connection reads and writes that socket itself, because a hop through another thread would
-//! cost a wake-up on every round trip. One background thread, the reactor, looks after handshakes, async tasks and the
-//! connections that nobody is waiting on.
+//! A *reactor* watches sockets and timers. The process has one on a background thread, and each [`EventLoop`] has one
+//! that runs on the loop's own thread. A thread that blocks on a connection reads and writes that socket itself,
+//! because a hop through another thread would cost a wake-up on every round trip. `schedule` decides who attends.
+//!
+//! Locks are taken in this order, and wakers are called with none of them held:
+//!
+//! 1. a connection that is in its handshake;
+//! 2. the connection that it resumes;
+//! 3. their listener;
+//! 4. the reactor's table.
 
 mod acceptor;
-mod bind;
-mod buffers;
-mod dial;
-mod exit;
-mod link;
-mod loan;
+mod background;
+mod blocking;
+mod driven;
+mod event_loop;
+mod park;
+mod port_reader;
 mod pump;
-mod race;
+mod queue;
 mod reactor;
-mod udp;
-mod wait;
-mod wire;
+mod ready;
+mod schedule;
+mod shared_port;
+mod state;
+mod waiters;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
-pub use acceptor::{Acceptor, Queue};
-pub use dial::dial;
-pub use exit::close_all;
-pub use link::{Driven, Sending};
-pub use wait::{interruptible, off_thread};
-
-use crate::system::spawn;
-
-/// A panic under one of these locks ends its session, so whoever comes next finds an error and nothing worse.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
+pub use acceptor::Acceptor;
+pub use background::{close_all, dial, listen};
+pub use driven::Driven;
+pub use event_loop::{EventLoop, Turn};
+pub use park::{interruptible, off_thread};
+pub use pump::Sending;
+pub use queue::Queue;
+pub use ready::{ReadyQueue, Subscription};

@@ -5,7 +5,7 @@ use std::fmt;
 use hushwire_proto::{Entropy, SecretKey};
 use zeroize::Zeroizing;
 
-use crate::{Error, ErrorKind, PublicKey, Result, system::SystemEntropy};
+use crate::{Error, ErrorKind, PublicKey, Result, os::entropy::SystemEntropy};
 
 /// An Ed25519 private key. It never prints its secret, which is wiped when the last clone is dropped.
 #[derive(Clone)]

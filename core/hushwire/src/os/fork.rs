@@ -67,6 +67,39 @@ impl Drop for NoFork {
     }
 }
 
+/// While this lives, a forked child gets `/dev/null` in place of a socket. Nothing that a parent does to a UDP socket
+/// frees its port while a child holds a copy.
+#[cfg(feature = "sockets")]
+pub(crate) struct KeptFromChildren(#[cfg(unix)] std::os::fd::RawFd);
+
+/// It is locked only under [`NoFork`], so a child finds it free.
+#[cfg(unix)]
+static KEPT_FROM_CHILDREN: std::sync::Mutex<Vec<std::os::fd::RawFd>> = std::sync::Mutex::new(Vec::new());
+
+#[cfg(feature = "sockets")]
+impl KeptFromChildren {
+    /// The result must be dropped before the socket is.
+    #[cfg(unix)]
+    pub fn new(socket: &socket2::Socket) -> Self {
+        let (_no_fork, descriptor) = (NoFork::new(), std::os::fd::AsRawFd::as_raw_fd(socket));
+        super::lock(&KEPT_FROM_CHILDREN).push(descriptor);
+        Self(descriptor)
+    }
+
+    #[cfg(not(unix))]
+    pub fn new(_: &socket2::Socket) -> Self {
+        Self()
+    }
+}
+
+#[cfg(all(unix, feature = "sockets"))]
+impl Drop for KeptFromChildren {
+    fn drop(&mut self) {
+        let _no_fork = NoFork::new();
+        super::lock(&KEPT_FROM_CHILDREN).retain(|&descriptor| descriptor != self.0);
+    }
+}
+
 #[cfg(unix)]
 #[allow(unsafe_code, reason = "the C library is the only way to hear of a fork")]
 fn watch() {
@@ -82,11 +115,20 @@ fn watch() {
     extern "C" fn in_child() {
         FORKS.fetch_add(1, SeqCst);
         HOLDS.store(0, SeqCst);
+        for descriptor in super::lock(&KEPT_FROM_CHILDREN).drain(..) {
+            // SAFETY: the descriptor stays open, so its owner can still close it. All four calls are safe after a fork.
+            unsafe {
+                let null = libc::open(c"/dev/null".as_ptr(), libc::O_RDWR);
+                libc::dup2(null, descriptor);
+                libc::fcntl(descriptor, libc::F_SETFD, libc::FD_CLOEXEC);
+                libc::close(null);
+            }
+        }
         FORKING.store(false, SeqCst);
     }
     static WATCHING: std::sync::Once = std::sync::Once::new();
     WATCHING.call_once(|| {
-        // SAFETY: the handlers touch only atomics and sleep, which is allowed around a fork.
+        // SAFETY: the handlers only use atomics, a free lock and system calls that are allowed around a fork.
         unsafe { libc::pthread_atfork(Some(before), Some(in_parent), Some(in_child)) };
     });
 }

@@ -6,7 +6,7 @@ use hushwire_proto::Entropy;
 use hushwire_seal::boxes::BoxKey;
 use zeroize::Zeroizing;
 
-use crate::{Error, ErrorKind, Result, system::SystemEntropy};
+use crate::{Error, ErrorKind, Result, os::entropy::SystemEntropy};
 
 /// Seals or signs messages under a shared key. A `context`, which may be empty, is not sent and must be the same at
 /// both ends: it keeps a message from being passed off as one with another meaning.

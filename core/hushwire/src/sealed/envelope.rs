@@ -4,7 +4,7 @@ use std::fmt;
 
 use hushwire_seal::envelope::{self, Contents, ReplyKey};
 
-use crate::{Identity, PublicKey, Result, Trust, system::SystemEntropy};
+use crate::{Identity, PublicKey, Result, Trust, os::entropy::SystemEntropy};
 
 /// A message that only its recipients can open. Send its [`data`](Self::data), and keep it to open their replies.
 ///

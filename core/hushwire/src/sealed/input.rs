@@ -13,7 +13,8 @@ use std::{
 
 use hushwire_seal::parts::{self, Joined, LABEL, Label, MAGIC};
 
-use super::{output::part_path, stdio};
+use super::output::part_path;
+use crate::os::stdio;
 use crate::{
     Error, ErrorKind, Result,
     os::files::{file_error, folder_of},

@@ -2,7 +2,6 @@
 
 use std::{
     fmt,
-    fs::OpenOptions,
     io::{self, BufReader},
     mem,
     path::{Path, PathBuf},
@@ -20,10 +19,10 @@ use super::{
 use crate::{
     Error, ErrorKind, Identity, PublicKey, Result, Trust,
     os::{
+        entropy::SystemEntropy,
         files::{self, Lock, file_error},
         fork::Process,
     },
-    system::SystemEntropy,
 };
 
 /// Appends records that a third party can check. A log has one writer at a time, which threads can share.
@@ -61,9 +60,7 @@ impl SignedLog {
             let created = files::create(&files::real_path(path), heading.as_bytes(), 0o644);
             created.or_else(|error| if path.exists() { Ok(()) } else { Err(failed(error)) })?;
         }
-        // Appending leaves no hole in a file that has just been emptied. Windows can't shorten a file that is open for
-        // it.
-        let file = OpenOptions::new().read(true).write(true).append(cfg!(unix)).open(path).map_err(failed)?;
+        let file = files::open_log(path).map_err(failed)?;
         let file = Lock::now(file).map_err(|error| match error.kind() {
             io::ErrorKind::WouldBlock => Error::new(
                 ErrorKind::Io,

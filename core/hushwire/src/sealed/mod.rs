@@ -9,7 +9,6 @@ mod log;
 mod log_end;
 mod output;
 mod recipients;
-mod stdio;
 mod swapped;
 
 pub use boxes::SecretBox;

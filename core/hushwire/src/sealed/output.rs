@@ -12,14 +12,15 @@ use hushwire_proto::{Entropy, key_text::Format};
 use hushwire_seal::parts::{LABEL, Label};
 use sha2::{Digest, Sha256};
 
-use super::{input::parts_of, stdio};
+use super::input::parts_of;
+use crate::os::stdio;
 use crate::{
     Error, ErrorKind, Result,
     os::{
+        entropy::SystemEntropy,
         files::{self, Claim, Draft, LARGEST_KEY_FILE, file_error, read_text, with_suffix},
         fork::Process,
     },
-    system::SystemEntropy,
 };
 
 const SMALLEST_PART: u64 = 1000;

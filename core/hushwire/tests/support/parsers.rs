@@ -10,7 +10,7 @@ pub fn text(input: &[u8]) {
     let text = String::from_utf8_lossy(input);
     if let Ok(address) = Address::parse(&text) {
         assert!(address.known_name().chars().all(|c| c.is_ascii_graphic()));
-        assert!(matches!(address, Address::Unix(_)) || Address::parse(&address.to_string()).unwrap() == address);
+        assert!(address.place().is_none() || Address::parse(&address.to_string()).unwrap() == address);
     }
     if let Ok(key) = PublicKey::parse(&text) {
         assert_eq!(PublicKey::parse(&key.to_string()).unwrap(), key);

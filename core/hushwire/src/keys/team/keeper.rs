@@ -6,12 +6,10 @@
 use std::sync::Arc;
 
 use super::store::{self, Store};
-use crate::{
-    os::{
-        files::{self, Stamp, file_error},
-        fork::Process,
-    },
-    system::spawn,
+use crate::os::{
+    files::{self, Stamp, file_error},
+    fork::Process,
+    thread::spawn,
 };
 
 /// With fewer commands than this, the file takes a few milliseconds.

@@ -12,8 +12,8 @@ use policy::Devices;
 use store::Store;
 
 use crate::{
-    Access, Error, ErrorKind, Identity, LogEntry, Member, PublicKey, Result, Role, Trust, carriers::address::Address,
-    system::SystemEntropy,
+    Access, Error, ErrorKind, Identity, LogEntry, Member, PublicKey, Result, Role, Trust, carriers::schemes::Address,
+    os::entropy::SystemEntropy,
 };
 
 /// A team's signed history, kept in a file that is followed as it changes. Clones, and the [`Trust`] made from one,
@@ -94,7 +94,7 @@ impl Team {
     /// Sets or unsets the address at which a member is dialled by name.
     pub fn set_address(&self, name: &str, address: Option<&str>) -> Result<()> {
         let address = address.map(Address::parse).transpose()?;
-        if let Some(Address::Tcp(place) | Address::Udp(place)) = &address
+        if let Some(place) = address.as_ref().and_then(Address::place)
             && (place.port == 0 || place.host.parse().is_ok_and(|ip: IpAddr| ip.is_unspecified()))
         {
             let message =

@@ -19,10 +19,10 @@ use super::keeper::{self, Keeper};
 use crate::{
     Error, ErrorKind, Result,
     os::{
+        clock::now,
         files::{self, Stamp, file_error},
         fork::NoFork,
     },
-    system::now,
 };
 
 /// How often live connections make the file be looked at, and how often a write that failed is tried again.

@@ -10,8 +10,11 @@ use zeroize::Zeroizing;
 
 use crate::{
     Error, ErrorKind, Result,
-    os::files::{self, Stamp, file_error},
-    system::now,
+    os::{
+        clock::now,
+        descriptors,
+        files::{self, Stamp, file_error},
+    },
 };
 
 /// The most bytes in a file of keys, which is room for about 300,000 of them.
@@ -59,7 +62,7 @@ impl KeyFile {
         }
         match if is_special(&self.path) { Err(io::Error::other("it is no longer a file")) } else { self.read() } {
             // Another thread took the spare descriptor's place. That is no reason to drop every peer.
-            Err(error) if is_out_of_descriptors(&error) => {
+            Err(error) if descriptors::have_run_out(&error) => {
                 self.stamp_settles = Some(now());
                 None
             }
@@ -69,13 +72,13 @@ impl KeyFile {
 
     pub fn read(&mut self) -> io::Result<Bytes> {
         let read = match files::read(&self.path, MAX_BYTES) {
-            Err(error) if is_out_of_descriptors(&error) && self.spare.take().is_some() => {
+            Err(error) if descriptors::have_run_out(&error) && self.spare.take().is_some() => {
                 files::read(&self.path, MAX_BYTES)
             }
             read => read,
         };
-        if cfg!(unix) && self.spare.is_none() {
-            self.spare = fs::File::open("/dev/null").ok();
+        if self.spare.is_none() {
+            self.spare = descriptors::spare();
         }
         read
     }
@@ -101,11 +104,4 @@ impl KeyFile {
 
 fn is_special(path: &Path) -> bool {
     fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
-}
-
-fn is_out_of_descriptors(#[cfg_attr(not(unix), allow(unused_variables))] error: &io::Error) -> bool {
-    #[cfg(unix)]
-    return matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE));
-    #[cfg(not(unix))]
-    false
 }

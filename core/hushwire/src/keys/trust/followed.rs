@@ -20,8 +20,10 @@ use super::{
 };
 use crate::{
     Error, PublicKey, Result,
-    os::files::{self, EditLock, file_error},
-    system::now,
+    os::{
+        clock::now,
+        files::{self, EditLock, file_error},
+    },
 };
 
 /// How often live connections make the file be looked at. A handshake always looks.

@@ -1,6 +1,6 @@
 //! Host names as `known_hosts` has them.
 
-use crate::{Error, ErrorKind, Result, carriers::address::Address};
+use crate::{Error, ErrorKind, Result, carriers::schemes::Address};
 
 /// The name for a peer that was not dialled: a listener's client, or the other end of a bare session.
 pub(super) const NO_HOST: &str = "peer";
@@ -14,9 +14,10 @@ pub(super) fn names(host: &str) -> impl Iterator<Item = &str> {
 /// The name to remember a key under, from an address or from a name that is already in that form.
 pub(super) fn normalise(name: &str) -> Result<String> {
     match Address::parse(name) {
-        Ok(address @ Address::Unix(_)) if !name.contains('%') => Ok(address.known_name()),
-        Ok(Address::Unix(_)) | Err(_) if is_field(name) => Ok(name.to_owned()),
+        // A path that has been escaped once is not escaped again.
+        Ok(address) if address.place().is_none() && name.contains('%') && is_field(name) => Ok(name.to_owned()),
         Ok(address) => Ok(address.known_name()),
+        Err(_) if is_field(name) => Ok(name.to_owned()),
         Err(_) => Err(Error::new(ErrorKind::InvalidArgument, "with trust on first use, a key's name is an address")),
     }
 }

@@ -9,7 +9,7 @@ use std::{
 };
 
 use super::{TrustedKey, table::Table};
-use crate::{PublicKey, system::now};
+use crate::{PublicKey, os::clock::now};
 
 /// A key that vanishes keeps its connections this long.
 const GRACE: Duration = Duration::from_millis(300);

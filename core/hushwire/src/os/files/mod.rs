@@ -210,6 +210,13 @@ fn sync_folder(path: &Path) {
     let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
 }
 
+/// Opens a log to read and add to. Appending leaves no hole in a file that has just been emptied, but Windows can't
+/// shorten a file that is open for it.
+#[cfg(feature = "seal")]
+pub(crate) fn open_log(path: &Path) -> io::Result<File> {
+    OpenOptions::new().read(true).write(true).append(cfg!(unix)).open(path)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,0 +1,33 @@
+//! `unix:PATH`.
+
+use std::{io, sync::Arc, time::Instant};
+
+use socket2::{Domain, SockAddr, Socket, Type};
+
+use super::{
+    address::Target,
+    seam::{Dial, Listening, Owner, Scheme},
+    stream,
+};
+use crate::os::{
+    poller::{Poller, Watched},
+    socket_file::SocketFile,
+};
+
+pub struct Unix;
+
+impl Scheme for Unix {
+    /// A Unix socket connects at once, or not at all.
+    fn dial(&self, target: &Target, _: Instant, owner: Owner) -> io::Result<Box<dyn Dial>> {
+        let watched = Watched::new(Socket::new(Domain::UNIX, Type::STREAM, None)?, &owner.poller)?;
+        watched.socket.connect(&SockAddr::unix(target.path()?)?)?;
+        Ok(Box::new(Some(stream::carrier(watched))))
+    }
+
+    fn listen(&self, target: &Target, _: Option<u64>, poller: &Arc<Poller>) -> io::Result<(Listening, Target)> {
+        let (path, socket) = (target.path()?, Socket::new(Domain::UNIX, Type::STREAM, None)?);
+        SocketFile::clear_stale(path);
+        socket.bind(&SockAddr::unix(path)?)?;
+        Ok((stream::listen(socket, Some(SocketFile::own(path)), poller)?, target.clone()))
+    }
+}

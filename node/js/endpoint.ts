@@ -1,0 +1,69 @@
+// A connection's native handle, and the calls that wait on it.
+
+import { startDriver } from "./driver.js";
+import { cancelled } from "./errors.js";
+import type * as native from "./native.js";
+import { addon } from "./native.js";
+import { Waiters } from "./waiting.js";
+
+export class Endpoint {
+  readonly handle: native.Connection;
+  readonly waiters: Waiters;
+  /** The one that accepted it, if any did. */
+  readonly listener: object | undefined;
+
+  constructor(handle: native.Connection, listener?: object) {
+    this.handle = handle;
+    this.listener = listener;
+    this.waiters = new Waiters(handle.token(), true);
+  }
+
+  /** Connects to an address, or to a team's member. */
+  static async dial(target: string, settings: native.ClientSettings, signal?: AbortSignal): Promise<Endpoint> {
+    if (signal?.aborted) throw cancelled(signal);
+    startDriver();
+    const endpoint = new Endpoint(addon.dial(target, ...settings));
+    try {
+      await endpoint.waiters.wait(() => endpoint.handle.connected() || undefined, { signal });
+    } catch (error) {
+      endpoint.startLeave("the connect was cancelled");
+      throw error;
+    }
+    return endpoint;
+  }
+
+  /** Whether it has ended, and let go of its socket for good. */
+  get isFinished(): boolean {
+    try {
+      return this.handle.closed();
+    } catch {
+      return true;
+    }
+  }
+
+  /** Starts to close, after the sends that are still waiting for room. */
+  startClose(code: number, reason: string): void {
+    this.#startEnding(() => this.handle.startClose(code, reason));
+  }
+
+  /** Starts to close, with code 1, and lets a reconnecting client come back. */
+  startLeave(reason: string): void {
+    this.#startEnding(() => this.handle.startLeave(reason));
+  }
+
+  /** Starts to close, with code 0, and lets a reconnecting client come back. */
+  startLetGo(): void {
+    this.#startEnding(() => this.handle.startLetGo());
+  }
+
+  /** Waits until it has finished, and keeps the process alive meanwhile. */
+  finished(): Promise<true> {
+    return this.waiters.wait(() => this.isFinished || undefined, {});
+  }
+
+  #startEnding(start: () => void): void {
+    this.waiters.settle(true);
+    start();
+    this.waiters.settle();
+  }
+}
