@@ -12,7 +12,7 @@ FORMAT := clang-format --style=file:.clang-format
 VALGRIND := valgrind --quiet --fair-sched=yes --error-exitcode=99 --leak-check=full \
 	--show-leak-kinds=definite --errors-for-leak-kinds=definite --suppressions=$(CURDIR)/tests/valgrind.supp
 
-EXAMPLES := $(OUT)/client $(OUT)/sensor $(OUT)/server $(OUT)/revoke $(OUT)/seal $(OUT)/poll
+EXAMPLES := $(OUT)/client $(OUT)/sensor $(OUT)/server $(OUT)/revoke $(OUT)/seal $(OUT)/gateway $(OUT)/poll
 BOTH := tests/main.c tests/support.c tests/keys.c tests/sessions.c tests/packets.c tests/misuse.c
 
 .PHONY: build full small header lint format test dist test-install
@@ -25,7 +25,7 @@ full small:
 $(OUT)/peer: interop/peer.c full
 	$(COMPILE) -o $@ $< -lhushwire
 
-$(OUT)/client $(OUT)/sensor $(OUT)/server $(OUT)/revoke $(OUT)/seal: $(OUT)/%: ../examples/c/%.c full
+$(OUT)/client $(OUT)/sensor $(OUT)/server $(OUT)/revoke $(OUT)/seal $(OUT)/gateway: $(OUT)/%: ../examples/c/%.c full
 	$(COMPILE) -o $@ $< -lhushwire
 
 $(OUT)/poll: ../examples/c/poll.c small

@@ -8,6 +8,9 @@ NPM := npm --no-audit --no-fund --loglevel=error
 BIN := $(ROOT)/node_modules/.bin
 MODULES := $(ROOT)/node_modules/.package-lock.json
 TARBALL := $(DIST)/hushwire-$(VERSION).tgz
+BUN := 1.5.0
+DENO := 2.9.6
+RUNTIMES := $(TOOLCHAINS)/bun-$(BUN)-deno-$(DENO)
 BIOME := $(BIN)/biome
 STYLED := . ../examples/node ../examples/demo ../examples/mqtt ../ci/tests/load ../ci/bench/contenders.mjs
 
@@ -35,5 +38,9 @@ test: dist
 	$(ROOT)/ci/tools/apt openssh-client
 	scripts/test $(TARBALL)
 
-test-install: dist
-	CARGO_TARGET_DIR=$(TARGET) HUSHWIRE_PROFILE=$(PROFILE) scripts/test-install $(TARBALL)
+$(RUNTIMES)/installed:
+	$(NPM) install --prefix $(@D) bun@$(BUN) deno@$(DENO)
+	touch $@
+
+test-install: dist $(RUNTIMES)/installed
+	CARGO_TARGET_DIR=$(TARGET) HUSHWIRE_PROFILE=$(PROFILE) scripts/test-install $(TARBALL) $(RUNTIMES)/node_modules/.bin

@@ -198,9 +198,15 @@ impl Connection {
         self.endpoint.driven().map_or(usize::MAX, |driven| driven.token())
     }
 
+    /// Whether it has a socket that is open.
+    #[cfg(feature = "sockets")]
+    pub fn has_link(&self) -> bool {
+        self.endpoint.driven().is_some_and(|driven| driven.has_link())
+    }
+
     /// Has `waker` woken now and by every change, in place of any that was given before.
     #[cfg(feature = "sockets")]
-    pub fn wake_always(&self, waker: Option<std::task::Waker>) -> Result<()> {
+    pub fn wake_always(&self, waker: std::task::Waker) -> Result<()> {
         guard(|| self.endpoint.driven().map_or(Ok(()), |driven| driven.wake_always(waker)))
     }
 

@@ -72,7 +72,7 @@ impl Listener {
     }
 
     /// Has `waker` woken now and by every change, in place of any that was given before.
-    pub fn wake_always(&self, waker: Option<Waker>) -> Result<()> {
+    pub fn wake_always(&self, waker: Waker) -> Result<()> {
         guard(|| self.0.wake_always(waker))
     }
 

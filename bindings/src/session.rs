@@ -78,6 +78,12 @@ impl Session {
         self.drive(|session| check_room(session, buffer.len()).map(|()| session.transmit_into(now(), buffer)))?
     }
 
+    /// The bytes that `send` has accepted and that have not left yet.
+    #[inline]
+    pub fn queued(&self) -> Result<u64> {
+        self.look(internal::Session::queued)
+    }
+
     /// How long until `tick` is due. Any call can change it.
     pub fn timeout(&self) -> Result<Option<Duration>> {
         self.look(|session| session.deadline().map(|deadline| deadline.saturating_duration_since(now())))

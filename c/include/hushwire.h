@@ -175,6 +175,15 @@ typedef struct hushwire_opener hushwire_opener;
 // Optional settings. Where they are taken, NULL means the defaults, and they are copied and their limits checked.
 typedef struct hushwire_options hushwire_options;
 
+#ifndef HUSHWIRE_SMALL
+// Says which connections and listeners have changed, through one descriptor for your own poll loop.
+//
+// A handle is reported once when it is added, and then after each change, which may be no news to you. So make its
+// calls until they give HUSHWIRE_AGAIN. On a handle that has been added, and on a connection's channels, a timeout of
+// 0 gives HUSHWIRE_AGAIN in place of HUSHWIRE_ERROR_TIMEOUT, and a send with no room HUSHWIRE_ERROR_WOULD_BLOCK.
+typedef struct hushwire_poller hushwire_poller;
+#endif
+
 // The public half of an identity.
 typedef struct hushwire_public_key hushwire_public_key;
 
@@ -805,6 +814,42 @@ hushwire_result hushwire_channel_close(hushwire_channel *channel);
 // Frees a channel. If you sent on it and neither finished nor closed it, the peer gets those messages and then
 // HUSHWIRE_ERROR_CLOSED_BY_PEER with code 1, so that half a file doesn't look whole.
 void hushwire_channel_free(hushwire_channel *channel);
+
+#ifndef HUSHWIRE_SMALL
+// Makes a poller with nothing in it.
+hushwire_result hushwire_poller_new(hushwire_poller **poller);
+
+// The descriptor, which is readable while hushwire_poller_next() may have something. Don't read or close it.
+int hushwire_poller_fd(const hushwire_poller *poller);
+
+// Reports the connection, and its channels, as `tag`, until it is freed or added again. `tag` may be NULL.
+hushwire_result hushwire_poller_add_connection(hushwire_poller *poller, hushwire_connection *connection, void *tag);
+
+// Reports the listener as `tag`, until it is freed or added again. Its connections are not added with it.
+hushwire_result hushwire_poller_add_listener(hushwire_poller *poller, hushwire_listener *listener, void *tag);
+
+// The tag of the handle that has waited longest, or HUSHWIRE_AGAIN. It never waits, and never gives a freed handle's.
+hushwire_result hushwire_poller_next(hushwire_poller *poller, void **tag);
+
+// Frees the poller, and closes its descriptor. The handles that were in it go on.
+void hushwire_poller_free(hushwire_poller *poller);
+
+// hushwire_connect(), without waiting. hushwire_connection_poll_connected() gives the outcome.
+hushwire_result hushwire_start_connect(const char *address,
+                                       const hushwire_identity *identity,
+                                       const hushwire_trust *trust,
+                                       const hushwire_options *options,
+                                       hushwire_connection **connection);
+
+// What hushwire_connect() would have given, or HUSHWIRE_AGAIN while it would still be waiting.
+hushwire_result hushwire_connection_poll_connected(hushwire_connection *connection);
+
+// hushwire_connection_close(), without waiting. hushwire_connection_poll_closed() gives the outcome.
+hushwire_result hushwire_connection_start_close(hushwire_connection *connection, uint32_t code, const char *reason);
+
+// What hushwire_connection_close() would have given, or HUSHWIRE_AGAIN while the connection has not ended.
+hushwire_result hushwire_connection_poll_closed(hushwire_connection *connection);
+#endif
 
 // The end that speaks first. `identity` may be NULL, for a throwaway one, and so may `options`.
 hushwire_result hushwire_session_client(const hushwire_identity *identity,

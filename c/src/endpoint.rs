@@ -8,6 +8,8 @@ use std::{
 
 use hushwire_bindings::{Connection, Error, ErrorKind, State, Wait};
 
+#[cfg(feature = "full")]
+use crate::waiting::Membership;
 use crate::{
     buffer::Buffer,
     call::{Outcome, next, queued, ready},
@@ -36,6 +38,8 @@ pub const HUSHWIRE_STATE_RECONNECTING: hushwire_state = 5;
 pub(crate) struct Endpoint {
     pub connection: Connection,
     pub main: hushwire_channel,
+    #[cfg(feature = "full")]
+    pub membership: Membership,
     peers: Kept<hushwire_public_key>,
     names: Kept<CStr>,
 }
@@ -43,7 +47,9 @@ pub(crate) struct Endpoint {
 impl Endpoint {
     pub fn new(connection: Connection, waiting: Waiting) -> Self {
         Self {
-            main: hushwire_channel::new(connection.main(), waiting),
+            main: hushwire_channel::new(connection.main(), waiting.for_new_handle()),
+            #[cfg(feature = "full")]
+            membership: Membership::default(),
             connection,
             peers: Kept::new(),
             names: Kept::new(),

@@ -31,6 +31,9 @@ mod connection;
 
 mod channel;
 
+#[cfg(feature = "full")]
+mod poller;
+
 mod session;
 
 mod message;

@@ -16,13 +16,14 @@ use crate::{
     stats::hushwire_stats,
     text::{EMPTY, c_string},
     trust::hushwire_trust,
-    waiting::{Waiting, seconds},
+    waiting::{Membership, Waiting, seconds},
 };
 
 /// Hands out authenticated connections. Handshakes run side by side in the background.
 pub struct hushwire_listener {
-    listener: Listener,
-    waiting: Waiting,
+    pub(crate) listener: Listener,
+    pub(crate) waiting: Waiting,
+    pub(crate) membership: Membership,
     address: CString,
 }
 
@@ -39,7 +40,8 @@ pub unsafe extern "C" fn hushwire_listen(
     make(listener, || {
         let Settings { options, waiting, .. } = settings(options);
         let listener = listen(text("address", address)?, &handle(identity)?.identity, &handle(trust)?.0, &options)?;
-        Ok(hushwire_listener { address: c_string(&listener.address()), listener, waiting })
+        let (address, waiting) = (c_string(&listener.address()), waiting.for_new_handle());
+        Ok(hushwire_listener { listener, waiting, membership: Membership::default(), address })
     })
 }
 

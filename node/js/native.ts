@@ -191,6 +191,7 @@ export interface Session {
 
 export interface Connection {
   token(): number;
+  hasLink(): boolean;
   rebind(): void;
   main(): Channel;
   connected(): boolean;

@@ -3,7 +3,7 @@
 
 import { setImmediate } from "node:timers";
 import type { Endpoint } from "./endpoint.js";
-import { warning } from "./errors.js";
+import { errorFrom, warning } from "./errors.js";
 import { addon } from "./native.js";
 import type { WaitOptions } from "./options.js";
 import { statsFrom } from "./reports.js";
@@ -94,7 +94,7 @@ function onExit(status: number): void {
     addon.turnWithoutLoop(50);
   for (const endpoint of endpoints) {
     try {
-      endpoint.handle.closed();
+      if (!endpoint.handle.closed() && isOwing(endpoint)) throw stranded(endpoint);
     } catch (loss) {
       // `emitWarning` would wait for a tick that never comes.
       process.emit("warning", lossWarning(loss));
@@ -102,9 +102,18 @@ function onExit(status: number): void {
   }
 }
 
-/** A close that can lose nothing is seen through only while the peer answers. */
+/** An exit doesn't wait for a peer that is away. A close that can lose nothing is seen through while the peer answers. */
 function needsTime(endpoint: Endpoint): boolean {
-  return !endpoint.isFinished && (isOwing(endpoint) || statsFrom(endpoint.handle.stats()).idleMs < SILENCE_MS);
+  const { messagesUnconfirmed, idleMs } = statsFrom(endpoint.handle.stats());
+  return !endpoint.isFinished && endpoint.handle.hasLink() && (messagesUnconfirmed > 0 || idleMs < SILENCE_MS);
+}
+
+/** The loss of a connection that was waiting for another link. */
+function stranded(endpoint: Endpoint): Error {
+  const unconfirmed = statsFrom(endpoint.handle.stats()).messagesUnconfirmed;
+  const count = unconfirmed === 1 ? "1 message was" : `${unconfirmed} messages were`;
+  const message = `${count} not confirmed: the process exited while there was no link; await \`close\` first`;
+  return errorFrom({ kind: "unconfirmed", message, retryable: true, unconfirmed });
 }
 
 function isOwing(endpoint: Endpoint): boolean {

@@ -38,6 +38,11 @@ impl Connection {
     }
 
     #[napi(catch_unwind)]
+    pub fn has_link(&self) -> bool {
+        self.0.has_link()
+    }
+
+    #[napi(catch_unwind)]
     pub fn rebind(&self, env: &Env) -> Result<()> {
         run(env, || self.0.rebind())
     }

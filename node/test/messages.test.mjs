@@ -60,7 +60,7 @@ test("a burst of awaited sends shares its records", async (t) => {
   assert.ok(client.stats().bytesSent - before < 500 * 112);
 });
 
-test("a message that follows a lone one is written at once, and one that follows a burst is not", async (t) => {
+test("the first message of a turn is written at once, and the rest share a write", async (t) => {
   const { client, server } = await pair(t);
   const writtenAtOnce = async (count) => {
     const written = numbers(count).map((text) => {
@@ -74,7 +74,7 @@ test("a message that follows a lone one is written at once, and one that follows
   await writtenAtOnce(1);
   assert.deepEqual(await writtenAtOnce(1), [true]);
   assert.deepEqual(await writtenAtOnce(3), [true, false, false]);
-  assert.deepEqual(await writtenAtOnce(3), [false, false, false]);
+  assert.deepEqual(await writtenAtOnce(3), [true, false, false]);
 });
 
 testBoth("a loop of sends or receives lets the event loop turn", async (t) => {

@@ -126,7 +126,7 @@ test("process.exit gets out what was sent on a later link", async (t) => {
   assert.deepEqual(await done, QUIET);
 });
 
-test("a listener with no file descriptor left sheds new clients, serves the others, and recovers", async (t) => {
+test("a listener with no file descriptor left sheds silent clients, and serves the others", async (t) => {
   const [LIMIT, FLOOD] = [64, 100];
   const code = `const listener = await listen("tcp://127.0.0.1:0", options);
     console.log(listener.address);
@@ -142,7 +142,7 @@ test("a listener with no file descriptor left sheds new clients, serves the othe
   // An accept loop spins on clients that stay in the backlog, and these have been taken out of it.
   await until(() => silent.filter((socket) => socket.closed).length >= FLOOD - LIMIT);
   const late = await dial(address, RECONNECT);
-  assert.equal(late.state, "reconnecting");
+  assert.equal(late.state, "open");
   await Promise.all([early.send("early"), late.send("late")]);
   assert.equal(String(await early.recv()), "early");
 

@@ -76,18 +76,16 @@ test("a NAT that changes the client's port in the middle of a message gives a ro
 
 test("each rebind gives a roamed event, and lets go of the old socket", async (t) => {
   const { client, server } = await pair(t);
-  const sockets = () => process.getActiveResourcesInfo().filter((name) => name === "UDPWrap").length;
   const receiving = client.recv();
   await client.ping();
-  const before = sockets();
-  const addresses = new Set();
+  const addresses = [];
   for (let round = 0; round < 3; round++) {
     await client.rebind();
-    addresses.add((await roaming(server)).address);
+    addresses.push((await roaming(server)).address);
   }
-  assert.ok(addresses.size > 1);
+  assert.ok(new Set(addresses).size > 1);
   await Promise.all([client.rebind(), client.rebind()]);
-  await until(() => sockets() <= before);
+  await (await listening(t, {}, addresses[0])).close();
   await server.send("found you");
   assert.equal(String(await receiving), "found you");
 });

@@ -4,11 +4,14 @@ import asyncio
 import contextlib
 import itertools
 import random
+import re
 import signal
 import socket
+from pathlib import Path
 
 import hushwire
 import pytest
+import uvloop
 from hushwire import aio
 from relay import udp_socket, url
 from support import AS_CLIENT, AS_SERVER, PATIENCE, eventually, fails, finish, program, run, running_loop
@@ -215,6 +218,23 @@ def test_a_loop_that_cannot_watch_sockets_works_too(local):
 
     with running_loop(LikeWindows) as loop:
         asyncio.run_coroutine_threadsafe(main(), loop).result()
+
+
+def test_uvloop_serves_as_well(local):
+    async def main():
+        async with connected(local, reconnect=True) as (client, server):
+            for message in (b"first", bytes(10 << 20)):
+                await client.send(message)
+                assert await server.recv() == message
+            with fails("timeout"):
+                await client.recv(0.01)
+
+    uvloop.run(main())
+
+
+def test_the_package_has_no_sockets_of_its_own():
+    sources = Path(hushwire.__file__).parent.rglob("*.py")
+    assert [path.name for path in sources if re.search(r"import socket|getaddrinfo|sock_", path.read_text())] == []
 
 
 def test_there_is_no_extra_thread(local):

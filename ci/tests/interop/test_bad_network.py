@@ -32,6 +32,27 @@ table inet silent {
 }
 """
 
+# The first SYN from each port is lost, and the system sends the second after a second.
+SLOW_TO_ANSWER = """
+table inet slow {
+    set seen { type inet_service; flags dynamic; }
+    chain incoming {
+        type filter hook input priority 0
+        tcp flags == syn tcp sport != @seen add @seen { tcp sport } drop
+    }
+}
+"""
+
+# As a NAT would, it drops an answer from any address but the one that was dialled.
+STRICT_FIREWALL = """
+table inet strict {
+    chain incoming {
+        type filter hook input priority 0
+        meta l4proto udp ip saddr != 192.0.2.9 drop
+    }
+}
+"""
+
 # The interface has one number at both ends, so that an address with a zone means the same at both.
 WIRE = 42
 
@@ -68,7 +89,12 @@ def client_with_name(*addresses: str) -> list[str]:
     Path("hosts").write_text("".join(f"{address} logger\n" for address in addresses))
     Path("host.conf").write_text("multi on\n")
     script = 'mount --bind hosts /etc/hosts && mount --bind host.conf /etc/host.conf && exec "$@"'
-    return [*INSIDE[CLIENT][:-1], "sh", "-c", script, "sh", COMMAND]
+    return [*INSIDE[CLIENT][:-1], "sh", "-c", script.replace("bind ", f"bind {Path.cwd()}/"), "sh", COMMAND]
+
+
+def peer_inside(language: str, command: list[str]) -> Peer:
+    """A language's peer, in the place where `command` would run."""
+    return Peer(language, launcher=[*command[:-1], "env", *(f"{name}={os.environ[name]}" for name in ("PATH", "HOME"))])
 
 
 def next_text(collector: subprocess.Popen[bytes]) -> str:
@@ -121,6 +147,60 @@ def test_every_dial_finds_the_listener_at_whichever_address_of_its_name(namespac
         assert next_text(collector) == host
 
 
+@pytest.mark.parametrize("language", PEERS)
+def test_every_language_dials_and_redials_every_address_of_a_name(namespaces, keys, serve, language):
+    ip(f"-n {SERVER} address add 192.0.2.9/24 dev wire")
+    ip(f"netns exec {SERVER} nft -f -", input=NO_REFUSALS.encode())
+    peer = peer_inside(language, client_with_name("192.0.2.1", "192.0.2.9"))
+    try:
+        for scheme in "tcp", "udp":
+            first, _ = serve("collect", f"{scheme}://192.0.2.9:7411", "--retry-after", 0.1, command=INSIDE[SERVER])
+            peer.do("reconnect", f"{scheme}://logger:7411", keys / "client.key", keys / "server.key.pub")
+            peer.do("send", b"at the second address")
+            assert next_text(first) == "at the second address"
+            second, _ = serve("collect", f"{scheme}://192.0.2.1:7411", command=INSIDE[SERVER])
+            first.terminate()
+            assert first.wait(LONG) == 0
+            peer.do("send", b"at the first")
+            assert next_text(second) == "at the first"
+            peer.do("close", 0, b"")
+    finally:
+        peer.stop()
+
+
+@pytest.mark.parametrize("language", PEERS)
+def test_every_language_redials_over_a_path_that_takes_a_second(namespaces, keys, serve, language):
+    collector, _ = serve("collect", "tcp://192.0.2.1:7411", "--retry-after", 0.1, command=INSIDE[SERVER])
+    peer = peer_inside(language, client_with_name("192.0.2.1", "192.0.2.77"))
+    try:
+        peer.do("reconnect", "tcp://logger:7411", keys / "client.key", keys / "server.key.pub")
+        ip(f"netns exec {SERVER} nft -f -", input=SLOW_TO_ANSWER.encode())
+        collector.terminate()
+        assert collector.wait(LONG) == 0
+        collector, _ = serve("collect", "tcp://192.0.2.1:7411", command=INSIDE[SERVER])
+        peer.do("send", b"again")
+        assert next_text(collector) == "again"
+        peer.do("close", 0, b"")
+    finally:
+        peer.stop()
+
+
+@pytest.mark.parametrize("language", PEERS)
+def test_every_language_answers_udp_from_the_address_that_was_dialled(namespaces, keys, start, language):
+    ip(f"-n {SERVER} address add 192.0.2.9/24 dev wire")
+    ip(f"netns exec {CLIENT} nft -f -", input=STRICT_FIREWALL.encode())
+    peer = peer_inside(language, INSIDE[SERVER])
+    try:
+        peer.do("listen", "udp://0.0.0.0:7411", keys / "server.key", keys / "client.key.pub")
+        client = start("connect", "udp://192.0.2.9:7411", *AS_CLIENT, command=INSIDE[CLIENT], stdin=subprocess.PIPE)
+        os.write(client.stdin.fileno(), b"through\n")
+        peer.do("accept")
+        assert peer.receive() == b"through"
+        peer.do("close", 0, b"")
+    finally:
+        peer.stop()
+
+
 @pytest.mark.parametrize(("scheme", "words"), [("tcp", b"Connection refused"), ("udp", b"timeout")])
 def test_a_name_where_nobody_listens_fails_as_one_address_would(namespaces, keys, scheme, words):
     command = client_with_name("192.0.2.1", "2001:db8::1", "198.51.100.1")
@@ -158,8 +238,7 @@ def test_the_link_local_addresses_that_a_listener_prints_can_be_dialled(namespac
 
 @pytest.mark.parametrize("language", PEERS)
 def test_every_language_prints_and_dials_link_local_addresses(namespaces, keys, serve, language):
-    environment = [f"{name}={os.environ[name]}" for name in ("PATH", "HOME")]
-    peer = Peer(language, launcher=[*INSIDE[CLIENT][:-1], "env", *environment])
+    peer = peer_inside(language, INSIDE[CLIENT])
     as_client = keys / "client.key", keys / "server.key.pub"
     try:
         for scheme, zone in itertools.product(["tcp", "udp"], ["wire", WIRE]):

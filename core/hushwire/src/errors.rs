@@ -32,6 +32,7 @@ pub fn io_error(doing: impl fmt::Display, error: &io::Error) -> Error {
         io::ErrorKind::TimedOut => (ErrorKind::Timeout, "; check the address and the network"),
         io::ErrorKind::ConnectionRefused => (ErrorKind::Io, "; check that the listener is running at that address"),
         io::ErrorKind::AddrInUse => (ErrorKind::Io, "; stop the program that has it, or choose another address"),
+        io::ErrorKind::InvalidFilename if error.raw_os_error().is_none() => (ErrorKind::InvalidArgument, ""),
         _ => (ErrorKind::Io, ""),
     };
     Error::new(kind, format!("{doing}: {error}{remedy}")).with_os_error(error.raw_os_error())

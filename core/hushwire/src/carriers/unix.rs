@@ -20,14 +20,19 @@ impl Scheme for Unix {
     /// A Unix socket connects at once, or not at all.
     fn dial(&self, target: &Target, _: Instant, owner: Owner) -> io::Result<Box<dyn Dial>> {
         let watched = Watched::new(Socket::new(Domain::UNIX, Type::STREAM, None)?, &owner.poller)?;
-        watched.socket.connect(&SockAddr::unix(target.path()?)?)?;
+        watched.socket.connect(&socket_address(target.path()?)?)?;
         Ok(Box::new(Some(stream::carrier(watched))))
     }
 
     fn listen(&self, target: &Target, _: Option<u64>, poller: &Arc<Poller>) -> io::Result<(Listening, Target)> {
         let (path, socket) = (target.path()?, Socket::new(Domain::UNIX, Type::STREAM, None)?);
         SocketFile::clear_stale(path);
-        socket.bind(&SockAddr::unix(path)?)?;
+        socket.bind(&socket_address(path)?)?;
         Ok((stream::listen(socket, Some(SocketFile::own(path)), poller)?, target.clone()))
     }
+}
+
+fn socket_address(path: &str) -> io::Result<SockAddr> {
+    let too_long = "a Unix socket's path has at most 107 bytes, or 103 on some systems; choose a shorter one";
+    SockAddr::unix(path).map_err(|_| io::Error::new(io::ErrorKind::InvalidFilename, too_long))
 }

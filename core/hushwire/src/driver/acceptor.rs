@@ -118,8 +118,8 @@ impl Acceptor {
     }
 
     /// Has `waker` woken now and by every change, in place of any that was given before.
-    pub fn wake_always(&self, waker: Option<Waker>) -> Result<()> {
-        self.enter()?.waiters.standing = waker;
+    pub fn wake_always(&self, waker: Waker) -> Result<()> {
+        self.enter()?.waiters.standing = Some(waker);
         self.wake();
         Ok(())
     }

@@ -81,6 +81,11 @@ impl Driven {
         poll
     }
 
+    /// Whether it has a socket that is open.
+    pub fn has_link(&self) -> bool {
+        self.enter().is_ok_and(|locked| locked.carrier().is_some())
+    }
+
     /// Counts the changes that may let a waiting call go on.
     pub fn version(&self) -> Result<u64> {
         Ok(self.enter()?.waiters.version)
@@ -98,9 +103,9 @@ impl Driven {
     }
 
     /// Has `waker` woken now and by every change, in place of any that was given before.
-    pub fn wake_always(&self, waker: Option<Waker>) -> Result<()> {
+    pub fn wake_always(&self, waker: Waker) -> Result<()> {
         let mut locked = self.enter()?;
-        locked.waiters.standing = waker;
+        locked.waiters.standing = Some(waker);
         locked.after(Sending::Control);
         Ok(())
     }

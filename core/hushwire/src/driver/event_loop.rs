@@ -133,6 +133,8 @@ impl EventLoop {
     pub fn turn_without_loop(&self, timeout: Duration) -> Result<()> {
         self.reactor.poller.process.check()?;
         let mut sockets = self.stop_watching();
+        // This also takes the interruption that the caller's own calls have left, which would end the wait at once.
+        self.reactor.poller.look(&mut sockets);
         if let Turn::Rest(delay) = self.finish(&mem::take(&mut sockets)) {
             self.reactor.poller.wait(Some(delay.map_or(timeout, |delay| delay.min(timeout))), &mut sockets);
             self.finish(&sockets);
