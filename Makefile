@@ -71,7 +71,15 @@ rust-build: command programs
 	cargo build --locked --package hushwire-cli --no-default-features
 	install $(TARGET)/debug/hushwire $(CACHE)/rust/hushwire-pure
 
+# Everything that is generated and checked in. `make lint` fails if any of it is stale.
+.PHONY: generate
+generate:
+	cargo run --locked --package hushwire-generator --profile tool --bin options
+	$(MAKE) -C c header
+	$(MAKE) -C swift generate
+
 rust-lint:
+	cargo run --locked --package hushwire-generator --profile tool --bin options -- --check
 	cargo fmt --all --check
 	rustfmt --check --edition 2024 ci/tests/fuzz/targets/*.rs
 	cargo clippy --locked --workspace --all-targets -- -D warnings

@@ -1,35 +1,56 @@
-//! Options, set one at a time, with times in seconds.
+//! Options, set one at a time by their names in the table, with times in seconds.
 
 use std::time::Duration;
 
-use hushwire::{Confirm, internal};
+use hushwire::{
+    Confirm,
+    internal::{
+        self,
+        option_table::{Kind, Row},
+    },
+};
 
-use crate::{Identity, Result, Trust, invalid_argument};
+use crate::{Error, Identity, Result, Trust, invalid_argument};
 
 /// Optional settings for a connection, a listener or a session. Limits are checked where they are used.
 #[derive(Clone, Debug, Default)]
 pub struct Options(hushwire::Options);
 
-macro_rules! setters {
-    ($convert:ident($value:ty): $($setter:ident $option:ident),*) => {$(
-        #[doc = concat!("Sets [`hushwire::Options::", stringify!($option), "`].")]
-        pub fn $setter(&mut self, value: $value) -> Result<()> {
-            let value = $convert(stringify!($option), value)?;
-            self.0 = std::mem::take(&mut self.0).$option(value);
-            Ok(())
-        }
-    )*};
-}
-
 impl Options {
-    setters!(seconds(f64): set_connect_timeout connect_timeout, set_close_timeout close_timeout);
-    setters!(seconds(f64): set_keepalive keepalive, set_idle_timeout idle_timeout, set_rekey_after rekey_after);
-    setters!(size(u64): set_max_message max_message, set_send_buffer send_buffer, set_memory_budget memory_budget);
-    setters!(seconds(f64): set_resume_timeout resume_timeout);
-    setters!(size(u64): set_max_connections max_connections);
-    setters!(confirmation(&str): set_confirm confirm);
-    setters!(as_given(&[u8]): set_psk psk);
-    setters!(as_given(bool): set_ask ask, set_datagram datagram, set_reconnect reconnect, set_keep_trying keep_trying);
+    /// Sets a time.
+    pub fn set_seconds(&mut self, name: &str, value: f64) -> Result<()> {
+        let Kind::Time(setter) = kind(name)? else { return Err(wrong_kind(name)) };
+        self.set(setter, seconds(name, value)?)
+    }
+
+    /// Sets a size or a count.
+    pub fn set_number(&mut self, name: &str, value: u64) -> Result<()> {
+        let (Kind::Size(setter) | Kind::Count(setter)) = kind(name)? else { return Err(wrong_kind(name)) };
+        self.set(setter, size(name, value)?)
+    }
+
+    /// Sets a secret.
+    pub fn set_bytes(&mut self, name: &str, value: &[u8]) -> Result<()> {
+        let Kind::Secret(setter) = kind(name)? else { return Err(wrong_kind(name)) };
+        self.set(setter, value)
+    }
+
+    /// Sets a choice, by its name.
+    pub fn set_text(&mut self, name: &str, value: &str) -> Result<()> {
+        let Kind::Confirm(setter) = kind(name)? else { return Err(wrong_kind(name)) };
+        self.set(setter, confirmation(name, value)?)
+    }
+
+    /// Turns an option on or off.
+    pub fn set_flag(&mut self, name: &str, value: bool) -> Result<()> {
+        let Kind::Flag(setter) = kind(name)? else { return Err(wrong_kind(name)) };
+        self.set(setter, value)
+    }
+
+    fn set<T>(&mut self, setter: impl FnOnce(hushwire::Options, T) -> hushwire::Options, value: T) -> Result<()> {
+        self.0 = setter(std::mem::take(&mut self.0), value);
+        Ok(())
+    }
 
     /// A client with no identity gets a throwaway one.
     pub(crate) fn config(&self, identity: Option<&Identity>, trust: &Trust) -> Result<internal::Config> {
@@ -59,6 +80,10 @@ fn confirmation(name: &str, value: &str) -> Result<Confirm> {
     }
 }
 
-fn as_given<T>(_name: &str, value: T) -> Result<T> {
-    Ok(value)
+fn kind(name: &str) -> Result<Kind> {
+    Row::named(name).map(|row| row.kind).ok_or_else(|| invalid_argument(format!("{name} is not an option")))
+}
+
+fn wrong_kind(name: &str) -> Error {
+    invalid_argument(format!("{name} takes another type of value"))
 }

@@ -173,6 +173,7 @@ typedef struct hushwire_opener hushwire_opener;
 #endif
 
 // Optional settings. Where they are taken, NULL means the defaults, and they are copied and their limits checked.
+// The small library refuses to make a session with `datagram`.
 typedef struct hushwire_options hushwire_options;
 
 #ifndef HUSHWIRE_SMALL
@@ -496,57 +497,7 @@ void hushwire_notices_free(hushwire_notices *notices);
 // Makes options that hold the defaults.
 hushwire_result hushwire_options_new(hushwire_options **options);
 
-// The time allowed for finding, reaching and authenticating the peer, in all.
-hushwire_result hushwire_options_set_connect_timeout(hushwire_options *options, int64_t ms);
-
-// How long a close waits for confirmations.
-hushwire_result hushwire_options_set_close_timeout(hushwire_options *options, int64_t ms);
-
-// The silence after which the peer is pinged. 0 is off.
-hushwire_result hushwire_options_set_keepalive(hushwire_options *options, int64_t ms);
-
-// The silence after which the peer counts as gone. 0 is off.
-hushwire_result hushwire_options_set_idle_timeout(hushwire_options *options, int64_t ms);
-
-// The age at which traffic keys are replaced.
-hushwire_result hushwire_options_set_rekey_after(hushwire_options *options, int64_t ms);
-
-// The largest message. The lower of the two ends' values applies.
-hushwire_result hushwire_options_set_max_message(hushwire_options *options, uint64_t bytes);
-
-// How much a channel queues before a send waits.
-hushwire_result hushwire_options_set_send_buffer(hushwire_options *options, uint64_t bytes);
-
-// What a listener may hold in received data, over all its connections.
-hushwire_result hushwire_options_set_memory_budget(hushwire_options *options, uint64_t bytes);
-
-// A pre-shared key that both ends must also hold: HUSHWIRE_KEY_SIZE random bytes, never a password.
-hushwire_result hushwire_options_set_psk(hushwire_options *options, const void *psk, size_t len);
-
-// When a received message is confirmed: "automatic", as it is taken, or "manual", when you call confirm.
-hushwire_result hushwire_options_set_confirm(hushwire_options *options, const char *mode);
-
-// Whether an unknown key pauses the handshake with HUSHWIRE_EVENT_UNKNOWN_PEER, until you trust it or close.
-hushwire_result hushwire_options_set_ask(hushwire_options *options, bool ask);
-
-// Whether a session's carrier takes packets of at most HUSHWIRE_PACKET_SIZE bytes, and may lose, repeat or reorder
-// them. Both ends must agree, and must tick. The small library refuses to make such a session.
-hushwire_result hushwire_options_set_datagram(hushwire_options *options, bool datagram);
-
 #ifndef HUSHWIRE_SMALL
-// Whether a connection from hushwire_connect() outlives its links, by dialling again. The listener needs no setting.
-hushwire_result hushwire_options_set_reconnect(hushwire_options *options, bool reconnect);
-
-// Implies reconnect. The connection also outlives a refusal, a revocation, a wrong key and the listener's close, from
-// the first attempt on. Each new cause gives one warning on standard error.
-hushwire_result hushwire_options_set_keep_trying(hushwire_options *options, bool keep_trying);
-
-// How long a listener keeps a connection for a reconnecting client that is absent. 0 is not at all.
-hushwire_result hushwire_options_set_resume_timeout(hushwire_options *options, int64_t ms);
-
-// How many connections a listener has at once, those of absent clients included.
-hushwire_result hushwire_options_set_max_connections(hushwire_options *options, uint64_t count);
-
 // Whether hushwire_seal_file() writes text, in age's armour.
 hushwire_result hushwire_options_set_armor(hushwire_options *options, bool armor);
 
@@ -562,7 +513,65 @@ hushwire_result hushwire_options_set_cancel(hushwire_options *options, const hus
 // Frees the options, and wipes their copy of a pre-shared key.
 void hushwire_options_free(hushwire_options *options);
 
+// The time allowed for finding, reaching and authenticating the peer, in all. Default: 10 s.
+hushwire_result hushwire_options_set_connect_timeout(hushwire_options *options, int64_t ms);
+
+// How long `close` waits for confirmations, in all. Default: 10 s.
+hushwire_result hushwire_options_set_close_timeout(hushwire_options *options, int64_t ms);
+
+// The silence after which the peer is pinged, short enough for most NATs. It is cut to a third of `idle_timeout`. Zero
+// is off, which is the default for an ordered session. Default: 15 s.
+hushwire_result hushwire_options_set_keepalive(hushwire_options *options, int64_t ms);
+
+// The silence after which the peer counts as gone. Zero is off, which is the default for an ordered session. Default:
+// 60 s.
+hushwire_result hushwire_options_set_idle_timeout(hushwire_options *options, int64_t ms);
+
+// The age at which traffic keys are replaced, which also happens after 64 GiB. Default: 1 hour.
+hushwire_result hushwire_options_set_rekey_after(hushwire_options *options, int64_t ms);
+
+// The largest message, up to 1 GiB. The lower of the two ends' values applies. Default: 16 MiB, given in bytes.
+hushwire_result hushwire_options_set_max_message(hushwire_options *options, uint64_t bytes);
+
+// How much a channel queues before `send` waits. An empty queue takes a message of any size. Default: 4 MiB, given in
+// bytes.
+hushwire_result hushwire_options_set_send_buffer(hushwire_options *options, uint64_t bytes);
+
+// What a listener may hold in received data, over all its connections, beyond 64 KiB for each channel. The default
+// grows to `max_message` if that is more. Default: 256 MiB, given in bytes.
+hushwire_result hushwire_options_set_memory_budget(hushwire_options *options, uint64_t bytes);
+
+// A pre-shared key that both ends must also hold: 32 random bytes, never a password. Default: none.
+hushwire_result hushwire_options_set_psk(hushwire_options *options, const void *psk, size_t len);
+
+// When a received message is confirmed: "automatic", as it is taken, or "manual", when you call `confirm`. Default:
+// automatic.
+hushwire_result hushwire_options_set_confirm(hushwire_options *options, const char *mode);
+
+// Whether an unknown key pauses the handshake with an unknown-peer event, until you trust it or close. Default: off.
+hushwire_result hushwire_options_set_ask(hushwire_options *options, bool ask);
+
+// Whether a session's carrier takes packets of up to 1,200 bytes, and may lose, repeat or reorder them. Both ends must
+// agree, and must tick. For `connect` and `listen` the address decides. Default: off.
+hushwire_result hushwire_options_set_datagram(hushwire_options *options, bool datagram);
+
 #ifndef HUSHWIRE_SMALL
+// Whether the connection outlives its links: `connect` dials again until a trusted listener refuses or closes it, and
+// unconfirmed messages count towards `send_buffer`. A listener needs no setting. Default: off.
+hushwire_result hushwire_options_set_reconnect(hushwire_options *options, bool reconnect);
+
+// `reconnect`, with nothing from the other end taken as final, even at the first attempt. A refusal, a revocation, a
+// wrong key or the listener's close is an event, and is tried again at most a minute later. Each new cause gives one
+// warning. Default: off.
+hushwire_result hushwire_options_set_keep_trying(hushwire_options *options, bool keep_trying);
+
+// How long a listener keeps a connection for a reconnecting client that is absent. Zero is not at all. Default: 5
+// minutes.
+hushwire_result hushwire_options_set_resume_timeout(hushwire_options *options, int64_t ms);
+
+// How many connections a listener has at once, those of absent clients included. Default: 100,000.
+hushwire_result hushwire_options_set_max_connections(hushwire_options *options, uint64_t count);
+
 // Makes a flag that is not set.
 hushwire_result hushwire_cancel_new(hushwire_cancel **cancel);
 

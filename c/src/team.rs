@@ -159,7 +159,7 @@ pub unsafe extern "C" fn hushwire_team_sync(
     act(team, |team| {
         let (team, address) = (team.clone(), text("address", address)?);
         let Settings { mut options, waiting, .. } = settings(options);
-        options.set_reconnect(false)?;
+        options.set_flag("reconnect", false)?;
         let entries = waiting.run(HUSHWIRE_FOREVER, |wait| {
             // The first step and the last may wait for another writer of the file, which a cancel can't cut short.
             let syncing = off_thread(move || Syncing::start(&team))?;

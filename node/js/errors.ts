@@ -1,5 +1,6 @@
 import { getSystemErrorName } from "node:util";
 import { addon, type Failure } from "./native.js";
+import { ROWS } from "./option-table.js";
 import { type PublicKey, publicKeyFrom } from "./public-key.js";
 
 /** What went wrong. These names never change, but later releases may add more. */
@@ -32,8 +33,7 @@ export type ErrorKind =
   | (string & {});
 
 /** The options that the core's messages name, in the core's spelling. */
-const OPTION_NAMES =
-  /(?<!")\b(?:(?:connect|close|idle|resume)_timeout|max_(?:message|connections)|send_buffer|memory_budget|rekey_after|keep_trying|message_id)\b/g;
+const OPTION_NAMES = new RegExp(`(?<!")\\b(?:${ROWS.map(({ core }) => core).join("|")}|message_id)\\b`, "g");
 
 export function camelCase(name: string): string {
   return name.replace(/_(.)/g, (_, letter: string) => letter.toUpperCase());

@@ -151,14 +151,13 @@ export interface LogReader {
   close(): void;
 }
 
+/** Names are in the core's spelling. */
 export interface Options {
+  setTime(name: string, milliseconds: number): void;
   setNumber(name: string, value: number): void;
-  setConfirm(value: string): void;
-  setPsk(value: Bytes): void;
-  setAsk(value: boolean): void;
-  setReconnect(value: boolean): void;
-  setKeepTrying(value: boolean): void;
-  setDatagram(value: boolean): void;
+  setBytes(name: string, value: Bytes): void;
+  setText(name: string, value: string): void;
+  setFlag(name: string, value: boolean): void;
 }
 
 export interface Channel {

@@ -1,58 +1,11 @@
 import * as check from "./arguments.js";
-import { type Identity, identityHandle } from "./identity.js";
+import { identityHandle } from "./identity.js";
 import type * as native from "./native.js";
 import { addon } from "./native.js";
-import type { Team } from "./team.js";
-import { type KeyLike, type Trust, trustHandle } from "./trust.js";
+import { type ClientOptions, type ConnectOnly, type Place, ROWS } from "./option-table.js";
+import { trustHandle } from "./trust.js";
 
-/** The options of a client. Times are in milliseconds, and sizes in bytes. */
-export interface ClientOptions {
-  /** Whom you talk to. One key or a list stands for `Trust.keys`, and a team for `Trust.team`. */
-  trust: Trust | Team | KeyLike | Iterable<KeyLike>;
-  /** Who you are. A client without one gets a throwaway identity. */
-  identity?: Identity | undefined;
-  /** The time allowed for finding, reaching and authenticating the peer, in all. Default: 10 s. */
-  connectTimeout?: number | undefined;
-  /** How long `close` waits for confirmations. Default: 10 s. */
-  closeTimeout?: number | undefined;
-  /** The silence after which the peer is pinged; 0 is off. Default: 15 s, and off for an ordered `Session`. */
-  keepalive?: number | undefined;
-  /** The silence after which the peer counts as gone; 0 is off. Default: 60 s, and off for an ordered `Session`. */
-  idleTimeout?: number | undefined;
-  /** The age at which traffic keys are replaced. Default: an hour. */
-  rekeyAfter?: number | undefined;
-  /** The largest message. The lower of the two ends' values applies. Default: 16 MiB. */
-  maxMessage?: number | undefined;
-  /** How much a channel queues before `send` waits. Default: 4 MiB. */
-  sendBuffer?: number | undefined;
-  /** A pre-shared key that both ends must also hold: 32 random bytes, never a password. */
-  psk?: check.BytesLike | undefined;
-  /** With `manual`, a received message is confirmed only by `confirm()`. Default: `automatic`. */
-  confirm?: "automatic" | "manual" | undefined;
-  /** Whether an unknown key pauses the handshake with an `unknown_peer` event. Default: false. */
-  ask?: boolean | undefined;
-  /** Whether a connection from `connect` outlives its links. A listener needs no setting. Default: false. */
-  reconnect?: boolean | undefined;
-  /** `reconnect`, outliving also a refusal, a revocation, a wrong key and the listener's close. Default: false. */
-  keepTrying?: boolean | undefined;
-}
-
-/** The options of a listener or a server's session. */
-export interface ServerOptions extends ClientOptions {
-  identity: Identity;
-  /** What a listener may hold in received data, over all its connections. Default: 256 MiB. */
-  memoryBudget?: number | undefined;
-  /** How long a listener keeps a connection for a reconnecting client; 0 is not at all. Default: 5 minutes. */
-  resumeTimeout?: number | undefined;
-  /** How many connections a listener has at once, absent ones included. Default: 100,000. */
-  maxConnections?: number | undefined;
-}
-
-/** The options that only a `Session` has. */
-export interface SessionOptions {
-  /** Whether the carrier takes packets of up to 1,200 bytes, and may lose, repeat or reorder them. Default: false. */
-  datagram?: boolean | undefined;
-}
+export type { ClientOptions, ServerOptions, SessionOptions } from "./option-table.js";
 
 export interface SignalOptions {
   /** Cancels the call, which then fails with `cancelled`. */
@@ -60,9 +13,7 @@ export interface SignalOptions {
 }
 
 /** The options of `team.sync`. It connects once, as the team's author. */
-export interface SyncOptions
-  extends Omit<ClientOptions, "trust" | "identity" | "reconnect" | "keepTrying">,
-    SignalOptions {}
+export interface SyncOptions extends Omit<ClientOptions, "trust" | "identity" | ConnectOnly>, SignalOptions {}
 
 /** Limits a wait. A call that gives up has taken and sent nothing. */
 export interface WaitOptions extends SignalOptions {
@@ -79,10 +30,15 @@ export interface ChannelOptions {
   whole?: boolean | undefined;
 }
 
-const TIMES = ["connectTimeout", "closeTimeout", "keepalive", "idleTimeout", "rekeyAfter", "resumeTimeout"];
-const SIZES = ["maxMessage", "sendBuffer", "memoryBudget", "maxConnections"];
-const COMMON = [...TIMES, ...SIZES, "psk", "confirm", "ask"];
-const NAMES = ["trust", "identity", ...COMMON, "reconnect", "keepTrying"];
+function namesFor(...wanted: Place[]): string[] {
+  return ROWS.filter(({ places }) => places.some((place) => wanted.includes(place))).map(({ name }) => name);
+}
+
+// Either end accepts the other's options, so that one object can serve both.
+const NAMES = ["trust", "identity", ...namesFor("connect", "listen")];
+// A sync connects once, so it refuses the options that only `connect` has, which are about dialling again.
+const SYNC_NAMES = [...namesFor("listen"), "signal"];
+export const SESSION_ONLY = namesFor("session").filter((name) => !NAMES.includes(name));
 
 export const WAIT_NAMES: readonly string[] = ["timeout", "signal"];
 
@@ -94,24 +50,21 @@ export function clientSettings(value: unknown, ...more: string[]): native.Client
 }
 
 export function syncSettings(value: unknown): [options: native.Options, signal: AbortSignal | undefined] {
-  const given = check.options(value, [...COMMON, "signal"]);
+  const given = check.options(value, SYNC_NAMES);
   return [nativeOptions(given), limits(given).signal];
 }
 
 function nativeOptions(given: Record<string, unknown>): native.Options {
   const options = new addon.Options();
-  for (const name of TIMES) {
-    if (given[name] !== undefined) options.setNumber(name, check.milliseconds(name, given[name]));
+  for (const { name, core, kind } of ROWS) {
+    const value = given[name];
+    if (value === undefined) continue;
+    if (kind === "time") options.setTime(core, check.milliseconds(name, value));
+    else if (kind === "number") options.setNumber(core, check.integer(name, value, 0, 2 ** 53 - 1));
+    else if (kind === "bytes") options.setBytes(core, check.bytes(name, value, "32 random bytes, never a password"));
+    else if (kind === "text") options.setText(core, check.text(name, value));
+    else options.setFlag(core, check.flag(name, value));
   }
-  for (const name of SIZES) {
-    if (given[name] !== undefined) options.setNumber(name, check.integer(name, given[name], 0, 2 ** 53 - 1));
-  }
-  if (given.psk !== undefined) options.setPsk(check.bytes("psk", given.psk, "32 random bytes, never a password"));
-  if (given.confirm !== undefined) options.setConfirm(check.text("confirm", given.confirm));
-  if (given.ask !== undefined) options.setAsk(check.flag("ask", given.ask));
-  if (given.reconnect !== undefined) options.setReconnect(check.flag("reconnect", given.reconnect));
-  if (given.keepTrying !== undefined) options.setKeepTrying(check.flag("keepTrying", given.keepTrying));
-  if (given.datagram !== undefined) options.setDatagram(check.flag("datagram", given.datagram));
   return options;
 }
 

@@ -10,6 +10,7 @@ import {
   type ClientOptions,
   channelSettings,
   clientSettings,
+  SESSION_ONLY,
   type ServerOptions,
   type SessionOptions,
   serverSettings,
@@ -127,12 +128,12 @@ export class Session extends SessionMessages {
 
   /** The end that speaks first. */
   static client(options: ClientOptions & SessionOptions): Session {
-    return new Session(check.INTERNAL, addon.Session.client(...clientSettings(options, "datagram")));
+    return new Session(check.INTERNAL, addon.Session.client(...clientSettings(options, ...SESSION_ONLY)));
   }
 
   /** The end that answers. */
   static server(options: ServerOptions & SessionOptions): Session {
-    return new Session(check.INTERNAL, addon.Session.server(...serverSettings(options, "datagram")));
+    return new Session(check.INTERNAL, addon.Session.server(...serverSettings(options, ...SESSION_ONLY)));
   }
 
   /** The peer's key, once it is proved and trusted. */

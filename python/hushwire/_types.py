@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import os
-from typing import Any, Callable, Literal, NoReturn, TypedDict, TypeVar, Union
+from typing import Any, Callable, Literal, NoReturn, TypeVar, Union
+
+from ._options import Options as Options
+from ._options import SessionOptions as SessionOptions
 
 Bytes = Union[bytes, bytearray, memoryview]
 Message = Union[Bytes, str]
@@ -13,37 +16,6 @@ Role = Literal["owner", "admin", "operator", "member"]
 Access = Literal["read", "write", "both"]
 
 _Named = TypeVar("_Named", bound=Callable[..., Any])
-
-
-class _CommonOptions(TypedDict, total=False):
-    """Times are in seconds and sizes in bytes. `None` stands for the default."""
-
-    connect_timeout: float | None
-    close_timeout: float | None
-    keepalive: float | None
-    idle_timeout: float | None
-    rekey_after: float | None
-    max_message: int | None
-    send_buffer: int | None
-    memory_budget: int | None
-    psk: Bytes | None
-    confirm: Literal["automatic", "manual"] | None
-    ask: bool | None
-
-
-class Options(_CommonOptions, total=False):
-    """These need an address, which a `Session` doesn't have."""
-
-    reconnect: bool | None
-    keep_trying: bool | None
-    resume_timeout: float | None
-    max_connections: int | None
-
-
-class SessionOptions(_CommonOptions, total=False):
-    """For `connect` and `listen`, the address decides what kind of link it is."""
-
-    datagram: bool | None
 
 
 class Handle:

@@ -1,8 +1,8 @@
-//! Options. Each is left at its default unless it is given.
+// Generated from the table in core/proto/src/options/mod.rs. Edit that, and run `make generate`.
 
 use hushwire_bindings::{self as core, Zeroizing};
 
-/// Times are in seconds and sizes in bytes.
+/// Times are in seconds and sizes in bytes. Each option is left at its default unless it is given.
 #[derive(uniffi::Record)]
 pub struct RawOptions {
     pub connect_timeout: Option<f64>,
@@ -14,7 +14,6 @@ pub struct RawOptions {
     pub send_buffer: Option<i64>,
     pub memory_budget: Option<i64>,
     pub psk: Option<Vec<u8>>,
-    /// `automatic` or `manual`.
     pub confirm: Option<String>,
     pub ask: Option<bool>,
     pub datagram: Option<bool>,
@@ -26,25 +25,76 @@ pub struct RawOptions {
 
 impl RawOptions {
     pub(crate) fn convert(self) -> core::Result<core::Options> {
-        let psk = self.psk.map(Zeroizing::new);
+        let Self {
+            connect_timeout,
+            close_timeout,
+            keepalive,
+            idle_timeout,
+            rekey_after,
+            max_message,
+            send_buffer,
+            memory_budget,
+            psk,
+            confirm,
+            ask,
+            datagram,
+            reconnect,
+            keep_trying,
+            resume_timeout,
+            max_connections,
+        } = self;
+        // Before anything can fail, so that a secret is always wiped.
+        let psk = psk.map(Zeroizing::new);
         let size = |bytes: i64| u64::try_from(bytes).map_err(|_| core::invalid_argument("a size can't be negative"));
         let mut options = core::Options::default();
-        self.connect_timeout.map(|seconds| options.set_connect_timeout(seconds)).transpose()?;
-        self.close_timeout.map(|seconds| options.set_close_timeout(seconds)).transpose()?;
-        self.keepalive.map(|seconds| options.set_keepalive(seconds)).transpose()?;
-        self.idle_timeout.map(|seconds| options.set_idle_timeout(seconds)).transpose()?;
-        self.rekey_after.map(|seconds| options.set_rekey_after(seconds)).transpose()?;
-        self.max_message.map(|bytes| options.set_max_message(size(bytes)?)).transpose()?;
-        self.send_buffer.map(|bytes| options.set_send_buffer(size(bytes)?)).transpose()?;
-        self.memory_budget.map(|bytes| options.set_memory_budget(size(bytes)?)).transpose()?;
-        psk.map(|psk| options.set_psk(&psk)).transpose()?;
-        self.confirm.map(|confirm| options.set_confirm(&confirm)).transpose()?;
-        self.ask.map(|ask| options.set_ask(ask)).transpose()?;
-        self.datagram.map(|datagram| options.set_datagram(datagram)).transpose()?;
-        self.reconnect.map(|reconnect| options.set_reconnect(reconnect)).transpose()?;
-        self.keep_trying.map(|keep_trying| options.set_keep_trying(keep_trying)).transpose()?;
-        self.resume_timeout.map(|seconds| options.set_resume_timeout(seconds)).transpose()?;
-        self.max_connections.map(|count| options.set_max_connections(size(count)?)).transpose()?;
+        if let Some(value) = connect_timeout {
+            options.set_seconds("connect_timeout", value)?;
+        }
+        if let Some(value) = close_timeout {
+            options.set_seconds("close_timeout", value)?;
+        }
+        if let Some(value) = keepalive {
+            options.set_seconds("keepalive", value)?;
+        }
+        if let Some(value) = idle_timeout {
+            options.set_seconds("idle_timeout", value)?;
+        }
+        if let Some(value) = rekey_after {
+            options.set_seconds("rekey_after", value)?;
+        }
+        if let Some(value) = max_message {
+            options.set_number("max_message", size(value)?)?;
+        }
+        if let Some(value) = send_buffer {
+            options.set_number("send_buffer", size(value)?)?;
+        }
+        if let Some(value) = memory_budget {
+            options.set_number("memory_budget", size(value)?)?;
+        }
+        if let Some(value) = psk {
+            options.set_bytes("psk", &value)?;
+        }
+        if let Some(value) = confirm {
+            options.set_text("confirm", &value)?;
+        }
+        if let Some(value) = ask {
+            options.set_flag("ask", value)?;
+        }
+        if let Some(value) = datagram {
+            options.set_flag("datagram", value)?;
+        }
+        if let Some(value) = reconnect {
+            options.set_flag("reconnect", value)?;
+        }
+        if let Some(value) = keep_trying {
+            options.set_flag("keep_trying", value)?;
+        }
+        if let Some(value) = resume_timeout {
+            options.set_seconds("resume_timeout", value)?;
+        }
+        if let Some(value) = max_connections {
+            options.set_number("max_connections", size(value)?)?;
+        }
         Ok(options)
     }
 }

@@ -58,7 +58,7 @@ pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// What the language packages and the command are built on. It changes without notice.
 #[doc(hidden)]
 pub mod internal {
-    pub use hushwire_proto::{Config, Order, ReaderId, Session, key_text};
+    pub use hushwire_proto::{Config, Order, ReaderId, Session, key_text, option_table};
 
     #[cfg(feature = "sockets")]
     pub use crate::driver::{

@@ -30,7 +30,7 @@ pub use identity::key_text;
 pub use identity::keys::{PublicKey, SecretKey};
 pub use identity::policy::{Flow, MAX_NOTE, Negotiator, Policy, Verdict, Vetting};
 pub use listener::gate::{Admission, Gate, Progress};
-pub use options::{Confirm, Options};
+pub use options::{Confirm, Options, table as option_table};
 #[cfg(feature = "fuzzing")]
 pub use session::tests::arbitrary;
 pub use session::{Lease, Order, Route, Session, State};

@@ -1,48 +1,51 @@
+// Generated from the table in core/proto/src/options/mod.rs. Edit that, and run `make generate`.
+
 import Foundation
 
 /// Optional settings for a connection, a listener or a session. `nil` leaves one at its default.
 public struct Options: Sendable, CustomReflectable {
-    /// When a received message counts as confirmed.
-    public struct Confirm: Sendable, Hashable {
-        fileprivate let name: String
-
-        /// As soon as `recv` hands it over.
-        public static let automatic = Self(name: "automatic")
-        /// When the application calls `confirm()`, say after writing the message to disk.
-        public static let manual = Self(name: "manual")
-    }
-
-    /// The time allowed for finding, reaching and authenticating the peer, in all.
+    /// The time allowed for finding, reaching and authenticating the peer, in all. Default: 10 s.
     public var connectTimeout: Duration?
-    /// How long `close` waits for confirmations.
+    /// How long `close` waits for confirmations, in all. Default: 10 s.
     public var closeTimeout: Duration?
-    /// The silence after which the peer is pinged. Zero is off.
+    /// The silence after which the peer is pinged, short enough for most NATs. It is cut to a third of `idleTimeout`.
+    /// Zero is off, which is the default for an ordered session. Default: 15 s.
     public var keepalive: Duration?
-    /// The silence after which the peer counts as gone. Zero is off.
+    /// The silence after which the peer counts as gone. Zero is off, which is the default for an ordered session.
+    /// Default: 60 s.
     public var idleTimeout: Duration?
-    /// The age at which traffic keys are replaced.
+    /// The age at which traffic keys are replaced, which also happens after 64 GiB. Default: 1 hour.
     public var rekeyAfter: Duration?
-    /// The largest message, in bytes.
+    /// The largest message, up to 1 GiB. The lower of the two ends' values applies. Default: 16 MiB, given in bytes.
     public var maxMessage: Int?
-    /// How many unsent bytes a channel queues before `send` waits.
+    /// How much a channel queues before `send` waits. An empty queue takes a message of any size. Default: 4 MiB, given
+    /// in bytes.
     public var sendBuffer: Int?
-    /// How many received bytes a listener may hold, over all its connections.
+    /// What a listener may hold in received data, over all its connections, beyond 64 KiB for each channel. The default
+    /// grows to `maxMessage` if that is more. Default: 256 MiB, given in bytes.
     public var memoryBudget: Int?
-    /// A pre-shared key that both ends must also hold: 32 random bytes, never a password.
+    /// A pre-shared key that both ends must also hold: 32 random bytes, never a password. Default: none.
     public var psk: Data?
-    /// When received messages are confirmed.
+    /// When a received message is confirmed: "automatic", as it is taken, or "manual", when you call `confirm`.
+    /// Default: automatic.
     public var confirm: Confirm?
-    /// Whether an unknown key pauses the handshake with an `unknownPeer` event.
+    /// Whether an unknown key pauses the handshake with an unknown-peer event, until you trust it or close. Default:
+    /// off.
     public var ask: Bool?
-    /// For a ``Session`` only: its carrier moves packets of up to 1,200 bytes, and may lose or reorder them.
+    /// Whether a session's carrier takes packets of up to 1,200 bytes, and may lose, repeat or reorder them. Both ends
+    /// must agree, and must tick. For `connect` and `listen` the address decides. Default: off.
     public var datagram: Bool?
-    /// For `connect` only: the connection outlives its links, and dials until a trusted listener sends it away.
+    /// Whether the connection outlives its links: `connect` dials again until a trusted listener refuses or closes it,
+    /// and unconfirmed messages count towards `sendBuffer`. A listener needs no setting. Default: off.
     public var reconnect: Bool?
-    /// `reconnect`, outliving also a refusal, a revocation, a wrong key and the listener's close.
+    /// `reconnect`, with nothing from the other end taken as final, even at the first attempt. A refusal, a revocation,
+    /// a wrong key or the listener's close is an event, and is tried again at most a minute later. Each new cause gives
+    /// one warning. Default: off.
     public var keepTrying: Bool?
-    /// How long a listener keeps a connection for a reconnecting client that is absent. Zero is not at all.
+    /// How long a listener keeps a connection for a reconnecting client that is absent. Zero is not at all. Default: 5
+    /// minutes.
     public var resumeTimeout: Duration?
-    /// How many connections a listener has at once, absent ones included.
+    /// How many connections a listener has at once, those of absent clients included. Default: 100,000.
     public var maxConnections: Int?
 
     public init(
@@ -86,18 +89,28 @@ public struct Options: Sendable, CustomReflectable {
         Mirror(
             self,
             children: [
-                "connectTimeout": connectTimeout as Any, "closeTimeout": closeTimeout as Any,
-                "keepalive": keepalive as Any, "idleTimeout": idleTimeout as Any, "rekeyAfter": rekeyAfter as Any,
-                "maxMessage": maxMessage as Any, "sendBuffer": sendBuffer as Any, "memoryBudget": memoryBudget as Any,
-                "psk": psk.map { _ in "(secret)" } as Any, "confirm": confirm?.name as Any, "ask": ask as Any,
-                "datagram": datagram as Any, "reconnect": reconnect as Any, "keepTrying": keepTrying as Any,
-                "resumeTimeout": resumeTimeout as Any, "maxConnections": maxConnections as Any,
+                "connectTimeout": connectTimeout as Any,
+                "closeTimeout": closeTimeout as Any,
+                "keepalive": keepalive as Any,
+                "idleTimeout": idleTimeout as Any,
+                "rekeyAfter": rekeyAfter as Any,
+                "maxMessage": maxMessage as Any,
+                "sendBuffer": sendBuffer as Any,
+                "memoryBudget": memoryBudget as Any,
+                "psk": psk.map { _ in "(secret)" } as Any,
+                "confirm": confirm?.name as Any,
+                "ask": ask as Any,
+                "datagram": datagram as Any,
+                "reconnect": reconnect as Any,
+                "keepTrying": keepTrying as Any,
+                "resumeTimeout": resumeTimeout as Any,
+                "maxConnections": maxConnections as Any,
             ],
             displayStyle: .struct)
     }
 
     func raw() throws -> RawOptions {
-        RawOptions(
+        try RawOptions(
             connectTimeout: connectTimeout?.seconds,
             closeTimeout: closeTimeout?.seconds,
             keepalive: keepalive?.seconds,
@@ -106,7 +119,7 @@ public struct Options: Sendable, CustomReflectable {
             maxMessage: maxMessage.map(Int64.init),
             sendBuffer: sendBuffer.map(Int64.init),
             memoryBudget: memoryBudget.map(Int64.init),
-            psk: try psk.map(bounded),
+            psk: psk.map(bounded),
             confirm: confirm?.name,
             ask: ask,
             datagram: datagram,

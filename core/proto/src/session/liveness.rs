@@ -6,6 +6,7 @@ use crate::{
     Config, Error, ErrorKind, Result,
     codec::frame::{Frame, Room},
     earliest,
+    options::table::Usual,
 };
 
 /// The longest that a peer gets to answer after this end has been asleep.
@@ -32,12 +33,12 @@ pub(crate) struct Liveness {
 
 impl Liveness {
     pub fn new(config: &Config, now: Instant) -> Self {
-        let setting = |chosen: Option<Duration>, default| {
-            chosen.or(config.is_ticked().then(|| Duration::from_secs(default))).filter(|duration| !duration.is_zero())
+        let setting = |Usual { given, usual }: Usual<Duration>| {
+            given.or(config.is_ticked().then_some(usual)).filter(|duration| !duration.is_zero())
         };
-        let idle_timeout = setting(config.options.idle_timeout, 60);
+        let idle_timeout = setting(config.options.idle_timeout);
         // A live peer gets a few chances to answer, however short the timeout.
-        let keepalive = setting(config.options.keepalive, 15)
+        let keepalive = setting(config.options.keepalive)
             .map(|interval| idle_timeout.map_or(interval, |idle| interval.min(idle / 3)))
             .map(|interval| interval.max(Duration::from_millis(1)));
         Self {

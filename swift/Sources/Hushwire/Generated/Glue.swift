@@ -4521,7 +4521,7 @@ func FfiConverterTypeRawMember_lift(_ buf: RustBuffer) throws -> RawMember {
 
 
 /**
- * Times are in seconds and sizes in bytes.
+ * Times are in seconds and sizes in bytes. Each option is left at its default unless it is given.
  */
 struct RawOptions: Equatable, Hashable {
     let connectTimeout: Double?
@@ -4533,9 +4533,6 @@ struct RawOptions: Equatable, Hashable {
     let sendBuffer: Int64?
     let memoryBudget: Int64?
     let psk: Data?
-    /**
-     * `automatic` or `manual`.
-     */
     let confirm: String?
     let ask: Bool?
     let datagram: Bool?
@@ -4546,10 +4543,7 @@ struct RawOptions: Equatable, Hashable {
 
     // Default memberwise initializers are never public by default, so we
     // declare one manually.
-    init(connectTimeout: Double?, closeTimeout: Double?, keepalive: Double?, idleTimeout: Double?, rekeyAfter: Double?, maxMessage: Int64?, sendBuffer: Int64?, memoryBudget: Int64?, psk: Data?,
-        /**
-         * `automatic` or `manual`.
-         */confirm: String?, ask: Bool?, datagram: Bool?, reconnect: Bool?, keepTrying: Bool?, resumeTimeout: Double?, maxConnections: Int64?) {
+    init(connectTimeout: Double?, closeTimeout: Double?, keepalive: Double?, idleTimeout: Double?, rekeyAfter: Double?, maxMessage: Int64?, sendBuffer: Int64?, memoryBudget: Int64?, psk: Data?, confirm: String?, ask: Bool?, datagram: Bool?, reconnect: Bool?, keepTrying: Bool?, resumeTimeout: Double?, maxConnections: Int64?) {
         self.connectTimeout = connectTimeout
         self.closeTimeout = closeTimeout
         self.keepalive = keepalive
