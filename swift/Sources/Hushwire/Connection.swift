@@ -21,7 +21,7 @@ public func connect(
 /// One end of an authenticated connection. Iterating gives the main channel's messages until a clean end.
 ///
 /// When the last reference to an unclosed connection and to its channels goes, it closes with code 1 in the background.
-public final class Connection: Sendable {
+public final class Connection: WaitingChannel, @unchecked Sendable {
     /// How far along its life a connection is. Later releases may add states.
     public struct State: RawRepresentable, Hashable, Sendable, CustomStringConvertible {
         /// The name that the state has in every language.
@@ -44,11 +44,10 @@ public final class Connection: Sendable {
     }
 
     private let raw: RawConnection
-    private let main: Channel
 
     init(_ raw: RawConnection) {
         self.raw = raw
-        main = Channel(raw.mainChannel(), of: raw)
+        super.init(channel: raw.mainChannel(), of: raw)
     }
 
     /// The key that the peer proved.
@@ -71,12 +70,13 @@ public final class Connection: Sendable {
         let channel = try await raw.wait {
             Attempt(try raw.tryOpenChannel(label: bounded(label), oneWay: oneWay, priority: priority, whole: whole))
         }
-        return Channel(channel, of: raw)
+        return Channel(channel: channel, of: raw)
     }
 
     /// The next channel that the peer opened, or `nil` at a clean end.
     public func acceptChannel(timeout: Duration? = nil) async throws -> Channel? {
-        try await raw.wait(timeout: timeout) { try raw.tryAcceptChannel().attempt }.map { Channel($0, of: raw) }
+        let channel = try await raw.wait(timeout: timeout) { try raw.tryAcceptChannel().attempt }
+        return channel.map { Channel(channel: $0, of: raw) }
     }
 
     /// The most bytes in a datagram.
@@ -164,47 +164,6 @@ public final class Connection: Sendable {
     }
 }
 
-// The main channel.
 extension Connection: AsyncSequence {
-    /// The main channel's label, which is empty.
-    public var label: String { main.label }
-
-    /// Queues a message. It waits only while `sendBuffer` is full, and a cancelled call has sent nothing.
-    public func send(_ message: Data) async throws { try await main.send(message) }
-
-    /// Queues text, as UTF-8.
-    public func send(_ text: String) async throws { try await main.send(text) }
-
-    /// Queues all the messages or none of them.
-    public func sendMany(_ messages: [Data]) async throws { try await main.sendMany(messages) }
-
-    /// Queues all the texts, as UTF-8, or none of them.
-    @_disfavoredOverload
-    public func sendMany(_ texts: [String]) async throws { try await main.sendMany(texts) }
-
-    /// The next message, or `nil` at a clean end. A call that times out or is cancelled has taken nothing.
-    public func recv(timeout: Duration? = nil) async throws -> Data? { try await main.recv(timeout: timeout) }
-
-    /// The id of the message that `recv` gave last. No other message has it, and it is the same after a resend.
-    public var messageId: String? { main.messageId }
-
-    /// Whether a reconnecting client gave the main channel's first messages to an earlier listener or connection.
-    public var startsMidway: Bool { main.startsMidway }
-
-    /// Confirms every message received so far. It is needed only with `confirm: .manual`.
-    public func confirm() throws { try main.confirm() }
-
-    /// Confirms the message with this id and those before it.
-    public func confirm(_ id: String) throws { try main.confirm(id) }
-
-    /// Waits until everything sent so far on the main channel is confirmed.
-    public func flush(timeout: Duration? = nil) async throws { try await main.flush(timeout: timeout) }
-
-    /// Ends our direction of the main channel after what has been sent.
-    public func finish() throws { try main.finish() }
-
-    /// Ends both directions of the main channel alone, at once, dropping what is queued.
-    public func abort(code: UInt32, reason: String = "") throws { try main.abort(code: code, reason: reason) }
-
-    public func makeAsyncIterator() -> Channel.AsyncIterator { main.makeAsyncIterator() }
+    public func makeAsyncIterator() -> Channel.AsyncIterator { Channel.AsyncIterator(channel: self) }
 }

@@ -4,15 +4,14 @@ import Foundation
 ///
 /// Give ``receive(_:)`` what arrives, write what ``outgoing()`` gives after calls of any kind, and call ``tick()``
 /// after ``timeout()``. The carrier must keep bytes in order, unless both ends have the `datagram` option.
-public final class Session: Sendable {
+public final class Session: ImmediateChannel, @unchecked Sendable {
     private let raw: RawSession
     private let connection: RawConnection
-    private let main: Channel
 
     private init(_ raw: RawSession) {
         self.raw = raw
         connection = raw.connection()
-        main = Channel(connection.mainChannel())
+        super.init(channel: connection.mainChannel())
     }
 
     /// The end that speaks first. With no identity it uses a throwaway one.
@@ -78,12 +77,12 @@ public final class Session: Sendable {
         let channel = try call {
             try connection.tryOpenChannel(label: bounded(label), oneWay: oneWay, priority: priority, whole: whole)
         }
-        return Channel(try Attempt(channel).orWouldBlock())
+        return Channel(channel: try Attempt(channel).orWouldBlock())
     }
 
     /// The next channel that the peer opened, if there is one.
     public func acceptChannel() throws -> Channel? {
-        try call(connection.tryAcceptChannel).attempt.orNil().map(Channel.init)
+        try call(connection.tryAcceptChannel).attempt.orNil().map(Channel.init(channel:))
     }
 
     /// The most bytes in a datagram.
@@ -151,50 +150,4 @@ public final class Session: Sendable {
             return try connection.tryClosed()
         }
     }
-}
-
-// The main channel.
-extension Session {
-    /// The main channel's label, which is empty.
-    public var label: String { main.label }
-
-    /// Queues a message. It fails with `wouldBlock` while `sendBuffer` is full.
-    public func send(_ message: Data) throws { try main.send(message) }
-
-    /// Queues text, as UTF-8.
-    public func send(_ text: String) throws { try main.send(text) }
-
-    /// Queues all the messages or none of them.
-    public func sendMany(_ messages: [Data]) throws { try main.sendMany(messages) }
-
-    /// Queues all the texts, as UTF-8, or none of them.
-    @_disfavoredOverload
-    public func sendMany(_ texts: [String]) throws { try main.sendMany(texts) }
-
-    /// The next message, if there is one. ``atEnd`` tells a clean end from "not yet".
-    public func recv() throws -> Data? { try main.recv() }
-
-    /// Whether the peer has ended the main channel cleanly and every message has been taken.
-    public var atEnd: Bool { main.atEnd }
-
-    /// The id of the message that `recv` gave last. No other message has it.
-    public var messageId: String? { main.messageId }
-
-    /// Whether a reconnecting client gave the main channel's first messages to an earlier listener or connection.
-    public var startsMidway: Bool { main.startsMidway }
-
-    /// Confirms every message received so far. It is needed only with `confirm: .manual`.
-    public func confirm() throws { try main.confirm() }
-
-    /// Confirms the message with this id and those before it.
-    public func confirm(_ id: String) throws { try main.confirm(id) }
-
-    /// Asks the peer to confirm, and gives whether everything sent on the main channel is confirmed.
-    public func flush() throws -> Bool { try main.flush() }
-
-    /// Ends our direction of the main channel after what has been sent.
-    public func finish() throws { try main.finish() }
-
-    /// Ends both directions of the main channel alone, at once, dropping what is queued.
-    public func abort(code: UInt32, reason: String = "") throws { try main.abort(code: code, reason: reason) }
 }

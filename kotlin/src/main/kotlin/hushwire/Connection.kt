@@ -8,13 +8,12 @@ import kotlin.time.Duration
 import kotlin.time.Duration.Companion.seconds
 
 /** One end of an authenticated connection. Any thread or coroutine may use it. */
-public class Connection internal constructor(private val raw: RawConnection) : AutoCloseable {
-    private val changes = Changes(raw::version, raw::watch, raw::wake)
-    private val keptMessages = AtomicInteger()
-    private val main = Channel(native { raw.mainChannel() }, changes, keptMessages)
-    private val datagrams = Inbox(changes) { raw.tryRecvDatagram().toNext() }
-    private val events = Inbox(changes) { raw.tryNextEvent().toNext() }
-    private val channels = Inbox(changes) {
+public class Connection internal constructor(private val raw: RawConnection) :
+    WaitingChannel(native { raw.mainChannel() }, Changes(raw::version, raw::watch, raw::wake), AtomicInteger()),
+    AutoCloseable {
+    private val datagrams = Taker(changes) { raw.tryRecvDatagram().toNext() }
+    private val events = Taker(changes) { raw.tryNextEvent().toNext() }
+    private val channels = Taker(changes) {
         raw.tryAcceptChannel().toNext()?.let { next -> Next(next.item?.let { Channel(it, changes, keptMessages) }) }
     }
 
@@ -30,47 +29,17 @@ public class Connection internal constructor(private val raw: RawConnection) : A
     /** How far along its life the connection is. */
     public val state: State get() = State(native { raw.state() })
 
-    /** The main channel's label, which is empty. */
-    public val label: String get() = main.label
-
-    /** [Channel.messageId] of the main channel. */
-    public val messageId: String? get() = main.messageId
-
-    /** [Channel.startsMidway] of the main channel. */
-    public val startsMidway: Boolean get() = main.startsMidway
-
     /** The most bytes in a datagram. */
     public val maxDatagramSize: Int get() = native { raw.maxDatagramSize() }.toInt()
 
-    /** [Channel.send] on the main channel. */
-    public suspend fun send(message: ByteArray): Unit = main.send(message)
-
-    /** [Channel.send] on the main channel. */
-    public suspend fun send(text: String): Unit = main.send(text)
-
-    /** [Channel.sendMany] on the main channel. */
-    public suspend fun sendMany(messages: List<ByteArray>): Unit = main.sendMany(messages)
-
     /** [Channel.recv] on the main channel. */
-    public suspend fun recv(timeout: Duration = Duration.INFINITE): ByteArray? = main.recv(timeout)
-
-    /** [Channel.messages] on the main channel. */
-    public fun messages(): Flow<ByteArray> = main.messages()
-
-    /** [Channel.confirm] on the main channel. */
-    public fun confirm(): Unit = main.confirm()
-
-    /** [Channel.confirm] by id, on the main channel. */
-    public fun confirm(id: String): Unit = main.confirm(id)
+    public suspend fun recv(timeout: Duration = Duration.INFINITE): ByteArray? = incoming.next(timeout)
 
     /** [Channel.flush] on the main channel. */
-    public suspend fun flush(timeout: Duration = Duration.INFINITE): Unit = main.flush(timeout)
-
-    /** [Channel.finish] on the main channel. */
-    public fun finish(): Unit = main.finish()
+    public suspend fun flush(timeout: Duration = Duration.INFINITE): Unit = awaitFlushed(timeout)
 
     /** [Channel.abort] on the main channel. */
-    public fun abort(code: Long, reason: String = ""): Unit = main.abort(code, reason)
+    public fun abort(code: Long, reason: String = ""): Unit = abortChannel(code, reason)
 
     /**
      * Opens a channel, with no round trip. It suspends only at the limit, when a place is about to come free. If it is

@@ -8,8 +8,8 @@ import kotlin.time.DurationUnit
 /** Hands out authenticated connections. Any thread or coroutine may use it. */
 public class Listener internal constructor(private val raw: RawListener) : AutoCloseable {
     private val changes = Changes(raw::version, raw::watch, raw::wake)
-    private val connections = Inbox(changes) { raw.tryAccept()?.let { Next(Connection(it)) } }
-    private val events = Inbox(changes) { raw.tryNextEvent().toNext() }
+    private val connections = Taker(changes) { raw.tryAccept()?.let { Next(Connection(it)) } }
+    private val events = Taker(changes) { raw.tryNextEvent().toNext() }
 
     /** Where it listens, as a URL with the real port. */
     public val address: String = native { raw.address() }

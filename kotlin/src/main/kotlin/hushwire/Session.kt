@@ -1,5 +1,6 @@
 package hushwire
 
+import hushwire.glue.RawConnection
 import hushwire.glue.RawSession
 import hushwire.glue.wouldBlock
 import kotlin.time.Duration
@@ -11,10 +12,10 @@ import kotlin.time.Duration.Companion.seconds
  * Give it what arrives with [receive], write what [outgoing] gives after calls of any kind, and call [tick] once
  * [timeout] has passed.
  */
-public class Session private constructor(private val raw: RawSession) {
-    private val connection = native { raw.connection() }
-    private val main = SessionChannel(native { connection.mainChannel() })
-
+public class Session private constructor(
+    private val raw: RawSession,
+    private val connection: RawConnection = native { raw.connection() },
+) : ImmediateChannel(native { connection.mainChannel() }) {
     /** The peer's key, once it is proved and trusted. */
     public val peer: PublicKey? get() = native { connection.peer() }?.let(::PublicKey)
 
@@ -23,18 +24,6 @@ public class Session private constructor(private val raw: RawSession) {
 
     /** How far along its life the session is. */
     public val state: State get() = State(native { connection.state() })
-
-    /** The main channel's label, which is empty. */
-    public val label: String get() = main.label
-
-    /** [SessionChannel.messageId] of the main channel. */
-    public val messageId: String? get() = main.messageId
-
-    /** [SessionChannel.atEnd] of the main channel. */
-    public val atEnd: Boolean get() = main.atEnd
-
-    /** [SessionChannel.startsMidway] of the main channel. */
-    public val startsMidway: Boolean get() = main.startsMidway
 
     /** The most bytes in a datagram. */
     public val maxDatagramSize: Int get() = native { connection.maxDatagramSize() }.toInt()
@@ -54,35 +43,8 @@ public class Session private constructor(private val raw: RawSession) {
     /** Does whatever time has made due. Calling it early is harmless. */
     public fun tick(): Unit = native { raw.tick() }
 
-    /** [SessionChannel.send] on the main channel. */
-    public fun send(message: ByteArray): Unit = main.send(message)
-
-    /** [SessionChannel.send] on the main channel. */
-    public fun send(text: String): Unit = main.send(text)
-
-    /** [SessionChannel.sendMany] on the main channel. */
-    public fun sendMany(messages: List<ByteArray>): Unit = main.sendMany(messages)
-
-    /** [SessionChannel.recv] on the main channel. */
-    public fun recv(): ByteArray? = main.recv()
-
-    /** [SessionChannel.messages] on the main channel. */
-    public fun messages(): Sequence<ByteArray> = main.messages()
-
-    /** [SessionChannel.confirm] on the main channel. */
-    public fun confirm(): Unit = main.confirm()
-
-    /** [SessionChannel.confirm] by id, on the main channel. */
-    public fun confirm(id: String): Unit = main.confirm(id)
-
-    /** [SessionChannel.flush] on the main channel. */
-    public fun flush(): Boolean = main.flush()
-
-    /** [SessionChannel.finish] on the main channel. */
-    public fun finish(): Unit = main.finish()
-
     /** [SessionChannel.abort] on the main channel. */
-    public fun abort(code: Long, reason: String = ""): Unit = main.abort(code, reason)
+    public fun abort(code: Long, reason: String = ""): Unit = abortChannel(code, reason)
 
     /** Opens a channel. Fails with [ErrorKind.WOULD_BLOCK] at the limit, when a place is about to come free. */
     public fun openChannel(

@@ -43,13 +43,13 @@ internal inline fun <T> unlessClosed(take: () -> T?): T? = try {
 }
 
 /**
- * Hands out what [take] gives: messages, channels, datagrams, connections or events.
+ * Takes messages, channels, datagrams, connections or events one at a time, waiting until [take] gives one.
  *
  * `withTimeout` discards the result of a block that suspended and then finished late. An item that was being taken at
  * that moment is therefore kept for the next call, and counted in [keptCount]. [onOverlap] is called when a call begins
  * while another is under way.
  */
-internal class Inbox<T : Any>(
+internal class Taker<T : Any>(
     private val changes: Changes,
     private val keptCount: AtomicInteger = AtomicInteger(),
     private val onOverlap: () -> Unit = {},
