@@ -86,17 +86,8 @@ export interface SessionOptions {
 
 export type ConnectOnly = "reconnect" | "keepTrying";
 
-export type Place = "connect" | "listen" | "session";
-
-interface Row {
-  name: string;
-  /** The name in the core's spelling. */
-  core: string;
-  kind: "time" | "number" | "bytes" | "text" | "flag";
-  places: Place[];
-}
-
-export const ROWS: readonly Row[] = [
+/** `core` is the name in the core's spelling. */
+export const ROWS = [
   {
     name: "connectTimeout",
     core: "connect_timeout",
@@ -193,4 +184,4 @@ export const ROWS: readonly Row[] = [
     kind: "number",
     places: ["listen"],
   },
-];
+] as const;

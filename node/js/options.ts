@@ -2,7 +2,7 @@ import * as check from "./arguments.js";
 import { identityHandle } from "./identity.js";
 import type * as native from "./native.js";
 import { addon } from "./native.js";
-import { type ClientOptions, type ConnectOnly, type Place, ROWS } from "./option-table.js";
+import { type ClientOptions, type ConnectOnly, ROWS } from "./option-table.js";
 import { trustHandle } from "./trust.js";
 
 export type { ClientOptions, ServerOptions, SessionOptions } from "./option-table.js";
@@ -30,7 +30,7 @@ export interface ChannelOptions {
   whole?: boolean | undefined;
 }
 
-function namesFor(...wanted: Place[]): string[] {
+function namesFor(...wanted: string[]): string[] {
   return ROWS.filter(({ places }) => places.some((place) => wanted.includes(place))).map(({ name }) => name);
 }
 

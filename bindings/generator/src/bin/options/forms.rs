@@ -29,15 +29,8 @@ pub fn manual() -> String {
         "
 # Options
 
-Sizes are in bytes. Names and times follow each language's habit:
-
-| Language | Name | Time |
-| --- | --- | --- |
-| Python | `close_timeout=` | seconds |
-| Node | `closeTimeout` | milliseconds |
-| C | `hushwire_options_set_close_timeout()` | milliseconds |
-| Kotlin, Swift | `closeTimeout` | `Duration` |
-| Rust | `Options::close_timeout` | `Duration` |
+Sizes are in bytes. Times are seconds in Python, milliseconds in Node and C, and a `Duration` in Rust, Kotlin and Swift.
+`close_timeout` is spelt `closeTimeout` in Node, Kotlin and Swift, and `hushwire_options_set_close_timeout()` in C.
 
 | Option | Type | Default | For | Meaning |
 | --- | --- | --- | --- | --- |
@@ -206,18 +199,9 @@ export interface SessionOptions {{
 
 export type ConnectOnly = {connect_only};
 
-export type Place = "connect" | "listen" | "session";
-
-interface Row {{
-  name: string;
-  /** The name in the core's spelling. */
-  core: string;
-  kind: "time" | "number" | "bytes" | "text" | "flag";
-  places: Place[];
-}}
-
-export const ROWS: readonly Row[] = [
-{rows}];
+/** `core` is the name in the core's spelling. */
+export const ROWS = [
+{rows}] as const;
 "#
     )
 }
