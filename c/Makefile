@@ -32,7 +32,7 @@ $(OUT)/poll: ../examples/c/poll.c small
 	$(COMPILE) -DHUSHWIRE_SMALL -o $@ $< -lhushwire-small
 
 $(OUT)/tests: $(wildcard tests/*.[ch]) full
-	$(COMPILE) -o $@ $(filter %.c,$^) -lhushwire
+	$(COMPILE) -DPROXY='"$(ROOT)/ci/tools/proxy.py"' -o $@ $(filter %.c,$^) -lhushwire
 
 $(OUT)/tests-small: $(BOTH) tests/support.h small
 	$(COMPILE) -DHUSHWIRE_SMALL -o $@ $(BOTH) -lhushwire-small

@@ -54,7 +54,7 @@ test-install: toolchain dist
 
 toolchain:
 	command -v swift >/dev/null || $(ROOT)/ci/tools/trixie install swiftlang swiftlang-dev git libc6-dev libstdc++-14-dev \
-	  pkgconf openssh-client
+	  pkgconf openssh-client python3
 
 # A copy, so that a later cargo build with other features can't change what the programs load.
 library:

@@ -140,13 +140,13 @@ static void a_restarted_server_is_noticed(void) {
     }
     close(ends[1]);
     CHECK(read(ends[0], address, sizeof address - 1) > 0 && close(ends[0]) == 0);
-    OK(hushwire_connect(relay_to(address), client_id, trusts_server, options, &client));
+    OK(hushwire_connect(proxy_to(address), client_id, trusts_server, options, &client));
     OK(hushwire_connection_ping(client, PATIENCE, NULL));
-    relay_cut();
+    ask_proxy("down");
     CHECK(kill(child, SIGKILL) == 0 && waitpid(child, NULL, 0) == child);
     OK(hushwire_connection_send_text(client, "is anyone there?", PATIENCE));
     OK(hushwire_listen(address, server_id, trusts_client, options, &listener));
-    relay_to(address);
+    proxy_to(address);
     FAILS(TRUNCATED, hushwire_connection_peek(client, PATIENCE, &len));
     CHECK(hushwire_error_retryable(hushwire_last_error()));
 }

@@ -9,9 +9,9 @@ static void reconnect_to(const char *address) {
     OK(hushwire_connect(address, client_id, trusts_server, options, &client));
 }
 
-static void start_through_the_relay(void) {
+static void start_through_the_proxy(void) {
     start_listener();
-    reconnect_to(relay_to(hushwire_listener_address(listener)));
+    reconnect_to(proxy_to(hushwire_listener_address(listener)));
     OK(hushwire_listener_accept(listener, PATIENCE, &server));
 }
 
@@ -20,7 +20,7 @@ static void restart_as(const hushwire_identity *identity) {
     hushwire_listener *old = listener;
     OK(hushwire_listener_shutdown(old, 30));
     OK(hushwire_listen(listen_at, identity, trusts_client, options, &listener));
-    relay_to(hushwire_listener_address(listener));
+    proxy_to(hushwire_listener_address(listener));
     hushwire_listener_free(old);
     FREE(connection, server);
     OK(hushwire_listener_accept(listener, PATIENCE, &server));
@@ -55,16 +55,16 @@ static void a_refusal_is_not_retried(void) {
 
 static void a_cut_link_resumes(void) {
     hushwire_stats *stats;
-    start_through_the_relay();
+    start_through_the_proxy();
     OK(hushwire_connection_send_text(client, "before", PATIENCE));
-    relay_cut();
+    ask_proxy("down");
     CHECK(hushwire_error_retryable(hushwire_event_error(await_event(client, HUSHWIRE_EVENT_DISCONNECTED))));
     await_event(server, HUSHWIRE_EVENT_DISCONNECTED);
     CHECK(hushwire_connection_state(client) == HUSHWIRE_STATE_RECONNECTING);
     CHECK(hushwire_connection_state(server) == HUSHWIRE_STATE_RECONNECTING);
     OK(hushwire_connection_send_text(client, "meanwhile", PATIENCE));
     OK(hushwire_connection_send_text(server, "reply", PATIENCE));
-    relay_to(hushwire_listener_address(listener));
+    proxy_to(hushwire_listener_address(listener));
     CHECK(receives(server, "before") && receives(server, "meanwhile") && receives(client, "reply"));
     await_event(client, HUSHWIRE_EVENT_RESUMED);
     await_event(server, HUSHWIRE_EVENT_RESUMED);
@@ -76,11 +76,11 @@ static void an_absent_client_is_forgotten_after_resume_timeout(void) {
     size_t len;
     FAILS(INVALID_ARGUMENT, hushwire_options_set_resume_timeout(options, -2));
     OK(hushwire_options_set_resume_timeout(options, 20));
-    start_through_the_relay();
-    relay_cut();
+    start_through_the_proxy();
+    ask_proxy("down");
     FAILS(TRUNCATED, hushwire_connection_peek(server, PATIENCE, &len));
     FREE(connection, server);
-    relay_to(hushwire_listener_address(listener));
+    proxy_to(hushwire_listener_address(listener));
     OK(hushwire_listener_accept(listener, PATIENCE, &server));
     await_event(client, HUSHWIRE_EVENT_RESTARTED);
 }
@@ -88,7 +88,7 @@ static void an_absent_client_is_forgotten_after_resume_timeout(void) {
 static void a_message_that_is_sent_again_keeps_its_id(void) {
     char first[HUSHWIRE_MESSAGE_ID_SIZE], again[HUSHWIRE_MESSAGE_ID_SIZE];
     OK(hushwire_options_set_confirm(options, "manual"));
-    start_through_the_relay();
+    start_through_the_proxy();
     OK(hushwire_connection_send_text(client, "stored", PATIENCE));
     OK(hushwire_connection_send_text(client, "only read", PATIENCE));
     CHECK(receives(server, "stored"));
@@ -107,7 +107,7 @@ static void the_peer_may_change_and_old_pointers_last(void) {
     hushwire_identity *spare;
     OK(hushwire_identity_generate(&spare));
     OK(hushwire_trust_add(trusts_server, hushwire_identity_public_key(spare), "spare"));
-    start_through_the_relay();
+    start_through_the_proxy();
     const hushwire_public_key *key = hushwire_connection_peer(client);
     const char *name = hushwire_connection_peer_name(client);
     restart_as(spare);
@@ -205,7 +205,7 @@ static void keep_trying_outlives_a_refusal(void) {
 static void confirming_by_id_leaves_the_later_messages(void) {
     char id[HUSHWIRE_MESSAGE_ID_SIZE];
     OK(hushwire_options_set_confirm(options, "manual"));
-    start_through_the_relay();
+    start_through_the_proxy();
     OK(hushwire_connection_send_text(client, "stored", PATIENCE));
     OK(hushwire_connection_send_text(client, "only read", PATIENCE));
     CHECK(receives(server, "stored") && !hushwire_connection_starts_midway(server));
@@ -221,7 +221,7 @@ static void confirming_by_id_leaves_the_later_messages(void) {
 static void half_a_photo_does_not_pass_for_a_whole_one(void) {
     hushwire_channel *photo, *old, *rest;
     hushwire_message *message;
-    start_through_the_relay();
+    start_through_the_proxy();
     FAILS(INVALID_ARGUMENT, hushwire_connection_open_channel_with(client, "photo", 4, 0, PATIENCE, &photo));
     OK(hushwire_connection_open_channel_with(client, "photo", HUSHWIRE_CHANNEL_WHOLE, 0, PATIENCE, &photo));
     OK(hushwire_channel_send_text(photo, "head", PATIENCE));

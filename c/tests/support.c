@@ -2,6 +2,7 @@
 
 #include <ftw.h>
 #include <setjmp.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 hushwire_identity *client_id, *server_id;
@@ -88,6 +89,39 @@ const hushwire_event *await_event(hushwire_connection *connection, int kind) {
     } while (hushwire_event_kind(awaited) != kind);
     return awaited;
 }
+
+static FILE *proxy;
+static pid_t proxy_pid;
+
+static void start_proxy(void) {
+    int ends[2];
+    CHECK(socketpair(AF_UNIX, SOCK_STREAM, 0, ends) == 0 && (proxy_pid = fork()) >= 0);
+    if (proxy_pid == 0) {
+        dup2(ends[1], STDIN_FILENO), dup2(ends[1], STDOUT_FILENO), close(ends[0]);
+        execlp("python3", "python3", PROXY, (char *)NULL);
+        _exit(1);
+    }
+    CHECK(close(ends[1]) == 0 && (proxy = fdopen(ends[0], "r")));
+}
+
+static void stop_proxy(void) {
+    if (proxy) fclose(proxy), waitpid(proxy_pid, NULL, 0);
+    proxy = NULL;
+}
+
+const char *ask_proxy(const char *command) {
+    static char answer[64];
+    if (!proxy) start_proxy();
+    CHECK(dprintf(fileno(proxy), "%s\n", command) > 0 && fgets(answer, sizeof answer, proxy));
+    answer[strcspn(answer, "\n")] = 0;
+    return answer;
+}
+
+const char *proxy_to(const char *url) {
+    char command[64];
+    snprintf(command, sizeof command, "to %s", url);
+    return ask_proxy(command);
+}
 #endif
 
 bool message_is(hushwire_message *message, const char *text) {
@@ -128,7 +162,7 @@ static void tear_down(void) {
 #ifndef HUSHWIRE_SMALL
     hushwire_connection_close(server, 0, NULL);
     hushwire_connection_close(client, 0, NULL);
-    relay_free();
+    stop_proxy();
     FREE(connection, client), FREE(connection, server), FREE(listener, listener), FREE(event, awaited);
 #endif
 }

@@ -59,11 +59,10 @@ bool receives(hushwire_connection *connection, const char *text);
 // Reads events up to one of this kind, which is valid until the next call or the end of the test.
 const hushwire_event *await_event(hushwire_connection *connection, int kind);
 
-// Cuts the relay's link, and from now on forwards to `url`. Gives the relay's own address, which lasts for the test.
-const char *relay_to(const char *url);
-// Cuts the relay's link, and leaves clients waiting.
-void relay_cut(void);
-void relay_free(void);
+// Gives a command to ci/tools/proxy.py, which starts on a test's first one. The answer is valid until the next.
+const char *ask_proxy(const char *command);
+// Cuts the proxy's links, and from now on forwards to `url`. Gives the address to dial.
+const char *proxy_to(const char *url);
 #endif
 
 // Each of these frees its first argument.

@@ -2,6 +2,7 @@
 
 import re
 import select
+import socket
 import subprocess
 import time
 from pathlib import Path
@@ -19,6 +20,11 @@ def run(*arguments, command=(COMMAND,), **options):
         options.setdefault("input", b"")
     options.setdefault("stdout", subprocess.PIPE)
     return subprocess.run([*command, *map(str, arguments)], stderr=subprocess.PIPE, timeout=LONG, **options)
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
 
 
 def fingerprint(name):
@@ -65,7 +71,9 @@ class Peer:
 
     def __init__(self, name, launcher=()):
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-        self.process = subprocess.Popen([*launcher, ROOT / "ci" / "tests" / "interop" / "peers" / name], cwd=ROOT, **pipes)
+        self.process = subprocess.Popen(
+            [*launcher, ROOT / "ci" / "tests" / "interop" / "peers" / name], cwd=ROOT, **pipes
+        )
 
     def tell(self, *words):
         words = [(word.hex() or "-") if isinstance(word, bytes) else str(word) for word in words]

@@ -8,8 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from harness import LONG, ROOT, await_listener, blocks, read_until, run
-from relay import free_port
+from harness import LONG, ROOT, await_listener, blocks, free_port, read_until, run
 
 PYTHON = str(ROOT / ".cache/python/bin/python")
 WITH_COMMAND = {**os.environ, "PATH": f"{ROOT / 'dist'}:{os.environ['PATH']}"}

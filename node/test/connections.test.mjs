@@ -5,7 +5,6 @@ import { existsSync, readFileSync } from "node:fs";
 import * as net from "node:net";
 import { join } from "node:path";
 import { test } from "node:test";
-import { setImmediate as nextTurn } from "node:timers/promises";
 import { Trust } from "hushwire";
 import {
   clientScript,
@@ -15,9 +14,9 @@ import {
   logger,
   pair,
   portOf,
-  relay,
   script,
   sensor,
+  startProxy,
   tcpServer,
   testBoth,
   texts,
@@ -107,32 +106,28 @@ test("a silent client holds up nobody, and times out with an event", async (t) =
 
 test("the handshake survives one-byte reads, and a clock that says 1970", async (t) => {
   t.mock.method(Date, "now", () => 0);
-  const wire = relay(t);
-  let queue = Promise.resolve();
-  wire.toServer = (bytes) => {
-    for (const byte of bytes) queue = queue.then(() => nextTurn(wire.server.write(Buffer.of(byte))));
-  };
-  const { client, server } = await pair(t, { route: wire.route });
+  const proxy = startProxy("pace 1 0.001");
+  const { client, server } = await pair(t, { route: proxy.route });
   await client.send("slowly");
   assert.equal(String(await server.recv()), "slowly");
 });
 
 test("a cut link is truncated, after the messages that came, and close counts the loss", async (t) => {
-  const wire = relay(t);
-  const { client, server } = await pair(t, { route: wire.route });
+  const proxy = startProxy();
+  const { client, server } = await pair(t, { route: proxy.route });
   await client.sendMany(["one", "two"]);
   await client.ping();
   await client.ping();
-  wire.cut();
+  await proxy.ask("cut");
   await assert.rejects(client.close(), { kind: "unconfirmed", unconfirmed: 2, retryable: true });
   assert.deepEqual([String(await server.recv()), String(await server.recv())], ["one", "two"]);
   await assert.rejects(texts(server), { kind: "truncated" });
 });
 
 test("an altered record is tampered", async (t) => {
-  const wire = relay(t);
-  const { client, server } = await pair(t, { route: wire.route });
-  wire.toServer = (bytes) => wire.server.write(bytes.fill(bytes.at(-1) ^ 1, bytes.length - 1));
+  const proxy = startProxy();
+  const { client, server } = await pair(t, { route: proxy.route });
+  await proxy.ask("damage to-server");
   await client.send("x");
   await assert.rejects(server.recv(), { kind: "tampered" });
 });
@@ -140,10 +135,10 @@ test("an altered record is tampered", async (t) => {
 testBoth("timers run with no call waiting: keys are replaced, and a silent peer is given up on", async (t) => {
   const busy = await pair(t, { client: { rekeyAfter: 20 } });
   await until(() => busy.server.stats().keyEpoch >= 2);
-  const wire = relay(t);
+  const proxy = startProxy();
   const settings = { client: { keepalive: 50, idleTimeout: 300 }, server: { closeTimeout: 100 } };
-  const { client } = await pair(t, { route: wire.route, ...settings });
-  wire.toServer = () => {};
+  const { client } = await pair(t, { route: proxy.route, ...settings });
+  await proxy.ask("drop to-server");
   await until(() => client.state === "ended");
   await assert.rejects(client.send("x"), { kind: "timeout" });
 });
@@ -217,10 +212,10 @@ testBoth("use closes cleanly, or with code 1 and the original exception", async 
 
 test("a signal cancels every call that waits", async (t) => {
   const seen = warnings(t);
-  const wire = relay(t);
-  const { client, listener } = await pair(t, { route: wire.route, client: { sendBuffer: 10 } });
+  const proxy = startProxy();
+  const { client, listener } = await pair(t, { route: proxy.route, client: { sendBuffer: 10 } });
   const silent = await tcpServer(t, () => {});
-  wire.toServer = () => {};
+  await proxy.ask("drop to-server");
   await client.send(Buffer.alloc(200_000));
   client.nextEvent();
   const calls = [
@@ -246,7 +241,7 @@ test("a signal cancels every call that waits", async (t) => {
     await assert.rejects(pending, expected);
     await assert.rejects(call({ signal: controller.signal }), expected);
   }
-  wire.cut();
+  await proxy.ask("cut");
   await until(() => seen.length > 0);
   assert.deepEqual(
     seen.map(({ code, cause }) => [code, cause.unconfirmed]),

@@ -3,7 +3,7 @@ import { randomBytes, randomInt } from "node:crypto";
 import { getEventListeners } from "node:events";
 import { test } from "node:test";
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
-import { pair, relay, testBoth, texts, until } from "./support.mjs";
+import { pair, startProxy, testBoth, texts, until } from "./support.mjs";
 
 const numbers = (count, width = 0) => Array.from({ length: count }, (_, index) => String(index).padStart(width));
 
@@ -131,27 +131,21 @@ testBoth("a peer that doesn't read makes send wait, and a send that gives up is 
 });
 
 test("a full socket holds messages back, and they all follow once it drains", async (t) => {
-  const wire = relay(t);
+  const proxy = startProxy();
   const { client, server } = await pair(t, {
-    route: wire.route,
+    route: proxy.route,
     client: { maxMessage: 64 << 20 },
     server: { maxMessage: 64 << 20 },
   });
   const message = randomBytes(48 << 20);
   const receiving = server.recv();
-  const forward = wire.toServer;
-  let passed = 0;
-  wire.toServer = (bytes) => {
-    // By then the server has given credit for the whole message.
-    if (passed < 200_000 && passed + bytes.length >= 200_000) wire.client.pause();
-    passed += bytes.length;
-    forward(bytes);
-  };
+  // By then the server has given credit for the whole message.
+  await proxy.ask("hold 200000");
   await client.send(message);
-  await until(() => wire.client.isPaused());
+  await until(() => proxy.count("held"));
   await sleep(300);
   assert.ok(client.stats().bytesQueued > 8 << 20);
-  wire.client.resume();
+  await proxy.ask("release");
   assert.ok((await receiving).equals(message));
 });
 

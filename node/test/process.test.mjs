@@ -7,7 +7,18 @@ import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Worker } from "node:worker_threads";
 import { Trust } from "hushwire";
-import { clientScript, dial, folder, listening, node, relay, script, testBoth, testOver, texts } from "./support.mjs";
+import {
+  clientScript,
+  dial,
+  folder,
+  listening,
+  node,
+  script,
+  startProxy,
+  testBoth,
+  testOver,
+  texts,
+} from "./support.mjs";
 
 const QUIET = { status: 0, stdout: "", stderr: "" };
 
@@ -106,26 +117,27 @@ testBoth("a closed listener's connection keeps the process alive only while a ca
 });
 
 testOver("udp", "process.exit sends lost packets again", async (t) => {
-  const wire = relay(t);
-  const forward = wire.toServer;
-  let count = 0;
-  wire.toServer = (packet) => ++count % 5 === 0 || forward(packet);
+  const proxy = startProxy("drop to-server 4::5");
   const code = `conn.send(Buffer.alloc(100_000, "a")); process.exit()`;
-  const { server, done } = await clientScript(t, code, { route: wire.route });
+  const { server, done } = await clientScript(t, code, { route: proxy.route });
   assert.deepEqual(await texts(server), ["a".repeat(100_000)]);
   assert.deepEqual(await done, QUIET);
 });
 
 testOver("udp", "a silent peer doesn't hold up an exit that owes it nothing", async (t) => {
-  const wire = relay(t);
-  const settings = { route: wire.route, options: "closeTimeout: 600_000, idleTimeout: 0", server: { closeTimeout: 1 } };
+  const proxy = startProxy();
+  const settings = {
+    route: proxy.route,
+    options: "closeTimeout: 600_000, idleTimeout: 0",
+    server: { closeTimeout: 1 },
+  };
   const { child, line, done } = await clientScript(
     t,
     `await conn.rebind(); await conn.ping(); globalThis.kept = conn; process.stdin.resume(); console.log()`,
     settings,
   );
   await line();
-  wire.toClient = () => {};
+  await proxy.ask("drop to-client");
   child.stdin.end();
   assert.deepEqual(await done, { ...QUIET, stdout: "\n" });
 });

@@ -1,8 +1,6 @@
 // Connections that outlive their links, and the listeners that they come back to.
 
 import assert from "node:assert/strict";
-import { once } from "node:events";
-import * as net from "node:net";
 import { test } from "node:test";
 import { Identity, Session, Trust } from "hushwire";
 import {
@@ -11,9 +9,8 @@ import {
   listening,
   logger,
   pair,
-  portOf,
-  relay,
   sensor,
+  startProxy,
   tcpServer,
   testBoth,
   testOver,
@@ -54,24 +51,9 @@ testBoth("a logger that isn't up yet gets everything, and meanwhile send pushes 
 
 test("across many cuts, numbered messages arrive exactly once in each direction", async (t) => {
   const COUNT = 20_000;
-  let links = 0;
-  const route = (address) =>
-    tcpServer(t, (near) => {
-      const far = net.connect({ host: "127.0.0.1", port: portOf(address), noDelay: true }).on("error", () => {});
-      // Every fourth cut falls in the handshake. Most others come late enough for a whole record to get through.
-      let left = ++links % 4 === 0 ? (links * 131) % 2500 : 3000 + ((links * 79_193) % 300_000);
-      for (const [from, to] of [
-        [near, far],
-        [far, near],
-      ]) {
-        from.on("close", () => to.destroy());
-        from.on("data", (bytes) => {
-          if (left > bytes.length) to.write(bytes);
-          else if (left > 0) to.write(bytes.subarray(0, left), () => to.destroy());
-          left -= bytes.length;
-        });
-      }
-    });
+  // Every fourth cut falls in the handshake. Most others come late enough for a whole record to get through.
+  const limit = (link) => (link % 4 === 0 ? (link * 131) % 2500 : 3000 + ((link * 79_193) % 300_000));
+  const { route } = startProxy(`cut-after both ${Array.from({ length: 1000 }, (_, n) => limit(n + 1)).join(" ")}`);
   const { client, server, listener } = await pair(t, { client: { reconnect: true }, route });
   const numbered = (n) => String(n).padEnd(n % 400, ".");
   async function send(end) {
@@ -94,18 +76,17 @@ test("across many cuts, numbered messages arrive exactly once in each direction"
 });
 
 testOver("udp", "across outages, numbered messages arrive exactly once in each direction", async (t) => {
-  const wire = relay(t);
+  const proxy = startProxy();
   const options = { reconnect: true, idleTimeout: 300, connectTimeout: 1000 };
-  const { client, server, listener } = await pair(t, { client: options, route: wire.route });
-  const { toServer, toClient } = wire;
+  const { client, server, listener } = await pair(t, { client: options, route: proxy.route });
   for (let round = 0; round < 3; round++) {
     const batch = Array.from({ length: 200 }, (_, n) => `${round} ${n}`.padEnd(500));
     for (const end of [client, server]) await end.sendMany(batch.slice(0, 100));
     assert.equal(await next(server), batch[0]);
-    Object.assign(wire, { toServer() {}, toClient() {} });
+    await proxy.ask("down");
     for (const end of [client, server]) await end.sendMany(batch.slice(100));
     await until(() => client.state === "reconnecting");
-    Object.assign(wire, { toServer, toClient });
+    await proxy.ask("up");
     for (const text of batch.slice(1)) assert.equal(await next(server), text);
     for (const text of batch) assert.equal(await next(client), text);
     for (const end of [client, server]) await eventOf(end, "resumed");
@@ -115,12 +96,12 @@ testOver("udp", "across outages, numbered messages arrive exactly once in each d
 });
 
 test("a client that comes back takes the place of a socket that the listener still holds", async (t) => {
-  const wire = relay(t);
-  const { client, server } = await pair(t, { client: { reconnect: true }, route: wire.route });
-  const stale = wire.server;
-  wire.client.removeAllListeners("close").destroy();
+  const proxy = startProxy();
+  const { client, server } = await pair(t, { client: { reconnect: true }, route: proxy.route });
+  await proxy.ask("hide");
+  await proxy.ask("cut");
   await client.send("after");
-  await once(stale.unpipe().resume(), "close");
+  await until(async () => (await proxy.count("stale")) === 0);
   assert.equal(await next(server), "after");
   assert.equal((await eventOf(server, "disconnected")).error.kind, "truncated");
   assert.equal((await eventOf(server, "resumed")).peer, sensor.publicKey);
@@ -128,21 +109,19 @@ test("a client that comes back takes the place of a socket that the listener sti
 
 test("an absent client is counted, and forgotten after resumeTimeout", async (t) => {
   for (const resumeTimeout of [60_000, 20]) {
-    const wire = relay(t);
-    const settings = { client: { reconnect: true }, server: { resumeTimeout }, route: wire.route };
+    const proxy = startProxy();
+    const settings = { client: { reconnect: true }, server: { resumeTimeout }, route: proxy.route };
     const { client, server, listener } = await pair(t, settings);
-    const { toServer } = wire;
-    wire.toServer = wire.cut;
-    wire.cut();
+    await proxy.ask("down");
     await client.send("queued");
     if (resumeTimeout > 20) {
       await eventOf(server, "disconnected");
       assert.deepEqual([server.state, listener.stats().absent], ["reconnecting", 1]);
-      wire.toServer = toServer;
+      await proxy.ask("up");
       assert.equal(await next(server), "queued");
     } else {
       await assert.rejects(server.recv(), { kind: "truncated", message: /resumeTimeout/ });
-      wire.toServer = toServer;
+      await proxy.ask("up");
       assert.equal(await next(await accepted(t, listener)), "queued");
       await eventOf(client, "restarted");
     }
@@ -203,11 +182,11 @@ testBoth("shutdown invites clients back, and frees the port for another key", as
 });
 
 test("shutdown doesn't wait for absent clients or for handshakes", async (t) => {
-  const wire = relay(t);
+  const proxy = startProxy();
   const settings = { client: { reconnect: true, closeTimeout: 1 }, server: { closeTimeout: 600_000 } };
-  const { server, listener } = await pair(t, { ...settings, route: wire.route });
-  wire.toServer = () => {};
-  wire.cut();
+  const { server, listener } = await pair(t, { ...settings, route: proxy.route });
+  await proxy.ask("drop to-server");
+  await proxy.ask("cut");
   await until(() => listener.stats().absent === 1 && listener.stats().handshaking === 1);
   await listener.shutdown();
   assert.equal(server.state, "ended");

@@ -11,9 +11,9 @@ import {
   listening,
   node,
   portOf,
-  relay,
   script,
   scriptArguments,
+  startProxy,
   testBoth,
   texts,
   until,
@@ -115,13 +115,13 @@ for (const [name, ending, closeTimeout] of [
 }
 
 test("process.exit gets out what was sent on a later link", async (t) => {
-  const wire = relay(t);
+  const proxy = startProxy();
   const code = `for await (const { kind } of conn.events()) if (kind === "resumed") break;
     await conn.send("last");
     process.exit();`;
-  const { server, done } = await clientScript(t, code, { options: "reconnect: true", route: wire.route });
+  const { server, done } = await clientScript(t, code, { options: "reconnect: true", route: proxy.route });
   await server.ping();
-  wire.cut();
+  await proxy.ask("cut");
   assert.deepEqual(await texts(server), ["last"]);
   assert.deepEqual(await done, QUIET);
 });

@@ -5,7 +5,7 @@ import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { test } from "node:test";
-import { pair, relay, testBoth, until, warnings } from "./support.mjs";
+import { pair, startProxy, testBoth, until, warnings } from "./support.mjs";
 
 testBoth("bytes go there and back, whatever the size of a chunk", async (t) => {
   const { client, server } = await pair(t, { client: { maxMessage: 100_000 } });
@@ -40,11 +40,14 @@ testBoth("a source that fails is not a clean end", async (t) => {
 });
 
 test("a stream doesn't finish unless the peer has everything", async (t) => {
-  const wire = relay(t);
-  const { client } = await pair(t, { route: wire.route });
-  wire.toServer = wire.cut;
+  const proxy = startProxy();
+  const { client } = await pair(t, { route: proxy.route });
+  await proxy.ask("drop to-server");
   const seen = warnings(t);
-  await assert.rejects(pipeline(Readable.from(["lost"]), client.toDuplex()), { kind: "unconfirmed" });
+  const failing = assert.rejects(pipeline(Readable.from(["lost"]), client.toDuplex()), { kind: "unconfirmed" });
+  await until(() => proxy.count("dropped"));
+  await proxy.ask("cut");
+  await failing;
   await until(() => seen.some(({ code }) => code === "HUSHWIRE_LOSS"));
 });
 

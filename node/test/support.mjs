@@ -19,7 +19,7 @@ export const sensor = Identity.generate();
 const schemes = new WeakMap();
 const schemeOf = (t) => schemes.get(t) ?? "tcp";
 
-/** A test whose listeners and relays use `scheme`, which `body` is also given. */
+/** A test whose listeners use `scheme`, which `body` is also given. */
 export function testOver(scheme, name, body) {
   test(`${name} (${scheme})`, (t) => {
     schemes.set(t, scheme);
@@ -87,56 +87,35 @@ export async function udpSocket(onPacket = () => {}) {
   return Object.assign(socket, { url: `udp://127.0.0.1:${socket.address().port}` });
 }
 
-/** A relay that a test can stall or meddle with. `toServer` passes on what the client sent. */
-export function relay(t) {
-  return schemeOf(t) === "udp" ? packetRelay() : streamRelay(t);
-}
-
-/** It also has `toClient`, and `changePort`, which does what a NAT does when it forgets a client. */
-function packetRelay() {
-  let near, far, client, serverPort;
-  const self = {
-    toServer: (packet) => far.send(packet, serverPort, "127.0.0.1"),
-    toClient: (packet) => near.send(packet, client.port, "127.0.0.1"),
-    async changePort() {
-      const socket = await udpSocket((packet) => far === socket && self.toClient(packet));
-      far = socket;
-      return socket.url;
-    },
-    async route(address) {
-      serverPort = portOf(address);
-      await self.changePort();
-      near = await udpSocket((packet, from) => {
-        client = from;
-        self.toServer(packet);
-      });
-      return near.url;
-    },
-  };
-  return self;
-}
-
-/** It can also be `cut`. */
-function streamRelay(t) {
-  const self = {
-    toServer: (bytes) => self.server.write(bytes),
-    cut: () => {
-      self.client.destroy();
-      self.server.destroy();
-    },
-    route: (address) =>
-      tcpServer(t, (client) => {
-        const server = net.connect({ host: "127.0.0.1", port: portOf(address), noDelay: true });
-        Object.assign(self, { client, server });
-        server.on("error", () => {}).pipe(client);
-        client.on("data", (bytes) => self.toServer(bytes)).on("close", () => server.end());
-      }),
-  };
-  return self;
+/**
+ * `ci/tools/proxy.py`, which lists the commands that `ask` takes. `route` puts it in front of an address, and gives it
+ * `commands`. It lasts as long as the process, and so outlasts every close.
+ */
+export function startProxy(...commands) {
+  const program = join(process.env.HUSHWIRE_ROOT, "ci/tools/proxy.py");
+  const child = spawn("python3", [program], { stdio: ["pipe", "pipe", "inherit"] });
+  const answers = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
+  child.unref();
+  async function ask(command) {
+    child.stdout.ref();
+    child.stdin.write(`${command}\n`);
+    const { value, done } = await answers.next();
+    if (done) throw new Error(`the proxy failed at ${command}`);
+    child.stdout.unref();
+    return value;
+  }
+  async function route(address) {
+    const front = await ask(`to ${address}`);
+    for (const command of commands) await ask(command);
+    return front;
+  }
+  const count = async (what) => Number(await ask(`count ${what}`));
+  const packets = async (way) => JSON.parse(await ask(`packets ${way}`)).map((hex) => Buffer.from(hex, "hex"));
+  return { ask, route, count, packets };
 }
 
 export async function until(isTrue) {
-  for (let tries = 0; !isTrue(); tries++) {
+  for (let tries = 0; !(await isTrue()); tries++) {
     if (tries === 6000) throw new Error(`never true: ${isTrue}`);
     await sleep(10);
   }

@@ -14,9 +14,9 @@ import {
   logger,
   node,
   PATIENT,
-  relay,
   script,
   sensor,
+  startProxy,
   tcpServer,
   testBoth,
   udpSocket,
@@ -310,12 +310,11 @@ testBoth("a sync that is cancelled part of the way can be done again", async (t)
   const { path, owner, listen } = site(t);
   const listener = await listen();
   owner.define("new");
-  const [controller, link] = [new AbortController(), relay(t)];
-  const { toServer } = link;
-  let writes = 0;
-  link.toServer = (bytes) => (++writes < 3 ? toServer(bytes) : controller.abort());
-  const options = { ...PATIENT, signal: controller.signal };
-  await assert.rejects(owner.sync(await link.route(listener.address), options), { kind: "cancelled" });
+  const [controller, proxy] = [new AbortController(), startProxy("drop to-server 2:")];
+  const syncing = owner.sync(await proxy.route(listener.address), { ...PATIENT, signal: controller.signal });
+  await until(() => proxy.count("dropped"));
+  controller.abort();
+  await assert.rejects(syncing, { kind: "cancelled" });
   await owner.sync(listener.address, PATIENT);
   assert.equal(textOf(path("logger")), textOf(path("owner")));
 });

@@ -14,8 +14,8 @@ import {
   node,
   pair,
   portOf,
-  relay,
   script,
+  startProxy,
   testBoth,
   testOver,
   texts,
@@ -57,20 +57,14 @@ test("a server that restarts with the same key is noticed with no timeout", asyn
 });
 
 test("a NAT that changes the client's port in the middle of a message gives a roamed event", async (t) => {
-  const wire = relay(t);
-  const { client, server } = await pair(t, { route: wire.route });
-  const forward = wire.toServer;
-  let count = 0;
-  let moved;
-  wire.toServer = (packet) => {
-    if (++count === 100) moved = wire.changePort();
-    forward(packet);
-  };
+  const proxy = startProxy();
+  const { client, server } = await pair(t, { route: proxy.route });
+  const moved = await proxy.ask("move 100");
   const message = randomBytes(1 << 20);
   await client.send(message);
   assert.ok((await server.recv()).equals(message));
   const { address, peer } = await roaming(server);
-  assert.deepEqual([address, peer], [await moved, server.peer]);
+  assert.deepEqual([address, peer], [moved, server.peer]);
   await talk(client, server);
 });
 
@@ -102,37 +96,26 @@ testBoth("a rebind at the server's end, or around a close, harms nothing", async
 test("the handshake survives the loss of any one packet, and none has more than 1,200 bytes", async (t) => {
   const listener = await listening(t);
   /** Gives how many packets the handshake took. */
-  async function shakeHands(lost) {
-    const wire = relay(t);
-    const sizes = [];
-    for (const way of ["toServer", "toClient"]) {
-      const forward = wire[way];
-      wire[way] = (packet) => sizes.push(packet.length) === lost || forward(packet);
-    }
-    const client = await dial(await wire.route(listener.address));
-    const count = sizes.length;
+  async function shakeHands(...commands) {
+    const proxy = startProxy(...commands);
+    const client = await dial(await proxy.route(listener.address));
+    const count = (await proxy.packets("both")).length;
     await talk(client, await listener.accept());
     await client.close();
-    assert.ok(Math.max(...sizes) <= 1200);
+    assert.ok((await proxy.packets("both")).every(({ length }) => length <= 1200));
     return count;
   }
   const count = await shakeHands();
   assert.ok(count >= 6);
-  for (let lost = 1; lost <= count; lost++) await shakeHands(lost);
+  for (let lost = 0; lost < count; lost++) await shakeHands(`drop both ${lost}:${lost + 1}`);
   assert.equal(listener.stats().refused, 0);
 });
 
 test("messages cross a link that loses, repeats and damages packets, and the counters show it", async (t) => {
-  const wire = relay(t);
-  const { client, server } = await pair(t, { route: wire.route });
-  for (const way of ["toServer", "toClient"]) {
-    const forward = wire[way];
-    let count = 0;
-    wire[way] = (packet) => {
-      if (++count % 13 === 0) packet[packet.length - 2] ^= 1;
-      if (count % 11 !== 0) forward(packet);
-      if (count % 7 === 0) forward(packet);
-    };
+  const proxy = startProxy();
+  const { client, server } = await pair(t, { route: proxy.route });
+  for (const way of ["to-server", "to-client"]) {
+    for (const fault of [`damage ${way} 12::13`, `drop ${way} 10::11`, `repeat ${way} 6::7`]) await proxy.ask(fault);
   }
   const sent = Array.from({ length: 100 }, () => randomBytes(1500).toString("hex"));
   const receiving = texts(server);
@@ -174,10 +157,9 @@ test("a different pre-shared key fails the handshake", async (t) => {
 
 test("a client that falls silent in its handshake holds up nobody, and times out with an event", async (t) => {
   const listener = await listening(t, { connectTimeout: 2000 });
-  const wire = relay(t);
-  wire.toClient = () => {};
+  const proxy = startProxy("drop to-client");
   const controller = new AbortController();
-  const stalled = dial(await wire.route(listener.address), { signal: controller.signal });
+  const stalled = dial(await proxy.route(listener.address), { signal: controller.signal });
   await until(() => listener.stats().handshaking === 1);
   controller.abort();
   await assert.rejects(stalled, { kind: "cancelled" });
@@ -187,18 +169,16 @@ test("a client that falls silent in its handshake holds up nobody, and times out
 });
 
 test("garbage and replayed packets harm neither a listener nor a client", async (t) => {
-  const wire = relay(t);
-  const forward = wire.toServer;
-  const recorded = [];
-  wire.toServer = (packet) => recorded.push(packet) && forward(packet);
-  const { client, server, listener } = await pair(t, { route: wire.route });
+  const proxy = startProxy();
+  const { client, server, listener } = await pair(t, { route: proxy.route });
   await talk(client, server);
+  const recorded = await proxy.packets("to-server");
   const garbage = [0, 1, 20, 1200, 8000].flatMap((size) => Array.from({ length: 10 }, () => randomBytes(size)));
   const cut = recorded.map((packet) => packet.subarray(0, randomInt(packet.length)));
   const stranger = await udpSocket();
   for (const packet of [...garbage, ...cut, ...recorded]) {
     await promisify(stranger.send).call(stranger, packet, portOf(listener.address), "127.0.0.1");
-    wire.toClient(packet);
+    await proxy.ask(`inject ${packet.toString("hex")}`);
   }
   await talk(client, server);
   assert.ok(listener.stats().packetsRejected > 0 && client.stats().packetsRejected > 0);

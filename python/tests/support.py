@@ -139,6 +139,16 @@ def listen_again(api, address, **settings):
         time.sleep(0.01)
 
 
+def udp_socket():
+    sock = socket.socket(type=socket.SOCK_DGRAM)
+    sock.bind(("127.0.0.1", 0))
+    return sock
+
+
+def url(sock):
+    return f"udp://127.0.0.1:{sock.getsockname()[1]}"
+
+
 def socket_address(url):
     return "127.0.0.1", int(url.rpartition(":")[2])
 

@@ -13,8 +13,19 @@ import hushwire
 import pytest
 import uvloop
 from hushwire import aio
-from relay import udp_socket, url
-from support import AS_CLIENT, AS_SERVER, PATIENCE, eventually, fails, finish, program, run, running_loop
+from support import (
+    AS_CLIENT,
+    AS_SERVER,
+    PATIENCE,
+    eventually,
+    fails,
+    finish,
+    program,
+    run,
+    running_loop,
+    udp_socket,
+    url,
+)
 
 
 @contextlib.asynccontextmanager

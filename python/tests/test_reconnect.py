@@ -3,11 +3,10 @@
 import pickle
 import random
 import socket
-import threading
 
 import hushwire
 import pytest
-from relay import CuttingRelay, Relay
+from proxy import Proxy
 from support import (
     AS_CLIENT,
     AS_SERVER,
@@ -94,14 +93,16 @@ def test_many_cuts_lose_and_repeat_nothing(api, background):
     # A handshake takes about 3,000 bytes, so some of the cuts fall inside one.
     limits = [chance.randrange(1, 3000) if cut % 5 == 4 else chance.randrange(4000, 40_000) for cut in range(40)]
     with api.listen(LOCAL, **AS_SERVER, send_buffer=20_000) as listener:
-        with CuttingRelay(listener.address, limits) as relay:
-            with api.connect(relay.address, **RECONNECTING, send_buffer=20_000) as client:
+        # After a hidden cut the listener still has the old socket when the client comes back.
+        with Proxy(listener.address, "hide 1::2") as proxy:
+            proxy.ask("cut-after both", *limits)
+            with api.connect(proxy.address, **RECONNECTING, send_buffer=20_000) as client:
                 server = listener.accept(PATIENCE)
                 sending = [background(send, end) for end in (client, server)]
                 received = [background(list, end) for end in (client, server)]
                 assert [each.result() for each in received + sending] == [messages, messages, None, None]
             server.close()
-        assert relay.cuts == len(limits)
+            assert int(proxy.ask("count cuts")) == len(limits)
         for end in client, server:
             kinds = {event.kind for event in iter(end.next_event, None)}
             assert {"disconnected", "resumed"} <= kinds and "restarted" not in kinds
@@ -110,18 +111,17 @@ def test_many_cuts_lose_and_repeat_nothing(api, background):
 
 
 def test_outages_on_udp_lose_and_repeat_nothing(api):
-    dark = threading.Event()
-    with api.listen(LOCAL_UDP, **AS_SERVER) as listener, Relay(listener.address, lambda _: dark.is_set()) as relay:
-        with api.connect(relay.address, **RECONNECTING, idle_timeout=0.3) as client, listener.accept() as server:
+    with api.listen(LOCAL_UDP, **AS_SERVER) as listener, Proxy(listener.address) as proxy:
+        with api.connect(proxy.address, **RECONNECTING, idle_timeout=0.3) as client, listener.accept() as server:
             for outage in range(4):
                 messages = [b"%500d" % number for number in range(outage * 100, outage * 100 + 100)]
                 for end in client, server:
                     end.send_many(messages[:50])
-                dark.set()
+                proxy.ask("down")
                 for end in client, server:
                     end.send_many(messages[50:])
                 eventually(lambda: client.state == "reconnecting")
-                dark.clear()
+                proxy.ask("up")
                 for end in client, server:
                     assert [end.recv(PATIENCE) for _ in messages] == messages
             assert client.stats()["reconnects"] >= 4 and client.stats()["messages_resent"] == 0

@@ -2,13 +2,14 @@
 
 import asyncio
 import contextlib
+import json
 import os
 import random
 
 import hushwire
 import pytest
 from hushwire import aio
-from relay import Relay, udp_socket, url
+from proxy import Proxy
 from support import (
     AS_CLIENT,
     AS_SERVER,
@@ -22,15 +23,17 @@ from support import (
     next_of_kind,
     program,
     socket_address,
+    udp_socket,
+    url,
 )
 
 
 @contextlib.contextmanager
-def relayed(api, **network):
-    with api.listen(LOCAL_UDP, **AS_SERVER) as listener, Relay(listener.address, **network) as relay:
-        client, server = api.connect(relay.address, **AS_CLIENT), listener.accept(PATIENCE)
+def proxied(api, *commands):
+    with api.listen(LOCAL_UDP, **AS_SERVER) as listener, Proxy(listener.address, *commands) as proxy:
+        client, server = api.connect(proxy.address, **AS_CLIENT), listener.accept(PATIENCE)
         with client, server:
-            yield client, server, relay, listener
+            yield client, server, proxy, listener
 
 
 def talk(client, server):
@@ -66,9 +69,9 @@ def test_a_restarted_server_is_noticed_without_a_timeout(api):
 
 
 def test_a_connection_outlives_a_change_of_port_on_the_way(api):
-    with relayed(api) as (client, server, relay, _):
+    with proxied(api) as (client, server, proxy, _):
         talk(client, server)
-        address = relay.change_port()
+        address = proxy.ask("move")
         talk(client, server)
         assert next_move(server) == address
 
@@ -87,17 +90,17 @@ def test_rebind_moves_a_client_and_frees_its_old_port(api):
 
 
 def test_a_handshake_survives_the_loss_of_any_one_packet(api):
-    with relayed(api) as (_, _, relay, _):
-        count = len(relay.sizes)
+    with proxied(api) as (_, _, proxy, _):
+        count = len(json.loads(proxy.ask("packets both")))
     assert count >= 6
     for lost in range(count):
-        with relayed(api, loses=lost.__eq__) as (client, server, _, _):
+        with proxied(api, f"drop both {lost}:{lost + 1}") as (client, server, _, _):
             talk(client, server)
 
 
 def test_a_lossy_path_delivers_everything_and_shows_in_the_counters(api, background):
     messages = [os.urandom(3000) for _ in range(100)]
-    with relayed(api, loses=lambda number: number % 11 == 10) as (client, server, _, _):
+    with proxied(api, "drop both 10::11") as (client, server, _, _):
         received = background(list, server)
         client.send_many(messages)
         client.rekey()
@@ -113,10 +116,10 @@ def test_a_silent_port_times_out(api):
 
 def test_garbage_and_replays_harm_nothing(api):
     chance = random.Random(1)
-    with relayed(api) as (client, server, relay, listener), udp_socket() as stranger:
+    with proxied(api) as (client, server, proxy, listener), udp_socket() as stranger:
         talk(client, server)
         noise = [chance.randbytes(size) for size in (0, 1, 20, 21, 100, 1199, 1200, 1500, 9000) * 5]
-        real = list(relay.from_client)
+        real = [bytes.fromhex(packet) for packet in json.loads(proxy.ask("packets to-server"))]
         for packet in noise + real + [packet[:-1] for packet in real]:
             stranger.sendto(packet, socket_address(listener.address))
         eventually(lambda: listener.stats()["packets_rejected"] > 0)

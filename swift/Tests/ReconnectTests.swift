@@ -19,8 +19,6 @@ extension Connection {
 class ReconnectTests: LinkTestCase {
     private let identity = try! Identity.generate()
 
-    func relay(to address: String) throws -> any Relay { try Proxy(to: address) }
-
     /// Options under which a client notices a cut.
     var watchful: Options { reconnecting }
 
@@ -64,22 +62,21 @@ class ReconnectTests: LinkTestCase {
 
     func testACutLinkResumes() async throws {
         let listener = try logger()
-        let relay = try relay(to: listener.address)
-        var forwarding = Task { try await relay.run() }
-        defer { forwarding.cancel() }
-        let client = try await connect(relay.address, trust: identity.publicKey, options: watchful)
+        let proxy = try Proxy(to: listener.address)
+        defer { withExtendedLifetime(proxy) {} }
+        let client = try await connect(proxy.address, trust: identity.publicKey, options: watchful)
         let server = try await listener.accept(timeout: patience)
         let near = try await client.openChannel("logs")
         let far = try need(await server.acceptChannel(timeout: patience))
         try await near.send("before")
         let reply = Task { try await client.recv(timeout: patience) }
 
-        forwarding.cancel()
+        try proxy.ask("down")
         expect(try await client.next(.disconnected).error?.retryable, true)
         try await eventually { client.state == .reconnecting }
         try await near.send("during")
         try await server.send("reply")
-        forwarding = Task { try await relay.run() }
+        try proxy.ask("up")
 
         for end in [client, server] { try await end.next(.resumed) }
         expect(far.messageId, nil)
@@ -209,8 +206,6 @@ final class ReconnectTestsOverUDP: ReconnectTests {
 
     override var watchful: Options { options { ($0.reconnect, $0.idleTimeout) = (true, .seconds(1)) } }
 
-    override func relay(to address: String) throws -> any Relay { try Router(to: address) }
-
     override func vacancy() -> (address: String, holder: PacketSocket?) {
         let holder = PacketSocket()
         holder.playDead()
@@ -225,16 +220,15 @@ final class AbsenceTests: XCTestCase {
         let forgetful = options { $0.resumeTimeout = .milliseconds(20) }
         let listener = try listen(loopback, identity: .generate(), trust: .anyone(), options: forgetful)
         let proxy = try Proxy(to: listener.address)
-        let forwarding = Task { try await proxy.run() }
+        defer { withExtendedLifetime(proxy) {} }
         let client = try await connect(proxy.address, trust: .anyone(), options: reconnecting)
         let server = try await listener.accept(timeout: patience)
-        forwarding.cancel()
+        try proxy.ask("down")
         let error = try await fails(.truncated) { try await server.recv(timeout: patience) }
         expect(error.description, has: "resume_timeout")
         expect(try listener.stats()["absent"], 0)
 
-        let again = Task { try await proxy.run() }
-        defer { again.cancel() }
+        try proxy.ask("up")
         try await client.next(.restarted)
         try await client.close()
         listener.close()

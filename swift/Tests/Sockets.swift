@@ -41,30 +41,6 @@ final class PlainSocket {
         address = "tcp://127.0.0.1:\(port)"
     }
 
-    private init(accepted descriptor: Int32, at address: String) {
-        handle = FileHandle(fileDescriptor: descriptor, closeOnDealloc: true)
-        self.address = address
-    }
-
-    private var hasInput: Bool {
-        var request = pollfd(fd: handle.fileDescriptor, events: Int16(POLLIN), revents: 0)
-        return poll(&request, 1, 0) == 1
-    }
-
-    /// A client, if one is waiting.
-    func accept() -> PlainSocket? {
-        hasInput ? PlainSocket(accepted: Foundation.accept(handle.fileDescriptor, nil, nil), at: address) : nil
-    }
-
-    /// Passes on what has arrived, and gives whether more can come.
-    func forward(to other: PlainSocket) -> Bool {
-        guard hasInput else { return true }
-        var bytes = [UInt8](repeating: 0, count: 65536)
-        let length = recv(handle.fileDescriptor, &bytes, 65536, 0)
-        if length > 0 { other.send(Data(bytes[..<length])) }
-        return length > 0
-    }
-
     /// The other end may have hung up, which is no error here.
     func send(_ bytes: Data) {
         _ = Foundation.send(handle.fileDescriptor, [UInt8](bytes), bytes.count, Int32(MSG_NOSIGNAL))
@@ -93,12 +69,5 @@ final class PacketSocket: Sendable {
 
     func send(_ packet: [UInt8], to port: UInt16) {
         withPlace(port) { _ = sendto(descriptor, packet, packet.count, 0, $0, $1) }
-    }
-
-    /// A packet and the port that it came from, if one has arrived.
-    func receive() -> (packet: [UInt8], port: UInt16)? {
-        var (packet, length) = ([UInt8](repeating: 0, count: 65536), 0)
-        let port = withPlace(0) { length = recvfrom(descriptor, &packet, 65536, Int32(MSG_DONTWAIT), $0, &$1) }
-        return length < 0 ? nil : (Array(packet[..<length]), port)
     }
 }

@@ -158,3 +158,20 @@ final class Program {
         return String(decoding: rest, as: UTF8.self)
     }
 }
+
+/// `ci/tools/proxy.py`, which lists the commands. It stops when the last reference goes.
+struct Proxy {
+    private let program: Program
+    private(set) var address = ""
+
+    init(to server: String) throws {
+        program = try Program("python3", checkout + "ci/tools/proxy.py")
+        address = try ask("to \(server)")
+    }
+
+    @discardableResult
+    func ask(_ command: String) throws -> String {
+        let answer = try program.ask(command)
+        return try need(answer.isEmpty ? nil : answer)
+    }
+}

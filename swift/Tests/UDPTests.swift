@@ -33,14 +33,13 @@ final class UDPTests: XCTestCase {
 
     func testASenderCarriesOnWhenARouterChangesItsPort() async throws {
         let listener = try listen(udpLoopback, identity: .generate(), trust: .anyone(), options: patient)
-        let router = try Router(to: listener.address)
-        let forwarding = Task { try await router.run() }
-        defer { forwarding.cancel() }
-        let client = try await connect(router.address, trust: .anyone(), options: patient)
+        let proxy = try Proxy(to: listener.address)
+        defer { withExtendedLifetime(proxy) {} }
+        let client = try await connect(proxy.address, trust: .anyone(), options: patient)
         let server = try await listener.accept(timeout: patience)
         expect(try server.nextEvent()?.kind, .connected)
         for round in 0..<3 {
-            let address = await router.changePort()
+            let address = try proxy.ask("move")
             try await client.send("\(round)")
             expect(try await server.recv(timeout: patience), bytes("\(round)"))
             try await client.flush(timeout: patience)

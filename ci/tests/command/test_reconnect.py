@@ -10,8 +10,8 @@ import time
 from pathlib import Path
 
 import pytest
-from harness import LONG, await_listener, blocks, read_until
-from relay import Relay, free_port
+from harness import LONG, await_listener, blocks, free_port, read_until
+from proxy import Proxy
 
 CLIENT = ("--key", "client.key", "--trust", "server.key.pub", "--lines", "--reconnect")
 MESSAGES, CUTS, KILLS = (1_000_000, 1000, 20) if os.environ.get("HUSHWIRE_FULL") else (50_000, 100, 4)
@@ -71,9 +71,10 @@ def test_messages_arrive_once_and_in_order_through_cuts_at_random_bytes(serve, s
         threading.Thread(target=collector.stderr.read, daemon=True).start()
         # A handshake takes about 1,450 of the client's bytes, so some cuts fall inside one.
         dice, most = random.Random(1), 1500 + Path("input").stat().st_size // CUTS
-        with Relay(at, (dice.randrange(1, most) for _ in range(CUTS))) as relay:
-            client = start("connect", relay.address, *CLIENT, stdin=stdin, stderr=subprocess.DEVNULL)
-            assert (client.wait(2 * LONG), relay.cuts) == (0, CUTS)
+        with Proxy(at) as proxy:
+            proxy.ask("cut-after to-server", *(dice.randrange(1, most) for _ in range(CUTS)))
+            client = start("connect", proxy.address, *CLIENT, stdin=stdin, stderr=subprocess.DEVNULL)
+            assert (client.wait(2 * LONG), int(proxy.ask("count cuts"))) == (0, CUTS)
     assert [int(record["text"]) for record in records("output")] == [*range(MESSAGES)]
 
 
@@ -120,9 +121,10 @@ def test_a_file_is_copied_whole_through_cuts(serve, start):
     Path("input").write_bytes(data := random.Random(1).randbytes(5 << 20))
     with open("output", "wb") as stdout, open("input", "rb") as stdin:
         listener, at = serve("listen", "127.0.0.1:0", stdout=stdout)
-        with Relay(at, [400_000] * 10) as relay:
-            client = start("connect", relay.address, *(word for word in CLIENT if word != "--lines"), stdin=stdin)
-            assert (client.wait(LONG), listener.wait(LONG), relay.cuts) == (0, 0, 10)
+        with Proxy(at) as proxy:
+            proxy.ask("cut-after to-server", *[400_000] * 10)
+            client = start("connect", proxy.address, *(word for word in CLIENT if word != "--lines"), stdin=stdin)
+            assert (client.wait(LONG), listener.wait(LONG), int(proxy.ask("count cuts"))) == (0, 0, 10)
     assert Path("output").read_bytes() == data
 
 

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import pytest
 from harness import COMMAND, LONG, is_full, read_until, run, until
-from relay import Relay
+from proxy import Proxy
 
 CLIENT = ("--key", "client.key", "--trust", "server.key.pub")
 
@@ -181,8 +181,8 @@ def test_many_lines_share_a_sync(serve):
 def test_a_slow_link_may_take_longer_than_the_close_timeout(serve):
     data = random.Random(1).randbytes(60_000)
     listener, at = serve("listen", "127.0.0.1:0")
-    with Relay(at, rate=20_000) as relay:
-        client = run("connect", relay.address, *CLIENT, "--close-timeout", 0.8, input=data)
+    with Proxy(at, "pace 1000 0.05") as proxy:
+        client = run("connect", proxy.address, *CLIENT, "--close-timeout", 0.8, input=data)
         assert client.returncode == 0, client.stderr
         assert (listener.wait(LONG), listener.stdout.read() == data) == (0, True)
 

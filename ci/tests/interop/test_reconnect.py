@@ -2,7 +2,7 @@
 
 import pytest
 from harness import PEERS
-from relay import Relay
+from proxy import Proxy
 
 PAIRS = sorted({pair for name in PEERS for pair in [(name, "rust"), ("rust", name)]})
 
@@ -16,15 +16,15 @@ def begin(client_name, server_name, address, keys, peer):
 @pytest.mark.parametrize(("client_name", "server_name"), PAIRS)
 def test_a_cut_link_resumes(client_name, server_name, keys, peer):
     client, server, address = begin(client_name, server_name, "tcp://127.0.0.1:0", keys, peer)
-    with Relay(address) as relay:
-        client.do("reconnect", relay.address, keys / "client.key", keys / "server.key.pub")
+    with Proxy(address) as proxy:
+        client.do("reconnect", proxy.address, keys / "client.key", keys / "server.key.pub")
         server.do("accept")
         client.do("open", "logs", "two-way", 0)
         server.do("accept-channel")
         ids = []
         for number in range(3):
             client.do("send", b"before" * 50_000)
-            relay.cut()
+            proxy.ask("cut")
             client.do("send", bytes([number]))
             server.do("send", bytes([number]))
             assert (server.receive(), server.receive()) == (b"before" * 50_000, bytes([number]))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 from harness import COMMAND, LONG, ROOT, read_until, run
-from relay import Relay
+from proxy import Proxy
 
 RELEASES = ["2617e7d"]
 CLIENT = ("--key", "client.key", "--trust", "server.key.pub")
@@ -69,10 +69,11 @@ def test_cut_links_resume(ends, serve):
     lines = [f"reading {number}" for number in range(5000)]
     with open("output", "wb") as stdout:
         _, at = serve("collect", "127.0.0.1:0", command=ends[1], stdout=stdout)
-    with Relay(at, [9000] * 5) as relay:
+    with Proxy(at) as proxy:
+        proxy.ask("cut-after to-server", *[9000] * 5)
         more = ["--lines", "--reconnect"]
-        client = run("connect", relay.address, *CLIENT, *more, command=ends[0], input="\n".join(lines).encode())
-        assert (client.returncode, relay.cuts) == (0, 5), client.stderr
+        client = run("connect", proxy.address, *CLIENT, *more, command=ends[0], input="\n".join(lines).encode())
+        assert (client.returncode, int(proxy.ask("count cuts"))) == (0, 5), client.stderr
     assert [json.loads(line)["text"] for line in Path("output").read_text().splitlines()] == lines
 
 

@@ -3,8 +3,8 @@
 mod support;
 
 use std::{
-    io,
-    net::{Shutdown, TcpListener, TcpStream},
+    io::{BufRead, BufReader, Write},
+    process::{Child, Command, Stdio},
     thread,
     time::Duration,
 };
@@ -21,28 +21,29 @@ fn await_event(connection: &Connection, kind: EventKind) -> Option<hushwire::Err
     std::iter::from_fn(|| connection.next_event(LONG).unwrap()).find(|event| event.kind == kind).unwrap().error
 }
 
-/// A relay to `address` that cuts each of its first `cuts` links after some of the client's bytes.
-fn cutter(address: &str, cuts: u64) -> String {
-    let (relay, target) = (TcpListener::bind("127.0.0.1:0").unwrap(), address.replace("tcp://", ""));
-    let address = relay.local_addr().unwrap().to_string();
-    thread::spawn(move || {
-        for (number, near) in (0..cuts + 10).zip(relay.incoming()) {
-            let (near, far) = (near.unwrap(), TcpStream::connect(&target).unwrap());
-            let limit = if number < cuts { 1000 + number * 7919 % 20_000 } else { u64::MAX };
-            thread::scope(|scope| {
-                scope.spawn(|| io::copy(&mut &far, &mut &near).map(|_| near.shutdown(Shutdown::Write)));
-                let _ = io::copy(&mut io::Read::take(&near, limit), &mut &far);
-                let _ = (near.shutdown(Shutdown::Both), far.shutdown(Shutdown::Both));
-            });
-        }
-    });
-    address
+/// `ci/tools/proxy.py`, which lists the commands.
+struct Proxy(Child);
+
+impl Proxy {
+    fn start() -> Self {
+        let program = concat!(env!("CARGO_MANIFEST_DIR"), "/../../ci/tools/proxy.py");
+        Self(Command::new("python3").arg(program).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap())
+    }
+
+    fn ask(&mut self, command: &str) -> String {
+        writeln!(self.0.stdin.as_mut().unwrap(), "{command}").unwrap();
+        BufReader::new(self.0.stdout.as_mut().unwrap()).lines().next().expect("the proxy failed").unwrap()
+    }
 }
 
 #[test]
 fn numbered_messages_arrive_once_and_in_order_through_cuts() {
     let listener = listener(TCP, &Options::new());
-    let client = reconnecting(&cutter(listener.address(), 40));
+    let mut proxy = Proxy::start();
+    let address = proxy.ask(&format!("to {}", listener.address()));
+    let limits: Vec<_> = (0..40).map(|number| (1000 + number * 7919 % 20_000).to_string()).collect();
+    proxy.ask(&format!("cut-after to-server {}", limits.join(" ")));
+    let client = reconnecting(&address);
     let message = |number: u32| number.to_be_bytes().repeat(5);
     thread::scope(|scope| {
         scope.spawn(|| {

@@ -22,9 +22,9 @@ class DirectTest : OverLink(TCP) {
     @Test
     fun `a connection that times out isn't taken for one with nothing yet`() = bounded {
         listen(UDP, bob, alice.publicKey) { idleTimeout = 2.seconds }.use { listener ->
-            Nat(listener).use { relay ->
-                val client = connect(relay.address, alice, bob.publicKey) { idleTimeout = 2.seconds }
-                relay.isCut = true
+            Proxy(listener).use { proxy ->
+                val client = connect(proxy.address, alice, bob.publicKey) { idleTimeout = 2.seconds }
+                proxy.ask("down")
                 fails(ErrorKind.TIMEOUT) { client.recv() }
             }
         }

@@ -30,7 +30,7 @@ private suspend fun reconnect(address: String, options: Options.() -> Unit = {})
         options()
     }
 
-abstract class ReconnectTest(anywhere: String, private val relayTo: (Listener) -> Relay) : OverLink(anywhere) {
+abstract class ReconnectTest(anywhere: String) : OverLink(anywhere) {
     /** An address at which nobody answers, and a socket that keeps other programs from taking it. */
     abstract fun vacancy(): Pair<String, AutoCloseable>
 
@@ -62,21 +62,21 @@ abstract class ReconnectTest(anywhere: String, private val relayTo: (Listener) -
     @Test
     fun `a cut link resumes`() = bounded {
         listenAsBob().use { listener ->
-            relayTo(listener).use { relay ->
+            Proxy(listener).use { proxy ->
                 // On UDP only silence shows a cut.
-                val client = reconnect(relay.address) { idleTimeout = 1.seconds }
+                val client = reconnect(proxy.address) { idleTimeout = 1.seconds }
                 val server = listener.accept()
                 val near = client.openChannel("logs")
                 val far = assertNotNull(server.acceptChannel())
                 near.send("before")
                 val reply = async(start = UNDISPATCHED) { client.recv().text() }
 
-                relay.isCut = true
+                proxy.ask("down")
                 assertEquals(true, client.next(EventKind.DISCONNECTED).error?.retryable)
                 eventually { client.state == State.RECONNECTING }
                 near.send("during")
                 server.send("reply")
-                relay.isCut = false
+                proxy.ask("up")
 
                 listOf(client, server).forEach { it.next(EventKind.RESUMED) }
                 assertNull(far.messageId)
@@ -184,7 +184,7 @@ abstract class ReconnectTest(anywhere: String, private val relayTo: (Listener) -
     }
 }
 
-class TcpReconnectTest : ReconnectTest(TCP, ::Proxy) {
+class TcpReconnectTest : ReconnectTest(TCP) {
     override fun vacancy() = Socket().run {
         bind(InetSocketAddress("127.0.0.1", 0))
         "tcp://127.0.0.1:$localPort" to this
@@ -196,10 +196,10 @@ class TcpReconnectTest : ReconnectTest(TCP, ::Proxy) {
             Proxy(listener).use { proxy ->
                 reconnect(proxy.address).use { client ->
                     val server = listener.accept()
-                    proxy.isCut = true
+                    proxy.ask("down")
                     assertContains("${fails(ErrorKind.TRUNCATED) { server.recv() }}", "resume_timeout")
                     assertEquals(0, listener.stats()["absent"])
-                    proxy.isCut = false
+                    proxy.ask("up")
                     client.next(EventKind.RESTARTED)
                 }
             }
@@ -207,6 +207,6 @@ class TcpReconnectTest : ReconnectTest(TCP, ::Proxy) {
     }
 }
 
-class UdpReconnectTest : ReconnectTest(UDP, ::Nat) {
+class UdpReconnectTest : ReconnectTest(UDP) {
     override fun vacancy() = loopbackSocket().run { "udp://127.0.0.1:$localPort" to this }
 }

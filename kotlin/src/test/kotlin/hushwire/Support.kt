@@ -6,7 +6,9 @@ import kotlinx.coroutines.joinAll
 import kotlinx.coroutines.launch
 import kotlinx.coroutines.runBlocking
 import kotlinx.coroutines.withTimeout
+import java.net.DatagramSocket
 import java.net.InetAddress
+import java.net.InetSocketAddress
 import java.net.ServerSocket
 import java.net.Socket
 import java.util.concurrent.CopyOnWriteArrayList
@@ -78,6 +80,22 @@ fun plainServer() = ServerSocket(0, 8, InetAddress.getByName("127.0.0.1"))
 val ServerSocket.address get() = "tcp://127.0.0.1:$localPort"
 
 fun Listener.plainClient() = Socket("127.0.0.1", address.substringAfterLast(':').toInt())
+
+fun loopbackSocket() = DatagramSocket(InetSocketAddress("127.0.0.1", 0))
+
+/** `ci/tools/proxy.py`, which lists the commands, in front of a listener. */
+class Proxy(listener: Listener) : AutoCloseable {
+    private val process =
+        ProcessBuilder("python3", "../ci/tools/proxy.py").redirectError(ProcessBuilder.Redirect.INHERIT).start()
+    val address = ask("to ${listener.address}")
+
+    fun ask(command: String): String {
+        process.outputWriter().append("$command\n").flush()
+        return checkNotNull(process.inputReader().readLine()) { "the proxy failed at $command" }
+    }
+
+    override fun close() = process.outputWriter().close()
+}
 
 /** Starts the `main` of a class in a new JVM. */
 fun java(mainClass: String, vararg args: String): ProcessBuilder {

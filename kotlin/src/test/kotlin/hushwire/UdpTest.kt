@@ -34,14 +34,14 @@ class UdpTest : OverLink(UDP) {
     @Test
     fun `a sender carries on when a NAT changes its port`() = bounded {
         listenAsBob().use { listener ->
-            Nat(listener).use { nat ->
-                val client = connect(nat.address, alice, bob.publicKey, patient)
+            Proxy(listener).use { proxy ->
+                val client = connect(proxy.address, alice, bob.publicKey, patient)
                 listener.accept().use { server ->
                     client.ping()
-                    val port = nat.remap(listener)
+                    val moved = proxy.ask("move")
                     client.send("moved")
                     assertEquals("moved", server.recv().text())
-                    assertEquals("udp://127.0.0.1:$port", server.events().first { it.kind == EventKind.ROAMED }.address)
+                    assertEquals(moved, server.events().first { it.kind == EventKind.ROAMED }.address)
                     client.close()
                 }
             }
