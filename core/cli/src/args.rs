@@ -1,60 +1,8 @@
-//! The command line, and its help.
+//! The arguments of the verbs that make connections, and their help.
 
 use std::{path::PathBuf, time::Duration};
 
-use clap::{Args, Parser, Subcommand};
-
-const EXAMPLE: &str = "\
-Example:
-  hushwire keygen logger.key
-  hushwire keygen sensor.key
-  hushwire listen tcp://0.0.0.0:7411 --key logger.key --trust sensor.key.pub > copy.bin
-  hushwire connect tcp://logger:7411 --key sensor.key --trust logger.key.pub < data.bin
-
-Exit status 0 means that everything was delivered, 1 that something failed, and 2 that the
-command line is wrong. An encrypted key's passphrase is read from HUSHWIRE_PASSPHRASE.";
-
-/// Talk securely over a socket, with SSH keys and no TLS.
-#[derive(Parser)]
-#[command(name = "hushwire", version, after_help = EXAMPLE)]
-pub struct Arguments {
-    #[command(subcommand)]
-    pub command: Command,
-}
-
-#[derive(Subcommand)]
-pub enum Command {
-    /// Make a private key in FILE and its public key in FILE.pub; never overwrites
-    Keygen {
-        /// Where the private key goes
-        file: PathBuf,
-    },
-    /// Print a key file's public key and fingerprint
-    Key {
-        /// A private or a public key
-        file: PathBuf,
-    },
-    /// Wait for one peer, then join it to standard input and output
-    Listen {
-        #[command(flatten)]
-        piping: Piping,
-        #[command(flatten)]
-        server: Server,
-    },
-    /// Connect to a peer, and join it to standard input and output
-    Connect(Connecting),
-    /// Take messages from many peers, and print each as a line of JSON
-    Collect(Collecting),
-    /// Say who may say what to whom, in a signed history that needs no server
-    #[command(subcommand, after_help = crate::team::EXAMPLE)]
-    Team(crate::team::Verb),
-    /// Encrypt a file to public keys, in the age format
-    Seal(crate::sealed::Seal),
-    /// Decrypt a sealed file; for one in parts, name any of them
-    Unseal(crate::sealed::Unseal),
-    /// Check a signed log, and name the first record that is wrong
-    Verify(crate::sealed::Verify),
-}
+use clap::Args;
 
 #[derive(Args)]
 pub struct Connecting {

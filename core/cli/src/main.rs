@@ -2,6 +2,7 @@
 
 mod args;
 mod collect;
+mod exit;
 mod pipe;
 mod report;
 mod sealed;
@@ -10,29 +11,21 @@ mod signals;
 mod stderr;
 mod streams;
 mod team;
+mod verbs;
 
-use std::{path::Path, process};
+use std::path::Path;
 
-use args::{Arguments, Command};
 use clap::Parser;
+use exit::exit;
 use hushwire::{
     Error, ErrorKind, Identity, Result,
     internal::{key_text::Format, public_key_in, send_warnings_to},
 };
 use streams::write_out;
+use verbs::{Arguments, Command};
 
 fn main() {
     exit(prepare().and_then(|()| run(Arguments::parse().command)))
-}
-
-/// Ends the program, from any thread.
-fn exit(outcome: Result<()>) -> ! {
-    signals::yield_if_dying();
-    if let Err(error) = &outcome {
-        report::line(format_args!("hushwire: {}: {error}", error.kind()));
-    }
-    stderr::flush();
-    process::exit(i32::from(outcome.is_err()))
 }
 
 fn prepare() -> Result<()> {

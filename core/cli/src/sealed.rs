@@ -14,7 +14,7 @@ use hushwire::{
 use indicatif::{ProgressBar, ProgressStyle};
 use zeroize::Zeroizing;
 
-use crate::{args::Trusting, report, setup, signals, write_out};
+use crate::{args::Trusting, report, setup, signals, streams::write_out};
 
 #[derive(Args)]
 pub struct Seal {

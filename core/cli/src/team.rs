@@ -9,7 +9,7 @@ use clap::{Args, Subcommand};
 use hushwire::{Access, LogEntry, Member, Result, Role, Team};
 use serde_json::{Map, json};
 
-use crate::{args::Reaching, report, setup, signals, write_out};
+use crate::{args::Reaching, report, setup, signals, streams::write_out};
 
 pub const EXAMPLE: &str = "\
 Example:

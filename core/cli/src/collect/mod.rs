@@ -19,7 +19,7 @@ use hushwire::{
 use printer::{Printer, Source};
 use tokio::{runtime::Runtime, sync::oneshot};
 
-use crate::{args::Collecting, exit, report, setup, signals, streams};
+use crate::{args::Collecting, exit::exit, report, setup, signals, streams};
 
 /// After a signal, how long standard output gets to take the line that is being written, and to be synced.
 const OUTPUT_WAIT: Duration = Duration::from_secs(2);

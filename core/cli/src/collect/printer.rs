@@ -22,7 +22,7 @@ use hushwire::{
 use serde_json::json;
 use tokio::sync::Notify;
 
-use crate::{exit, report, streams::Output};
+use crate::{exit::exit, report, streams::Output};
 
 /// The bounds on how long lines gather before they are synced together.
 const SHORTEST_BATCH: Duration = Duration::from_millis(2);

@@ -9,7 +9,10 @@ use std::{
 
 use hushwire::{Channel, Error, ErrorKind, Result, State, internal::io_error};
 
-use super::{Note, Pipe, restart};
+use super::{
+    restart,
+    shared::{Note, Pipe},
+};
 use crate::{
     report::{self, Progress},
     setup::BAR_RECHECK,

@@ -9,7 +9,7 @@ use std::{
 use hushwire::{Error, ErrorKind, Result, Stats};
 
 use super::{
-    End, Note, Pipe,
+    shared::{End, Note, Pipe},
     stall::{self, Stall},
 };
 use crate::streams;

@@ -8,7 +8,10 @@ use std::{
 
 use hushwire::{Channel, ChannelOptions, Connection, Error, ErrorKind, Result};
 
-use super::{End, give_up, run};
+use super::{
+    conversation::{give_up, run},
+    shared::End,
+};
 use crate::{
     args::{Connecting, Piping, Server},
     report, setup, signals,

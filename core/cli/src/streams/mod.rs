@@ -8,9 +8,8 @@ mod windows;
 
 use std::io::Seek;
 
-use hushwire::{Error, internal::io_error};
 pub use os::{Input, check_output, input_is_keyboard, prepare, write_error};
-pub use output::{Output, write_out};
+pub use output::{Output, unwritable, write_out};
 #[cfg(unix)]
 use unix as os;
 #[cfg(windows)]
@@ -21,8 +20,4 @@ pub fn input_len() -> Option<u64> {
     let mut file = os::duplicate(&std::io::stdin())?;
     let len = file.metadata().ok().filter(|metadata| metadata.is_file())?.len();
     Some(len.saturating_sub(file.stream_position().unwrap_or(0)))
-}
-
-pub fn unwritable(error: &std::io::Error) -> Error {
-    io_error("can't write to standard output", error)
 }

@@ -6,9 +6,12 @@ use std::{
     sync::Mutex,
 };
 
-use hushwire::Result;
+use hushwire::{Error, Result, internal::io_error};
 
-use super::{os, unwritable};
+#[cfg(unix)]
+use super::unix as os;
+#[cfg(windows)]
+use super::windows as os;
 
 /// Standard output, which threads can share. Each write comes out in one piece.
 pub struct Output {
@@ -16,6 +19,10 @@ pub struct Output {
     storage: Option<File>,
     /// Whether an earlier program left the file in the middle of a line. The lock keeps writes apart.
     in_mid_line: Mutex<bool>,
+}
+
+pub fn unwritable(error: &io::Error) -> Error {
+    io_error("can't write to standard output", error)
 }
 
 /// Once this succeeds, the bytes are with the operating system.
