@@ -7,13 +7,10 @@ import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NoReturn, Union, final
+from typing import NoReturn, Union, final
 
 from ._native import IdentityHandle, PublicKey, TeamHandle, TrustHandle
 from ._types import Bytes, Handle, Message, Path, public
-
-if TYPE_CHECKING:
-    from ._team import Team
 
 Key = Union[PublicKey, str]
 
@@ -80,6 +77,12 @@ class TrustedKey:
     """The peer's name or, with trust on first use, the hosts that the key is remembered for."""
 
 
+class TeamBase(Handle):
+    """A `Team`, as far as trust needs to know it. `Team` itself is built on this module."""
+
+    _handle: TeamHandle
+
+
 @public
 @final
 class Trust(Handle):
@@ -107,12 +110,10 @@ class Trust(Handle):
         return _trust(TrustHandle.first_use_in_memory() if path is None else TrustHandle.first_use(os.fsdecode(path)))
 
     @staticmethod
-    def team(team: Path | Team) -> Trust:
+    def team(team: Path | TeamBase) -> Trust:
         """Trusts the devices on a team, given as a `Team` or its file, and holds each to the labels that it has."""
-        # That module imports this one.
-        from ._team import Team
-
-        return to_trust((team._handle if isinstance(team, Team) else TeamHandle.open(os.fsdecode(team), None)).trust())
+        handle = team._handle if isinstance(team, TeamBase) else TeamHandle.open(os.fsdecode(team), None)
+        return to_trust(handle.trust())
 
     @staticmethod
     def anyone() -> Trust:
@@ -140,7 +141,7 @@ class Trust(Handle):
         return "<hushwire.Trust>"
 
 
-Trusted = Union[Trust, "Team", Key, Iterable[Key]]
+Trusted = Union[Trust, TeamBase, Key, Iterable[Key]]
 
 
 def identity_handle(identity: Identity, name: str = "identity") -> IdentityHandle:
@@ -156,10 +157,7 @@ def optional_identity_handle(identity: Identity | None, name: str = "identity") 
 def trust_handle(trust: Trusted) -> TrustHandle:
     if isinstance(trust, Trust):
         return trust._handle
-    # That module imports this one.
-    from ._team import Team
-
-    if isinstance(trust, Team):
+    if isinstance(trust, TeamBase):
         return trust._handle.trust()
     if trust is None or isinstance(trust, os.PathLike):
         raise TypeError(f"trust must be a Trust, such as Trust.file(path), or public keys, not {type(trust).__name__}")

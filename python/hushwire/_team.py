@@ -6,26 +6,32 @@ import os
 from typing import TYPE_CHECKING, NoReturn, final
 
 from ._blocking import connect
-from ._keys import Identity, Key, identity_handle, optional_identity_handle, to_identity, to_public_key, to_trust
+from ._keys import (
+    Identity,
+    Key,
+    TeamBase,
+    Trust,
+    identity_handle,
+    optional_identity_handle,
+    to_identity,
+    to_public_key,
+    to_trust,
+)
 from ._native import LogEntry, Member, SyncHandle, TeamHandle
-from ._types import Access, Handle, Options, Path, Role, public
+from ._types import Access, Options, Path, Role, public
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
-    from ._keys import Trust
-
 
 @public
 @final
-class Team(Handle):
+class Team(TeamBase):
     """A team's signed history, kept in a file that is followed as it changes. Threads can share it.
 
     A command is signed by the team's author, and is in the file when the call returns. One that the author's role
     doesn't allow raises `denied`.
     """
-
-    _handle: TeamHandle
 
     def __init__(self, *_: NoReturn) -> None:
         raise TypeError("use Team.create(path, author) or Team.open(path)")
