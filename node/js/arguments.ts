@@ -2,7 +2,6 @@
 
 import { fileURLToPath } from "node:url";
 import { types } from "node:util";
-import { invalidArgument } from "./errors.js";
 import type { Bytes } from "./native.js";
 
 /** Bytes, in any of JavaScript's forms. */
@@ -13,6 +12,13 @@ export type Message = BytesLike | string;
 
 /** Passed to constructors that are not for users. */
 export const INTERNAL: unique symbol = Symbol("internal");
+
+let invalidArgument: (message: string) => Error;
+
+/** `errors.ts` calls this as it loads. It is built on this file, since an error may hold a `PublicKey`. */
+export function failWith(makeError: typeof invalidArgument): void {
+  invalidArgument = makeError;
+}
 
 export function checkInternal(token: unknown, instead: string): void {
   if (token !== INTERNAL) throw invalidArgument(`this can't be made with \`new\`; use ${instead}`);

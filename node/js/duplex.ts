@@ -1,7 +1,6 @@
 // A channel as a Node stream of bytes.
 
 import { Duplex } from "node:stream";
-import type { Messages } from "./channel.js";
 
 /** A chunk is sent in messages of at most this, so that its size never meets `maxMessage`. */
 const PIECE = 64 << 10;
@@ -11,11 +10,20 @@ export const CLOSE_AFTER_FAILURE: unique symbol = Symbol("closeAfterFailure");
 
 type Callback = (error?: Error | null) => void;
 
+/** What a stream needs of a channel or a connection. */
+interface Streamable extends AsyncIterable<Buffer> {
+  send(message: Buffer): Promise<void>;
+  finish(): void;
+  flush(): Promise<void>;
+  close(): void | Promise<void>;
+  [CLOSE_AFTER_FAILURE](): void | Promise<void>;
+}
+
 export class ChannelStream extends Duplex {
-  readonly #channel: Messages;
+  readonly #channel: Streamable;
   #hasWritten = false;
 
-  constructor(channel: Messages) {
+  constructor(channel: Streamable) {
     // Reading ahead would confirm messages that the application has not seen.
     super({ readableHighWaterMark: 0 });
     this.#channel = channel;

@@ -1,4 +1,5 @@
 import { getSystemErrorName } from "node:util";
+import * as check from "./arguments.js";
 import { addon, type Failure } from "./native.js";
 import { ROWS } from "./option-table.js";
 import { type PublicKey, publicKeyFrom } from "./public-key.js";
@@ -84,6 +85,7 @@ export class HushwireError extends Error {
   }
 }
 
+check.failWith(invalidArgument);
 addon.setReporters(errorFrom, (message) => warn(message.replace(OPTION_NAMES, camelCase), "HUSHWIRE_NOTICE"));
 
 /** The system's own error, in the form that Node gives it. On Windows its numbers are not Node's. */

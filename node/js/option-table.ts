@@ -2,13 +2,12 @@
 
 import type { BytesLike } from "./arguments.js";
 import type { Identity } from "./identity.js";
-import type { Team } from "./team.js";
-import type { KeyLike, Trust } from "./trust.js";
+import type { KeyLike, TeamBase, Trust } from "./trust.js";
 
 /** The options of a client. Times are in milliseconds, and sizes in bytes. */
 export interface ClientOptions {
   /** Whom you talk to. One key or a list stands for `Trust.keys`, and a team for `Trust.team`. */
-  trust: Trust | Team | KeyLike | Iterable<KeyLike>;
+  trust: Trust | TeamBase | KeyLike | Iterable<KeyLike>;
   /** Who you are. A client without one gets a throwaway identity. */
   identity?: Identity | undefined;
   /** The time allowed for finding, reaching and authenticating the peer, in all. Default: 10 s. */

@@ -5,7 +5,7 @@ import type * as native from "./native.js";
 import { addon } from "./native.js";
 import { type SyncOptions, syncSettings } from "./options.js";
 import { type PublicKey, publicKeyFrom } from "./public-key.js";
-import { type KeyLike, keyText } from "./trust.js";
+import { type KeyLike, keyText, TeamBase } from "./trust.js";
 import { awaitClose } from "./unattended.js";
 
 /** A device's rank, from the top. Only members carry data. */
@@ -52,19 +52,17 @@ export class LogEntry {
   }
 }
 
-/** @internal Gives `undefined` for anything but a team. */
-export let teamHandle: (value: unknown) => native.Team | undefined;
-
 /**
  * Who may say what to whom: a signed history, in a file that is followed as it changes.
  *
  * A command is signed by the author, and is in the file when the call returns. One that the author's role doesn't allow
  * fails with `denied`. Every call but `sync` is synchronous.
  */
-export class Team {
+export class Team extends TeamBase {
   readonly #handle: native.Team;
 
   private constructor(token: symbol, handle: native.Team) {
+    super(handle);
     check.checkInternal(token, "Team.create or Team.open");
     this.#handle = handle;
   }
@@ -171,11 +169,6 @@ export class Team {
   /** Every command, in the same order on every device. */
   log(): LogEntry[] {
     return this.#handle.log().map(entryFrom);
-  }
-
-  static {
-    teamHandle = (value) =>
-      typeof value === "object" && value !== null && #handle in value ? value.#handle : undefined;
   }
 }
 

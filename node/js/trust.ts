@@ -4,7 +4,6 @@ import { Identity } from "./identity.js";
 import type * as native from "./native.js";
 import { addon } from "./native.js";
 import { PublicKey, publicKeyFrom } from "./public-key.js";
-import { type Team, teamHandle } from "./team.js";
 
 /** A public key, or its text. */
 export type KeyLike = PublicKey | string;
@@ -14,6 +13,24 @@ export interface TrustedKey {
   readonly key: PublicKey;
   /** The peer's name or, with trust on first use, the hosts that the key is remembered for. */
   readonly name: string | null;
+}
+
+/** Gives `undefined` for anything but a team. */
+let teamHandle: (value: unknown) => native.Team | undefined;
+
+/** A `Team`, as far as trust needs to know it. `Team` itself is built on this file. */
+export abstract class TeamBase {
+  readonly #handle: native.Team;
+
+  /** @internal */
+  constructor(handle: native.Team) {
+    this.#handle = handle;
+  }
+
+  static {
+    teamHandle = (value) =>
+      typeof value === "object" && value !== null && #handle in value ? value.#handle : undefined;
+  }
 }
 
 /** @internal */
@@ -51,7 +68,7 @@ export class Trust {
   }
 
   /** Trusts the devices of a team, and holds each to its labels. The file is followed, and gains what peers know. */
-  static team(team: string | URL | Team): Trust {
+  static team(team: string | URL | TeamBase): Trust {
     return new Trust(check.INTERNAL, (teamHandle(team) ?? addon.Team.open(check.path(team))).trust());
   }
 

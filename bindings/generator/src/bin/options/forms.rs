@@ -183,7 +183,7 @@ import type {{ KeyLike, Trust }} from "./trust.js";
 /** The options of a client. Times are in milliseconds, and sizes in bytes. */
 export interface ClientOptions {{
   /** Whom you talk to. One key or a list stands for `Trust.keys`, and a team for `Trust.team`. */
-  trust: Trust | Team | KeyLike | Iterable<KeyLike>;
+  trust: Trust | TeamBase | KeyLike | Iterable<KeyLike>;
   /** Who you are. A client without one gets a throwaway identity. */
   identity?: Identity | undefined;
 {client}}}
