@@ -1,4 +1,4 @@
-# Builds the C library with cargo, for FetchContent and add_subdirectory. See docs/c.md.
+# Builds the C library with cargo, for FetchContent and add_subdirectory. See docs/languages/c.md.
 cmake_minimum_required(VERSION 3.18)
 project(hushwire LANGUAGES NONE)
 

@@ -46,7 +46,8 @@ generate: glue
 dist:
 	mkdir -p $(DIST)
 	tar --create --gzip --file $(ARCHIVE) --directory $(ROOT) --owner 0 --group 0 --transform 's,^,hushwire/,' \
-	  Package.swift LICENSE-APACHE LICENSE-MIT docs/swift.md examples/swift swift/Sources swift/Tests swift/Peer swift/Bench
+	  Package.swift LICENSE-APACHE LICENSE-MIT docs/languages/swift.md examples/swift \
+	  swift/Sources swift/Tests swift/Peer swift/Bench
 
 test-install: toolchain dist
 	compgen -G '$(DIST)/hushwire-c-$(VERSION)*.tar.gz' >/dev/null || $(MAKE) -C $(ROOT)/c dist

@@ -138,7 +138,7 @@ def test_errors_have_details_in_an_exit_handler(compile_c):
 def test_the_manuals_code_is_from_tested_files():
     tested = [*(ROOT / "examples/c").iterdir(), *(ROOT / "c/tests/install").rglob("*")]
     texts = [path.read_text() for path in tested if path.is_file()]
-    blocks = re.findall(r"^```\w+\n(.*?)^```", (ROOT / "docs/c.md").read_text(), re.MULTILINE | re.DOTALL)
+    blocks = re.findall(r"^```\w+\n(.*?)^```", (ROOT / "docs/languages/c.md").read_text(), re.MULTILINE | re.DOTALL)
     assert blocks
     for block in blocks:
         assert any(block in text for text in texts), block

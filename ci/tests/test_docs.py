@@ -1,22 +1,38 @@
-"""Runs the examples of the README and of the pages that belong to no one language."""
+"""Follows the README, the first steps and the guides as a reader would, and checks the links of every page."""
 
-import json
 import os
+import re
+import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from harness import LONG, ROOT, await_listener, blocks, free_port, read_until, run
+from harness import LONG, ROOT, await_listener, blocks, free_port, read_until, run, until
+from reader import Reader, sections
 
 PYTHON = str(ROOT / ".cache/python/bin/python")
-WITH_COMMAND = {**os.environ, "PATH": f"{ROOT / 'dist'}:{os.environ['PATH']}"}
+WITH_COMMAND = {**os.environ, "PATH": f"{ROOT / 'dist'}:{Path(PYTHON).parent}:{os.environ['PATH']}"}
+PAGES = [ROOT / "README.md", ROOT / "examples/rust/README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+GUIDES = sorted((ROOT / "docs/guides").iterdir())
+FOLLOWED = [ROOT / "README.md", ROOT / "docs/start.md", *GUIDES]
+
+# The packages are built already, each machine is a folder, and the test starts the services itself.
+STAND_INS = """
+make() { :; }
+loginctl() { :; }
+systemctl() { test -f "${@: -1}"; }
+scp() { cp $(echo "$@" | sed -E 's,(logger|kitchen):,../\\1/,g'); }
+"""
 
 
-def local(code, port):
-    """The example, on a port of this machine."""
-    return code.replace("0.0.0.0:7411", f"127.0.0.1:{port}").replace("logger:7411", f"127.0.0.1:{port}")
+def name_of(page):
+    return str(page.relative_to(ROOT))
+
+
+def prose(page):
+    return re.sub(r"^```.*?^```$", "", page.read_text(), flags=re.S | re.M)
 
 
 @pytest.fixture
@@ -28,24 +44,21 @@ def port(tmp_path, monkeypatch):
 def shell(code):
     result = run("-euc", code, command=["bash"], env=WITH_COMMAND)
     assert result.returncode == 0, result.stderr
-    return result.stdout.decode()
 
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
-    """The wheel and the npm tarball from `make dist`, installed with no Rust on PATH."""
-    folder = tmp_path_factory.mktemp("installed")
-    subprocess.run(["make", "-s", "-C", ROOT, "python-dist", "node-dist"], check=True)
-    (folder / "bin").mkdir()
-    for tool in ("node", "npm"):
-        (folder / "bin" / tool).symlink_to(shutil.which(tool))
-    env = {**os.environ, "PATH": f"{folder / 'bin'}:/usr/bin:/bin"}
+    """The README's folder, with the wheel and the npm tarball installed with no Rust on PATH."""
+    [steps] = blocks("README.md", "sh")
+    build, install = steps.split("\n", 1)
+    subprocess.run(shlex.split(build), cwd=ROOT, check=True)
+    tools = tmp_path_factory.mktemp("tools")
+    for name, path in {"node": shutil.which("node"), "npm": shutil.which("npm"), "python3": sys.executable}.items():
+        (tools / name).symlink_to(path)
+    env = {**os.environ, "PATH": f"{tools}:{ROOT / 'dist'}:/usr/bin:/bin"}
     assert not shutil.which("cargo", path=env["PATH"])
-    subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
-    (folder / "package.json").write_text("{}")
-    [install] = [block for block in blocks("README.md", "sh") if "pip install" in block]
-    script = f". venv/bin/activate\n{install}".replace("dist/", f"{ROOT}/dist/")
-    subprocess.run(["bash", "-euc", script], cwd=folder, env=env, check=True)
+    folder = tmp_path_factory.mktemp("home") / "try"
+    subprocess.run(["bash", "-euc", install.replace("~/try", str(folder))], cwd=ROOT, env=env, check=True)
     return folder, env
 
 
@@ -59,73 +72,50 @@ def test_the_demo_runs_on_the_installed_packages(installed):
 
 def test_the_readme(installed, port, start):
     folder, env = installed
-    [make_keys] = [block for block in blocks("README.md", "sh") if "keygen" in block]
-    [sensor], [logger] = blocks("README.md", "python"), blocks("README.md", "js")
-    shell(make_keys)
-    (folder / "logger.mjs").write_text(local(logger, port))
-    logger = start(folder / "logger.mjs", command=["node"], env=env)
-    await_listener(port)
-    assert run("-c", local(sensor, port), command=[folder / "venv/bin/python"], env=env).returncode == 0
-    read_until(logger.stdout, 'kitchen {"celsius": 21.5}')
+    Reader(folder, env, port, start).follow(ROOT / "README.md")
 
 
-def test_the_command_page(port, start):
-    make_keys, listen, connect, collect, send_lines = (local(code, port) for code in blocks("docs/command.md", "sh"))
-    shell(make_keys)
-    Path("data.bin").write_bytes(os.urandom(100_000))
-    listener = start("-c", listen, command=["bash"], env=WITH_COMMAND)
-    await_listener(port)
-    shell(connect)
-    assert listener.wait(LONG) == 0 and Path("copy.bin").read_bytes() == Path("data.bin").read_bytes()
+def test_getting_started(installed, port, start, tmp_path):
+    for machine in ("checkout", "logger", "kitchen"):
+        Path(machine).mkdir()
+    Path("checkout/dist").symlink_to(ROOT / "dist")
+    reader = Reader(tmp_path, installed[1], port, start, STAND_INS)
+    for section in sections(ROOT / "docs/start.md"):
+        if "[Service]" in section:
+            [unit] = blocks("docs/start.md", "ini")
+            sensor = start_service(reader, tmp_path / "kitchen", "sensor", unit)
+            logger = start_service(reader, tmp_path / "logger", "logger", unit.replace("sensor", "logger"))
+        reader.follow_section(section)
 
-    collector = start("-c", collect, command=["bash"], env=WITH_COMMAND)
-    read_until(collector.stderr, "listening on")
-    shell(send_lines)
-    [shown] = blocks("docs/command.md", "json")
-    printed, shown = json.loads(collector.stdout.readline()), json.loads(shown)
-    assert [*printed] == [*shown] and printed["id"].endswith(shown["id"].partition("…")[2])
-    assert all(printed[field] == shown[field] for field in ("name", "label", "text"))
-
-
-def test_the_reconnecting_page(keys, port, serve, start):
-    [sensor] = blocks("docs/reconnecting.md", "python")
-    sensor = local(sensor, port).replace("sensor.key", "client.key").replace("logger.key", "server.key")
-    sensor = start("-c", sensor, command=[PYTHON])
-    collector, _ = serve("collect", f"127.0.0.1:{port}")
-    assert [json.loads(collector.stdout.readline())["text"] for _ in range(100)] == [f"reading {n}" for n in range(100)]
-    assert sensor.wait(LONG) == 0
+    # The sensor comes back to a logger that has been restarted, and both stop cleanly.
+    logger.terminate()
+    assert logger.wait(LONG) == 0
+    log = Path("logger/readings.log")
+    before = log.read_text()
+    logger = start_service(reader, tmp_path / "logger", "logger", unit.replace("sensor", "logger"))
+    until(lambda: log.read_text() != before)
+    for service in (sensor, logger):
+        service.terminate()
+        assert service.wait(LONG) == 0 and b"Traceback" not in service.stderr.read()
 
 
-def test_the_keys_page(port):
-    for code in blocks("docs/keys.md", "sh"):
-        shell(code)
-    assert [line.split()[2] for line in Path("sensors.keys").read_text().splitlines()] == ["kitchen", "garage"]
-    [code] = blocks("docs/keys.md", "python")
-    assert run("-c", code, command=[PYTHON]).stdout == b"['garage']\n"
+def start_service(reader, home, name, unit):
+    """Has systemd check a unit, if it is installed, and runs the unit's command."""
+    reader.save_files(home)
+    path = home / f"{name}.service"
+    path.write_text(unit.replace("%h", str(home)))
+    if shutil.which("systemd-analyze"):
+        result = run("verify", path, command=["systemd-analyze"])
+        assert result.returncode == 0 and path.name.encode() not in result.stderr, result.stderr
+    settings = dict(re.findall(r"^(\w+)=(.*)$", path.read_text(), re.M))
+    return reader.start(command=shlex.split(settings["ExecStart"]), cwd=settings["WorkingDirectory"])
 
 
-def test_the_teams_page(installed, port, start):
-    folder, env = installed
-    set_up, revoke = (local(code, port) for code in blocks("docs/teams.md", "sh"))
-    [table], [sensor], [logger] = (blocks("docs/teams.md", language) for language in ("text", "python", "js"))
-    assert shell(set_up).endswith(local(table, port))
-    (folder / "team-logger.mjs").write_text(local(logger, port))
-    logger = start(folder / "team-logger.mjs", command=["node"], env=env)
-    await_listener(port)
-    sensor = start("-c", sensor, command=[folder / "venv/bin/python"], env=env)
-    read_until(logger.stdout, "sensor celsius 21.5")
-    shell(revoke)
-    assert sensor.wait(LONG) == 1 and b'sensor may not write the label "celsius"' in sensor.stderr.read()
-    assert Path("sensor.team").read_text() == Path("home.team").read_text() and logger.poll() is None
-
-
-def test_the_sealed_page(port):
-    (files, verify), [append] = blocks("docs/sealed.md", "sh"), blocks("docs/sealed.md", "python")
-    Path("readings.csv").write_bytes(os.urandom(250_000))
-    shell(files)
-    assert Path("copy.csv").read_bytes() == Path("readings.csv").read_bytes() and Path("backup.age.003").exists()
-    first, second = (run("-c", append, command=[PYTHON]).stdout.decode().strip() for _ in range(2))
-    assert shell(f"KNOWN={first}\n{verify}").endswith(f"last hash: {second}\n")
+@pytest.mark.parametrize("page", GUIDES, ids=name_of)
+def test_a_guide(page, port, start, tmp_path):
+    shell("hushwire keygen logger.key; hushwire keygen kitchen.key; cp kitchen.key.pub sensors.keys")
+    Reader(tmp_path, WITH_COMMAND, port, start).follow(page)
+    assert sections(page)[-1].startswith("## When it doesn't work\n")
 
 
 def test_envelopes_through_mosquitto(installed, port, start):
@@ -157,19 +147,46 @@ def test_envelopes_over_http(port, start):
     assert b"403" in run(command=post, env=direct).stderr
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        "connections",
-        "protocol",
-        "team-format",
-        "sealed-formats",
-        "architecture",
-        "performance",
-        "security",
-        "platforms",
-        "testing",
-    ],
-)
-def test_the_other_pages_have_no_code_to_run(page):
-    assert not any(blocks(f"docs/{page}.md", language) for language in ("sh", "python", "js", "rust"))
+@pytest.mark.parametrize("page", FOLLOWED, ids=name_of)
+def test_every_program_is_run_by_a_command_or_a_unit(page):
+    commands = re.findall(r"^(?:\w*\$ |ExecStart=).*", page.read_text(), re.M)
+    # The page describes the logger's unit by how it differs from the sensor's.
+    commands += [line.replace("sensor", "logger") for line in commands if line.startswith("ExecStart")]
+    for program in blocks(page, "python") + blocks(page, "js"):
+        name = program.split()[1]
+        assert any(name in command.split() for command in commands), program
+
+
+def test_the_other_pages_have_no_code_to_run():
+    """Each language tests its own page."""
+    for page in PAGES:
+        if page not in FOLLOWED and page.parent.name not in ("languages", "rust"):
+            assert {*re.findall(r"^```(\w+)", page.read_text(), re.M)} <= {"text"}, page
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)$", prose(page), re.M)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def links(page):
+    """Each link's file and anchor."""
+    found = (link.partition("#") for link in re.findall(r"\]\(([^)]*)\)", prose(page)) if "://" not in link)
+    return [((page.parent / path).resolve() if path else page, anchor) for path, _, anchor in found]
+
+
+@pytest.mark.parametrize("page", [*PAGES, *sorted(ROOT.glob("ci/tests/*/README.md"))], ids=name_of)
+def test_links_lead_somewhere(page):
+    for target, anchor in links(page):
+        assert target.exists() or target == ROOT / "docs/reference/options.md", target
+        assert not anchor or anchor in anchors(target), (target, anchor)
+
+
+def test_the_readme_lists_every_page():
+    assert {*(ROOT / "docs").rglob("*.md")} <= {target for target, _ in links(ROOT / "README.md")}
+
+
+def test_every_kind_of_error_has_a_remedy():
+    kinds = re.findall(r'= \d+ "(\w+)",', (ROOT / "core/proto/src/error.rs").read_text())
+    rows = re.findall(r"^\| `(\w+)` \|.*\|.*\| \w.* \|$", (ROOT / "docs/reference/errors.md").read_text(), re.M)
+    assert kinds and sorted(rows) == sorted(kinds)

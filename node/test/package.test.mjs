@@ -49,19 +49,11 @@ test("the WebSocket example delivers its message", async (t) => {
   assert.deepEqual(await node(t, ["examples/websocket.mjs"]).done, { status: 0, stdout, stderr: "" });
 });
 
-const manual = readFileSync(inCheckout("docs/node.md"), "utf8");
+const manual = readFileSync(inCheckout("docs/languages/node.md"), "utf8");
 const examplesIn = (text) => [...text.matchAll(/^```\w*\n(.*?)^```/gms)].map((match) => match[1]);
-const [onReconnecting] = manual.match(/^## Reconnecting\n.*?(?=^## )/ms);
-const [onSealedData] = manual.match(/^## Sealed data\n.*?(?=^## )/ms);
 const [onStreams] = manual.match(/^## Streams\n.*?(?=^## )/ms);
-// `teams.test.mjs` runs the example on teams.
-const examples = examplesIn(
-  manual
-    .replace(onReconnecting, "")
-    .replace(onSealedData, "")
-    .replace(onStreams, "")
-    .replace(/^## Teams\n.*?(?=^## )/ms, ""),
-);
+const examples = examplesIn(manual.replace(onStreams, ""));
+const exampleFile = (name) => readFileSync(`examples/${name}.mjs`, "utf8");
 
 /** A folder with the files that the manual names, and a way to run an example there with another address. */
 function workplace(t) {
@@ -75,14 +67,12 @@ function workplace(t) {
   return { cwd, run };
 }
 
-test("the manual's reconnecting sensor waits for its logger, which shuts down on SIGTERM", async (t) => {
+test("the reconnecting example waits for its logger, which shuts down on SIGTERM", async (t) => {
   const { cwd, run } = workplace(t);
   const address = await vacantAddress(t);
-  const [sensorCode, loggerCode, ...others] = examplesIn(onReconnecting);
-  assert.deepEqual(others, []);
-  const sending = run(sensorCode, address);
+  const sending = run(exampleFile("patient-sensor"), address);
   assert.equal(await sending.line(), "reconnecting");
-  const logging = run(loggerCode, address);
+  const logging = run(exampleFile("careful-logger"), address);
   assert.deepEqual(await sending.done, { status: 0, stdout: "reconnecting\n", stderr: "" });
   assert.match(readFileSync(join(cwd, "readings.log"), "utf8"), /^([0-9a-f]{32})-0-1 21\.5\n\1-0-2 21\.6\n$/);
   const client = await dial(address);
@@ -91,10 +81,15 @@ test("the manual's reconnecting sensor waits for its logger, which shuts down on
   assert.deepEqual(await logging.done, { status: 0, stdout: "", stderr: "" });
 });
 
-test("the manual's example of sealed data runs", async (t) => {
-  const stdout = "21.5\nthanks\n1 21.5\n";
-  assert.deepEqual(await workplace(t).run(examplesIn(onSealedData)[0]).done, { status: 0, stdout, stderr: "" });
-});
+for (const [name, stdout] of Object.entries({
+  sealed: "21.5\nthanks\n1 21.5\n",
+  session: "hello\n",
+  packets: "hello\n",
+})) {
+  test(`the example ${name}.mjs runs`, async (t) => {
+    assert.deepEqual(await workplace(t).run(exampleFile(name)).done, { status: 0, stdout, stderr: "" });
+  });
+}
 
 /** The same logger, with the loop written out. */
 const byHand = examples[0].replace(
@@ -113,13 +108,7 @@ for (const [name, loggerCode, scheme] of [
     const announced = loggerCode.replace(/^const listener.*$/m, "$&\nconsole.log(listener.address);");
     const { line } = run(announced, `${scheme}://127.0.0.1:0`);
     const address = await line();
-    const expected = [
-      { logged: ['{"celsius": 21.5}'] },
-      { logged: ["21.5", "21.6"] },
-      { stdout: "refused false\n" },
-      { stdout: "hello\n" },
-      { stdout: "hello\n" },
-    ];
+    const expected = [{ logged: ['{"celsius": 21.5}'] }, { logged: ["21.5", "21.6"] }, { stdout: "refused false\n" }];
     assert.equal(examples.length, expected.length + 1);
     for (const [index, { logged = [], stdout = "" }] of expected.entries()) {
       assert.deepEqual(await run(examples[index + 1], address).done, { status: 0, stdout, stderr: "" });

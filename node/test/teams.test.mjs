@@ -319,14 +319,13 @@ testBoth("a sync that is cancelled part of the way can be done again", async (t)
   assert.equal(textOf(path("logger")), textOf(path("owner")));
 });
 
-testBoth("the manual's examples run, and the logger outlives a channel that is denied", async (t, scheme) => {
+testBoth("the examples run, and the logger outlives a channel that is denied", async (t, scheme) => {
   const { cwd, path, owner, copy } = site(t, { celsius: ["write", "read"] });
   for (const [name, identity] of Object.entries({ logger, operator })) identity.save(join(cwd, `${name}.key`));
-  const exampleIn = (page) => textOf(inCheckout(page)).match(/^#+ Teams\n.*?^```js\n(.*?)^```/ms)[1];
   const run = (code) => node(t, ["--input-type=module", "--eval", code], { cwd });
   copy("logger");
   const logging = run(
-    exampleIn("docs/teams.md")
+    textOf("examples/team-logger.mjs")
       .replace("tcp://0.0.0.0:7411", `${scheme}://127.0.0.1:0`)
       .replace(/^await listener/m, "console.log(listener.address);\n$&"),
   );
@@ -348,7 +347,7 @@ testBoth("the manual's examples run, and the logger outlives a channel that is d
   await until(() => conn.state === "ended");
   await assert.rejects(channel.send("21.6"), DENIED);
 
-  assert.deepEqual(await run(exampleIn("docs/node.md")).done, { status: 0, stdout: "", stderr: "" });
+  assert.deepEqual(await run(textOf("examples/team-operator.mjs")).done, { status: 0, stdout: "", stderr: "" });
   copyFileSync(path("home"), path("attic"));
   const attic = await report("attic", Identity.load(join(cwd, "attic.key")));
   await attic.conn.close();

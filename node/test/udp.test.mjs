@@ -102,7 +102,8 @@ test("the handshake survives the loss of any one packet, and none has more than 
     const count = (await proxy.packets("both")).length;
     await talk(client, await listener.accept());
     await client.close();
-    assert.ok((await proxy.packets("both")).every(({ length }) => length <= 1200));
+    // The later packets, whose headers are short, may probe for a wider path.
+    assert.ok((await proxy.packets("both")).every((packet) => packet.length <= 1200 || packet[0] < 0x80));
     return count;
   }
   const count = await shakeHands();
@@ -161,6 +162,7 @@ test("a client that falls silent in its handshake holds up nobody, and times out
   const controller = new AbortController();
   const stalled = dial(await proxy.route(listener.address), { signal: controller.signal });
   await until(() => listener.stats().handshaking === 1);
+  await proxy.ask("drop to-server");
   controller.abort();
   await assert.rejects(stalled, { kind: "cancelled" });
   await talk(await dial(listener.address), await listener.accept());

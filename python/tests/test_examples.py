@@ -8,8 +8,8 @@ import pytest
 from support import CLIENT, PATIENCE, ROOT, SERVER, finish, process
 
 EXAMPLES = ROOT / "examples" / "python"
-BLOCKS = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text("utf-8"), re.DOTALL)
-MAKE_KEYS, LOGGER, SENSOR, *STANDALONE = BLOCKS
+PAGE = ROOT / "docs" / "languages" / "python.md"
+LOGGER, *STANDALONE = re.findall(r"```python\n(.*?)```", PAGE.read_text("utf-8"), re.DOTALL)
 
 
 def output(*arguments, **keywords):
@@ -20,8 +20,10 @@ def output(*arguments, **keywords):
 
 
 def test_the_sensor_and_the_logger(local, tmp_path):
-    assert [(EXAMPLES / name).read_text() for name in ("logger.py", "sensor.py")] == [LOGGER, SENSOR]
-    output("-c", MAKE_KEYS, cwd=tmp_path)
+    assert (EXAMPLES / "logger.py").read_text() == LOGGER
+    SERVER.save(tmp_path / "logger.key")
+    CLIENT.save(tmp_path / "sensor.key")
+    (tmp_path / "sensors.keys").write_text(f"{CLIENT.public_key} kitchen\n")
     with process(EXAMPLES / "logger.py", local, cwd=tmp_path) as logger:
         output(EXAMPLES / "sensor.py", logger.stdout.readline().split()[-1], cwd=tmp_path)
         name, reading = logger.stdout.readline().split(" ", 1)

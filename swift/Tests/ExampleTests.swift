@@ -3,13 +3,15 @@ import Hushwire
 import XCTest
 
 final class ExampleTests: XCTestCase {
-    func testThePageShowsExactlyTheExamples() throws {
-        let blocks = try read(checkout + "docs/swift.md").components(separatedBy: "```swift\n").dropFirst()
+    func testThePageShowsOnlyTheExamples() throws {
+        let blocks = try read(checkout + "docs/languages/swift.md").components(separatedBy: "```swift\n").dropFirst()
             .map { $0.components(separatedBy: "```")[0] }
             // swift/test-install builds with the manifest.
             .filter { !$0.hasPrefix("// swift-tools-version") }
         let examples = try FileManager.default.contentsOfDirectory(atPath: checkout + "examples/swift")
-        expect(Set(blocks), Set(try examples.map { try read(checkout + "examples/swift/\($0)/main.swift") }))
+        let sources = try examples.map { try read(checkout + "examples/swift/\($0)/main.swift") }
+        expect(blocks.isEmpty, false)
+        expect(blocks.filter { !sources.contains($0) }, [String]())
     }
 
     func testTheSensorAndTheLogger() async throws {

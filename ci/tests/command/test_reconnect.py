@@ -97,7 +97,7 @@ def test_nothing_is_missing_when_the_collector_is_stopped_again_and_again(stop, 
 
 
 def test_one_of_two_collectors_behind_haproxy_is_killed(serve, start):
-    [config], port, collectors = blocks("docs/reconnecting.md", "haproxy"), free_port(), {}
+    [config], port, collectors = blocks("docs/guides/several-loggers.md", "haproxy"), free_port(), {}
     config = config.replace("0.0.0.0:7411", f"127.0.0.1:{port}")
     for host in ("10.0.0.1", "10.0.0.2"):
         with open(host, "wb") as stdout:

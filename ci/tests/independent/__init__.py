@@ -1,1 +1,1 @@
-"""The ordered link, written from docs/protocol.md alone."""
+"""The ordered link, written from docs/formats/protocol.md alone."""

@@ -1,4 +1,4 @@
-"""The sealed formats against other people's implementations, following docs/sealed-formats.md alone."""
+"""The sealed formats against other people's implementations, following docs/formats/sealed.md alone."""
 
 import base64
 import hashlib

@@ -9,7 +9,11 @@
 //! | protect data that has no live connection | [`SecretBox`], [`Sealer`], [`Envelope`], [`seal_file`], [`SignedLog`] |
 //!
 //! A connection takes an [`Identity`], which is who you are, and a [`Trust`], which is whom you talk to.
-#![cfg_attr(all(doctest, feature = "seal", feature = "sockets", feature = "team"), doc = include_str!("../../../docs/rust.md"))]
+#![cfg_attr(
+    all(doctest, feature = "seal", feature = "sockets", feature = "team"),
+    doc = include_str!("../../../docs/languages/rust.md"),
+    doc = include_str!("../../../examples/rust/README.md")
+)]
 
 mod api;
 mod carriers;

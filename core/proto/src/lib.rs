@@ -2,7 +2,7 @@
 //!
 //! Time is an argument, randomness comes from an [`Entropy`] and trust from a [`Policy`]. Every decision about
 //! trust, timeouts and limits is made here, so that a driver only moves bytes and sets one timer.
-//! `docs/protocol.md` describes the bytes.
+//! `docs/formats/protocol.md` describes the bytes.
 //!
 //! This crate is internal and changes without notice. Programs depend on `hushwire`.
 #![forbid(unsafe_code)]

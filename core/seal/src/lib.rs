@@ -1,5 +1,5 @@
 //! The formats for data that has no live connection. There is no file, socket or clock here.
-//! `docs/sealed-formats.md` describes the bytes.
+//! `docs/formats/sealed.md` describes the bytes.
 //!
 //! This crate is internal and changes without notice. Programs depend on `hushwire`.
 #![forbid(unsafe_code)]

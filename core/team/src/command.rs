@@ -23,7 +23,7 @@ pub(crate) const MAX_PARENTS: usize = 128;
 
 /// What a command does. A promotion names the command that added its target.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[allow(missing_docs, reason = "docs/team-format.md lists the fields")]
+#[allow(missing_docs, reason = "docs/formats/team.md lists the fields")]
 pub enum Action {
     Create { key: PublicKey, name: String, nonce: [u8; 32] },
     End,

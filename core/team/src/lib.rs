@@ -3,7 +3,7 @@
 //! A command is checked twice. `history` takes it in only if its signatures lead back to the founder through roles
 //! that may give such commands, which no later command can change. Then `authority` and `roster` decide whether it
 //! counts, from the whole set of commands, so the order in which they arrived never matters.
-//! `docs/team-format.md` has the rules and the bytes.
+//! `docs/formats/team.md` has the rules and the bytes.
 //!
 //! This crate is internal and changes without notice. Programs depend on `hushwire`.
 #![forbid(unsafe_code)]

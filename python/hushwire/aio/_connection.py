@@ -45,7 +45,9 @@ class _Messages(ChannelCalls):
 
     async def recv(self, timeout: float | None = None) -> bytes | None:
         """Waits for the next message. `None` is a clean end. If cancelled, it took nothing."""
-        driver, task = self._driver, asyncio.current_task()
+        driver = self._driver
+        # Without the loop, older Pythons make a system call here.
+        task = asyncio.current_task(driver.loop)
         if self._receivers:
             self._channel.note_overlap()
         if timeout is None and monotonic() <= driver.turn_due and (message := self._channel.recv(task)) is not False:

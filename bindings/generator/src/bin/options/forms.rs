@@ -177,8 +177,7 @@ pub fn typescript() -> String {
         r#"
 import type {{ BytesLike }} from "./arguments.js";
 import type {{ Identity }} from "./identity.js";
-import type {{ Team }} from "./team.js";
-import type {{ KeyLike, Trust }} from "./trust.js";
+import type {{ KeyLike, TeamBase, Trust }} from "./trust.js";
 
 /** The options of a client. Times are in milliseconds, and sizes in bytes. */
 export interface ClientOptions {{
