@@ -3,6 +3,7 @@ cmake_minimum_required(VERSION 3.18)
 project(hushwire LANGUAGES NONE)
 
 set(HUSHWIRE_RUST_TARGET "" CACHE STRING "The Rust target triple of a cross build")
+set(HUSHWIRE_PROFILE release CACHE STRING "Cargo's profile for the full library")
 if(CMAKE_CROSSCOMPILING AND NOT HUSHWIRE_RUST_TARGET)
   message(FATAL_ERROR "A cross build needs HUSHWIRE_RUST_TARGET, such as aarch64-unknown-linux-gnu")
 endif()
@@ -21,7 +22,7 @@ function(_hushwire_build variant name)
   set(outputs "${lib_dir}/${name}.a" "${lib_dir}/${name}.so.0")
   add_custom_command(
     OUTPUT ${outputs}
-    COMMAND "${CMAKE_COMMAND}" -E env "PATH=${cargo_dir}:$ENV{PATH}" "CARGO_TARGET_DIR=${target_dir}" PROFILE=release
+    COMMAND "${CMAKE_COMMAND}" -E env "PATH=${cargo_dir}:$ENV{PATH}" "CARGO_TARGET_DIR=${target_dir}" PROFILE=${HUSHWIRE_PROFILE}
             "${PROJECT_SOURCE_DIR}/c/build-library" ${variant} "${lib_dir}" ${HUSHWIRE_RUST_TARGET}
     DEPENDS ${sources} Cargo.toml Cargo.lock c/build-library
     USES_TERMINAL VERBATIM)

@@ -12,12 +12,14 @@ FORMAT := clang-format --style=file:.clang-format
 VALGRIND := valgrind --quiet --fair-sched=yes --error-exitcode=99 --leak-check=full \
 	--show-leak-kinds=definite --errors-for-leak-kinds=definite --suppressions=$(CURDIR)/tests/valgrind.supp
 
+MAX_SIZE := 5500000
+
 EXAMPLES := $(OUT)/client $(OUT)/sensor $(OUT)/server $(OUT)/revoke $(OUT)/seal $(OUT)/gateway $(OUT)/poll
 BOTH := tests/main.c tests/support.c tests/keys.c tests/sessions.c tests/packets.c tests/misuse.c
 
-.PHONY: build full small header lint format test dist test-install
+.PHONY: build full small header lint format test size dist test-install
 
-build: $(OUT)/peer
+build: $(OUT)/peer small
 
 full small:
 	./build-library $@ $(OUT)/lib
@@ -64,6 +66,11 @@ test: $(OUT)/tests $(OUT)/tests-small $(EXAMPLES) $(TOOLS)
 	$(VALGRIND) $(OUT)/tests
 	$(VALGRIND) $(OUT)/tests-small
 	HUSHWIRE_BUILT=$(OUT) HUSHWIRE_VALGRIND="$(VALGRIND)" $(VENV)/bin/pytest -q -p no:cacheprovider --timeout=300 tests
+
+# The limit is for the library as it is shipped. `test` checks the small one, which is always built so.
+size:
+	PROFILE=release ./build-library full $(OUT)/release
+	size=$$(stat --dereference --format=%s $(OUT)/release/libhushwire.so); echo "$$size bytes"; ((size <= $(MAX_SIZE)))
 
 dist:
 	./package

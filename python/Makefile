@@ -30,7 +30,7 @@ lint: build
 # From the tests' folder, `import hushwire` can find only the installed wheel.
 test: build
 	$(ROOT)/ci/tools/apt openssh-client
-	cd tests && $(INSTALLED)/bin/python -m pytest
+	cd tests && $(INSTALLED)/bin/python -m pytest -q --numprocesses=2
 
 dist: build
 	mkdir -p $(DIST)

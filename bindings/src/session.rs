@@ -27,8 +27,8 @@ impl Session {
         guard(|| internal::Session::server(options.config(Some(identity), trust)?, now()).map(Self::new))
     }
 
-    /// A client for a host whose sockets Rust can't have, such as a browser, and where to dial. `target` is an address, or the name of a team's
-    /// member. Make it before opening the socket: its timer covers that too.
+    /// A client for a host whose sockets Rust can't have, such as a browser, and where to dial. `target` is an address,
+    /// or the name of a team's member. Make it before opening the socket: its timer covers that too.
     pub fn dialling(
         target: &str,
         identity: Option<&Identity>,

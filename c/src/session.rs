@@ -97,7 +97,8 @@ pub unsafe extern "C" fn hushwire_session_outgoing(
             return Err(invalid_argument("the buffer must hold at least one byte").into());
         }
         let (session, mut filled) = (&handle(session)?.session, 0);
-        // Records are sealed in place, in memory that has to be zeroed first. So only what is likely to be used is lent.
+        // Records are sealed in place, in memory that has to be zeroed first. So only what is likely to be used is
+        // lent.
         loop {
             let queued = session.queued()?.min(capacity as u64) as usize;
             let room = buffer.zeroed(filled, queued + queued / 64 + SPARE_ROOM);

@@ -10,8 +10,9 @@ int main(void) {
 #ifdef HUSHWIRE_SMALL
     const test *lists[] = {key_tests, session_tests, packet_tests, misuse_tests};
 #else
-    const test *lists[] = {key_tests,        session_tests,      packet_tests,  misuse_tests, file_tests,
-                           connection_tests, reconnection_tests, process_tests, team_tests, sealed_tests, polling_tests};
+    const test *lists[] = {key_tests,  session_tests,    packet_tests,       misuse_tests,
+                           file_tests, connection_tests, reconnection_tests, process_tests,
+                           team_tests, sealed_tests,     polling_tests};
 #endif
     return run_tests(lists, sizeof lists / sizeof *lists);
 }

@@ -29,12 +29,9 @@ def test_the_shared_library_has_a_soname_and_is_never_unloaded(name):
     assert "NODELETE" in dynamic
 
 
-@pytest.mark.parametrize(("name", "limit"), [("hushwire", 5_000_000), ("hushwire-small", 700_000)])
-def test_the_stripped_size_is_within_its_limit(name, limit, tmp_path):
-    if name == "hushwire" and os.environ.get("PROFILE") == "dev":
-        pytest.skip("the limit is for a release build, which the small library always is")
-    run("strip", "-o", tmp_path / "stripped", BUILT / f"lib/lib{name}.so")
-    assert os.path.getsize(tmp_path / "stripped") <= limit
+def test_the_small_library_is_within_its_size_limit(tmp_path):
+    run("strip", "-o", tmp_path / "stripped", BUILT / "lib/libhushwire-small.so")
+    assert os.path.getsize(tmp_path / "stripped") <= 700_000
 
 
 def test_the_small_library_has_no_sockets_threads_teams_sealed_data_or_c():

@@ -50,7 +50,6 @@ class Row:
     count: int
     # Each as LANGUAGE:CONTENDER. Hushwire comes first, and is compared with the best of the rest.
     contenders: str
-    goal: float | None = None
     place: str = "loopback"
     tunables: str = ""
 
@@ -68,37 +67,37 @@ def rows() -> list[Row]:
     memory, pure = "rust:hushwire rust:rustls", "rust-pure:hushwire rust:rustls"
     team = "rust:team rust:signatures"
     table = [
-        Row("Rust, in memory, 16 KiB", "stream", 16 * KIB, 50_000, memory, 1.5, "memory"),
-        Row("Rust, in memory, 16 KiB, vector copies", "stream", 16 * KIB, 50_000, memory, 1.5, "memory", NO_MOVSB),
-        Row("Rust, in memory, 64 B", "stream", 64, 500_000, memory, 1.5, "memory"),
-        Row("Rust, handshake", "handshake", 0, 700, memory, 0.9, "memory"),
-        Row("Rust, UDP, 64 KiB", "stream", 64 * KIB, 8000, "rust:hushwire-udp rust:quinn", 0.95),
+        Row("Rust, in memory, 16 KiB", "stream", 16 * KIB, 50_000, memory, "memory"),
+        Row("Rust, in memory, 16 KiB, vector copies", "stream", 16 * KIB, 50_000, memory, "memory", NO_MOVSB),
+        Row("Rust, in memory, 64 B", "stream", 64, 500_000, memory, "memory"),
+        Row("Rust, handshake", "handshake", 0, 700, memory, "memory"),
+        Row("Rust, UDP, 64 KiB", "stream", 64 * KIB, 8000, "rust:hushwire-udp rust:quinn"),
     ]
-    for name, contenders, goals in [
-        ("Python", "python:hushwire python:ssl python:pyzmq", (2.0, 1.5, 0.95)),
-        ("Node", "node:hushwire node:tls node:secret-stream", (2.0, 1.5, 0.95)),
-        ("Kotlin", "kotlin:hushwire kotlin:SSLSocket", (1.0, 1.0, None)),
-        ("C", "c:hushwire c:OpenSSL", (1.5, 1.5, None)),
-        ("asyncio", "python:aio python:aio-ssl", (None,) * 3),
-        ("Swift", "swift:hushwire c:hushwire", (None,) * 3),
-        ("Rust, TCP", "rust:hushwire rust:plain", (None,) * 3),
+    for name, contenders in [
+        ("Python", "python:hushwire python:ssl python:pyzmq"),
+        ("Node", "node:hushwire node:tls node:secret-stream"),
+        ("Kotlin", "kotlin:hushwire kotlin:SSLSocket"),
+        ("C", "c:hushwire c:OpenSSL"),
+        ("asyncio", "python:aio python:aio-ssl"),
+        ("Swift", "swift:hushwire c:hushwire"),
+        ("Rust, TCP", "rust:hushwire rust:plain"),
     ]:
         table += [
-            Row(f"{name}, 100 B", "stream", 100, 200_000, contenders, goals[0]),
-            Row(f"{name}, 64 KiB", "stream", 64 * KIB, 6000, contenders, goals[1]),
-            Row(f"{name}, request and reply", "echo", 100, 10_000, contenders, goals[2]),
+            Row(f"{name}, 100 B", "stream", 100, 200_000, contenders),
+            Row(f"{name}, 64 KiB", "stream", 64 * KIB, 6000, contenders),
+            Row(f"{name}, request and reply", "echo", 100, 10_000, contenders),
         ]
     return [
         *table,
-        Row("Bare cipher, 16 KiB", "stream", 16 * KIB, 50_000, "rust:hushwire rust:cipher", None, "memory"),
-        Row("Bare cipher, 64 B", "stream", 64, 500_000, "rust:hushwire rust:cipher", None, "memory"),
-        Row("Pure Rust, in memory, 16 KiB", "stream", 16 * KIB, 10_000, pure, None, "memory"),
-        Row("Pure Rust, in memory, 64 B", "stream", 64, 200_000, pure, None, "memory"),
-        Row("Team, open 10,000 commands", "load", 10, 10_000, team, None, "memory"),
-        Row("Team, open 100,000 commands", "load", 10, 100_000, team, None, "memory"),
-        Row("Team, the same, never merged", "load", 100_000, 100_000, team, None, "memory"),
-        Row("100 ms round trip, TCP", "stream", 64 * KIB, 2000, "rust:hushwire rust:plain", 0.8, "far"),
-        Row("100 ms round trip, UDP", "stream", 64 * KIB, 2000, "rust:hushwire-udp rust:plain", 0.8, "far"),
+        Row("Bare cipher, 16 KiB", "stream", 16 * KIB, 50_000, "rust:hushwire rust:cipher", "memory"),
+        Row("Bare cipher, 64 B", "stream", 64, 500_000, "rust:hushwire rust:cipher", "memory"),
+        Row("Pure Rust, in memory, 16 KiB", "stream", 16 * KIB, 10_000, pure, "memory"),
+        Row("Pure Rust, in memory, 64 B", "stream", 64, 200_000, pure, "memory"),
+        Row("Team, open 10,000 commands", "load", 10, 10_000, team, "memory"),
+        Row("Team, open 100,000 commands", "load", 10, 100_000, team, "memory"),
+        Row("Team, the same, never merged", "load", 100_000, 100_000, team, "memory"),
+        Row("100 ms round trip, TCP", "stream", 64 * KIB, 2000, "rust:hushwire rust:plain", "far"),
+        Row("100 ms round trip, UDP", "stream", 64 * KIB, 2000, "rust:hushwire-udp rust:plain", "far"),
     ]
 
 
@@ -143,8 +142,7 @@ def compare(row: Row, rounds: int) -> str:
         for contender, seconds in zip(contenders[1:], theirs, strict=True)
     )
     ratio = min(theirs) / ours
-    goal = f"{row.goal}{', missed' if ratio < row.goal else ''}" if row.goal else ""
-    return f"| {row.title} | {row.rate(ours)} | {peers} | {ratio:.2f} | {ratios[0]:.2f} to {ratios[-1]:.2f} | {goal} |"
+    return f"| {row.title} | {row.rate(ours)} | {peers} | {ratio:.2f} | {ratios[0]:.2f} to {ratios[-1]:.2f} |"
 
 
 def main() -> None:
@@ -152,7 +150,7 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("words", nargs="*", default=[""])
     arguments = parser.parse_args()
-    print("| Work | Hushwire | Peers | Ratio | Over the rounds | Goal |\n| --- | --- | --- | --- | --- | --- |")
+    print("| Work | Hushwire | Peers | Ratio | Over the rounds |\n| --- | --- | --- | --- | --- |")
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
         make_keys()

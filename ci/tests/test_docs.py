@@ -178,7 +178,7 @@ def links(page):
 @pytest.mark.parametrize("page", [*PAGES, *sorted(ROOT.glob("ci/tests/*/README.md"))], ids=name_of)
 def test_links_lead_somewhere(page):
     for target, anchor in links(page):
-        assert target.exists() or target == ROOT / "docs/reference/options.md", target
+        assert target.exists(), target
         assert not anchor or anchor in anchors(target), (target, anchor)
 
 

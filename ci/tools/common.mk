@@ -14,7 +14,7 @@ VENV := $(CACHE)/venv
 TOOLS := $(VENV)/installed
 
 # uniffi reads the library's symbols, which a release build keeps only in the archive.
-GENERATE_GLUE = cargo run --package hushwire-generator --profile tool -- generate \
+GENERATE_GLUE = cargo run --package hushwire-generator -- generate \
 	$(TARGET)/$(PROFILE:dev=debug)/libhushwire_ffi.a --config uniffi.toml --no-format
 
 SHELL := bash

@@ -56,7 +56,8 @@ struct Table {
     runner: Runner,
 }
 
-/// What the thread that turns the reactor is doing. Work that is added must make a sleeping one `Busy`, and interrupt it.
+/// What the thread that turns the reactor is doing. Work that is added must make a sleeping one `Busy`, and interrupt
+/// it.
 #[derive(Clone, Copy, Default)]
 enum Runner {
     /// It is in a turn, or has promised one, and will look at the table before it sleeps.

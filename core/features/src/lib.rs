@@ -1,0 +1,1 @@
+//! Empty. Its manifest says why it exists.
