@@ -52,7 +52,7 @@ PARTS = {
 # What only a driver calls.
 FOR_DRIVERS = """
     main connected version changed wake connection dialling link_failed outgoing_into outgoing_to
-    next_order resume is_finished new note_overlap queued token wake_always
+    next_order resume is_finished new note_overlap queued token wake_always has_link
 """
 
 

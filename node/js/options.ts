@@ -2,10 +2,11 @@ import * as check from "./arguments.js";
 import { identityHandle } from "./identity.js";
 import type * as native from "./native.js";
 import { addon } from "./native.js";
-import { type ClientOptions, type ConnectOnly, ROWS } from "./option-table.js";
+import { ROWS } from "./option-table.js";
+import type { ClientOptions, ConnectOnly } from "./option-types.js";
 import { trustHandle } from "./trust.js";
 
-export type { ClientOptions, ServerOptions, SessionOptions } from "./option-table.js";
+export type { ClientOptions, ServerOptions, SessionOptions } from "./option-types.js";
 
 export interface SignalOptions {
   /** Cancels the call, which then fails with `cancelled`. */

@@ -152,27 +152,19 @@ class SessionOptions(_CommonOptions, total=False):
 }
 
 pub fn typescript() -> String {
-    let form = |row: &Row| match row.kind {
-        Kind::Time(_) => ("number", "time"),
-        Kind::Size(_) | Kind::Count(_) => ("number", "number"),
-        Kind::Secret(_) => ("BytesLike", "bytes"),
-        Kind::Confirm(_) => (r#""automatic" | "manual""#, "text"),
-        Kind::Flag(_) => ("boolean", "flag"),
-    };
     let field = |row: &Row| {
-        format!("{}  {}?: {} | undefined;\n", block_comment("  ", &camel_description(row)), camel(row), form(row).0)
+        format!(
+            "{}  {}?: {} | undefined;\n",
+            block_comment("  ", &camel_description(row)),
+            camel(row),
+            typescript_form(row).0
+        )
     };
     let client = each_of(|row| applies(row, "connect"), field);
     let server = each_of(|row| applies(row, "listen") && !applies(row, "connect"), field);
     let session = each_of(is_session_only, field);
     let connect_only = ROWS.iter().filter(|row| applies(row, "connect") && !applies(row, "listen"));
     let connect_only = connect_only.map(|row| format!("{:?}", camel(row))).collect::<Vec<_>>().join(" | ");
-    let rows = each(|row @ Row { name, places, .. }| {
-        let (camel, kind) = (camel(row), form(row).1);
-        format!(
-            "  {{\n    name: {camel:?},\n    core: {name:?},\n    kind: {kind:?},\n    places: {places:?},\n  }},\n"
-        )
-    });
     format!(
         r#"
 import type {{ BytesLike }} from "./arguments.js";
@@ -197,12 +189,29 @@ export interface SessionOptions {{
 {session}}}
 
 export type ConnectOnly = {connect_only};
-
-/** `core` is the name in the core's spelling. */
-export const ROWS = [
-{rows}] as const;
 "#
     )
+}
+
+pub fn typescript_rows() -> String {
+    let rows = each(|row @ Row { name, places, .. }| {
+        let (camel, kind) = (camel(row), typescript_form(row).1);
+        format!(
+            "  {{\n    name: {camel:?},\n    core: {name:?},\n    kind: {kind:?},\n    places: {places:?},\n  }},\n"
+        )
+    });
+    format!("\n/** `core` is the name in the core's spelling. */\nexport const ROWS = [\n{rows}] as const;\n")
+}
+
+/// An option's type, and the name of its check.
+fn typescript_form(row: &Row) -> (&'static str, &'static str) {
+    match row.kind {
+        Kind::Time(_) => ("number", "time"),
+        Kind::Size(_) | Kind::Count(_) => ("number", "number"),
+        Kind::Secret(_) => ("BytesLike", "bytes"),
+        Kind::Confirm(_) => (r#""automatic" | "manual""#, "text"),
+        Kind::Flag(_) => ("boolean", "flag"),
+    }
 }
 
 pub fn kotlin() -> String {

@@ -13,7 +13,8 @@ fn main() -> io::Result<ExitCode> {
         ("c/src/options/setters.rs", text::rustfmt(&format!("// {NOTICE}\n{}", forms::c()))?),
         ("docs/reference/options.md", format!("<!-- {NOTICE} -->\n{}", forms::manual())),
         ("kotlin/src/main/kotlin/hushwire/Options.kt", format!("// {NOTICE}\n{}", forms::kotlin())),
-        ("node/js/option-table.ts", format!("// {NOTICE}\n{}", forms::typescript())),
+        ("node/js/option-types.ts", format!("// {NOTICE}\n{}", forms::typescript())),
+        ("node/js/option-table.ts", format!("// {NOTICE}\n{}", forms::typescript_rows())),
         ("python/hushwire/_options.py", format!("# {NOTICE}\n{}", forms::python())),
         ("swift/Sources/Hushwire/Options.swift", format!("// {NOTICE}\n{}", forms::swift())),
     ];
