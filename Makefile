@@ -93,13 +93,13 @@ rust-lint:
 	$(COMPILING) $(SHELL) $(.SHELLFLAGS) 'cargo fmt --all --check; \
 	  rustfmt --check --edition 2024 ci/tests/fuzz/targets/*.rs; \
 	  cargo clippy --locked --workspace --all-targets -- -D warnings; \
+	  cargo clippy --locked --package hushwire -- -D warnings; \
 	  cargo clippy --locked --package hushwire-bindings --no-default-features -- -D warnings; \
 	  cargo run --locked --package hushwire-generator --bin options -- --check; \
 	  ! cargo tree --locked --package hushwire-bindings --no-default-features --features files,sockets | \
 	    grep -E "hushwire-(team|seal)"'
 
-# Building the tests would replace the command that `command` and `rust-build` are about to copy.
-rust-test: $(if $(filter stages,$(MAKECMDGOALS)),rust-build)
+rust-test:
 	$(STAGE) $(SHELL) $(.SHELLFLAGS) 'ci/tools/apt openssh-client; cargo test --locked; \
 	  cargo test --locked --package hushwire-proto --no-default-features'
 
@@ -131,8 +131,10 @@ swift-build: swift-toolchain
 swift-test-install: c-dist
 node-test: node-dist
 
-# Two runs of Maven can't fill its cache at once, and two of mypy can't share one.
 ifneq ($(filter stages,$(MAKECMDGOALS)),)
+# These would keep cargo from the builds, which the tests wait for.
+rust-lint rust-test c-size cargo-install $(LANGUAGES:%=%-lint) $(LANGUAGES:%=%-test-install): build
+# Two runs of Maven can't fill its cache at once, and two of mypy can't share one.
 kotlin-lint: kotlin-test
 kotlin-test-install: kotlin-lint
 scripts-lint: python-lint

@@ -835,6 +835,7 @@ int hushwire_poller_fd(const hushwire_poller *poller);
 hushwire_result hushwire_poller_add_connection(hushwire_poller *poller, hushwire_connection *connection, void *tag);
 
 // Reports the listener as `tag`, until it is freed or added again. Its connections are not added with it.
+// `tag` may be NULL.
 hushwire_result hushwire_poller_add_listener(hushwire_poller *poller, hushwire_listener *listener, void *tag);
 
 // The tag of the handle that has waited longest, or HUSHWIRE_AGAIN. It never waits, and never gives a freed handle's.

@@ -56,6 +56,7 @@ pub unsafe extern "C" fn hushwire_poller_add_connection(
 }
 
 /// Reports the listener as `tag`, until it is freed or added again. Its connections are not added with it.
+/// `tag` may be NULL.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_poller_add_listener(
     poller: *mut hushwire_poller,

@@ -26,7 +26,7 @@ NULLS = """
 HANDLE(identity); HANDLE(public_key); HANDLE(trust); HANDLE(options); HANDLE(cancel); HANDLE(listener);
 HANDLE(connection); HANDLE(session); HANDLE(channel); HANDLE(stats); HANDLE(team);
 HANDLE(secret_box); HANDLE(sealer); HANDLE(opener); HANDLE(envelope); HANDLE(letter); HANDLE(signed_log);
-HANDLE(log_reader);
+HANDLE(log_reader); HANDLE(poller);
 char buffer[32];
 const char *text;
 hushwire_bytes bytes = {"x", 1};
@@ -53,7 +53,7 @@ int main(void) {
     const void *sealed = hushwire_envelope_data(envelope);
     assert(!hushwire_envelope_open(sealed, hushwire_envelope_len(envelope), identity, trust, NULL, 0, &letter));
     assert(!hushwire_signed_log_open("log", identity, &signed_log));
-    assert(!hushwire_log_reader_open("log", trust, NULL, NULL, &log_reader));
+    assert(!hushwire_log_reader_open("log", trust, NULL, NULL, &log_reader) && !hushwire_poller_new(&poller));
     @CALLS@
     assert(!hushwire_connection_ping(connection, HUSHWIRE_FOREVER, NULL));
 }
@@ -69,6 +69,8 @@ def null_calls(comment: str, returns: str, name: str, parameters: str):
         call = f"{name}({', '.join('0' for _ in parameters)})"
         if returns == "void ":
             yield f"{call};"
+        elif name == "hushwire_poller_fd":
+            yield f"assert({call} == -1);"
         elif returns == "hushwire_state ":
             yield f"assert({call} == HUSHWIRE_STATE_ENDED);"
         else:

@@ -103,7 +103,7 @@ LANGUAGES = {
         {name: f"node/js/{name.lower()}.ts" for name in ("Identity", "Trust", "Team", "Listener", "Channel", "Session")}
         | dict.fromkeys(SEALED, "node/js/sealed*.ts")
         | {"Connection": "node/js/connection.ts node/js/channel.ts"}
-        | {"PublicKey": "node/js/public-key.ts", "Error": "node/js/errors.ts", "Options": "node/js/option-table.ts"},
+        | {"PublicKey": "node/js/public-key.ts", "Error": "node/js/errors.ts", "Options": "node/js/option-types.ts"},
     ),
     "C": Language(
         r"\bhushwire_HANDLE_(?:set_)?(\w+)\(", {"*": "c/include/hushwire.h"}, {"Team.set_address": "address"}

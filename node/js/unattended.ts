@@ -89,9 +89,9 @@ function onExit(status: number): void {
   for (const endpoint of unanswered) endpoint.waiters.settle(true);
   for (const cleanUp of cleanUps) cleanUp();
   const endpoints = [...unanswered];
+  const present = endpoints.filter(({ handle }) => handle.state() !== "reconnecting");
   for (const endpoint of endpoints) sayFarewell(endpoint, status);
-  for (let busy = endpoints.filter(needsTime); busy.length > 0; busy = busy.filter(needsTime))
-    addon.turnWithoutLoop(50);
+  for (let busy = present.filter(needsTime); busy.length > 0; busy = busy.filter(needsTime)) addon.turnWithoutLoop(50);
   for (const endpoint of endpoints) {
     try {
       if (!endpoint.handle.closed() && isOwing(endpoint)) throw stranded(endpoint);

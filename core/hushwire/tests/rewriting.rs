@@ -243,7 +243,7 @@ fn keep_trying_learns_no_other_key_once_it_has_had_a_server() {
     trust.remove(&server().public_key()).unwrap();
     sensor.send("reading").unwrap();
 
-    let impostor = hushwire::listen(real.address(), &identity(9), &Trust::anyone()).unwrap();
+    let impostor = hushwire::listen(real.address(), &identity(9), Trust::anyone()).unwrap();
     let events = std::iter::from_fn(|| sensor.next_event(LONG).unwrap());
     let refused = events.filter_map(|event| event.error).find(|error| error.kind() == ErrorKind::UntrustedPeer);
     assert_eq!(refused.unwrap().key(), Some(&identity(9).public_key()));

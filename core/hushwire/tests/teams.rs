@@ -280,7 +280,7 @@ fn a_name_that_has_a_new_key_is_caught_up_with(address: &str) {
     let old = site.listen(address);
     site.owner.set_address("logger", Some(old.address())).unwrap();
     let waiting = connect_with("logger", &client(), &site.copy("sensor"), &Options::new().reconnect(true)).unwrap();
-    let late = site.copy("late");
+    let (late, _served) = (site.copy("late"), old.accept_timeout(LONG).unwrap());
     old.shutdown(Duration::ZERO).unwrap();
     waiting.send("reading").unwrap();
 
@@ -296,6 +296,7 @@ fn a_member_that_was_removed_while_it_was_away_is_refused_for_good(address: &str
     let site = Site::new(&[("main", Both, Both)]);
     let old = site.listen(address);
     let sensor = connect_with(old.address(), &client(), &site.copy("sensor"), &Options::new().reconnect(true)).unwrap();
+    let _served = old.accept_timeout(LONG).unwrap();
     old.shutdown(Duration::ZERO).unwrap();
     site.owner.remove("sensor").unwrap();
     let _new = listen(old.address(), &server(), &site.copy("new logger")).unwrap();
