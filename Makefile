@@ -1,9 +1,9 @@
 # `make demo`, `make check`, `make test`, `make dist`, `make bench` and `make cross` each install what they need.
-# What is shipped or measured is built with cargo's `release` profile, and the rest with `dev`. PROFILE chooses.
+# The demo, the linters and the tests build with cargo's `dev` profile, and the rest with `release`. PROFILE chooses.
 
 include ci/tools/common.mk
 
-export PROFILE ?= $(if $(filter dist bench cross load %-dist,$(MAKECMDGOALS)),release,dev)
+export PROFILE ?= $(if $(filter demo check generate test lint %-test %-lint across-languages,$(MAKECMDGOALS)),dev,release)
 LANGUAGES := python node c kotlin swift
 BUILT := $(TARGET)/$(PROFILE:dev=debug)
 PYTEST := $(VENV)/bin/pytest -q
@@ -114,8 +114,9 @@ scripts-lint: packages python-build
 	  make -C ci/bench lint'
 
 # The command, every pairing of languages, bad networks, and the docs. One file's tests share their ports and peers.
-across-languages: packages build releases
-	$(STAGE) $(PYTEST) --numprocesses=2 --dist=loadfile ci/tests
+# The README's own `make` is only rehearsed, because its targets have been made, and other stages are using them.
+across-languages: packages build python-dist node-dist releases
+	$(STAGE) env MAKEFLAGS=--dry-run $(PYTEST) --numprocesses=2 --dist=loadfile ci/tests
 
 c-size: $(TOOLS)
 	$(COMPILING) make -C c size

@@ -88,8 +88,11 @@ def client_with_name(*addresses: str) -> list[str]:
     """The client's command, for which the name `logger` has these addresses. `ip` gives it mounts of its own."""
     Path("hosts").write_text("".join(f"{address} logger\n" for address in addresses))
     Path("host.conf").write_text("multi on\n")
-    script = 'mount --bind hosts /etc/hosts && mount --bind host.conf /etc/host.conf && exec "$@"'
-    return [*INSIDE[CLIENT][:-1], "sh", "-c", script.replace("bind ", f"bind {Path.cwd()}/"), "sh", COMMAND]
+    # Swift may run in a root of its own.
+    own_root = Path(os.environ.get("XDG_CACHE_HOME", Path.home() / ".cache"), "hushwire/trixie/etc")
+    files = [etc / name for etc in (Path("/etc"), own_root) for name in ("hosts", "host.conf")]
+    script = "".join(f"mount --bind '{Path(file.name).resolve()}' '{file}' && " for file in files if file.exists())
+    return [*INSIDE[CLIENT][:-1], "sh", "-c", script + 'exec "$@"', "sh", COMMAND]
 
 
 def peer_inside(language: str, command: list[str]) -> Peer:
