@@ -12,6 +12,13 @@ import { iterationStep, iterator, Line } from "./waiting.js";
 
 const RESOLVED = Promise.resolve();
 
+/**
+ * Watching a hand-over makes a small message a third slower, and matters only to `messageId` and `confirm`. So it stops
+ * on a channel that has had this many messages without either. A second caller is then still noticed at the next wait
+ * or rest, which is at most 2 ms away.
+ */
+const WATCHED_AT_FIRST = 1000;
+
 /** Names the method, which is not for users, that queues the sends that wait for room, because the end is next. */
 const QUEUE_WAITING_SENDS: unique symbol = Symbol("queueWaitingSends");
 
@@ -26,6 +33,8 @@ export abstract class Messages implements AsyncIterable<Buffer> {
   readonly #handedOver = (): void => {
     this.#isHandingOver = false;
   };
+  /** How many more hand-overs are watched for a second caller. Once ids or confirmations are in use, all are. */
+  #watchedReceives = WATCHED_AT_FIRST;
   /** The iterator that asked for a message last. */
   #lastIterator: unknown;
   readonly #take = (): Buffer | null | undefined => this.#messenger.recv();
@@ -45,6 +54,7 @@ export abstract class Messages implements AsyncIterable<Buffer> {
    * two callers have received at the same time, since it can't tell which of them is asking.
    */
   get messageId(): string | null {
+    this.#watchedReceives = Infinity;
     return this.#messenger.handle.messageId();
   }
 
@@ -105,6 +115,7 @@ export abstract class Messages implements AsyncIterable<Buffer> {
 
   /** With `confirm: "manual"`, confirms every message received so far, or the one with this id and those before it. */
   confirm(id?: string | null): void {
+    this.#watchedReceives = Infinity;
     this.#messenger.handle.confirm(check.optionalId(id));
     expectTurn();
   }
@@ -180,12 +191,17 @@ export abstract class Messages implements AsyncIterable<Buffer> {
       const after = rest();
       const value = after || !this.#receivers.isEmpty ? undefined : step();
       if (value === undefined) return endpoint.waiters.wait(step, limits, { line: this.#receivers, after });
-      this.#isHandingOver = true;
-      void RESOLVED.then(this.#handedOver);
+      if (this.#watchedReceives > 0) this.#watchHandOver();
       return Promise.resolve(value);
     } catch (error) {
       return Promise.reject(error);
     }
+  }
+
+  #watchHandOver(): void {
+    this.#watchedReceives--;
+    this.#isHandingOver = true;
+    void RESOLVED.then(this.#handedOver);
   }
 
   async #sendLater(messages: native.Bytes[], limits: WaitOptions): Promise<void> {
