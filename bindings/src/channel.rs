@@ -73,10 +73,14 @@ impl Channel {
         mut copy: impl FnMut(&[u8]),
     ) -> Result<Poll<Option<usize>>> {
         self.endpoint.wait(Sending::Nothing, wait, |session| match session.peek(self.id)? {
-            Poll::Ready(Some(len)) if len > room => Poll::Ready(Ok(Some(len))),
-            _ => session
-                .recv_as(self.id, reader)
-                .map_ok(|message| message.inspect(|m| copy(note_message(m))).map(<[u8]>::len)),
+            Poll::Ready(Some(len)) => {
+                if len <= room {
+                    copy(note_message(session.take_peeked(self.id, reader)?));
+                }
+                Poll::Ready(Ok(Some(len)))
+            }
+            // There is nothing to take, but the channel learns who is waiting.
+            _ => session.recv_as(self.id, reader).map_ok(|message| message.map(<[u8]>::len)),
         })
     }
 

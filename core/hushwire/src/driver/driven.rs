@@ -172,21 +172,26 @@ impl Driven {
     }
 
     /// `lock`, for the application, which may be in a forked child.
-    #[inline]
+    #[inline(always)]
     pub(super) fn enter(&self) -> Result<Locked<'_>> {
         self.slot.reactor.poller.process.check().map(|()| self.lock())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn lock(&self) -> Locked<'_> {
         let mut locked = Locked { state: lock(&self.state), woken: Woken::default(), slot: &self.slot };
         if self.state.is_poisoned() {
-            self.state.clear_poison();
-            locked.polling = None;
-            locked.cut(panicked());
-            locked.pump(now());
+            self.end_after_panic(&mut locked);
         }
         locked
+    }
+
+    #[cold]
+    fn end_after_panic(&self, locked: &mut Locked<'_>) {
+        self.state.clear_poison();
+        locked.polling = None;
+        locked.cut(panicked());
+        locked.pump(now());
     }
 }
 

@@ -41,26 +41,31 @@ pub enum Sending {
 
 impl Locked<'_> {
     /// Tries `step`, and again for as long as writing changes anything. If it is pending, the caller must `schedule`.
-    #[inline]
+    #[inline(always)]
     pub fn attempt<T>(&mut self, sending: Sending, step: &mut impl FnMut(&mut Session) -> Poll<T>) -> Poll<T> {
         loop {
             if let Poll::Ready(value) = step(&mut self.session) {
                 self.after(sending);
                 return Poll::Ready(value);
             }
-            let version = self.waiters.version;
-            self.write(now());
-            self.wind_up();
-            if self.waiters.version == version {
+            if !self.write_changes_anything() {
                 return Poll::Pending;
             }
         }
     }
 
+    fn write_changes_anything(&mut self) -> bool {
+        let version = self.waiters.version;
+        self.write(now());
+        self.wind_up();
+        self.waiters.version != version
+    }
+
     /// Does the driver's part after a call.
-    #[inline]
+    #[inline(always)]
     pub fn after(&mut self, sending: Sending) {
         match sending {
+            Sending::Nothing if self.burst.awaits_turn => {}
             Sending::Control => {
                 self.changed();
                 self.pump(now());
@@ -126,7 +131,7 @@ impl Locked<'_> {
 
     /// Something has come in, so what is sent next may be a reply and must not wait.
     pub fn heard(&mut self) {
-        (self.burst.last_write, self.burst.has_sent) = (None, false);
+        self.burst.last_write = None;
         self.changed();
     }
 

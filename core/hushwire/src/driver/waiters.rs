@@ -41,8 +41,12 @@ pub(super) struct Woken(Vec<Waker>);
 impl Drop for Woken {
     #[inline]
     fn drop(&mut self) {
+        #[inline(never)]
+        fn wake_all(wakers: &mut Vec<Waker>) {
+            wakers.drain(..).for_each(Waker::wake);
+        }
         if !self.0.is_empty() {
-            self.0.drain(..).for_each(Waker::wake);
+            wake_all(&mut self.0);
         }
     }
 }

@@ -84,14 +84,21 @@ impl Session {
         if ready!(self.peek(channel))?.is_none() {
             return Poll::Ready(Ok(None));
         }
+        Poll::Ready(self.take_peeked(channel, reader).map(Some))
+    }
+
+    /// Hands `reader` the message that `peek` has just found.
+    #[inline]
+    pub fn take_peeked(&mut self, channel: ChannelId, reader: ReaderId) -> Result<&[u8]> {
         let automatic = self.config.options.confirm == Confirm::Automatic;
         if automatic {
             self.schedule_ack();
         }
         self.counts.messages_received += 1;
         let channel = self.channels.get(channel)?;
+        channel.readers.enter(reader);
         channel.readers.took(channel.inbound.taken + 1, automatic);
-        Poll::Ready(Ok(Some(channel.inbound.take(automatic))))
+        Ok(channel.inbound.take(automatic))
     }
 
     /// Notes that two calls to receive on the channel were under way at once. From then on a caller that is not known
