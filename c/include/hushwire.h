@@ -845,6 +845,7 @@ hushwire_result hushwire_poller_next(hushwire_poller *poller, void **tag);
 void hushwire_poller_free(hushwire_poller *poller);
 
 // hushwire_connect(), without waiting. hushwire_connection_poll_connected() gives the outcome.
+// `identity` may be NULL, for a throwaway one, and so may `options`.
 hushwire_result hushwire_start_connect(const char *address,
                                        const hushwire_identity *identity,
                                        const hushwire_trust *trust,

@@ -82,6 +82,7 @@ pub unsafe extern "C" fn hushwire_poller_free(poller: *mut hushwire_poller) {
 }
 
 /// hushwire_connect(), without waiting. hushwire_connection_poll_connected() gives the outcome.
+/// `identity` may be NULL, for a throwaway one, and so may `options`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_start_connect(
     address: *const c_char,
