@@ -856,6 +856,7 @@ hushwire_result hushwire_start_connect(const char *address,
 hushwire_result hushwire_connection_poll_connected(hushwire_connection *connection);
 
 // hushwire_connection_close(), without waiting. hushwire_connection_poll_closed() gives the outcome.
+// `reason` may be NULL.
 hushwire_result hushwire_connection_start_close(hushwire_connection *connection, uint32_t code, const char *reason);
 
 // What hushwire_connection_close() would have given, or HUSHWIRE_AGAIN while the connection has not ended.

@@ -106,6 +106,7 @@ pub unsafe extern "C" fn hushwire_connection_poll_connected(connection: *mut hus
 }
 
 /// hushwire_connection_close(), without waiting. hushwire_connection_poll_closed() gives the outcome.
+/// `reason` may be NULL.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_connection_start_close(
     connection: *mut hushwire_connection,
