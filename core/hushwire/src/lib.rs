@@ -36,7 +36,7 @@ pub use api::listener::{Listener, listen, listen_with};
 pub use api::session::{Session, SessionChannel};
 pub use api::stream::Stream;
 pub use hushwire_proto::{
-    ChannelId, ChannelOptions, Confirm, Error, ErrorKind, Event, EventKind, ListenerStats, Options, PublicKey, Result,
+    ChannelId, ChannelOptions, Confirm, Error, ErrorKind, Event, EventKind, ListenerStats, Options, OutboxFull, PublicKey, Result,
     State, Stats,
 };
 pub use keys::identity::Identity;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use zeroize::Zeroizing;
 
-use crate::{Options, Policy, Result, SecretKey};
+use crate::{Error, Options, Policy, Result, SecretKey};
 
 /// A source of secret random bytes.
 pub trait Entropy: Send + Sync {
@@ -45,12 +45,16 @@ pub struct Config {
 }
 
 impl Config {
-    /// Warns of the options that mean nothing at the end that answers.
-    pub(crate) fn warn_of_client_options(&self) {
+    /// Warns of the options that mean nothing at the end that answers, and fails for one that must not be ignored.
+    pub(crate) fn check_for_server(&self) -> Result<()> {
+        if self.options.outbox.is_some() {
+            return Err(Error::argument("`outbox` is for `connect`; the end that answers keeps nothing on disk"));
+        }
         if self.options.reconnects() {
             let name = if self.options.keep_trying { "keep_trying" } else { "reconnect" };
             (self.warn)(&format!("`{name}` is for `connect`, and does nothing here: a listener needs no setting"));
         }
+        Ok(())
     }
 
     /// Whether something calls `tick` on time, which the datagram link can't do without.

@@ -207,7 +207,8 @@ impl Error {
     }
 
     /// Adds the number of messages that this failure leaves unconfirmed.
-    pub(crate) fn with_unconfirmed(self, count: u64) -> Self {
+    #[doc(hidden)]
+    pub fn with_unconfirmed(self, count: u64) -> Self {
         if count == 0 {
             return self;
         }

@@ -35,6 +35,19 @@ pub enum EventKind {
     Restarted,
     /// The peer opened a channel, or sent on the main one, against the team's rules. Nothing of it was handed over.
     Denied,
+    /// The event's count of messages wait in the outbox: when it is opened, and when a link is made.
+    Backlog,
+    /// The messages that a `backlog` event told of wait no longer.
+    CaughtUp,
+    /// The outbox or its disk is full, so `send` waits. The event's count of messages are in it.
+    OutboxFull,
+    /// The event's count of messages will never arrive, for its reason: an outbox was full, or its disk damaged. The
+    /// listener's connection gets this too.
+    Dropped,
+    /// The event's count of messages were moved out of the outbox's way, because no listener would take them.
+    SetAside,
+    /// The outbox's disk has failed to read, write or sync, for the event's reason. It will be tried again.
+    DiskFailed,
 }
 
 impl EventKind {
@@ -53,6 +66,12 @@ impl EventKind {
             Self::Resumed => "resumed",
             Self::Restarted => "restarted",
             Self::Denied => "denied",
+            Self::Backlog => "backlog",
+            Self::CaughtUp => "caught_up",
+            Self::OutboxFull => "outbox_full",
+            Self::Dropped => "dropped",
+            Self::SetAside => "set_aside",
+            Self::DiskFailed => "disk_failed",
         }
     }
 }
@@ -69,11 +88,13 @@ pub struct Event {
     pub address: Option<String>,
     /// What went wrong, if anything did.
     pub error: Option<Error>,
+    /// For an outbox's events, how many messages it is about.
+    pub count: u64,
 }
 
 impl Event {
     pub(crate) fn new(kind: EventKind, peer: Option<PublicKey>) -> Self {
-        Self { kind, peer, address: None, error: None }
+        Self { kind, peer, address: None, error: None, count: 0 }
     }
 }
 

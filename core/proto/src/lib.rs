@@ -21,7 +21,7 @@ mod quic;
 mod session;
 mod stats;
 
-pub use channels::{ChannelId, ChannelOptions, ReaderId};
+pub use channels::{ChannelId, ChannelOptions, Delivery, Origin, ReaderId};
 pub use codec::wire;
 pub use config::{Config, Entropy};
 pub use error::{Error, ErrorKind, Result};
@@ -30,10 +30,10 @@ pub use identity::key_text;
 pub use identity::keys::{PublicKey, SecretKey};
 pub use identity::policy::{Flow, MAX_NOTE, Negotiator, Policy, Verdict, Vetting};
 pub use listener::gate::{Admission, Gate, Progress};
-pub use options::{Confirm, Options, table as option_table};
+pub use options::{Confirm, Options, OutboxFull, OutboxSettings, table as option_table};
 #[cfg(feature = "fuzzing")]
 pub use session::tests::arbitrary;
-pub use session::{Lease, Order, Route, Session, State};
+pub use session::{Backlog, Lease, LinkView, Notice, Order, Pushed, Route, Session, State};
 pub use stats::{ListenerStats, Stats};
 #[cfg(feature = "udp")]
 pub use {

@@ -61,6 +61,16 @@ counters! {
         packets_rejected,
         /// On the datagram link, how many bytes may be on their way at once.
         congestion_window,
+        /// Messages that wait in the outbox, those of earlier runs included.
+        outbox_messages,
+        /// Bytes that the outbox's files take.
+        outbox_bytes,
+        /// Messages that the outbox has lost in this run, because it was full or its disk damaged.
+        messages_dropped,
+        /// Messages that the outbox has set aside in this run, because no listener would take them.
+        messages_set_aside,
+        /// Messages that the peer's outbox has reported as dropped or set aside.
+        messages_missed,
     }
 }
 

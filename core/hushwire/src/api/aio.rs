@@ -127,6 +127,12 @@ impl Connection {
         until(&self.driven, Sending::Nothing, |session| session.poll_rekey(mark)).await
     }
 
+    /// Waits until everything sent is on the disk of the [`outbox`](Options::outbox), and so outlasts a power cut.
+    pub async fn save(&self) -> Result<()> {
+        let mark = self.driven.call(Sending::Control, Session::save)??;
+        until(&self.driven, Sending::Nothing, |session| session.poll_saved(mark)).await
+    }
+
     /// Waits for the oldest unread event. `None` once the connection has ended and all are read.
     pub async fn next_event(&self) -> Result<Option<Event>> {
         until(&self.driven, Sending::Nothing, |session| session.next_event().map(Ok)).await
@@ -150,12 +156,12 @@ impl Connection {
 impl Channel {
     /// Queues a message, which leaves at once. It waits only while `send_buffer` is full.
     pub async fn send(&self, message: impl AsRef<[u8]>) -> Result<()> {
-        until(&self.driven, Sending::Message, move |session| session.send(self.id, message.as_ref())).await
+        poll_fn(move |cx| self.driven.poll_send(self.id, &[message.as_ref()], Some(cx.waker()))).await
     }
 
     /// Sends all the messages or, if it fails, none of them.
     pub async fn send_many(&self, messages: &[impl AsRef<[u8]>]) -> Result<()> {
-        until(&self.driven, Sending::Message, |session| session.send_many(self.id, messages)).await
+        poll_fn(|cx| self.driven.poll_send(self.id, messages, Some(cx.waker()))).await
     }
 
     /// Waits for the next message. `None` is a clean end.

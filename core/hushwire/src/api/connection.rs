@@ -177,6 +177,12 @@ impl Connection {
         self.block(Sending::Nothing, timeout.into(), |session| session.poll_rekey(mark))
     }
 
+    /// Waits until everything sent is on the disk of the [`outbox`](Options::outbox), and so outlasts a power cut.
+    pub fn save(&self, timeout: impl Into<Option<Duration>>) -> Result<()> {
+        let mark = self.driven.call(Sending::Control, Session::save)??;
+        self.block(Sending::Nothing, timeout.into(), |session| session.poll_saved(mark))
+    }
+
     /// Waits for the oldest unread event. `None` if the timeout passes, or the connection has ended and all are read.
     pub fn next_event(&self, timeout: impl Into<Option<Duration>>) -> Result<Option<Event>> {
         Ok(self.driven.block(Sending::Nothing, timeout.into(), |session| session.next_event().map(Ok))?.flatten())
@@ -256,17 +262,17 @@ impl<Mode> Channel<Mode> {
 impl Channel {
     /// Queues a message, which leaves at once. It waits only while `send_buffer` is full.
     pub fn send(&self, message: impl AsRef<[u8]>) -> Result<()> {
-        self.block(Sending::Message, None, |session| session.send(self.id, message.as_ref()))
+        self.send_many(&[message])
     }
 
     /// [`send`](Self::send), failing with `timeout` if there is no room in time. The message is then not sent.
     pub fn send_timeout(&self, message: impl AsRef<[u8]>, timeout: Duration) -> Result<()> {
-        self.block(Sending::Message, Some(timeout), |session| session.send(self.id, message.as_ref()))
+        self.driven.send(self.id, &[message], Some(timeout))?.ok_or_else(timed_out)
     }
 
     /// Sends all the messages or, if it fails, none of them.
     pub fn send_many(&self, messages: &[impl AsRef<[u8]>]) -> Result<()> {
-        self.block(Sending::Message, None, |session| session.send_many(self.id, messages))
+        self.driven.send(self.id, messages, None)?.ok_or_else(timed_out)
     }
 
     /// Waits for the next message. `None` is a clean end.

@@ -10,16 +10,18 @@ use std::{
 use hushwire_proto::{Config, Packet, Session};
 
 use super::{
+    keeper::{Carrying, Keeper},
+    park::park_until,
     pump::Sending,
     reactor::{Cause, Reactor, Slot, Source},
     state::{Link, Locked, Origin, State},
     waiters::Woken,
 };
 use crate::{
-    Error, Result,
+    ChannelId, Error, Result,
     carriers::seam::Carrier,
     config::dialling,
-    errors::{io_error, panicked},
+    errors::{io_error, panicked, would_block},
     os::{clock::now, lock, sockets::PROBE_MTU},
     warnings::warn,
 };
@@ -30,20 +32,31 @@ pub struct Driven {
     /// On an event loop, it stands in for the waker of a call that has none.
     host_waker: Option<Waker>,
     state: Mutex<State>,
+    /// Present for a client that has an outbox.
+    keeper: Option<Arc<Keeper>>,
 }
 
 impl Driven {
-    pub(super) fn new(reactor: &Arc<Reactor>, mut session: Session, origin: Origin) -> Arc<Self> {
+    pub(super) fn new(reactor: &Arc<Reactor>, session: Session, origin: Origin) -> Arc<Self> {
+        Self::with_keeper(reactor, session, origin, None)
+    }
+
+    fn with_keeper(reactor: &Arc<Reactor>, mut session: Session, origin: Origin, keeper: Option<Arc<Keeper>>) -> Arc<Self> {
         reactor.insert(|slot| {
             session.set_waker(slot.waker());
-            Self { host_waker: slot.host_waker(), slot, state: Mutex::new(State::new(session, origin)) }
+            Self { host_waker: slot.host_waker(), slot, state: Mutex::new(State::new(session, origin)), keeper }
         })
     }
 
     /// Starts to connect. The session's `poll_connected` gives the outcome.
     pub(super) fn dial(reactor: &Arc<Reactor>, address: &str, config: Config) -> Result<Arc<Self>> {
         let (config, address) = dialling(Config { probe_mtu: PROBE_MTU, ..config }, address)?;
-        let driven = Self::new(reactor, Session::client(config, now())?, Origin::Dialled(address));
+        let mut session = Session::client(config.clone(), now())?;
+        let keeper = Keeper::open(&config, &mut session)?;
+        let driven = Self::with_keeper(reactor, session, Origin::Dialled(address), keeper);
+        if let Some(keeper) = &driven.keeper {
+            keeper.start(driven.clone())?;
+        }
         driven.work(|locked| locked.dial());
         Ok(driven)
     }
@@ -59,7 +72,56 @@ impl Driven {
         let mut locked = self.enter()?;
         let value = call(&mut locked.session);
         locked.after(sending);
+        if let Some(keeper) = self.keeper.as_ref().filter(|_| sending == Sending::Control && locked.session.has_notices()) {
+            drop(locked);
+            keeper.take_notices(self);
+        }
         Ok(value)
+    }
+
+    /// [`poll`](Self::poll), for sending all of these messages or none.
+    #[inline]
+    pub fn poll_send(&self, channel: ChannelId, messages: &[impl AsRef<[u8]>], waker: Option<&Waker>) -> Poll<Result<()>> {
+        if let Some(outcome) = self.keeper.as_ref().and_then(|keeper| self.poll_store(keeper, channel, messages, waker)) {
+            return outcome;
+        }
+        self.poll(Sending::Message, waker, |session| session.send_many(channel, messages))
+    }
+
+    /// [`block`](Self::block), for sending all of these messages or none.
+    #[inline]
+    pub fn send(&self, channel: ChannelId, messages: &[impl AsRef<[u8]>], timeout: Option<Duration>) -> Result<Option<()>> {
+        if self.keeper.is_some() {
+            return park_until(timeout, |waker| self.poll_send(channel, messages, Some(waker)))?.transpose();
+        }
+        self.block(Sending::Message, timeout, |session| session.send_many(channel, messages))
+    }
+
+    /// Stores the messages however full the outbox is. `None` if the channel is not an outbox's.
+    pub fn store_regardless(&self, channel: ChannelId, messages: &[impl AsRef<[u8]>]) -> Option<Result<()>> {
+        let keeper = self.keeper.as_ref().filter(|_| self.slot.reactor.poller.process.is_current())?;
+        match keeper.send(self, channel, messages, true)? {
+            Poll::Ready(outcome) => Some(outcome),
+            Poll::Pending => Some(Err(would_block())),
+        }
+    }
+
+    fn poll_store(
+        &self,
+        keeper: &Keeper,
+        channel: ChannelId,
+        messages: &[impl AsRef<[u8]>],
+        waker: Option<&Waker>,
+    ) -> Option<Poll<Result<()>>> {
+        loop {
+            // In a forked child the ordinary way gives the error.
+            let version = self.version().ok()?;
+            let outcome = keeper.send(self, channel, messages, false)?;
+            let waker = waker.or(self.host_waker.as_ref());
+            if outcome.is_ready() || waker.is_none_or(|waker| self.poll_changed(version, waker).is_pending()) {
+                return Some(outcome);
+            }
+        }
     }
 
     /// Tries `step` once. If it is pending, `waker` or else the event loop hears when another try may help.
@@ -195,6 +257,13 @@ impl Driven {
     }
 }
 
+impl Carrying for Driven {
+    #[inline]
+    fn lock(&self) -> Locked<'_> {
+        Self::lock(self)
+    }
+}
+
 impl Source for Driven {
     fn attend(self: Arc<Self>, cause: Cause) {
         let (mut locked, now) = (self.lock(), now());
@@ -224,6 +293,8 @@ impl Source for Driven {
         let mut locked = self.lock();
         locked.hang_up(Link::Finished);
         (locked.origin, locked.is_reported) = (Origin::Gone, true);
+        // An outbox's thread then saves it, and lets the folder go.
+        locked.changed();
         self.slot.remove();
     }
 }

@@ -6,8 +6,8 @@
 //!
 //! Locks are taken in this order, and wakers are called with none of them held:
 //!
-//! 1. a connection that is in its handshake;
-//! 2. the connection that it resumes;
+//! 1. a client's outbox, or a listener's connection that is in its handshake;
+//! 2. the outbox's connection, or the connection that the other resumes;
 //! 3. their listener;
 //! 4. the reactor's table.
 
@@ -16,6 +16,7 @@ mod background;
 mod blocking;
 mod driven;
 mod event_loop;
+mod keeper;
 mod park;
 mod port_reader;
 mod pump;

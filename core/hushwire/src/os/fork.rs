@@ -67,8 +67,8 @@ impl Drop for NoFork {
     }
 }
 
-/// While this lives, a forked child gets `/dev/null` in place of a socket. Nothing that a parent does to a UDP socket
-/// frees its port while a child holds a copy.
+/// While this lives, a forked child gets `/dev/null` in place of a socket or a file. A child's copy would keep a UDP
+/// socket's port in use, and a file locked after its parent had died.
 #[cfg(feature = "sockets")]
 pub(crate) struct KeptFromChildren(#[cfg(unix)] std::os::fd::RawFd);
 
@@ -78,16 +78,16 @@ static KEPT_FROM_CHILDREN: std::sync::Mutex<Vec<std::os::fd::RawFd>> = std::sync
 
 #[cfg(feature = "sockets")]
 impl KeptFromChildren {
-    /// The result must be dropped before the socket is.
+    /// The result must be dropped before what is open is.
     #[cfg(unix)]
-    pub fn new(socket: &socket2::Socket) -> Self {
-        let (_no_fork, descriptor) = (NoFork::new(), std::os::fd::AsRawFd::as_raw_fd(socket));
+    pub fn new(open: &impl std::os::fd::AsRawFd) -> Self {
+        let (_no_fork, descriptor) = (NoFork::new(), open.as_raw_fd());
         super::lock(&KEPT_FROM_CHILDREN).push(descriptor);
         Self(descriptor)
     }
 
     #[cfg(not(unix))]
-    pub fn new(_: &socket2::Socket) -> Self {
+    pub fn new<T>(_: &T) -> Self {
         Self()
     }
 }

@@ -8,10 +8,14 @@ pub mod descriptors;
 pub mod entropy;
 #[cfg(feature = "sockets")]
 pub mod exit;
+#[cfg(any(feature = "files", feature = "sockets"))]
+pub mod file_lock;
 #[cfg(feature = "files")]
 pub mod files;
 pub mod fork;
 pub mod heap;
+#[cfg(feature = "sockets")]
+pub mod outbox;
 #[cfg(feature = "sockets")]
 pub mod poller;
 #[cfg(feature = "sockets")]

@@ -2,14 +2,14 @@
 
 use std::time::Instant;
 
-use super::{inbound::Inbound, letting_go::HeldStop, outbound::Outbound, readers::Readers};
+use super::{Custody, inbound::Inbound, letting_go::HeldStop, origins::{HeardOrigins, SentOrigins}, outbound::Outbound, readers::Readers};
 use crate::{
     Error, Flow,
     codec::frame::{Ending, Finish, Frame, Room},
 };
 
 /// Names a channel within its session.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct ChannelId(pub(super) u64);
 
 impl ChannelId {
@@ -48,6 +48,12 @@ impl ChannelOptions {
         Self { whole, ..self }
     }
 
+    /// Whether it is one-way, its priority, and whether it is whole.
+    #[doc(hidden)]
+    pub fn parts(self) -> (bool, i32, bool) {
+        (self.one_way, self.priority, self.whole)
+    }
+
     /// The directions that such a channel has, at the end that opened it or at the other.
     pub(crate) fn flows(self, is_opener: bool) -> impl Iterator<Item = Flow> {
         let both = if is_opener { [Flow::Out, Flow::In] } else { [Flow::In, Flow::Out] };
@@ -60,10 +66,14 @@ pub(crate) struct Channel {
     pub(super) id: u64,
     pub(super) handle: u64,
     pub label: Box<str>,
-    pub(super) options: ChannelOptions,
+    pub options: ChannelOptions,
     pub outbound: Outbound,
     pub inbound: Inbound,
     pub readers: Readers,
+    /// Present if an outbox has its messages.
+    pub custody: Option<Custody>,
+    pub sent_origins: SentOrigins,
+    pub heard_origins: HeardOrigins,
     /// The peer knows of it.
     pub(super) announced: bool,
     /// The application knows of it, and then has let go of it.
@@ -76,7 +86,7 @@ pub(crate) struct Channel {
     /// The ping whose answer will show that the peer has all of this channel's frames.
     pub(super) receipt: Option<u64>,
     /// For a `whole` channel, the ping whose answer will show that the peer has our `FINISH`.
-    pub(super) finish_receipt: Option<u64>,
+    pub finish_receipt: Option<u64>,
     pub(super) held_stop: Option<Box<HeldStop>>,
     /// When it last sent, for taking turns.
     pub(super) turn: u64,
@@ -90,7 +100,10 @@ impl Channel {
     }
 
     pub(super) fn close(&mut self, error: &Error) {
-        self.outbound.finish(Finish::Closing);
+        // An outbox ends its own streams, once it has sent what it can.
+        if self.custody.is_none() {
+            self.outbound.finish(Finish::Closing);
+        }
         self.inbound.discard(self.inbound.failure().unwrap_or(error).clone(), None);
     }
 

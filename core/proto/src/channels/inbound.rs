@@ -192,6 +192,10 @@ impl Inbound {
         self.confirmed = count.min(self.complete).max(self.confirmed);
     }
 
+    pub fn complete(&self) -> u64 {
+        self.complete
+    }
+
     pub fn confirmed(&self) -> u64 {
         self.confirmed
     }

@@ -32,6 +32,12 @@ pub(super) struct HeldStop {
     resets: bool,
 }
 
+impl HeldStop {
+    pub fn until(due: Instant) -> Box<Self> {
+        Box::new(Self { due, ending: Ending::because(Ending::APPLICATION), resets: false })
+    }
+}
+
 impl Channels {
     /// Lets go of a channel. Gives the label if that leaves a `whole` stream unfinished by an ordinary close.
     pub fn let_go(&mut self, id: ChannelId, parting: Parting, now: Instant) -> Option<Box<str>> {
@@ -85,6 +91,7 @@ impl Channels {
             }
             channel.close(error);
         }
+        self.dormant().for_each(|channel| channel.close(error));
         self.unaccepted.clear();
         self.closed = Some(error.clone());
         unfinished
@@ -103,7 +110,8 @@ impl Channel {
 
     /// Whether our direction has to be whole and has not been finished. An end that only reads has nothing to finish.
     fn is_cut_short(&self, role: Role) -> bool {
-        self.options.whole && self.outbound.is_open() && (opener(self.id) == Some(role) || self.outbound.sent > 0)
+        let is_sender = opener(self.id) == Some(role) || self.outbound.sent > 0;
+        self.options.whole && self.custody.is_none() && self.outbound.is_open() && is_sender
     }
 }
 

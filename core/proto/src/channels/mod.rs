@@ -6,9 +6,11 @@ mod access;
 mod channel;
 mod inbound;
 mod letting_go;
+mod origins;
 mod outbound;
 mod readers;
 mod resume;
+mod stored;
 mod window;
 
 use std::{
@@ -24,7 +26,10 @@ pub(crate) use inbound::End;
 use inbound::Inbound;
 pub(crate) use letting_go::Parting;
 use outbound::{DATA_OVERHEAD, Outbound};
+pub use origins::Origin;
 pub use readers::ReaderId;
+pub(crate) use stored::Custody;
+pub use stored::Delivery;
 
 use crate::{
     Error, ErrorKind, Result, Role,
@@ -51,7 +56,7 @@ pub(crate) struct Channels {
     budget: Option<Budget>,
     /// In the order that they were opened, so the main channel is first.
     active: Vec<Channel>,
-    /// Finished with on the wire, while the application still holds them.
+    /// Finished with on the wire, or dormant, while the application still holds them.
     retired: BTreeMap<u64, Channel>,
     unaccepted: VecDeque<u64>,
     next_handle: u64,
@@ -118,9 +123,7 @@ impl Channels {
 
     /// Opens a channel. At the limit this waits if a place is about to come free, and otherwise fails.
     pub fn open(&mut self, label: &str, options: ChannelOptions, now: Instant) -> Poll<Result<ChannelId>> {
-        if label.len() > MAX_LABEL {
-            return Poll::Ready(Err(Error::argument(format!("a label has at most {MAX_LABEL} bytes"))));
-        }
+        check_label(label)?;
         self.retire(None);
         let ours = || self.active.iter().filter(|channel| opener(channel.id) == Some(self.role));
         if ours().count() as u64 >= MAX_OPEN {
@@ -208,6 +211,7 @@ impl Channels {
             channel.outbound.kill(error.clone(), None);
             channel.inbound.end(End::Failed(error.clone()));
         }
+        self.dormant().for_each(|channel| channel.inbound.end(End::Failed(error.clone())));
     }
 
     /// Drops all that the peer sent and the application has not taken.
@@ -260,6 +264,12 @@ impl Channels {
             Frame::Continue { channel, count } if self.role == Role::Server => {
                 self.with(channel, |c| c.on_continue(count))
             }
+            Frame::Origin { channel, count, origin } if self.role == Role::Server => self.with(channel, |c| {
+                if c.inbound.has_ended() {
+                    return Ok(());
+                }
+                c.heard_origins.add(count, origin, c.inbound.complete(), c.inbound.confirmed())
+            }),
             _ => Err(Error::protocol("a handshake frame after the handshake")),
         }
     }
@@ -312,6 +322,7 @@ impl Channels {
             if channel.announced {
                 channel.inbound.write_control(id, room, now);
                 channel.outbound.write_control(id, room);
+                channel.sent_origins.write(id, room);
             }
         }
         room.fits_control()
@@ -423,7 +434,8 @@ impl Channels {
     /// that the application may have swallowed.
     pub fn owed(&self) -> u64 {
         let others = self.active[1..].iter().chain(self.retired.values()).map(|channel| channel.outbound.owed());
-        self.lost + self.active[0].outbound.unconfirmed() + others.sum::<u64>()
+        let main = &self.active[0];
+        self.lost + if main.custody.is_none() { main.outbound.unconfirmed() } else { 0 } + others.sum::<u64>()
     }
 
     fn on_open(&mut self, id: u64, label: &str, options: ChannelOptions, now: Instant) -> Result<()> {
@@ -476,6 +488,9 @@ impl Channels {
             outbound,
             inbound: Inbound::new(self.budget.as_ref().map(Budget::account), now),
             readers: Default::default(),
+            custody: None,
+            sent_origins: Default::default(),
+            heard_origins: Default::default(),
             announced: false,
             accepted: false,
             released: false,
@@ -534,6 +549,13 @@ impl Channels {
         self.repeat_allowance
             || (self.allowance > self.allowance_told && self.allowance_told - self.theirs < MAX_OPEN / 2)
     }
+}
+
+pub(crate) fn check_label(label: &str) -> Result<()> {
+    if label.len() > MAX_LABEL {
+        return Err(Error::argument(format!("a label has at most {MAX_LABEL} bytes")));
+    }
+    Ok(())
 }
 
 fn opener(id: u64) -> Option<Role> {

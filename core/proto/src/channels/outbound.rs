@@ -42,6 +42,8 @@ pub(crate) struct Outbound {
     excused: bool,
     /// The stream had to arrive whole and has not, so even its confirmed messages count as lost.
     spoilt: bool,
+    /// An outbox has the messages too, so none is lost with this queue.
+    is_stored: bool,
 }
 
 enum State {
@@ -74,7 +76,13 @@ impl Outbound {
             state: State::Open,
             excused: false,
             spoilt: false,
+            is_stored: false,
         }
+    }
+
+    /// For an outbox's messages, of which `count` were confirmed on earlier channels.
+    pub fn stored(count: u64) -> Self {
+        Self { keeps: true, is_stored: true, sent: count, confirmed: count, ..Self::new() }
     }
 
     /// Queues `messages` unless that would overfill the buffer. An empty queue takes any amount.
@@ -135,14 +143,19 @@ impl Outbound {
 
     /// The unconfirmed messages that `close` has to answer for.
     pub fn owed(&self) -> u64 {
-        if self.excused { 0 } else { self.unconfirmed() }
+        if self.excused || self.is_stored { 0 } else { self.unconfirmed() }
     }
 
     /// Why messages were left unconfirmed, if the reason is this channel's own and not the connection's.
     pub fn own_failure(&self) -> Option<&Error> {
         let State::Dead { error, .. } = &self.state else { return None };
         let is_own = self.spoilt || matches!(error.kind(), ErrorKind::Denied | ErrorKind::TooLarge);
-        (is_own && self.unconfirmed() > 0).then_some(error)
+        (is_own && !self.is_stored && self.unconfirmed() > 0).then_some(error)
+    }
+
+    /// Why nothing more will be sent or confirmed.
+    pub fn failure(&self) -> Option<&Error> {
+        if let State::Dead { error, .. } = &self.state { Some(error) } else { None }
     }
 
     /// The bytes that have yet to be written.
@@ -355,6 +368,16 @@ impl Outbound {
     pub fn delivered(&self, channel: u64) -> Option<Frame<'static>> {
         let (State::Finishing(how) | State::Finished(how)) = self.state else { return None };
         (self.unconfirmed() == 0).then_some(Frame::Finish { channel, count: self.sent, how })
+    }
+
+    /// A `FINISH` for what has been written, if that ends with a whole message. An open stream ends as `otherwise`.
+    pub fn early_finish(&self, channel: u64, otherwise: Finish) -> Option<Frame<'static>> {
+        let how = match self.state {
+            State::Finishing(how) | State::Finished(how) => how,
+            State::Open | State::Suspended => otherwise,
+            State::Dead { .. } => return None,
+        };
+        (self.queued() == 0).then_some(Frame::Finish { channel, count: self.sent, how })
     }
 
     /// The messages in the queue, each with the offset of its end.

@@ -66,6 +66,7 @@ impl Channels {
             channel.receipt = None;
             channel.finish_receipt.take_if(|ping| !liveness.is_answered(*ping));
             channel.outbound.repeat_control();
+            channel.sent_origins.repeat();
             channel.inbound.repeat_control();
         }
         Ok(())
@@ -164,7 +165,8 @@ impl Channel {
         let is_delivered = has_our_finish && self.outbound.unconfirmed() == 0;
         let is_sending = self.outbound.confirmed() > 0 && !is_delivered;
         let would_repeat = self.outbound.goes_on() && self.inbound.is_under_way();
-        self.options.whole && !self.outbound.is_dead() && (is_sending || would_repeat)
+        // An outbox still has all of its stream, and sends it again from the start.
+        self.options.whole && self.custody.is_none() && !self.outbound.is_dead() && (is_sending || would_repeat)
     }
 }
 

@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use crate::{
-    ChannelOptions, Error, ErrorKind, Result,
+    ChannelOptions, Error, ErrorKind, Origin, Result,
     codec::wire::{Put, Reader, varint},
     crypto::exchange::{KEM_CIPHERTEXT, KEM_KEY},
     identity::keys::SIGNATURE,
@@ -36,10 +36,13 @@ const CONTINUE: u64 = 19;
 const READY: u64 = 20;
 pub(crate) const FIRST_OPTIONAL: u64 = 64;
 const NOTE: u64 = 65;
+const ORIGIN: u64 = 66;
+const DROPPED: u64 = 67;
 
 const SETTING_MAX_MESSAGE: u64 = 1;
 const SETTING_PROMPT: u64 = 2;
 const SETTING_RESUME: u64 = 3;
+const SETTING_OUTBOX: u64 = 4;
 
 const OPEN_ONE_WAY: u64 = 1;
 const OPEN_WHOLE: u64 = 2;
@@ -115,6 +118,16 @@ pub(crate) enum Frame<'a> {
     },
     /// From one end's policy to the other's.
     Note(&'a [u8]),
+    /// After the channel's first `count` messages, ids go on from `origin`.
+    Origin {
+        channel: u64,
+        count: u64,
+        origin: Origin,
+    },
+    /// The client's outbox has given up `total` messages that no earlier server was told of.
+    Dropped {
+        total: u64,
+    },
     /// An optional frame of a later release.
     Skipped,
 }
@@ -159,6 +172,8 @@ pub(crate) struct Settings {
     /// This end answers pings promptly, so its silence means that it is gone.
     pub prompt: bool,
     pub resume: Option<Resume>,
+    /// A client has an outbox, and its server takes `ORIGIN` and `DROPPED`.
+    pub outbox: bool,
 }
 
 /// Names what one server remembers of a conversation. All zeros is none.
@@ -174,14 +189,14 @@ pub(crate) struct Resume {
 
 impl Settings {
     fn read(body: &mut Reader<'_>) -> Option<Self> {
-        let [max_message, prompt, resume] =
-            body.entries([SETTING_MAX_MESSAGE, SETTING_PROMPT, SETTING_RESUME])?.map(|body| body.map(Reader));
+        let tags = [SETTING_MAX_MESSAGE, SETTING_PROMPT, SETTING_RESUME, SETTING_OUTBOX];
+        let [max_message, prompt, resume, outbox] = body.entries(tags)?.map(|body| body.map(Reader));
         let resume = match resume {
             Some(mut b) => Some(Resume { conversation: *b.array()?, token: *b.array()?, attempt: b.varint()? }),
             None => None,
         };
         let prompt = prompt.and_then(|mut body| body.varint()) == Some(1);
-        Some(Self { max_message: max_message?.varint()?, prompt, resume })
+        Some(Self { max_message: max_message?.varint()?, prompt, resume, outbox: outbox.is_some() })
     }
 
     fn write(&self, body: &mut Vec<u8>) {
@@ -192,6 +207,9 @@ impl Settings {
                 body.extend(resume.conversation.iter().chain(&resume.token));
                 body.put_varint(resume.attempt);
             });
+        }
+        if self.outbox {
+            body.put_tagged(SETTING_OUTBOX, |_| {});
         }
     }
 }
@@ -360,6 +378,12 @@ impl<'a> Frame<'a> {
             CONTINUE => Self::Continue { channel: b.varint()?, count: b.varint()? },
             READY => Self::Ready { last_channel: b.varint()? },
             NOTE => Self::Note(b.0),
+            ORIGIN => Self::Origin {
+                channel: b.varint()?,
+                count: b.varint()?,
+                origin: Origin { conversation: *b.array()?, channel: b.varint()?, number: b.varint()? },
+            },
+            DROPPED => Self::Dropped { total: b.varint()? },
             FIRST_OPTIONAL.. => Self::Skipped,
             _ => return None,
         })
@@ -416,6 +440,14 @@ impl<'a> Frame<'a> {
             Self::Continue { channel, count } => integers(out, CONTINUE, &[channel, count]),
             Self::Ready { last_channel } => integers(out, READY, &[last_channel]),
             Self::Note(bytes) => out.put_tagged(NOTE, |body| body.extend_from_slice(bytes)),
+            Self::Origin { channel, count, origin } => out.put_tagged(ORIGIN, |body| {
+                body.put_varint(channel);
+                body.put_varint(count);
+                body.extend(origin.conversation);
+                body.put_varint(origin.channel);
+                body.put_varint(origin.number);
+            }),
+            Self::Dropped { total } => integers(out, DROPPED, &[total]),
             Self::Skipped => integers(out, FIRST_OPTIONAL, &[]),
         }
     }

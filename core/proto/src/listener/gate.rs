@@ -92,7 +92,7 @@ impl Gate {
     /// A gate whose sessions are made from `config`.
     pub fn new(config: Config) -> Result<Self> {
         config.options.check()?;
-        config.warn_of_client_options();
+        config.check_for_server()?;
         let budget = Budget::new(config.options.budget(), config.options.max_message);
         let (events, counts) = Default::default();
         Ok(Self {

@@ -5,7 +5,7 @@
 
 pub mod table;
 
-use std::{fmt, time::Duration};
+use std::{fmt, path::Path, time::Duration};
 
 use self::table::{MIB, options};
 use crate::{Error, Result};
@@ -19,6 +19,28 @@ pub enum Confirm {
     Automatic,
     /// When the application calls `confirm`, say after writing the message to disk.
     Manual,
+}
+
+/// What `send` does when the outbox or its disk is full.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum OutboxFull {
+    /// It waits until there is room.
+    #[default]
+    Wait,
+    /// It drops the oldest messages, which both ends report.
+    DropOldest,
+}
+
+/// The options that concern an outbox.
+#[derive(Clone, Copy)]
+pub struct OutboxSettings {
+    /// `outbox_limit`.
+    pub limit: u64,
+    /// `outbox_full`.
+    pub when_full: OutboxFull,
+    /// `outbox_sync`.
+    pub sync: Duration,
 }
 
 options! {
@@ -60,11 +82,32 @@ options! {
     resume_timeout: Time = [5 minutes] for listen;
     /// How many connections a listener has at once, those of absent clients included.
     max_connections: Count = [100_000] for listen;
+    /// A folder in which messages wait until they are confirmed, so that they outlast this program and a power cut. It
+    /// is made if it is missing, and one connection has it at a time. It turns `keep_trying` on.
+    outbox: Path = [none] for connect;
+    /// The most that the outbox's files take, from 64 KiB up.
+    outbox_limit: Size = [1024 MiB] for connect;
+    /// What `send` does when the outbox or its disk is full: "wait" for room, or "drop_oldest".
+    outbox_full: OutboxFull = [wait] for connect;
+    /// The longest that a message in the outbox stays unsynced, and so open to a power cut. `save` syncs at once.
+    outbox_sync: Time = [1 s] for connect;
 }
 
 impl Options {
     pub(crate) fn reconnects(&self) -> bool {
-        self.reconnect || self.keep_trying
+        self.reconnect || self.keeps_trying()
+    }
+
+    pub(crate) fn keeps_trying(&self) -> bool {
+        self.keep_trying || self.outbox.is_some()
+    }
+
+    /// The outbox's folder and settings, if there is one.
+    #[doc(hidden)]
+    pub fn outbox_settings(&self) -> Option<(&Path, OutboxSettings)> {
+        let settings =
+            OutboxSettings { limit: self.outbox_limit as u64, when_full: self.outbox_full, sync: self.outbox_sync };
+        self.outbox.as_deref().map(|folder| (folder, settings))
     }
 
     pub(crate) fn budget(&self) -> usize {
@@ -86,6 +129,10 @@ impl Options {
             "rekey_after must be at least 10 ms"
         } else if self.psk.as_ref().is_some_and(|psk| psk.len() != 32) {
             "psk must be exactly 32 random bytes, never a password"
+        } else if self.outbox_limit < 64 << 10 {
+            "outbox_limit is in bytes, and must be at least 64 KiB"
+        } else if self.outbox.as_ref().is_some_and(|folder| folder.as_os_str().is_empty()) {
+            "outbox must be the path of a folder, and is empty"
         } else {
             return Ok(());
         };

@@ -3,10 +3,10 @@
 //! A row is a description and then `name: Kind = [default] for places;`. A default that starts with `usually` depends
 //! on other things too, so its field is a `Usual`.
 
-use std::time::Duration;
+use std::{path::Path, time::Duration};
 
 pub use super::ROWS;
-use crate::{Confirm, Options};
+use crate::{Confirm, Options, OutboxFull};
 
 pub(super) const MIB: usize = 1 << 20;
 
@@ -47,6 +47,10 @@ pub enum Kind {
     Secret(fn(Options, &[u8]) -> Options),
     /// Automatic or manual.
     Confirm(fn(Options, Confirm) -> Options),
+    /// Wait, or drop the oldest.
+    OutboxFull(fn(Options, OutboxFull) -> Options),
+    /// Of a file or a folder.
+    Path(fn(Options, &Path) -> Options),
     /// On or off.
     Flag(fn(Options, bool) -> Options),
 }
@@ -75,6 +79,12 @@ macro_rules! argument {
     (Confirm) => {
         Confirm
     };
+    (OutboxFull) => {
+        OutboxFull
+    };
+    (Path) => {
+        impl AsRef<Path>
+    };
     (Flag) => {
         bool
     };
@@ -83,6 +93,7 @@ macro_rules! argument {
 /// The type of a row's field.
 macro_rules! field {
     ($kind:ident usually $($default:tt)+) => { table::Usual<table::argument!($kind)> };
+    (Path none) => { Option<std::path::PathBuf> };
     (Secret none) => { Option<zeroize::Zeroizing<Vec<u8>>> };
     ($kind:ident $($default:tt)+) => { table::argument!($kind) };
 }
@@ -97,6 +108,7 @@ macro_rules! default {
     ($count:literal) => { $count };
     (none) => { None };
     (automatic) => { Confirm::Automatic };
+    (wait) => { OutboxFull::Wait };
     (off) => { false };
 }
 
@@ -114,6 +126,9 @@ macro_rules! stored {
     };
     (Secret $value:expr) => {
         Some(zeroize::Zeroizing::new($value.to_vec()))
+    };
+    (Path $value:expr) => {
+        Some($value.as_ref().to_owned())
     };
     ($kind:ident $value:expr) => {
         $value
@@ -149,7 +164,7 @@ macro_rules! options {
         /// Every option, in the table's order.
         pub static ROWS: &[table::Row] = &[$(table::Row {
             name: stringify!($name),
-            kind: table::Kind::$kind(Options::$name),
+            kind: table::Kind::$kind(|options, value| options.$name(value)),
             default: stringify!($($default)+),
             places: &[$(stringify!($place)),+],
             description: concat!($($line),+),

@@ -228,8 +228,13 @@ impl Session {
         };
         let client = if self.role == Role::Client { self.config.identity.public_key() } else { key };
         let claim = self.resumption.as_ref().map(|resumption| resumption.claim).or(settings.resume);
-        let conversation =
-            claim.map_or(*keys.rekeyer.binding(), |claim| conversation_name(&client, &claim.conversation));
+        // A link may be under an earlier run's conversation, in which the server's messages had other ids.
+        let conversation = self.stored.as_ref().map(|stored| stored.conversation).or(claim.map(|it| it.conversation));
+        let conversation = conversation.map_or(*keys.rekeyer.binding(), |id| conversation_name(&client, &id));
+        if let Some(stored) = &mut self.stored {
+            stored.server_knows_outboxes = settings.outbox;
+            stored.drops.repeat();
+        }
         let earlier = self.peer.take();
         if earlier.is_some() {
             self.counts.reconnects += 1;
@@ -243,7 +248,8 @@ impl Session {
         }
         let (exporter, acceptance) = kept.unwrap_or_else(|| (keys.rekeyer.epoch.exporter(), *keys.rekeyer.binding()));
         let max_message = settings.max_message;
-        self.peer = Some(Peer { key, name, max_message, exporter, conversation, acceptance, is_disowned: false });
+        let has_outbox = self.role == Role::Server && settings.outbox;
+        self.peer = Some(Peer { key, name, has_outbox, max_message, exporter, conversation, acceptance, is_disowned: false });
         self.phase = Phase::Established;
         self.liveness.begin(settings.prompt, self.now);
         self.start_trust_timer();
@@ -258,7 +264,11 @@ impl Session {
 
     fn settings(&self, resume: Option<Resume>) -> Settings {
         let prompt = self.config.is_ticked() || self.liveness.keeps_alive();
-        Settings { max_message: self.config.options.max_message as u64, prompt, resume }
+        let outbox = match self.role {
+            Role::Client => self.stored.is_some(),
+            Role::Server => self.candidate.settings.is_some_and(|theirs| theirs.outbox),
+        };
+        Settings { max_message: self.config.options.max_message as u64, prompt, resume, outbox }
     }
 
     pub(super) fn their_settings(&self) -> Result<Settings> {

@@ -5,11 +5,11 @@
 //! `CLOSE` of its own once it has nothing left to confirm.
 
 use std::{
-    task::Poll,
+    task::{Poll, ready},
     time::{Duration, Instant},
 };
 
-use super::{Phase, Session, State};
+use super::{Notice, Phase, Session, State};
 use crate::{
     Error, ErrorKind, Event, EventKind, Result, Role,
     codec::{
@@ -79,6 +79,7 @@ impl Session {
         if ending.code == 0 && ending.again.is_none() && !self.has_ended() {
             unfinished.iter().for_each(|label| self.warn_of_unfinished(label));
         }
+        self.notify(Notice::Closing(ending.code == 0));
         self.closing = Some(Closing { ending, told: false, deadline, error });
         self.datagrams.discard_incoming();
         if let Some(linger) = &mut self.timers.linger {
@@ -88,7 +89,7 @@ impl Session {
         match &self.phase {
             Phase::Established | Phase::Ended { .. } => {}
             Phase::Asking(unknown) => self.fail(unknown.clone()),
-            _ if self.is_resumable() && (self.channels.owed() > 0 || self.has_token()) => self.dial_soon(),
+            _ if self.is_resumable() && (!self.is_done_sending() || self.has_token()) => self.dial_soon(),
             // The handshake goes on only for the sake of queued messages.
             _ if self.channels.owed() == 0 => self.end(closed(), true, Some(Ending::because(Ending::APPLICATION))),
             _ => {}
@@ -96,10 +97,15 @@ impl Session {
         self.settle(Ok(()));
     }
 
-    /// Ready once the connection has ended. It succeeds exactly when everything sent is confirmed.
+    /// Ready once the connection has ended. It succeeds exactly when everything sent is confirmed, or is safe in
+    /// an outbox.
     pub fn poll_closed(&self) -> Poll<Result<()>> {
         // No kernel will send our last packets again once the caller has gone.
-        if self.is_datagram() && !self.is_finished() { Poll::Pending } else { self.outcome() }
+        if self.is_datagram() && !self.is_finished() {
+            return Poll::Pending;
+        }
+        let saved = ready!(self.poll_outbox_closed());
+        self.outcome().map(|outcome| saved.and(outcome))
     }
 
     fn outcome(&self) -> Poll<Result<()>> {
@@ -183,6 +189,8 @@ impl Session {
             self.lose_link(error);
         } else if std::mem::replace(&mut self.heard_close, true) {
             return Err(Error::protocol("a second close"));
+        } else if self.switch_deadline().is_some() {
+            self.drop_link_for_switch();
         } else if !self.on_invitation(&error) {
             // A peer that closes without resuming has only these last words left.
             let (over, is_client) = (self.channels.is_paused(), self.role == Role::Client);
@@ -239,7 +247,7 @@ impl Session {
     }
 
     fn continue_closing(&mut self) {
-        let (established, has_token) = (self.is_established(), self.has_token());
+        let (established, has_token, is_done) = (self.is_established(), self.has_token(), self.is_done_sending());
         let is_drained = self.channels.all(|channel| channel.is_drained());
         if self.peer_close.is_some() && (self.closing.is_some() || is_drained) && self.stays_for_receipt() {
             return;
@@ -259,7 +267,7 @@ impl Session {
                 }
             }
             // A server leaves its last words in the registry. A client tries for a moment to bring its own.
-            (Some(closing), None) if !established && self.channels.owed() == 0 => match self.role {
+            (Some(closing), None) if !established && is_done => match self.role {
                 Role::Client if has_token => closing.deadline = closing.deadline.min(self.now + ANSWER_WAIT),
                 _ => self.end(closed(), true, None),
             },

@@ -7,6 +7,7 @@ use crate::{
     ChannelId, ChannelOptions, Confirm, Error, ErrorKind, Flow, Options, ReaderId, Result, Role,
     channels::{End, Parting},
     codec::frame::Ending,
+    crypto::schedule::conversation_name,
     error::CONFIRM_HINT,
 };
 
@@ -116,8 +117,8 @@ impl Session {
     /// keeps its id.
     pub fn message_id_as(&mut self, channel: ChannelId, reader: ReaderId) -> Result<Option<String>> {
         let found = self.channels.get(channel)?;
-        let number = found.readers.last_of(reader)?.or(found.inbound.last_taken());
-        Ok(number.zip(self.id_prefix(channel)?).map(|(number, prefix)| format!("{prefix}{number}")))
+        let Some(place) = found.readers.last_of(reader)?.or(found.inbound.last_taken()) else { return Ok(None) };
+        self.id_at(channel, place)
     }
 
     /// [`confirm_as`](Self::confirm_as), for a caller that has the channel to itself.
@@ -145,39 +146,53 @@ impl Session {
         Ok(self.channels.get(channel)?.inbound.starts_midway())
     }
 
-    /// All of the ids of the channel's messages but their numbers.
-    fn id_prefix(&mut self, channel: ChannelId) -> Result<Option<String>> {
+    /// The id of the channel's message at `place`, counted from 1.
+    fn id_at(&mut self, channel: ChannelId, place: u64) -> Result<Option<String>> {
+        let origin = self.channels.get(channel)?.heard_origins.of(place)?;
         let channel = self.channels.number_in_ids(channel)?;
         let Some(peer) = &self.peer else { return Ok(None) };
         // A server's own channels end with it, and the next server uses their numbers again.
         let is_servers_own = self.role == Role::Server && channel != 0 && channel % 2 == 0;
-        let halves = if is_servers_own { &peer.acceptance } else { &peer.conversation }.as_chunks().0;
-        let origin = u128::from_be_bytes(halves[usize::from(self.role == Role::Client)]);
-        Ok(Some(format!("{origin:032x}-{channel}-")))
+        let (name, channel, number) = match origin {
+            // The client's key is part of the name, so an origin can't give it another's ids.
+            Some(origin) => (conversation_name(&peer.key, &origin.conversation), origin.channel, origin.number),
+            None if is_servers_own => (peer.acceptance, channel, place),
+            None => (peer.conversation, channel, place),
+        };
+        let half = u128::from_be_bytes(name.as_chunks().0[usize::from(self.role == Role::Client)]);
+        Ok(Some(format!("{half:032x}-{channel}-{number}")))
     }
 
-    /// The number of the message with this id, which must have been handed over on the channel.
+    /// The place of the message with this id, which must have been handed over on the channel.
     fn number_in(&mut self, channel: ChannelId, id: &str) -> Result<u64> {
-        let taken = self.channels.get(channel)?.inbound.taken;
-        let number = self.id_prefix(channel)?.and_then(|prefix| id.strip_prefix(&prefix)?.parse().ok());
-        number.filter(|number| (1..=taken).contains(number)).ok_or_else(|| {
+        let found = self.channels.get(channel)?;
+        let number = id.rsplit_once('-').and_then(|(_, number)| number.parse().ok()).unwrap_or(0);
+        let taken = 1..=found.inbound.taken;
+        let places: Vec<u64> = found.heard_origins.places_of(number).filter(|place| taken.contains(place)).collect();
+        let has_that_id = |&place: &u64| self.id_at(channel, place).is_ok_and(|found| found.as_deref() == Some(id));
+        places.into_iter().find(has_that_id).ok_or_else(|| {
             Error::argument("that is not the id of a message received on this channel; give one from its `message_id`")
         })
     }
 
     /// Asks the peer to confirm promptly what has been sent on the channel. Gives the mark for `poll_flush`.
     pub fn flush(&mut self, channel: ChannelId) -> Result<u64> {
-        Ok(self.channels.get(channel)?.outbound.ask())
+        let mark = self.channels.get(channel)?.outbound.ask();
+        Ok(self.stored_mark(channel).unwrap_or(mark))
     }
 
     /// Ready once the messages up to `mark` are confirmed, or never can be.
     pub fn poll_flush(&mut self, channel: ChannelId, mark: u64) -> Poll<Result<()>> {
+        if self.is_stored(channel) {
+            return self.poll_stored_flush(channel, mark);
+        }
         self.channels.get(channel)?.outbound.poll_confirmed(mark)
     }
 
     /// The error for a flush whose time ran out.
     pub fn flush_timed_out(&mut self, channel: ChannelId) -> Error {
         let count = self.channels.get(channel).map_or(0, |channel| channel.outbound.unconfirmed());
+        let count = self.stored_unconfirmed(channel).unwrap_or(count);
         let hint = if self.is_established() { CONFIRM_HINT } else { "" };
         let message = format!("the time ran out; the connection is still open, and they may yet be delivered{hint}");
         Error::new(ErrorKind::Timeout, message).into_unconfirmed(count)
@@ -185,13 +200,16 @@ impl Session {
 
     /// Ends our direction of the channel after what is queued. The other direction goes on.
     pub fn finish(&mut self, channel: ChannelId) -> Result<()> {
-        self.channels.finish(channel)
+        if self.is_stored(channel) { self.finish_stored(channel) } else { self.channels.finish(channel) }
     }
 
     /// Ends both directions of the channel at once, dropping what is queued.
     pub fn abort(&mut self, channel: ChannelId, code: u32, reason: &str) -> Result<()> {
         let ending = Ending::by_application(code, reason)?;
         self.channels.get(channel)?.abort(Error::new(ErrorKind::Closed, "the channel was aborted at this end"), ending);
+        if self.is_stored(channel) {
+            self.abort_stored(channel);
+        }
         Ok(())
     }
 
@@ -199,6 +217,9 @@ impl Session {
     pub fn open_channel(&mut self, label: &str, options: ChannelOptions) -> Poll<Result<ChannelId>> {
         self.check_open()?;
         self.check_opening(label, options)?;
+        if self.stored().is_some() {
+            return Poll::Ready(self.open_stored(label, options));
+        }
         self.channels.open(label, options, self.now)
     }
 
@@ -236,9 +257,12 @@ impl Session {
     }
 
     fn let_go(&mut self, channel: ChannelId, parting: Parting) {
-        if channel != ChannelId::MAIN
-            && let Some(label) = self.channels.let_go(channel, parting, self.now)
-        {
+        if channel == ChannelId::MAIN {
+            return;
+        }
+        if self.is_stored(channel) {
+            self.let_go_of_stored(channel, parting);
+        } else if let Some(label) = self.channels.let_go(channel, parting, self.now) {
             self.warn_of_unfinished(&label);
         }
     }

@@ -4,7 +4,7 @@
 //! channels, `records` takes and gives bytes, `packets` does so on the datagram link, `auth` runs the handshake,
 //! `notes` lets the two policies talk, `trust` holds the peer to ours and `access` its data, `leases` lends keys,
 //! `reconnect` outlives a link, `redial` says what a client outlives, `ending` closes and fails, `receipt` sees the last
-//! confirmations home, and `timers` keeps time.
+//! confirmations home, `stored` carries an outbox's messages, and `timers` keeps time.
 
 mod access;
 mod auth;
@@ -23,6 +23,7 @@ mod receipt;
 mod reconnect;
 mod records;
 mod redial;
+mod stored;
 #[cfg(any(test, feature = "fuzzing"))]
 #[cfg_attr(not(test), allow(unused, reason = "the fuzz targets use only part"))]
 pub(crate) mod tests;
@@ -39,6 +40,7 @@ use keys::Keys;
 pub use leases::Lease;
 pub use reconnect::Order;
 use reconnect::Resumption;
+pub use stored::{Backlog, LinkView, Notice, Pushed};
 use zeroize::Zeroizing;
 
 use crate::{
@@ -110,6 +112,8 @@ pub struct Session {
     resumption: Option<Box<Resumption>>,
     /// Present for a listener's session until the end, and for a stranger's until its link has gone.
     registration: Option<Registration>,
+    /// Present for a client that has an outbox.
+    stored: Option<Box<stored::Stored>>,
 
     channels: Channels,
     denied_flows: access::DeniedFlows,
@@ -140,6 +144,8 @@ pub struct Session {
 struct Peer {
     key: PublicKey,
     name: Option<String>,
+    /// It is a client with an outbox.
+    has_outbox: bool,
     max_message: u64,
     exporter: Exporter,
     /// Its halves start the ids of the client's messages and of the server's.
@@ -200,7 +206,7 @@ impl Session {
 
     /// The end that answers. Its `connect_timeout` runs from the client's first byte.
     pub fn server(config: Config, now: Instant) -> Result<Self> {
-        config.warn_of_client_options();
+        config.check_for_server()?;
         let mut session = Self::new(config, Role::Server, None, now)?;
         if session.is_datagram() {
             session.start_packets(Quic::alone(&session.config, Role::Server, now)?);
@@ -231,6 +237,7 @@ impl Session {
             peer: None,
             resumption: None,
             registration: None,
+            stored: None,
             channels: Channels::new(role, budget, now),
             denied_flows: access::DeniedFlows::default(),
             leases: None,
@@ -278,12 +285,13 @@ impl Session {
         }
     }
 
-    /// Ready once the first handshake has succeeded or failed. It is no failure if there will be another.
+    /// Ready once the first handshake has succeeded or failed. It is no failure if there will be another, and
+    /// an outbox needs none.
     pub fn poll_connected(&self) -> Poll<Result<()>> {
         match &self.phase {
             _ if self.peer.is_some() => Poll::Ready(Ok(())),
             Phase::Ended { error, .. } => Poll::Ready(Err(error.clone())),
-            _ if self.has_had_trouble() => Poll::Ready(Ok(())),
+            _ if self.has_had_trouble() || self.stored.is_some() => Poll::Ready(Ok(())),
             _ => Poll::Pending,
         }
     }
@@ -365,7 +373,7 @@ impl Session {
     /// The oldest unread event. `None` once the connection has ended and all are read.
     pub fn next_event(&mut self) -> Poll<Option<Event>> {
         match self.events.pop() {
-            None if self.state() != State::Ended => Poll::Pending,
+            None if self.state() != State::Ended || self.poll_outbox_closed().is_pending() => Poll::Pending,
             event => Poll::Ready(event),
         }
     }
@@ -388,6 +396,7 @@ impl Session {
             idle_ms: now.saturating_duration_since(self.liveness.heard).as_millis() as u64,
             ..self.counts
         };
+        let stats = self.with_outbox_stats(stats);
         match &self.quic {
             Some(quic) => quic.stats(stats),
             None => stats,

@@ -52,7 +52,7 @@ impl Resumption {
         }
         if !config.driven || !cfg!(feature = "reconnect") {
             return Err(Error::argument(
-                "reconnect and keep_trying need an address to dial, so they are for `connect` and not a Session",
+                "reconnect, keep_trying and outbox need an address to dial, so they are for `connect` and not a Session",
             ));
         }
         let claim = Resume { conversation: *config.entropy.secret()?, attempt: 1, token: Token::default() };
@@ -142,7 +142,8 @@ impl Session {
         if same_server && presented == token && token != Token::default() {
             return self.establish_resumed();
         }
-        if self.config.options.keep_trying && self.peer_close.is_none() {
+        self.shelve();
+        if self.config.options.keeps_trying() && self.peer_close.is_none() {
             // Once the link was established this would be final, and take the whole queue with it.
             let limit = self.their_settings()?.max_message;
             check_length(self.channels.longest_on_main(), &self.config.options, Some(limit))?;
@@ -199,7 +200,9 @@ impl Session {
         if !has_work || !(is_client || self.hold_registration()) {
             return false;
         }
+        let is_switch = self.note_link_lost(error);
         let (until, trouble) = match self.role {
+            Role::Client if is_switch => (self.now, error.clone()),
             Role::Client => self.plan_redial(error),
             Role::Server => (self.now + self.config.options.resume_timeout, error.clone()),
         };
@@ -243,7 +246,7 @@ impl Session {
 
     /// Whether this end is closing, and all that it sent is confirmed.
     pub(super) fn is_done_sending(&self) -> bool {
-        self.closing.is_some() && self.channels.owed() == 0
+        self.closing.is_some() && self.channels.owed() == 0 && !self.is_being_fed()
     }
 
     /// Whether a client has only its last confirmations to bring, for which it has a moment and no more.
@@ -290,7 +293,7 @@ impl Session {
     /// it, so that its last messages arrive and are confirmed.
     pub(super) fn on_invitation(&mut self, error: &Error) -> bool {
         let is_asked_back = error.retry_after().is_some();
-        let comes_back = (is_asked_back || self.config.options.keep_trying) && !self.is_done_sending();
+        let comes_back = (is_asked_back || self.config.options.keeps_trying()) && !self.is_done_sending();
         // A server that closes without resuming has only these last words left.
         let may_resume = !is_asked_back && !self.channels.is_paused();
         let is_client = self.role == Role::Client;

@@ -207,8 +207,8 @@ impl Session {
     pub(super) fn on_frame(&mut self, mut frame: Frame<'_>) -> Result<()> {
         self.screen_reason(&mut frame);
         let is_barred = matches!(frame, Frame::Datagram(_)) && self.check_main(Flow::In).is_err();
-        let keeps_trying = self.config.options.keep_trying && self.role == Role::Client;
-        let (Some(keys), Some(super::Peer { key: peer, .. })) = (&mut self.keys, &self.peer) else { return Ok(()) };
+        let keeps_trying = self.config.options.keeps_trying() && self.role == Role::Client;
+        let (Some(keys), Some(super::Peer { key: peer, has_outbox, .. })) = (&mut self.keys, &self.peer) else { return Ok(()) };
         self.meter.count(&frame, self.counts.messages_sent + self.counts.messages_received, self.now)?;
         match frame {
             Frame::Datagram(_) if self.closing.is_some() => {}
@@ -233,13 +233,17 @@ impl Session {
             Frame::Ready { last_channel } if !self.heard_close => self.channels.resume(last_channel, &self.liveness)?,
             // Without its main channel the connection would be of no use for good, so it starts afresh.
             Frame::Stop { channel: 0, ending } | Frame::Reset { channel: 0, ending } if keeps_trying => {
-                return Err(ending.to_error("main channel").permanent());
+                let error = ending.to_error("main channel").permanent();
+                self.note_main_ended(&error);
+                return Err(error);
             }
             Frame::Note(note) => self.on_note(note)?,
             Frame::Open { options, label, .. } => {
                 self.channels.on_frame(frame, 0, self.now)?;
                 self.screen_opening(label, options);
             }
+            Frame::Origin { .. } | Frame::Dropped { .. } if !*has_outbox => {}
+            Frame::Dropped { total } => self.on_dropped(total),
             Frame::Skipped => {}
             frame => self.channels.on_frame(frame, self.config.options.max_message, self.now)?,
         }
@@ -269,6 +273,7 @@ impl Session {
         }
         // The answer to a close is the last word, which `end` says.
         let answers_close = self.peer_close.is_some();
+        let is_being_fed = self.is_being_fed();
         let Self { keys: Some(keys), channels, datagrams, liveness, closing, timers, resumption, now, .. } = self
         else {
             return Ok(false);
@@ -279,12 +284,12 @@ impl Session {
         let ramps = with_datagrams && resumption.is_some();
         let paused = channels.is_paused();
         timers.ack.take_if(|_| paused);
-        let may_close =
-            closing.as_ref().is_some_and(|closing| !closing.told) && channels.all_announced() && !answers_close;
+        let owes_close = closing.as_ref().is_some_and(|closing| !closing.told) && !is_being_fed;
+        let may_close = owes_close && channels.all_announced() && !answers_close;
         // A server that is going away gets our close once we have confirmed all its messages.
         let invitation = resumption.as_mut().and_then(|resumption| resumption.invitation.as_mut());
         let to_answer = invitation.filter(|invitation| {
-            !invitation.is_answered && closing.is_none() && channels.all(|channel| channel.inbound.is_drained())
+            !invitation.is_answered && (closing.is_none() || is_being_fed) && channels.all(|channel| channel.inbound.is_drained())
         });
         let due = channels.prepare(liveness, *now)
             || (!paused && (may_close || to_answer.is_some()))

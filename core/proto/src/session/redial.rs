@@ -102,7 +102,7 @@ impl Session {
             (ErrorKind::Internal, _) => false,
             // The server has closed, and its unread messages go with our trust. Their reader must not get a clean end.
             (ErrorKind::Revoked, Some(_)) if self.peer_close.is_some() => false,
-            _ if error.retryable() || self.config.options.keep_trying => true,
+            _ if error.retryable() || self.config.options.keeps_trying() => true,
             // Our own trust has dropped the server. If that one has gone anyway, another may take its place.
             (ErrorKind::Revoked, Some(server)) => {
                 let Config { policy, host, .. } = &self.config;
@@ -121,7 +121,7 @@ impl Session {
     pub(super) fn warn_of_trouble(&mut self, error: &Error) {
         let is_about_trust = matches!(error.kind(), ErrorKind::Refused | ErrorKind::Revoked | ErrorKind::UntrustedPeer);
         // A wrong address looks like any outage, except that it has never worked.
-        let may_be_a_typo = self.config.options.keep_trying && (self.peer.is_none() || is_about_trust);
+        let may_be_a_typo = self.config.options.keeps_trying() && (self.peer.is_none() || is_about_trust);
         if (may_be_a_typo || !error.retryable())
             && self.resumption().is_some_and(|resumption| resumption.attempts.is_new_cause(error))
         {
@@ -130,7 +130,7 @@ impl Session {
     }
 
     pub(super) fn progress(&self) -> Progress {
-        let confirmed = self.counts.messages_sent - self.channels.owed();
+        let confirmed = self.counts.messages_sent - self.channels.owed() - self.stored_in_doubt();
         Progress { messages: confirmed + self.counts.messages_received, advances: self.channels.advances }
     }
 }

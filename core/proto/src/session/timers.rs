@@ -60,6 +60,7 @@ impl Session {
                 self.timers.trim,
                 self.liveness.deadline(),
                 self.rekey_deadline(),
+                self.switch_deadline(),
                 self.channels.deadline(),
             ]),
             Phase::Away { until } => {
@@ -98,6 +99,7 @@ impl Session {
                 self.timers.ack = None;
                 self.settle(Ok(()));
             }
+            Phase::Established if due(self.switch_deadline()) => self.drop_link_for_switch(),
             Phase::Established => {
                 if due(self.timers.trim) {
                     self.trim();

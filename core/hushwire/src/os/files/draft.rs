@@ -13,7 +13,8 @@ use std::{
     },
 };
 
-use super::{folder_of, lock::Lock, open_new, sync_folder};
+use super::{folder_of, open_new, sync_folder};
+use crate::os::file_lock::Lock;
 
 const PREFIX: &str = ".hushwire-";
 

@@ -9,15 +9,13 @@ use std::{
 };
 
 use super::{attributes, check_replaceable, real_path, with_suffix};
+use crate::os::file_lock::{Lock, try_lock};
 
 /// How long a writer waits for another.
 pub(crate) const LOCK_WAIT: Duration = Duration::from_secs(5);
 
 /// Whoever can read a lock file can lock it. So this lets in those whom only an ACL allows to edit the file itself.
 const READABLE: u32 = 0o644;
-
-/// An open file that is locked until this is dropped.
-pub(crate) struct Lock(pub File);
 
 /// The right to edit a file, until this is dropped.
 pub(crate) struct EditLock {
@@ -34,10 +32,10 @@ pub(crate) fn lock(path: &Path) -> io::Result<EditLock> {
 pub(crate) fn lock_within(path: &Path, wait: Duration) -> io::Result<EditLock> {
     check_replaceable(path)?;
     let (path, deadline) = (real_path(path), Instant::now() + wait);
-    let beside = Lock::by(open_lock_file(&path)?, deadline)?;
+    let beside = lock_by(open_lock_file(&path)?, deadline)?;
     // Each hard link has a lock file of its own. But such a file is never replaced, so it can be locked itself.
     let has_links = fs::metadata(&path).is_ok_and(|metadata| attributes::names(&metadata) > 1);
-    let itself = has_links.then(|| Lock::by(OpenOptions::new().write(true).open(&path)?, deadline)).transpose()?;
+    let itself = has_links.then(|| lock_by(OpenOptions::new().write(true).open(&path)?, deadline)).transpose()?;
     Ok(EditLock { _beside: beside, _itself: itself })
 }
 
@@ -59,13 +57,7 @@ fn open_lock_file(main: &Path) -> io::Result<File> {
     })
 }
 
-impl Lock {
-    /// Fails with `WouldBlock` if another has the lock.
-    pub fn now(file: File) -> io::Result<Self> {
-        try_lock(&file).map(|()| Self(file))
-    }
-
-    fn by(file: File, deadline: Instant) -> io::Result<Self> {
+fn lock_by(file: File, deadline: Instant) -> io::Result<Lock> {
         loop {
             match try_lock(&file) {
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock && Instant::now() < deadline => {
@@ -75,29 +67,7 @@ impl Lock {
                     let message = "another program has kept it locked for too long";
                     return Err(io::Error::new(io::ErrorKind::ResourceBusy, message));
                 }
-                locked => return locked.map(|()| Self(file)),
+                locked => return locked.map(|()| Lock(file)),
             }
         }
     }
-}
-
-impl Drop for Lock {
-    /// Closing the file would not unlock it while a forked child has a copy.
-    fn drop(&mut self) {
-        #[cfg(unix)]
-        let _ = rustix::fs::flock(&self.0, rustix::fs::FlockOperation::Unlock);
-        #[cfg(not(unix))]
-        let _ = self.0.unlock();
-    }
-}
-
-/// The standard library's lock is missing on Android.
-#[cfg(unix)]
-fn try_lock(file: &File) -> io::Result<()> {
-    Ok(rustix::fs::flock(file, rustix::fs::FlockOperation::NonBlockingLockExclusive)?)
-}
-
-#[cfg(not(unix))]
-fn try_lock(file: &File) -> io::Result<()> {
-    Ok(file.try_lock()?)
-}

@@ -21,9 +21,9 @@ use zeroize::Zeroizing;
 #[cfg(feature = "team")]
 pub(crate) use self::lock::{LOCK_WAIT, lock_within};
 #[cfg(feature = "seal")]
-pub(crate) use self::{
-    attributes::{inherit, is_same_file, names, open_companion},
-    lock::Lock,
+pub(crate) use {
+    self::attributes::{inherit, is_same_file, names, open_companion},
+    super::file_lock::Lock,
 };
 pub(crate) use self::{
     draft::{Claim, Draft},

@@ -120,7 +120,7 @@ fn keyed(options: &Options) -> Pair {
         let agreed = Agreed { cipher: Cipher::choose(1).unwrap(), epoch, transport: Vec::new() };
         session.keys =
             Some(Keys::new(role, Rekeyer::new(role, agreed, session.config.options.rekey_after, *START), None));
-        let settings = Some(Settings { max_message: 16 << 20, prompt: true, resume: None });
+        let settings = Some(Settings { max_message: 16 << 20, prompt: true, resume: None, outbox: false });
         session.candidate =
             Candidate { key: Some(ENDS[1 - index].identity.public_key()), settings, ..Candidate::default() };
         session.establish(EventKind::Connected).unwrap();

@@ -174,7 +174,7 @@ fn a_relayed_or_reflected_proof_and_a_weak_key_are_refused() {
     ];
     for (key, signature, valid) in proofs {
         let (mut pair, _) = before_the_proof(4);
-        let settings = Frame::Settings(Settings { max_message: 1, prompt: false, resume: None });
+        let settings = Frame::Settings(Settings { max_message: 1, prompt: false, resume: None, outbox: false });
         pair.client.seal_frames([settings, Frame::Proof(Proof { key: &key, signature: &signature })]).unwrap();
         pair.carry_up();
         assert_eq!(failed(&pair.server), (!valid).then_some(ErrorKind::HandshakeFailed));
