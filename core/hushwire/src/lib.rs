@@ -36,8 +36,8 @@ pub use api::listener::{Listener, listen, listen_with};
 pub use api::session::{Session, SessionChannel};
 pub use api::stream::Stream;
 pub use hushwire_proto::{
-    ChannelId, ChannelOptions, Confirm, Error, ErrorKind, Event, EventKind, ListenerStats, Options, OutboxFull, PublicKey, Result,
-    State, Stats,
+    ChannelId, ChannelOptions, Confirm, Error, ErrorKind, Event, EventKind, ListenerStats, Options, OutboxFull,
+    PublicKey, Result, State, Stats,
 };
 pub use keys::identity::Identity;
 #[cfg(feature = "files")]

@@ -14,7 +14,7 @@ pub(crate) const HEADER: usize = 12;
 const MAX_BODY: usize = (1 << 30) + 1024;
 
 /// Numbers stay below this, as on the wire, so that counting on from one can't overflow.
-const MAX_NUMBER: u64 = 1 << 62;
+pub(crate) const MAX_NUMBER: u64 = 1 << 62;
 
 const MESSAGE: u64 = 1;
 const STATE: u64 = 2;
@@ -164,15 +164,21 @@ impl<'a> Record<'a> {
 
     /// Adds the whole record to `out`, which will be written at `start` in `file`.
     pub fn write(&self, out: &mut Vec<u8>, file: FileId, start: u64) {
-        let at = out.len();
-        out.extend([0; HEADER]);
-        self.write_body(out);
-        let (header, body) = out[at..].split_at_mut(HEADER);
-        header[..4].copy_from_slice(&(body.len() as u32).to_be_bytes());
-        header[4..8].copy_from_slice(&crc32fast::hash(body).to_be_bytes());
-        let check = header_check(&header[..8], file, start + at as u64);
-        header[8..].copy_from_slice(&check.to_be_bytes());
+        write_record(out, file, start, |out| self.write_body(out));
     }
+}
+
+/// Adds a header and whatever `body` writes.
+#[inline]
+pub(crate) fn write_record(out: &mut Vec<u8>, file: FileId, start: u64, body: impl FnOnce(&mut Vec<u8>)) {
+    let at = out.len();
+    out.extend([0; HEADER]);
+    body(out);
+    let (header, body) = out[at..].split_at_mut(HEADER);
+    header[..4].copy_from_slice(&(body.len() as u32).to_be_bytes());
+    header[4..8].copy_from_slice(&crc32fast::hash(body).to_be_bytes());
+    let check = header_check(&header[..8], file, start + at as u64);
+    header[8..].copy_from_slice(&check.to_be_bytes());
 }
 
 /// The length and the checksum of the body, if a record starts with these bytes at this place.

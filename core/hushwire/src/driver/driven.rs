@@ -41,7 +41,12 @@ impl Driven {
         Self::with_keeper(reactor, session, origin, None)
     }
 
-    fn with_keeper(reactor: &Arc<Reactor>, mut session: Session, origin: Origin, keeper: Option<Arc<Keeper>>) -> Arc<Self> {
+    fn with_keeper(
+        reactor: &Arc<Reactor>,
+        mut session: Session,
+        origin: Origin,
+        keeper: Option<Arc<Keeper>>,
+    ) -> Arc<Self> {
         reactor.insert(|slot| {
             session.set_waker(slot.waker());
             Self { host_waker: slot.host_waker(), slot, state: Mutex::new(State::new(session, origin)), keeper }
@@ -72,7 +77,9 @@ impl Driven {
         let mut locked = self.enter()?;
         let value = call(&mut locked.session);
         locked.after(sending);
-        if let Some(keeper) = self.keeper.as_ref().filter(|_| sending == Sending::Control && locked.session.has_notices()) {
+        if let Some(keeper) =
+            self.keeper.as_ref().filter(|_| sending == Sending::Control && locked.session.has_notices())
+        {
             drop(locked);
             keeper.take_notices(self);
         }
@@ -81,8 +88,14 @@ impl Driven {
 
     /// [`poll`](Self::poll), for sending all of these messages or none.
     #[inline]
-    pub fn poll_send(&self, channel: ChannelId, messages: &[impl AsRef<[u8]>], waker: Option<&Waker>) -> Poll<Result<()>> {
-        if let Some(outcome) = self.keeper.as_ref().and_then(|keeper| self.poll_store(keeper, channel, messages, waker)) {
+    pub fn poll_send(
+        &self,
+        channel: ChannelId,
+        messages: &[impl AsRef<[u8]>],
+        waker: Option<&Waker>,
+    ) -> Poll<Result<()>> {
+        if let Some(outcome) = self.keeper.as_ref().and_then(|keeper| self.poll_store(keeper, channel, messages, waker))
+        {
             return outcome;
         }
         self.poll(Sending::Message, waker, |session| session.send_many(channel, messages))
@@ -90,7 +103,12 @@ impl Driven {
 
     /// [`block`](Self::block), for sending all of these messages or none.
     #[inline]
-    pub fn send(&self, channel: ChannelId, messages: &[impl AsRef<[u8]>], timeout: Option<Duration>) -> Result<Option<()>> {
+    pub fn send(
+        &self,
+        channel: ChannelId,
+        messages: &[impl AsRef<[u8]>],
+        timeout: Option<Duration>,
+    ) -> Result<Option<()>> {
         if self.keeper.is_some() {
             return park_until(timeout, |waker| self.poll_send(channel, messages, Some(waker)))?.transpose();
         }

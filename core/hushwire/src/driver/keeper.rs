@@ -58,7 +58,8 @@ impl Keeper {
         }
         let (folder, lock) = Folder::claim(path)?;
         let seed = u32::from_be_bytes(*config.entropy.secret()?);
-        let outbox = Outbox::open(Arc::new(folder), path.display().to_string(), settings, session, (seed, warn), now())?;
+        let outbox =
+            Outbox::open(Arc::new(folder), path.display().to_string(), settings, session, (seed, warn), now())?;
         let kept = Kept { open: Some((outbox, lock)), is_syncing: false, feeder: None };
         Ok(Some(Arc::new(Self { kept: Mutex::new(kept), sync_changed: Condvar::new() })))
     }
@@ -112,7 +113,7 @@ impl Keeper {
         if outbox.sync_due() != due {
             self.sync_changed.notify_all();
         }
-        if let Some(feeder) = feeder.as_ref().filter(|_| needs_feeder || outbox.has_reports()) {
+        if let Some(feeder) = feeder.as_ref().filter(|_| needs_feeder || outbox.has_news()) {
             feeder.wake_by_ref();
         }
         Some(outcome)

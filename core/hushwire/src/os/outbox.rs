@@ -180,7 +180,9 @@ fn open_error(path: &Path, error: &io::Error) -> Error {
             let message = format!("{doing}: another program or connection has it; give each a folder of its own");
             return Error::new(ErrorKind::Io, message);
         }
-        io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => "; it needs a folder that it can write to",
+        io::ErrorKind::PermissionDenied | io::ErrorKind::ReadOnlyFilesystem => {
+            "; it needs a folder that it can write to"
+        }
         io::ErrorKind::AlreadyExists | io::ErrorKind::NotADirectory => "; it needs a folder, and a file is in the way",
         _ => "",
     };

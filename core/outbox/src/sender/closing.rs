@@ -58,7 +58,8 @@ impl Outbox {
     pub(super) fn continue_closing(&mut self, session: &mut Session, now: Instant) -> bool {
         let link = session.link_view();
         let is_fed = |stage| matches!(stage, Stage::Idle | Stage::Finished);
-        let has_fed_all = self.feeds.iter().all(|feed| is_fed(feed.stage)) && !self.queue.has_more_than(self.feeds.len() - 1);
+        let has_fed_all =
+            self.feeds.iter().all(|feed| is_fed(feed.stage)) && !self.queue.has_more_than(self.feeds.len() - 1);
         let owes_end = |(_, stream): (_, &crate::store::Stream)| stream.is_whole() && stream.state.end == End::Complete;
         let Some(closing) = self.closing.as_mut().filter(|it| it.is_waiting && session.state() != State::Ended) else {
             return false;
@@ -74,7 +75,8 @@ impl Outbox {
             session.stop_waiting(now);
             return true;
         }
-        let is_empty = || self.store.waiting() == 0 && !(self.queue.has_labelled() && self.store.unfinished().any(owes_end));
+        let is_empty =
+            || self.store.waiting() == 0 && !(self.queue.has_labelled() && self.store.unfinished().any(owes_end));
         let is_done = self.aside_jobs.is_empty() && if link.is_up { has_fed_all } else { is_empty() };
         let stops_feeding = closing.is_feeding && is_done;
         if stops_feeding {

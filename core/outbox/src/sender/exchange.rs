@@ -164,7 +164,7 @@ impl Outbox {
             self.counts.confirmed += span.count;
             self.last_progress = now;
             self.at_risk -= span.dropped;
-            self.store.set_untold(self.store.untold().saturating_sub(span.dropped));
+            self.store.remove_untold(span.dropped);
             // A `whole` stream stays until it is complete, since a new listener would need all of it.
             if !self.store.stream(span.key).is_some_and(|stream| stream.is_whole()) {
                 self.store.advance(span.key, span.first + span.count - 1);
@@ -282,14 +282,16 @@ impl Outbox {
     /// Tells the server of the messages that will never come.
     fn tell_server(&mut self, session: &mut Session) -> bool {
         let (has_sent, heard) = session.tell_dropped(self.store.untold().saturating_sub(self.at_risk));
-        self.store.set_untold(self.store.untold().saturating_sub(heard));
+        self.store.remove_untold(heard);
         has_sent || heard > 0
     }
 
     /// Gives the session what the application may ask it for, or waits for. Gives whether any of that is news.
     pub(super) fn publish(&mut self, session: &mut Session, now: Instant) -> bool {
-        let is_behind = self.queue.main().next() != Some(self.own) || self.feeds.iter().any(|it| it.stage != Stage::Idle);
-        let is_level = self.store.waiting() == 0 || (self.was_up && !is_behind && !self.queue.has_more_than(self.feeds.len() - 1));
+        let is_behind =
+            self.queue.main().next() != Some(self.own) || self.feeds.iter().any(|it| it.stage != Stage::Idle);
+        let is_level =
+            self.store.waiting() == 0 || (self.was_up && !is_behind && !self.queue.has_more_than(self.feeds.len() - 1));
         if self.is_catching_up && is_level {
             self.is_catching_up = false;
             self.reports.add(EventKind::CaughtUp, 0, None);

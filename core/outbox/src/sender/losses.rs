@@ -121,7 +121,7 @@ impl Outbox {
     pub(super) fn account_for_drop(&mut self, key: Key, through: u64, count: u64) {
         let at_risk: u64 = self.feeds.iter_mut().map(|feed| feed.note_dropped(key, through)).sum();
         self.at_risk += at_risk;
-        self.store.set_untold(self.store.untold() + count);
+        self.store.add_untold(count);
         if count > at_risk {
             self.report_drop(key, count - at_risk);
         }
@@ -141,7 +141,7 @@ impl Outbox {
         );
         let error = Error::new(ErrorKind::Truncated, message).permanent();
         self.store.skip(key, first, last);
-        self.store.set_untold(self.store.untold() + count);
+        self.store.add_untold(count);
         self.report_loss(key, count, error.clone(), false);
         if self.store.stream(key).is_some_and(|stream| stream.is_whole()) {
             self.give_up(key, error, true);
@@ -189,18 +189,26 @@ impl Outbox {
     pub(super) fn set_aside_some(&mut self) -> io::Result<bool> {
         let Some(job) = self.aside_jobs.front_mut() else { return Ok(false) };
         let (key, first) = (job.key, self.store.next_waiting(job.key, job.next));
-        if first <= job.last.min(self.store.state(key).last) {
-            let budget = if first == job.last { 1 } else { AHEAD };
-            if let Found::Missing(last) = self.store.read(key, first, budget, &mut job.batch)? {
-                self.note_damaged(key, first, last);
+        let last = job.last.min(self.store.state(key).last);
+        if first <= last {
+            let budget = if first == last { 1 } else { AHEAD };
+            if let Found::Missing(missing) = self.store.read(key, first, budget, &mut job.batch)? {
+                self.note_damaged(key, first, missing);
                 return Ok(true);
             }
-            let count = self.store.set_aside(key, first, job.last, &mut job.batch)?;
+            let count = self.store.set_aside(key, first, last, &mut job.batch)?;
             (job.next, job.count) = (first + count, job.count + count);
+            // A stream that fails has told its channel already, of all its messages.
+            if let Some(cause) = (!job.is_final).then(|| job.cause.clone()) {
+                self.tell_holder(key, count, &cause, false);
+            }
             self.store.skip(key, first, first + count - 1);
-            self.store.set_untold(self.store.untold() + count);
+            self.store.add_untold(count);
             self.counts.set_aside += count;
-        } else if let Some(job) = self.aside_jobs.pop_front() {
+        }
+        if self.aside_jobs.front().is_some_and(|job| self.store.next_waiting(key, job.next) > last)
+            && let Some(job) = self.aside_jobs.pop_front()
+        {
             self.finish_job(job);
         }
         Ok(true)
@@ -212,7 +220,7 @@ impl Outbox {
         if count > 0 {
             let message = format!("{}, so it has dropped {} set aside earlier", self.what_is_full(), messages(count));
             self.reports.add(EventKind::Dropped, count, Some(Error::new(ErrorKind::TooLarge, message)));
-            self.counts.dropped += count;
+            self.counts.dropped = self.counts.dropped.saturating_add(count);
         }
         true
     }
@@ -225,9 +233,6 @@ impl Outbox {
         if count > 0 {
             let (what, stream) = (messages(count), self.describe(key));
             let error = cause.at(format_args!("{what} on {stream} set aside in the outbox {}", self.place));
-            if !is_final {
-                self.tell_holder(key, count, &error, false);
-            }
             self.reports.add(EventKind::SetAside, count, Some(error));
         }
         if is_final { self.retire(key) } else { self.review(key) }
@@ -236,13 +241,13 @@ impl Outbox {
     /// What is left of a `whole` stream is of no use once a part has gone.
     fn drop_whole(&mut self, key: Key) {
         let count = self.store.advance(key, self.store.state(key).last);
-        self.store.set_untold(self.store.untold() + count);
+        self.store.add_untold(count);
         self.report_loss(key, count, self.drop_error(count), true);
         self.retire(key);
     }
 
     fn report_loss(&mut self, key: Key, count: u64, error: Error, is_final: bool) {
-        self.counts.dropped += count;
+        self.counts.dropped = self.counts.dropped.saturating_add(count);
         self.tell_holder(key, count, &error, is_final);
         self.reports.add(EventKind::Dropped, count, Some(error));
     }

@@ -29,7 +29,9 @@ use std::{
     time::Instant,
 };
 
-use hushwire_proto::{Backlog, ChannelId, ChannelOptions, Error, ErrorKind, EventKind, OutboxSettings, Result, Session};
+use hushwire_proto::{
+    Backlog, ChannelId, ChannelOptions, Error, ErrorKind, EventKind, OutboxSettings, Result, Session,
+};
 pub use saving::Sync;
 pub use sending::Stored;
 
@@ -136,10 +138,10 @@ impl Outbox {
         self.deadline
     }
 
-    /// Whether there are events for `exchange` to pass on.
+    /// Whether there are events, or the outcome of a sync, for `exchange` to pass on.
     #[inline]
-    pub fn has_reports(&self) -> bool {
-        self.reports.has_any()
+    pub fn has_news(&self) -> bool {
+        self.reports.has_any() || self.saving.has_outcome()
     }
 
     /// Does what `exchange` has left for the disk. Gives whether there is now more to exchange.
@@ -153,8 +155,8 @@ impl Outbox {
         self.plan_sync(now);
         outcome.unwrap_or_else(|error| {
             self.note_disk_failure("use", &error, now);
-            true
-        })
+            false
+        }) || self.has_news()
     }
 
     fn wake_at(&mut self, due: Instant) {

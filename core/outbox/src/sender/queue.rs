@@ -119,6 +119,8 @@ impl Queue {
     }
 
     fn under(&self, label: &Arc<str>) -> impl Iterator<Item = Key> {
-        self.labelled.range((label.clone(), Key::FIRST)..).map_while(move |(found, key)| (found == label).then_some(*key))
+        self.labelled
+            .range((label.clone(), Key::FIRST)..)
+            .map_while(move |(found, key)| (found == label).then_some(*key))
     }
 }

@@ -86,6 +86,10 @@ impl Saving {
         self.rests_until.filter(|&until| now < until)
     }
 
+    pub fn has_outcome(&self) -> bool {
+        self.outcome.is_some()
+    }
+
     /// Gives whether a sync has ended since the last call. A sender that waits for room must then look again.
     pub fn publish(&mut self, session: &mut Session) -> bool {
         self.outcome.take().map(|(mark, outcome)| session.note_saved(mark, outcome)).is_some()

@@ -67,7 +67,9 @@ impl Outbox {
                 return Poll::Pending;
             }
             if !self.drop_oldest() {
-                return Poll::Ready(self.pass_over(key, messages.len() as u64).map(|()| Stored { is_on_disk: false, ..stored }));
+                return Poll::Ready(
+                    self.pass_over(key, messages.len() as u64).map(|()| Stored { is_on_disk: false, ..stored }),
+                );
             }
         }
         self.note_unsaved(key, cost, now);
@@ -111,7 +113,8 @@ impl Outbox {
         if cost + whole.map_or(0, |stream| stream.bytes()) <= self.store.capacity() {
             return Ok(());
         }
-        let what = if whole.is_some() { "a `whole` channel is kept until all of it is confirmed, and it" } else { "this" };
+        let what =
+            if whole.is_some() { "a `whole` channel is kept until all of it is confirmed, and it" } else { "this" };
         let message = format!("{what} is more than an outbox_limit of {} can hold; raise that", self.settings.limit);
         Err(Error::new(ErrorKind::TooLarge, message))
     }

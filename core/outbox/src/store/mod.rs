@@ -24,7 +24,7 @@ pub(crate) use round::Round;
 
 use crate::{
     Disk, File,
-    record::{End, Extent, FileId, Key, Name, State, Tally},
+    record::{End, Extent, FileId, Key, MAX_NUMBER, Name, State, Tally},
 };
 
 /// How many streams the index holds. With that many the outbox is full, which keeps memory bounded.
@@ -129,9 +129,14 @@ impl Store {
         self.tally.untold
     }
 
-    pub fn set_untold(&mut self, untold: u64) {
-        self.has_tally_changed |= untold != self.tally.untold;
-        self.tally.untold = untold;
+    pub fn add_untold(&mut self, count: u64) {
+        self.has_tally_changed |= count > 0;
+        self.tally.untold = self.tally.untold.saturating_add(count).min(MAX_NUMBER - 1);
+    }
+
+    pub fn remove_untold(&mut self, count: u64) {
+        self.has_tally_changed |= count > 0;
+        self.tally.untold = self.tally.untold.saturating_sub(count);
     }
 
     pub fn stream(&self, key: Key) -> Option<&Stream> {
@@ -264,7 +269,8 @@ impl Store {
 
     fn new_id(&mut self) -> FileId {
         let count = (self.newest.0 >> 32).wrapping_add(1);
-        self.newest = FileId(count << 32 | u64::from(crc32fast::hash(&(count << 32 | u64::from(self.seed)).to_be_bytes())));
+        self.newest =
+            FileId(count << 32 | u64::from(crc32fast::hash(&(count << 32 | u64::from(self.seed)).to_be_bytes())));
         self.has_unsynced_names = true;
         self.newest
     }

@@ -2,7 +2,14 @@
 
 use std::time::Instant;
 
-use super::{Custody, inbound::Inbound, letting_go::HeldStop, origins::{HeardOrigins, SentOrigins}, outbound::Outbound, readers::Readers};
+use super::{
+    Custody,
+    inbound::Inbound,
+    letting_go::HeldStop,
+    origins::{HeardOrigins, SentOrigins},
+    outbound::Outbound,
+    readers::Readers,
+};
 use crate::{
     Error, Flow,
     codec::frame::{Ending, Finish, Frame, Room},

@@ -154,7 +154,14 @@ impl Channels {
 
     /// Ends the stored streams of a client that is closing. The rest of each comes in a later run.
     pub fn finish_stored(&mut self, error: &Error) {
-        for mut channel in self.active.extract_if(1.., |channel| !channel.announced).collect::<Vec<_>>() {
+        // The close would have to wait for the channels that the server has no place for.
+        let mut places = self.allowed.saturating_sub(self.announced);
+        let has_no_place = |channel: &mut Channel| {
+            let is_left_out = !channel.announced && places == 0;
+            places -= u64::from(!channel.announced && !is_left_out);
+            is_left_out
+        };
+        for mut channel in self.active.extract_if(1.., has_no_place).collect::<Vec<_>>() {
             channel.outbound.kill(error.clone(), None);
             self.put_away(channel);
         }

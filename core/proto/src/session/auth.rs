@@ -249,7 +249,8 @@ impl Session {
         let (exporter, acceptance) = kept.unwrap_or_else(|| (keys.rekeyer.epoch.exporter(), *keys.rekeyer.binding()));
         let max_message = settings.max_message;
         let has_outbox = self.role == Role::Server && settings.outbox;
-        self.peer = Some(Peer { key, name, has_outbox, max_message, exporter, conversation, acceptance, is_disowned: false });
+        self.peer =
+            Some(Peer { key, name, has_outbox, max_message, exporter, conversation, acceptance, is_disowned: false });
         self.phase = Phase::Established;
         self.liveness.begin(settings.prompt, self.now);
         self.start_trust_timer();
@@ -265,7 +266,7 @@ impl Session {
     fn settings(&self, resume: Option<Resume>) -> Settings {
         let prompt = self.config.is_ticked() || self.liveness.keeps_alive();
         let outbox = match self.role {
-            Role::Client => self.stored.is_some(),
+            Role::Client => self.stored.as_ref().is_some_and(|stored| stored.is_shown),
             Role::Server => self.candidate.settings.is_some_and(|theirs| theirs.outbox),
         };
         Settings { max_message: self.config.options.max_message as u64, prompt, resume, outbox }

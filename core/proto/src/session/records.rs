@@ -208,7 +208,9 @@ impl Session {
         self.screen_reason(&mut frame);
         let is_barred = matches!(frame, Frame::Datagram(_)) && self.check_main(Flow::In).is_err();
         let keeps_trying = self.config.options.keeps_trying() && self.role == Role::Client;
-        let (Some(keys), Some(super::Peer { key: peer, has_outbox, .. })) = (&mut self.keys, &self.peer) else { return Ok(()) };
+        let (Some(keys), Some(super::Peer { key: peer, has_outbox, .. })) = (&mut self.keys, &self.peer) else {
+            return Ok(());
+        };
         self.meter.count(&frame, self.counts.messages_sent + self.counts.messages_received, self.now)?;
         match frame {
             Frame::Datagram(_) if self.closing.is_some() => {}
@@ -289,7 +291,9 @@ impl Session {
         // A server that is going away gets our close once we have confirmed all its messages.
         let invitation = resumption.as_mut().and_then(|resumption| resumption.invitation.as_mut());
         let to_answer = invitation.filter(|invitation| {
-            !invitation.is_answered && (closing.is_none() || is_being_fed) && channels.all(|channel| channel.inbound.is_drained())
+            !invitation.is_answered
+                && (closing.is_none() || is_being_fed)
+                && channels.all(|channel| channel.inbound.is_drained())
         });
         let due = channels.prepare(liveness, *now)
             || (!paused && (may_close || to_answer.is_some()))

@@ -58,16 +58,16 @@ fn open_lock_file(main: &Path) -> io::Result<File> {
 }
 
 fn lock_by(file: File, deadline: Instant) -> io::Result<Lock> {
-        loop {
-            match try_lock(&file) {
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock && Instant::now() < deadline => {
-                    thread::sleep(Duration::from_millis(2));
-                }
-                Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
-                    let message = "another program has kept it locked for too long";
-                    return Err(io::Error::new(io::ErrorKind::ResourceBusy, message));
-                }
-                locked => return locked.map(|()| Lock(file)),
+    loop {
+        match try_lock(&file) {
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock && Instant::now() < deadline => {
+                thread::sleep(Duration::from_millis(2));
             }
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
+                let message = "another program has kept it locked for too long";
+                return Err(io::Error::new(io::ErrorKind::ResourceBusy, message));
+            }
+            locked => return locked.map(|()| Lock(file)),
         }
     }
+}

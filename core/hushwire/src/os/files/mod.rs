@@ -20,17 +20,17 @@ use zeroize::Zeroizing;
 
 #[cfg(feature = "team")]
 pub(crate) use self::lock::{LOCK_WAIT, lock_within};
-#[cfg(feature = "seal")]
-pub(crate) use {
-    self::attributes::{inherit, is_same_file, names, open_companion},
-    super::file_lock::Lock,
-};
 pub(crate) use self::{
     draft::{Claim, Draft},
     lock::{EditLock, lock},
     text::decode,
 };
 use crate::{Error, ErrorKind, Result, errors::io_error};
+#[cfg(feature = "seal")]
+pub(crate) use {
+    self::attributes::{inherit, is_same_file, names, open_companion},
+    super::file_lock::Lock,
+};
 
 /// The most that is read of a file that should hold one key.
 pub(crate) const LARGEST_KEY_FILE: u64 = 1 << 20;

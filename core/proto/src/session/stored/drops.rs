@@ -1,10 +1,7 @@
 //! Telling a server of messages that an outbox has lost or set aside, and hearing of them.
 
 use super::Session;
-use crate::{
-    Error, ErrorKind, Event, EventKind,
-    codec::frame::Frame,
-};
+use crate::{Error, ErrorKind, Event, EventKind, codec::frame::Frame};
 
 /// `DROPPED` carries a total, so it is harmless twice. These count all that this run has reported.
 #[derive(Default)]
@@ -44,7 +41,7 @@ impl Session {
         if !link.takes_origins {
             return (false, untold);
         }
-        let total = report.heard + untold;
+        let total = report.heard.saturating_add(untold);
         report.written = Some((total, self.liveness.ping()));
         let frame = Frame::Dropped { total: total - report.heard_earlier };
         let sealed = self.seal_frames([frame]);
@@ -56,7 +53,8 @@ impl Session {
         let count = total.saturating_sub(self.counts.messages_missed);
         let Some(peer) = self.peer.as_ref().filter(|_| count > 0) else { return };
         let sender = peer.name.as_ref().map_or_else(|| peer.key.fingerprint(), |name| format!("{name:?}"));
-        let message = format!("{count} of the messages of {sender} will never come: its outbox dropped or set them aside");
+        let message =
+            format!("{count} of the messages of {sender} will never come: its outbox dropped or set them aside");
         // The peer decides how often this happens, so only the first time is a warning.
         if self.counts.messages_missed == 0 {
             (self.config.warn)(&message);

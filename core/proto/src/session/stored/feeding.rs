@@ -80,6 +80,7 @@ impl Session {
             saves: Default::default(),
             is_feeding: true,
             outcome: None,
+            is_shown: true,
             server_knows_outboxes: false,
             setbacks: 0,
             switch: None,

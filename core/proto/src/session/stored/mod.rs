@@ -59,6 +59,8 @@ pub(super) struct Stored {
     is_feeding: bool,
     /// What the outbox has said on closing.
     outcome: Option<Result<()>>,
+    /// The server is told that there is an outbox.
+    pub is_shown: bool,
     /// The server takes `ORIGIN` and `DROPPED`.
     pub server_knows_outboxes: bool,
     /// How many links and attempts have failed.
@@ -238,7 +240,7 @@ impl Session {
         let Some(stored) = &self.stored else { return stats };
         Stats {
             messages_sent: stats.messages_sent - stored.pushed + stored.accepted,
-            messages_unconfirmed: stats.messages_unconfirmed + stored.backlog.messages,
+            messages_unconfirmed: stats.messages_unconfirmed.saturating_add(stored.backlog.messages),
             outbox_messages: stored.backlog.messages,
             outbox_bytes: stored.backlog.bytes,
             messages_dropped: stored.backlog.dropped,

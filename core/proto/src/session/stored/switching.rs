@@ -40,6 +40,13 @@ impl Session {
         self.settle(sealed);
     }
 
+    /// Keeps the outbox from the server, which then behaves as the first release does. It is for simulations.
+    pub fn hide_outbox(&mut self) {
+        if let Some(stored) = self.stored() {
+            stored.is_shown = false;
+        }
+    }
+
     pub(super) fn first_attempt(run: u64) -> u64 {
         run % (1 << 30) * ATTEMPTS_OF_A_RUN + 1
     }
