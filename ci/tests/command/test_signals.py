@@ -1,5 +1,6 @@
 """Every verb stops in order on SIGINT, SIGTERM and SIGHUP."""
 
+import fcntl
 import os
 import signal
 import subprocess
@@ -42,6 +43,9 @@ def test_a_listener_removes_its_socket_and_dies_of_the_signal(stop, serve):
 @pytest.mark.parametrize(("verb", "status"), [("collect", 1), ("listen", -signal.SIGTERM)])
 def test_it_stops_when_nobody_reads_its_output(verb, status, serve, start):
     unread, stdout = os.pipe()
+    # The first message must not fit. A pipe of the usual size looks full once it has all of that one, and a collector
+    # that is stopped before the second comes is not stuck.
+    fcntl.fcntl(stdout, fcntl.F_SETPIPE_SZ, 4096)
     server, at = serve(verb, "127.0.0.1:0", stdout=stdout)
     Path("input").write_bytes(b"x" * 500_000)
     with open("input", "rb") as stdin:
