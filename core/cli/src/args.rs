@@ -2,7 +2,10 @@
 
 use std::{path::PathBuf, time::Duration};
 
-use clap::Args;
+use clap::{
+    Args,
+    builder::{PathBufValueParser, TypedValueParser},
+};
 
 #[derive(Args)]
 pub struct Connecting {
@@ -31,6 +34,9 @@ pub struct Connecting {
 
 #[derive(Args)]
 pub struct Collecting {
+    /// Store each message once, in FILE.db (SQLite) or FILE.jsonl (which a hang-up reopens), and print nothing
+    #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(destination))]
+    pub into: Option<Destination>,
     /// On SIGTERM, Ctrl-C or a hang-up, how long reconnecting peers are told to stay away
     #[arg(long, value_name = "SECONDS", default_value = "1", value_parser = seconds)]
     pub retry_after: Duration,
@@ -39,6 +45,12 @@ pub struct Collecting {
     pub max_connections: Option<usize>,
     #[command(flatten)]
     pub server: Server,
+}
+
+#[derive(Clone)]
+pub enum Destination {
+    Database(PathBuf),
+    Lines(PathBuf),
 }
 
 #[derive(Args)]
@@ -105,4 +117,12 @@ pub struct Trusting {
 fn seconds(text: &str) -> Result<Duration, &'static str> {
     let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     seconds.ok_or("give a number of seconds, such as 2.5")
+}
+
+fn destination(path: PathBuf) -> Result<Destination, &'static str> {
+    match path.extension().and_then(|extension| extension.to_str()) {
+        Some("db") => Ok(Destination::Database(path)),
+        Some("jsonl") => Ok(Destination::Lines(path)),
+        _ => Err("end the name with .db for SQLite, or with .jsonl for lines of JSON"),
+    }
 }

@@ -26,9 +26,17 @@ struct Plan {
     last_words: Vec<Action>,
     /// While this is present, a signal runs it and does nothing else.
     stop: Option<Action>,
+    /// Whether hang-ups are left to [`on_hang_up`].
+    #[cfg(unix)]
+    ignores_hang_ups: bool,
 }
 
-static PLAN: Mutex<Plan> = Mutex::new(Plan { last_words: Vec::new(), stop: None });
+static PLAN: Mutex<Plan> = Mutex::new(Plan {
+    last_words: Vec::new(),
+    stop: None,
+    #[cfg(unix)]
+    ignores_hang_ups: false,
+});
 
 /// Runs `last` when a signal comes, which then has its usual effect. The newest last words run first.
 pub fn before_dying(last: impl FnOnce() + Send + 'static) {
@@ -38,6 +46,20 @@ pub fn before_dying(last: impl FnOnce() + Send + 'static) {
 /// Makes the next signal run `stop`, which must not wait, and leaves it to the verb to end. A second signal kills.
 pub fn instead_of_dying(stop: impl FnOnce() + Send + 'static) {
     plan().stop = Some(Box::new(stop));
+}
+
+/// Makes every SIGHUP run `action` and do nothing else, even under `nohup`.
+#[cfg(unix)]
+pub fn on_hang_up(action: impl Fn() + Send + 'static) -> Result<()> {
+    let watching = signal_hook::iterator::Signals::new([signal::SIGHUP])
+        .and_then(|mut hang_ups| thread::Builder::new().spawn(move || hang_ups.forever().for_each(|_| action())));
+    plan().ignores_hang_ups = true;
+    watching.map(drop).map_err(|error| io_error("can't watch for signals", &error))
+}
+
+#[cfg(not(unix))]
+pub fn on_hang_up(_: impl Fn() + Send + 'static) -> Result<()> {
+    Ok(())
 }
 
 /// Runs `work`, which writes files. A signal gives it a moment to finish, so that it leaves no half-made one.
@@ -64,6 +86,10 @@ fn plan() -> MutexGuard<'static, Plan> {
 
 fn obey(signal: c_int) {
     let mut plan = plan();
+    #[cfg(unix)]
+    if signal == signal::SIGHUP && plan.ignores_hang_ups {
+        return;
+    }
     if let Some(stop) = plan.stop.take() {
         return stop();
     }

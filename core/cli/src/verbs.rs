@@ -48,7 +48,7 @@ pub enum Command {
     },
     /// Connect to a peer, and join it to standard input and output
     Connect(Connecting),
-    /// Take messages from many peers, and print each as a line of JSON
+    /// Take messages from many peers, and print each as a line of JSON or store it in a file
     Collect(Collecting),
     /// Say who may say what to whom, in a signed history that needs no server
     #[command(subcommand, after_help = team::EXAMPLE)]

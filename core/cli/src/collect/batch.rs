@@ -1,0 +1,161 @@
+//! Messages that are stored together, and then confirmed together.
+
+use std::{
+    ops::Range,
+    sync::Arc,
+    time::{Duration, SystemTime, UNIX_EPOCH},
+};
+
+use hushwire::aio::Connection;
+
+use super::sink::Source;
+
+/// A batch is full at about this many bytes. One large message may take it beyond.
+const FULL: usize = 4 << 20;
+
+/// About what a row or a line needs besides its id and data. It makes empty messages fill a batch too.
+const OVERHEAD: usize = 128;
+
+/// When a message arrived, in milliseconds since 1970.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Time(u64);
+
+/// Who sent a message, and on which channel.
+pub struct Origin {
+    pub peer: Option<String>,
+    pub name: Option<String>,
+    /// `None` for a datagram.
+    pub label: Option<String>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Message<'a> {
+    pub time: Time,
+    /// `None` for a datagram.
+    pub id: Option<&'a str>,
+    pub data: &'a [u8],
+}
+
+/// Messages in the order that they arrived. Their ids and data lie end to end, so adding one allocates nothing.
+#[derive(Default)]
+pub struct Batch {
+    runs: Vec<Run>,
+    entries: Vec<Entry>,
+    ids: String,
+    data: Vec<u8>,
+}
+
+/// One datagram, or messages that came one after another from one source, whose numbers therefore rise.
+pub struct Run {
+    pub origin: Origin,
+    /// `None` for a datagram.
+    source: Option<Arc<Source>>,
+    entries: Range<usize>,
+}
+
+struct Entry {
+    time: Time,
+    /// Empty for a datagram.
+    id: Range<usize>,
+    data: Range<usize>,
+}
+
+impl Time {
+    pub fn now() -> Self {
+        Self(SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as u64))
+    }
+}
+
+/// Gives times as text. Hundreds of messages may share a millisecond, so it keeps the last.
+#[derive(Default)]
+pub struct TimeText {
+    time: Option<Time>,
+    text: String,
+}
+
+impl TimeText {
+    pub fn of(&mut self, time: Time) -> &str {
+        if self.time.replace(time) != Some(time) {
+            self.text = humantime::format_rfc3339_millis(UNIX_EPOCH + Duration::from_millis(time.0)).to_string();
+        }
+        &self.text
+    }
+}
+
+impl Origin {
+    pub fn of_datagram(connection: &Connection) -> Self {
+        Self { peer: connection.peer().map(|key| key.fingerprint()), name: connection.peer_name(), label: None }
+    }
+
+    pub fn of_channel(source: &Source) -> Self {
+        Self { label: Some(source.channel().label().to_owned()), ..Self::of_datagram(source.connection()) }
+    }
+}
+
+impl Batch {
+    pub fn add_message(&mut self, source: &Arc<Source>, id: &str, data: &[u8]) {
+        let last_source = self.runs.last().and_then(|run| run.source.as_ref());
+        if !last_source.is_some_and(|last| Arc::ptr_eq(last, source)) {
+            self.begin_run(Origin::of_channel(source), Some(source.clone()));
+        }
+        self.add(id, data);
+    }
+
+    pub fn add_datagram(&mut self, connection: &Connection, data: &[u8]) {
+        self.begin_run(Origin::of_datagram(connection), None);
+        self.add("", data);
+    }
+
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.data.len() + self.ids.len() + self.entries.len() * OVERHEAD >= FULL
+    }
+
+    pub fn runs(&self) -> &[Run] {
+        &self.runs
+    }
+
+    pub fn messages(&self, run: &Run) -> impl DoubleEndedIterator<Item = Message<'_>> + ExactSizeIterator + use<'_> {
+        self.entries[run.entries.clone()].iter().map(|entry| Message {
+            time: entry.time,
+            id: (!entry.id.is_empty()).then(|| &self.ids[entry.id.clone()]),
+            data: &self.data[entry.data.clone()],
+        })
+    }
+
+    /// Confirms every message, and empties the batch.
+    pub fn confirm(&mut self) {
+        for run in &self.runs {
+            if let (Some(source), Some(Message { id: Some(id), .. })) = (&run.source, self.messages(run).next_back()) {
+                // It fails if the connection has ended. The message then comes again, and is known by its id.
+                let _ = source.channel().confirm_through(id);
+            }
+        }
+        self.runs.clear();
+        self.entries.clear();
+        self.ids.clear();
+        self.data.clear();
+        self.data.shrink_to(FULL);
+    }
+
+    fn begin_run(&mut self, origin: Origin, source: Option<Arc<Source>>) {
+        self.runs.push(Run { origin, source, entries: self.entries.len()..self.entries.len() });
+    }
+
+    fn add(&mut self, id: &str, data: &[u8]) {
+        let (id_start, data_start) = (self.ids.len(), self.data.len());
+        self.ids.push_str(id);
+        self.data.extend_from_slice(data);
+        self.entries.push(Entry { time: Time::now(), id: id_start..self.ids.len(), data: data_start..self.data.len() });
+        if let Some(run) = self.runs.last_mut() {
+            run.entries.end = self.entries.len();
+        }
+    }
+}
