@@ -106,11 +106,17 @@ def test_a_database_that_will_not_do_is_left_alone(is_ours, change, complaint, k
     assert complaint in refusal("log.db") and Path("log.db").read_bytes() == before
 
 
-def test_nothing_is_confirmed_into_a_deleted_database(serve):
+@pytest.mark.parametrize("then", ["a message", "a signal"])
+def test_a_database_that_is_moved_keeps_its_rows_and_gets_no_more(then, serve):
     collector, at = serve("collect", ANYWHERE, *INTO)
-    Path("log.db").unlink()
-    assert run("connect", at, *CLIENT, input=b"precious").returncode == 1
-    assert collector.wait(LONG) == 1 and b"has been deleted" in collector.stderr.read()
+    Sensor(at).deliver(2)
+    Path("log.db").rename("moved.db")
+    if then == "a message":
+        assert run("connect", at, *CLIENT, input=b"3").returncode == 1
+    else:
+        collector.terminate()
+    assert collector.wait(LONG) == 1 and b"has been moved or deleted" in collector.stderr.read()
+    assert numbers("moved.db") == [1, 2]
 
 
 def test_a_name_is_never_a_uri(serve):

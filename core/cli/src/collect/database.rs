@@ -14,9 +14,10 @@ use rusqlite::{
 };
 
 use super::{
-    batch::{Batch, Message, Origin, TimeText},
+    batch::Batch,
     files,
     marks::Additions,
+    message::{Message, Origin, TimeText},
     schema,
     writer::Store,
 };
@@ -31,6 +32,9 @@ const SETTINGS: &str = "
     PRAGMA temp_store = MEMORY;
     PRAGMA wal_autocheckpoint = 4096;
     PRAGMA journal_size_limit = 33554432;";
+
+/// It goes as far as other programs' reads allow, and doesn't wait for them.
+const EMPTY_THE_LOG: &str = "PRAGMA wal_checkpoint(TRUNCATE)";
 
 /// Starting a statement costs more than a row does, so a long run goes in this many at a time.
 const ROWS_AT_ONCE: usize = 32;
@@ -72,8 +76,10 @@ impl Database {
         if mode != "wal" {
             return Err(io::Error::other("SQLite can't keep a write-ahead log there; choose a local disk"));
         }
+        // After a failed sync the log has pages that can be read but will never reach the disk, so they are copied.
+        when_unlocked(path, || sql.execute_batch(EMPTY_THE_LOG))?;
         // A run that was killed may have written a commit and not synced it. Its messages now count as stored, and
-        // their repeats will be confirmed with no write. So this commit syncs the log first.
+        // their repeats will be confirmed with no write. If a reader kept that commit in the log, this one syncs it.
         when_unlocked(path, || {
             let transaction = Transaction::new_unchecked(&sql, Immediate)?;
             schema::install(&transaction)?;
@@ -84,11 +90,18 @@ impl Database {
     }
 
     fn try_store(&self, batch: &Batch) -> io::Result<()> {
-        when_unlocked(&self.path, || self.commit(batch))?;
-        if files::is_deleted(&self.file.metadata()?) {
-            return Err(io::Error::other("it has been deleted or replaced; stop collect before doing that"));
+        self.check_in_place()?;
+        when_unlocked(&self.path, || self.commit(batch))
+    }
+
+    /// A database that is moved leaves its log behind, where the next run would discard it. So the log is emptied into
+    /// the database first, wherever that now is.
+    fn check_in_place(&self) -> io::Result<()> {
+        if files::is_at(&self.file, &self.path)? {
+            return Ok(());
         }
-        Ok(())
+        when_unlocked(&self.path, || self.sql.execute_batch(EMPTY_THE_LOG))?;
+        Err(io::Error::other("it has been moved or deleted; stop collect before doing that"))
     }
 
     fn commit(&self, batch: &Batch) -> rusqlite::Result<()> {
@@ -123,6 +136,7 @@ impl Store for Database {
 
     /// SQLite moves its log into the database, unless another program has that open.
     fn close(self) -> Result<()> {
+        self.check_in_place().map_err(|error| files::failure(&self.path, &error))?;
         self.sql.close().map_err(|(_, error)| files::failure(&self.path, &explain(error)))
     }
 }

@@ -47,6 +47,22 @@ pub fn is_deleted(#[cfg_attr(not(unix), allow(unused_variables))] metadata: &Met
     false
 }
 
+/// Whether `path` still leads to an open file. Windows lets nobody move one that SQLite has open.
+#[cfg(feature = "sqlite")]
+pub fn is_at(file: &File, path: &Path) -> io::Result<bool> {
+    #[cfg(unix)]
+    let identity = |metadata: Metadata| {
+        use std::os::unix::fs::MetadataExt;
+        (metadata.dev(), metadata.ino())
+    };
+    #[cfg(not(unix))]
+    let identity = drop::<Metadata>;
+    match path.metadata() {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(false),
+        found => Ok(identity(found?) == identity(file.metadata()?)),
+    }
+}
+
 pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }

@@ -5,7 +5,7 @@ use std::io::Write;
 use base64ct::{Base64, Encoding};
 use serde_json::{Value, json};
 
-use super::batch::{Message, Origin, TimeText};
+use super::message::{Message, Origin, TimeText};
 use crate::report;
 
 /// How every line starts, with 0 for any digit.

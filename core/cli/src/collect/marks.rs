@@ -6,7 +6,10 @@
 
 use std::collections::BTreeMap;
 
-use super::batch::{Batch, Message, Origin, Run};
+use super::{
+    batch::{Batch, Run},
+    message::{Message, Origin},
+};
 
 /// By `conversation-channel`.
 pub type Marks<'a> = BTreeMap<&'a str, u64>;

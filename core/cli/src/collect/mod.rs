@@ -10,6 +10,7 @@ mod files;
 mod jsonl;
 mod line;
 mod marks;
+mod message;
 mod printer;
 #[cfg(feature = "sqlite")]
 mod schema;

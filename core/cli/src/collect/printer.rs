@@ -14,8 +14,8 @@ use hushwire::{Result, aio::Connection};
 use tokio::sync::Notify;
 
 use super::{
-    batch::{Message, Origin, Time},
     line,
+    message::{Message, Origin, Time},
     sink::{Sink, Source},
 };
 use crate::{exit::exit, streams::Output};
