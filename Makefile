@@ -63,8 +63,10 @@ load: command programs node-build $(TOOLS)
 
 # Everything that is generated and checked in. `make lint` fails if any of it is stale.
 generate:
-	cargo run --locked --package hushwire-generator --bin options
+	cargo run --locked --package hushwire-generator --bin tables
 	$(MAKE) -C c header
+	$(MAKE) -C python generate
+	$(MAKE) -C node generate
 	$(MAKE) -C swift generate
 
 packages:
@@ -95,7 +97,7 @@ rust-lint:
 	  cargo clippy --locked --workspace --all-targets -- -D warnings; \
 	  cargo clippy --locked --package hushwire -- -D warnings; \
 	  cargo clippy --locked --package hushwire-bindings --no-default-features -- -D warnings; \
-	  cargo run --locked --package hushwire-generator --bin options -- --check; \
+	  cargo run --locked --package hushwire-generator --bin tables -- --check; \
 	  ! cargo tree --locked --package hushwire-bindings --no-default-features --features files,sockets | \
 	    grep -E "hushwire-(team|seal)"'
 

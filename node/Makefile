@@ -13,8 +13,9 @@ DENO := 2.9.6
 RUNTIMES := $(TOOLCHAINS)/bun-$(BUN)-deno-$(DENO)
 BIOME := $(BIN)/biome
 STYLED := . ../examples/node ../examples/demo ../examples/mqtt ../ci/tests/load ../ci/bench/contenders.mjs
+DECLARE := node scripts/declare.js | $(BIOME) format --stdin-file-path=js/addon.ts
 
-.PHONY: build lint format test dist test-install
+.PHONY: build generate lint format test dist test-install
 
 $(MODULES): $(ROOT)/package.json $(ROOT)/package-lock.json
 	cd $(ROOT) && $(NPM) ci --ignore-scripts
@@ -23,7 +24,11 @@ $(MODULES): $(ROOT)/package.json $(ROOT)/package-lock.json
 build: $(MODULES)
 	scripts/build $(PROFILE)
 
+generate: $(MODULES)
+	declarations=$$($(DECLARE)); echo "$$declarations" >js/addon.ts
+
 lint: $(MODULES)
+	$(DECLARE) | diff -u js/addon.ts - || { echo "js/addon.ts is stale: run make generate" >&2; exit 1; }
 	$(BIOME) ci --error-on-warnings $(STYLED)
 	$(BIN)/tsc --project . --noEmit
 	scripts/check-manifest $(VERSION)

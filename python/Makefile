@@ -7,8 +7,10 @@ INSTALLED := $(CACHE)/python
 WHEELS := $(CACHE)/python-wheel
 PIP := $(VENV)/bin/pip --quiet --disable-pip-version-check
 SOURCES := . ../examples/python
+STUB := hushwire/_native.pyi
+FRESH_STUB := $(CACHE)/python-stub.pyi
 
-.PHONY: build lint test dist test-install
+.PHONY: build stub generate lint test dist test-install
 
 build: $(INSTALLED)/pyvenv.cfg
 	rm -rf $(WHEELS)
@@ -21,7 +23,18 @@ $(INSTALLED)/pyvenv.cfg: $(TOOLS)
 	packages='import sysconfig; print(sysconfig.get_path("purelib"))'; \
 	$(VENV)/bin/python -c "$$packages" > "$$($(INSTALLED)/bin/python -c "$$packages")/tools.pth"
 
-lint: build
+stub: $(TOOLS)
+	cd $(ROOT) && $(VENV)/bin/maturin generate-stubs --quiet --profile dev --interpreter $(VENV)/bin/python \
+	  --out $(CACHE)/python-stubs
+	$(VENV)/bin/python write_stub.py $(CACHE)/python-stubs | \
+	  $(VENV)/bin/ruff check --quiet --no-cache --fix-only --stdin-filename $(CURDIR)/$(STUB) | \
+	  $(VENV)/bin/ruff format --no-cache --stdin-filename $(CURDIR)/$(STUB) >$(FRESH_STUB)
+
+generate: stub
+	cp $(FRESH_STUB) $(STUB)
+
+lint: build stub
+	diff -u $(STUB) $(FRESH_STUB) || { echo "$(STUB) is stale: run make generate" >&2; exit 1; }
 	$(VENV)/bin/ruff format --check --no-cache $(SOURCES)
 	$(VENV)/bin/ruff check --no-cache $(SOURCES)
 	$(VENV)/bin/mypy --strict --cache-dir $(CACHE)/mypy hushwire interop ../examples/python

@@ -19,6 +19,8 @@ mod endpoint;
 mod event_loop;
 #[cfg(feature = "sockets")]
 mod listener;
+#[cfg(feature = "seal")]
+mod log_reader;
 mod options;
 mod session;
 
@@ -42,11 +44,12 @@ pub use hushwire::{
 };
 #[cfg(feature = "seal")]
 pub use hushwire::{
-    Envelope, FileKey, FileOptions, Letter, LogReader, Opener, Record, Reply, Sealer, SecretBox, SignedLog,
-    internal::FileJob,
+    Envelope, FileKey, FileOptions, Letter, Opener, Record, Reply, Sealer, SecretBox, SignedLog, internal::FileJob,
 };
 #[cfg(feature = "sockets")]
 pub use listener::{Listener, listen};
+#[cfg(feature = "seal")]
+pub use log_reader::LogReader;
 pub use options::Options;
 pub use session::Session;
 pub use zeroize::Zeroizing;

@@ -60,10 +60,10 @@
 // The most bytes in a packet of a session with the option datagram.
 #define HUSHWIRE_PACKET_SIZE 1200
 
-// The handshake succeeded.
+// The handshake succeeded: both keys were accepted.
 #define HUSHWIRE_EVENT_CONNECTED 1
 
-// With the option ask, the handshake is paused until the key is trusted or the session is closed.
+// With `ask`, a session or a listener has paused a handshake until the key is trusted or this end closes.
 #define HUSHWIRE_EVENT_UNKNOWN_PEER 2
 
 // Both directions use new traffic keys.
@@ -72,28 +72,31 @@
 // The connection ended. The event has an error unless the end was clean.
 #define HUSHWIRE_EVENT_CLOSED 4
 
-// A client did not get in. The event's error says why.
+// A client did not get in to a listener. The event's error says why.
 #define HUSHWIRE_EVENT_REFUSED 5
 
-// The operating system could not give the listener a connection. The listener carries on.
+// The operating system could not give a listener a connection. The event's error says why, and the listener carries
+// on.
 #define HUSHWIRE_EVENT_ACCEPT_FAILED 6
 
-// On UDP, the client has moved to the event's address.
+// On UDP, at the listener's end: the client has moved to the event's address, and can be reached there.
 #define HUSHWIRE_EVENT_ROAMED 7
 
-// With the option reconnect, the link was lost. The event's error says why, and the connection goes on.
+// With `reconnect`, the link was lost. The event's error says why, and the connection goes on.
 #define HUSHWIRE_EVENT_DISCONNECTED 8
 
-// With the option reconnect, an attempt to connect failed. The event's error says why, and there will be another.
+// With `reconnect`, an attempt to connect failed. The event's error says why, and there will be another.
 #define HUSHWIRE_EVENT_DIAL_FAILED 9
 
-// There is a new link, and every channel goes on from where it was.
+// With `reconnect`, there is a new link, and every channel goes on from where it was.
 #define HUSHWIRE_EVENT_RESUMED 10
 
-// There is a new link, to a listener that knows nothing of the old one. Unconfirmed messages are sent again.
+// With `reconnect`, a client has a new link, to a listener that knows nothing of the old one. Unconfirmed messages are
+// sent again.
 #define HUSHWIRE_EVENT_RESTARTED 11
 
-// The peer opened a channel, or sent on the main one, against the team's rules. The event's error says how.
+// The peer opened a channel, or sent on the main one, against the team's rules. The event's error says how. Nothing of
+// it was handed over.
 #define HUSHWIRE_EVENT_DENIED 12
 
 #ifndef HUSHWIRE_SMALL
@@ -232,6 +235,9 @@ typedef struct hushwire_trusted_keys hushwire_trusted_keys;
 // HUSHWIRE_OK, HUSHWIRE_END, HUSHWIRE_AGAIN, or a positive HUSHWIRE_ERROR_ value. The numbers never change.
 typedef int hushwire_result;
 
+// One of the HUSHWIRE_STATE_ values.
+typedef int hushwire_state;
+
 // One of the messages for send_many.
 typedef struct {
     // Its first byte.
@@ -239,9 +245,6 @@ typedef struct {
     // Its length.
     size_t len;
 } hushwire_bytes;
-
-// One of the HUSHWIRE_STATE_ values.
-typedef int hushwire_state;
 
 // Success. For a receive, there is a message, which may be empty.
 #define HUSHWIRE_OK 0
@@ -273,10 +276,10 @@ typedef int hushwire_state;
 // The two ends have no protocol version in common.
 #define HUSHWIRE_ERROR_WRONG_VERSION 7
 
-// The other end speaks some other protocol.
+// The other end speaks some other protocol, or the data is in some other format.
 #define HUSHWIRE_ERROR_NOT_HUSHWIRE 8
 
-// A record or sealed data failed to authenticate.
+// A record, or sealed data, failed to authenticate.
 #define HUSHWIRE_ERROR_TAMPERED 9
 
 // An authenticated peer broke the protocol's rules.
@@ -300,7 +303,7 @@ typedef int hushwire_state;
 // The peer closed the connection or the channel.
 #define HUSHWIRE_ERROR_CLOSED_BY_PEER 16
 
-// A hushwire_cancel was set.
+// The call was cancelled or interrupted.
 #define HUSHWIRE_ERROR_CANCELLED 17
 
 // The call would have had to wait.
@@ -312,7 +315,7 @@ typedef int hushwire_state;
 // An argument or an option can't be used.
 #define HUSHWIRE_ERROR_INVALID_ARGUMENT 20
 
-// A message or the number of channels is over its limit, or a message doesn't fit your buffer.
+// A message, or the number of channels, is over its limit.
 #define HUSHWIRE_ERROR_TOO_LARGE 21
 
 // The operating system gave no random bytes.
@@ -321,10 +324,10 @@ typedef int hushwire_state;
 // A bug in Hushwire.
 #define HUSHWIRE_ERROR_INTERNAL 23
 
-// The data is sealed for other keys, or the log is signed by another.
+// Sealed data is for some other key.
 #define HUSHWIRE_ERROR_WRONG_KEY 24
 
-// The opener has opened this message already, or it is too old to tell.
+// A detached message has been opened before, or is too old to tell.
 #define HUSHWIRE_ERROR_REPLAYED 25
 
 // The peer is not yet authenticated. Messages that are sent now wait.
@@ -627,57 +630,6 @@ hushwire_result hushwire_connect(const char *address,
                                  const hushwire_options *options,
                                  hushwire_connection **connection);
 
-// hushwire_channel_send() on the main channel.
-hushwire_result hushwire_connection_send(hushwire_connection *connection,
-                                         const void *data,
-                                         size_t len,
-                                         int64_t timeout_ms);
-
-// hushwire_channel_send_text() on the main channel.
-hushwire_result hushwire_connection_send_text(hushwire_connection *connection, const char *text, int64_t timeout_ms);
-
-// hushwire_channel_send_many() on the main channel.
-hushwire_result hushwire_connection_send_many(hushwire_connection *connection,
-                                              const hushwire_bytes *messages,
-                                              size_t count,
-                                              int64_t timeout_ms);
-
-// hushwire_channel_recv() on the main channel.
-hushwire_result hushwire_connection_recv(hushwire_connection *connection,
-                                         int64_t timeout_ms,
-                                         hushwire_message **message);
-
-// hushwire_channel_recv_into() on the main channel.
-hushwire_result hushwire_connection_recv_into(hushwire_connection *connection,
-                                              int64_t timeout_ms,
-                                              void *buffer,
-                                              size_t capacity,
-                                              size_t *len);
-
-// hushwire_channel_peek() on the main channel.
-hushwire_result hushwire_connection_peek(hushwire_connection *connection, int64_t timeout_ms, size_t *len);
-
-// hushwire_channel_message_id() on the main channel.
-hushwire_result hushwire_connection_message_id(const hushwire_connection *connection, char *buffer, size_t capacity);
-
-// hushwire_channel_confirm() on the main channel.
-hushwire_result hushwire_connection_confirm(hushwire_connection *connection);
-
-// hushwire_channel_confirm_through() on the main channel.
-hushwire_result hushwire_connection_confirm_through(hushwire_connection *connection, const char *id);
-
-// hushwire_channel_starts_midway() on the main channel.
-bool hushwire_connection_starts_midway(const hushwire_connection *connection);
-
-// hushwire_channel_flush() on the main channel.
-hushwire_result hushwire_connection_flush(hushwire_connection *connection, int64_t timeout_ms);
-
-// hushwire_channel_finish() on the main channel.
-hushwire_result hushwire_connection_finish(hushwire_connection *connection);
-
-// hushwire_channel_abort() on the main channel.
-hushwire_result hushwire_connection_abort(hushwire_connection *connection, uint32_t code, const char *reason);
-
 // The peer's key. With the option reconnect it is NULL until the first link, and another trusted key may answer later.
 // Each call gives the current one, and earlier pointers stay valid.
 const hushwire_public_key *hushwire_connection_peer(const hushwire_connection *connection);
@@ -757,6 +709,57 @@ hushwire_result hushwire_connection_close(hushwire_connection *connection, uint3
 // Frees a connection, without waiting. If it was not closed, then once its channels are freed too it closes in the
 // background with code 1, and reports any loss on standard error. So does a connection that is open at exit.
 void hushwire_connection_free(hushwire_connection *connection);
+
+// hushwire_channel_send() on the main channel.
+hushwire_result hushwire_connection_send(hushwire_connection *connection,
+                                         const void *data,
+                                         size_t len,
+                                         int64_t timeout_ms);
+
+// hushwire_channel_send_text() on the main channel.
+hushwire_result hushwire_connection_send_text(hushwire_connection *connection, const char *text, int64_t timeout_ms);
+
+// hushwire_channel_send_many() on the main channel.
+hushwire_result hushwire_connection_send_many(hushwire_connection *connection,
+                                              const hushwire_bytes *messages,
+                                              size_t count,
+                                              int64_t timeout_ms);
+
+// hushwire_channel_recv() on the main channel.
+hushwire_result hushwire_connection_recv(hushwire_connection *connection,
+                                         int64_t timeout_ms,
+                                         hushwire_message **message);
+
+// hushwire_channel_recv_into() on the main channel.
+hushwire_result hushwire_connection_recv_into(hushwire_connection *connection,
+                                              int64_t timeout_ms,
+                                              void *buffer,
+                                              size_t capacity,
+                                              size_t *len);
+
+// hushwire_channel_peek() on the main channel.
+hushwire_result hushwire_connection_peek(hushwire_connection *connection, int64_t timeout_ms, size_t *len);
+
+// hushwire_channel_message_id() on the main channel.
+hushwire_result hushwire_connection_message_id(const hushwire_connection *connection, char *buffer, size_t capacity);
+
+// hushwire_channel_confirm() on the main channel.
+hushwire_result hushwire_connection_confirm(hushwire_connection *connection);
+
+// hushwire_channel_confirm_through() on the main channel.
+hushwire_result hushwire_connection_confirm_through(hushwire_connection *connection, const char *id);
+
+// hushwire_channel_starts_midway() on the main channel.
+bool hushwire_connection_starts_midway(const hushwire_connection *connection);
+
+// hushwire_channel_flush() on the main channel.
+hushwire_result hushwire_connection_flush(hushwire_connection *connection, int64_t timeout_ms);
+
+// hushwire_channel_finish() on the main channel.
+hushwire_result hushwire_connection_finish(hushwire_connection *connection);
+
+// hushwire_channel_abort() on the main channel.
+hushwire_result hushwire_connection_abort(hushwire_connection *connection, uint32_t code, const char *reason);
 #endif
 
 // The label that the channel was opened with. Never NULL.
@@ -892,6 +895,25 @@ int hushwire_session_timeout(const hushwire_session *session);
 // Does whatever time has made due. Calling it early is harmless.
 hushwire_result hushwire_session_tick(hushwire_session *session);
 
+// Whether the peer has ended the main channel cleanly and every message has been taken.
+bool hushwire_session_at_end(const hushwire_session *session);
+
+// Opens a channel, with no round trip. Higher priorities go first; the usual one is 0.
+hushwire_result hushwire_session_open_channel(hushwire_session *session,
+                                              const char *label,
+                                              bool one_way,
+                                              int32_t priority,
+                                              hushwire_channel **channel);
+
+// Sends a ping. Its answer updates the counter "round_trip_us".
+hushwire_result hushwire_session_ping(hushwire_session *session);
+
+// Starts to replace the traffic keys. HUSHWIRE_EVENT_REKEYED follows.
+hushwire_result hushwire_session_rekey(hushwire_session *session);
+
+// Frees a session. It sends nothing, so close it first.
+void hushwire_session_free(hushwire_session *session);
+
 // hushwire_channel_send() on the main channel.
 hushwire_result hushwire_session_send(hushwire_session *session, const void *data, size_t len);
 
@@ -909,9 +931,6 @@ hushwire_result hushwire_session_recv_into(hushwire_session *session, void *buff
 
 // hushwire_channel_peek() on the main channel.
 hushwire_result hushwire_session_peek(hushwire_session *session, size_t *len);
-
-// Whether the peer has ended the main channel cleanly and every message has been taken.
-bool hushwire_session_at_end(const hushwire_session *session);
 
 // hushwire_channel_message_id() on the main channel.
 hushwire_result hushwire_session_message_id(const hushwire_session *session, char *buffer, size_t capacity);
@@ -943,13 +962,6 @@ const char *hushwire_session_peer_name(const hushwire_session *session);
 // How far along its life the session is. NULL counts as ended.
 hushwire_state hushwire_session_state(const hushwire_session *session);
 
-// Opens a channel, with no round trip. Higher priorities go first; the usual one is 0.
-hushwire_result hushwire_session_open_channel(hushwire_session *session,
-                                              const char *label,
-                                              bool one_way,
-                                              int32_t priority,
-                                              hushwire_channel **channel);
-
 // hushwire_session_open_channel(), with any of the HUSHWIRE_CHANNEL_ flags.
 hushwire_result hushwire_session_open_channel_with(hushwire_session *session,
                                                    const char *label,
@@ -966,15 +978,9 @@ size_t hushwire_session_max_datagram_size(const hushwire_session *session);
 // Sends a short message that may be dropped and is never confirmed.
 hushwire_result hushwire_session_send_datagram(hushwire_session *session, const void *data, size_t len);
 
-// Takes the next datagram. HUSHWIRE_AGAIN if there is none yet, and HUSHWIRE_END at a clean end.
-// One that doesn't fit is dropped, with HUSHWIRE_ERROR_TOO_LARGE.
+// Takes the next datagram. HUSHWIRE_AGAIN if there is none yet, and HUSHWIRE_END at a clean end. One that doesn't fit
+// is dropped, with HUSHWIRE_ERROR_TOO_LARGE.
 hushwire_result hushwire_session_recv_datagram(hushwire_session *session, void *buffer, size_t capacity, size_t *len);
-
-// Sends a ping. Its answer updates the counter "round_trip_us".
-hushwire_result hushwire_session_ping(hushwire_session *session);
-
-// Starts to replace the traffic keys. HUSHWIRE_EVENT_REKEYED follows.
-hushwire_result hushwire_session_rekey(hushwire_session *session);
 
 // Tells a client with the option datagram that you have moved it to a new socket or network. On any other session it
 // does nothing.
@@ -997,9 +1003,6 @@ hushwire_result hushwire_session_stats(const hushwire_session *session, hushwire
 // Starts to close, and gives HUSHWIRE_AGAIN until that is complete: keep moving bytes, and call it again. It succeeds
 // exactly when all that was sent is confirmed. Code 0 is a clean end, and `reason` may be NULL.
 hushwire_result hushwire_session_close(hushwire_session *session, uint32_t code, const char *reason);
-
-// Frees a session. It sends nothing, so close it first.
-void hushwire_session_free(hushwire_session *session);
 
 // The message's bytes, and after them a NUL that is not counted, so that text can be used as it is. Never NULL.
 const char *hushwire_message_data(const hushwire_message *message);
@@ -1024,6 +1027,12 @@ const char *hushwire_event_address(const hushwire_event *event);
 
 // What went wrong, or NULL if nothing did.
 const hushwire_error *hushwire_event_error(const hushwire_event *event);
+
+// How many things the event is about, or 0 if its kind counts none.
+uint64_t hushwire_event_count(const hushwire_event *event);
+
+// The label or name of what the event is about, or NULL if its kind has none.
+const char *hushwire_event_label(const hushwire_event *event);
 
 // Frees an event.
 void hushwire_event_free(hushwire_event *event);

@@ -123,7 +123,7 @@ pub unsafe extern "C" fn hushwire_channel_message_id(
 /// Whether a reconnecting client gave this channel's first messages to an earlier listener or connection.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_channel_starts_midway(channel: *const hushwire_channel) -> bool {
-    get(channel, false, hushwire_channel::starts_midway)
+    get(channel, false, |channel| channel.channel.starts_midway().unwrap_or(false))
 }
 
 /// Confirms every message taken so far, short of any that another thread has taken and not confirmed. It is needed
@@ -230,10 +230,6 @@ impl hushwire_channel {
 
     pub(crate) fn confirm(&self, id: Option<&str>) -> Outcome {
         Ok(self.channel.confirm(this_thread(), id)?)
-    }
-
-    pub(crate) fn starts_midway(&self) -> bool {
-        self.channel.starts_midway().unwrap_or(false)
     }
 
     pub(crate) fn flush(&self, timeout_ms: i64) -> Outcome {

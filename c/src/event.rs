@@ -1,5 +1,8 @@
 //! Things that happen, apart from messages.
 
+#[allow(dead_code, reason = "the numbers are for the header")]
+mod kinds;
+
 use std::{
     ffi::{CString, c_char, c_int},
     ptr,
@@ -14,31 +17,6 @@ use crate::{
     text::{EMPTY, c_string, or_null},
 };
 
-/// The handshake succeeded.
-pub const HUSHWIRE_EVENT_CONNECTED: c_int = 1;
-/// With the option ask, the handshake is paused until the key is trusted or the session is closed.
-pub const HUSHWIRE_EVENT_UNKNOWN_PEER: c_int = 2;
-/// Both directions use new traffic keys.
-pub const HUSHWIRE_EVENT_REKEYED: c_int = 3;
-/// The connection ended. The event has an error unless the end was clean.
-pub const HUSHWIRE_EVENT_CLOSED: c_int = 4;
-/// A client did not get in. The event's error says why.
-pub const HUSHWIRE_EVENT_REFUSED: c_int = 5;
-/// The operating system could not give the listener a connection. The listener carries on.
-pub const HUSHWIRE_EVENT_ACCEPT_FAILED: c_int = 6;
-/// On UDP, the client has moved to the event's address.
-pub const HUSHWIRE_EVENT_ROAMED: c_int = 7;
-/// With the option reconnect, the link was lost. The event's error says why, and the connection goes on.
-pub const HUSHWIRE_EVENT_DISCONNECTED: c_int = 8;
-/// With the option reconnect, an attempt to connect failed. The event's error says why, and there will be another.
-pub const HUSHWIRE_EVENT_DIAL_FAILED: c_int = 9;
-/// There is a new link, and every channel goes on from where it was.
-pub const HUSHWIRE_EVENT_RESUMED: c_int = 10;
-/// There is a new link, to a listener that knows nothing of the old one. Unconfirmed messages are sent again.
-pub const HUSHWIRE_EVENT_RESTARTED: c_int = 11;
-/// The peer opened a channel, or sent on the main one, against the team's rules. The event's error says how.
-pub const HUSHWIRE_EVENT_DENIED: c_int = 12;
-
 /// Something that happened to a connection, a listener or a session.
 pub struct hushwire_event {
     kind: EventKind,
@@ -46,26 +24,14 @@ pub struct hushwire_event {
     peer: Option<hushwire_public_key>,
     address: Option<CString>,
     error: Option<hushwire_error>,
+    count: Option<u64>,
+    label: Option<CString>,
 }
 
 /// One of the HUSHWIRE_EVENT_ values.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_event_kind(event: *const hushwire_event) -> c_int {
-    get(event, 0, |event| match event.kind {
-        EventKind::Connected => HUSHWIRE_EVENT_CONNECTED,
-        EventKind::UnknownPeer => HUSHWIRE_EVENT_UNKNOWN_PEER,
-        EventKind::Rekeyed => HUSHWIRE_EVENT_REKEYED,
-        EventKind::Closed => HUSHWIRE_EVENT_CLOSED,
-        EventKind::Refused => HUSHWIRE_EVENT_REFUSED,
-        EventKind::AcceptFailed => HUSHWIRE_EVENT_ACCEPT_FAILED,
-        EventKind::Roamed => HUSHWIRE_EVENT_ROAMED,
-        EventKind::Disconnected => HUSHWIRE_EVENT_DISCONNECTED,
-        EventKind::DialFailed => HUSHWIRE_EVENT_DIAL_FAILED,
-        EventKind::Resumed => HUSHWIRE_EVENT_RESUMED,
-        EventKind::Restarted => HUSHWIRE_EVENT_RESTARTED,
-        EventKind::Denied => HUSHWIRE_EVENT_DENIED,
-        _ => 0,
-    })
+    get(event, 0, |event| event.kind as c_int + 1)
 }
 
 /// The name of the event's kind, such as "unknown_peer". Never NULL.
@@ -92,6 +58,18 @@ pub unsafe extern "C" fn hushwire_event_error(event: *const hushwire_event) -> *
     get(event, ptr::null(), |event| lend(event.error.as_ref()))
 }
 
+/// How many things the event is about, or 0 if its kind counts none.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_event_count(event: *const hushwire_event) -> u64 {
+    get(event, 0, |event| event.count.unwrap_or(0))
+}
+
+/// The label or name of what the event is about, or NULL if its kind has none.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_event_label(event: *const hushwire_event) -> *const c_char {
+    get(event, ptr::null(), |event| or_null(&event.label))
+}
+
 /// Frees an event.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_event_free(event: *mut hushwire_event) {
@@ -106,6 +84,8 @@ impl From<Event> for hushwire_event {
             peer: event.peer.map(Into::into),
             address: event.address.as_deref().map(c_string),
             error: event.error.map(|error| hushwire_error::new(error.into())),
+            count: event.count,
+            label: event.label.as_deref().map(c_string),
         }
     }
 }

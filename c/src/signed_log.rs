@@ -3,7 +3,6 @@
 use std::{
     ffi::{CString, c_char, c_void},
     ptr,
-    sync::{Mutex, MutexGuard, PoisonError},
 };
 
 use hushwire_bindings::{LogReader, Record, Result, SignedLog, invalid_argument};
@@ -32,15 +31,10 @@ pub struct hushwire_signed_log(SignedLog);
 /// Gives a signed log's records, each only once it and all before it have been checked. It lets go of the file at the
 /// log's end, at a fault in it, or when it is freed.
 pub struct hushwire_log_reader {
-    reading: Mutex<Reading>,
+    reader: LogReader,
     signer: hushwire_public_key,
     signer_name: Option<CString>,
     waiting: Waiting,
-}
-
-enum Reading {
-    Open(Box<LogReader>),
-    Over { outcome: Result<()>, count: u64, last_hash: String },
 }
 
 /// One record of a signed log.
@@ -136,10 +130,10 @@ pub unsafe extern "C" fn hushwire_log_reader_open(
         let reader =
             LogReader::open(pointer::path(path)?, &handle(trust)?.0, optional_text("known_hash", known_hash)?)?;
         Ok(hushwire_log_reader {
-            signer: reader.signer().into(),
-            signer_name: reader.signer_name().map(c_string),
+            signer: reader.signer.into(),
+            signer_name: reader.signer_name.as_deref().map(c_string),
             waiting: settings(options).waiting,
-            reading: Mutex::new(Reading::Open(Box::new(reader))),
+            reader,
         })
     })
 }
@@ -178,14 +172,14 @@ pub unsafe extern "C" fn hushwire_log_reader_verify(
     answer(count, || {
         let reader = handle(reader)?;
         while reader.read()?.is_some() {}
-        Ok(reader.lock().tip().0)
+        Ok(reader.reader.tip().0)
     })
 }
 
 /// How many records have been checked so far.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_log_reader_count(reader: *const hushwire_log_reader) -> u64 {
-    get(reader, 0, |reader| reader.lock().tip().0)
+    get(reader, 0, |reader| reader.reader.tip().0)
 }
 
 /// Writes the hash of the last record that has been checked, in HUSHWIRE_RECORD_HASH_SIZE bytes.
@@ -196,7 +190,7 @@ pub unsafe extern "C" fn hushwire_log_reader_last_hash(
     capacity: usize,
 ) -> hushwire_result {
     call(|| {
-        write_hash(handle(reader)?.lock().tip().1, hash_room(buffer, capacity)?);
+        write_hash(&handle(reader)?.reader.tip().1, hash_room(buffer, capacity)?);
         Ok(())
     })
 }
@@ -240,34 +234,7 @@ pub unsafe extern "C" fn hushwire_record_free(record: *mut hushwire_record) {
 impl hushwire_log_reader {
     /// A cancellation is not the log's fault, so reading can carry on after one.
     fn read(&self) -> Result<Option<Record>> {
-        self.waiting.run(HUSHWIRE_FOREVER, |_| self.lock().read())
-    }
-
-    fn lock(&self) -> MutexGuard<'_, Reading> {
-        self.reading.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-impl Reading {
-    fn read(&mut self) -> Result<Option<Record>> {
-        let reader = match self {
-            Self::Open(reader) => reader,
-            Self::Over { outcome, .. } => return outcome.clone().map(|()| None),
-        };
-        let next = reader.read();
-        if !matches!(next, Ok(Some(_))) {
-            let (count, last_hash) = (reader.count(), reader.last_hash().to_owned());
-            *self = Self::Over { outcome: next.clone().map(drop), count, last_hash };
-        }
-        next
-    }
-
-    /// How many records have been checked, and the hash of the last.
-    fn tip(&self) -> (u64, &str) {
-        match self {
-            Self::Open(reader) => (reader.count(), reader.last_hash()),
-            Self::Over { count, last_hash, .. } => (*count, last_hash),
-        }
+        self.waiting.run(HUSHWIRE_FOREVER, |_| self.reader.read())
     }
 }
 

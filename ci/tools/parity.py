@@ -211,7 +211,7 @@ def missing() -> Iterator[str]:
                 if not {plain(name), plain(spelt)} & declared:
                     yield f"{title} has no {handle}.{name}"
     for group, source in GROUPS.items():
-        kinds = re.findall(r'(?:= \d+|Self::\w+ =>) "(\w+)"', read(source))
+        kinds = re.findall(r'^ +(?:[A-Z]\w+(?: = \d+)?|Self::\w+ =>) "(\w+)",', read(source), re.M)
         assert kinds
         for title, (files, form) in KINDS.items():
             text = read(files)

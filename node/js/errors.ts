@@ -1,37 +1,13 @@
 import { getSystemErrorName } from "node:util";
 import * as check from "./arguments.js";
-import { addon, type Failure } from "./native.js";
+import type { ErrorKind } from "./kinds.js";
+import type * as native from "./native.js";
+import { addon } from "./native.js";
 import { ROWS } from "./option-table.js";
 import { type PublicKey, publicKeyFrom } from "./public-key.js";
 
-/** What went wrong. These names never change, but later releases may add more. */
-export type ErrorKind =
-  | "untrusted_peer"
-  | "key_changed"
-  | "refused"
-  | "revoked"
-  | "denied"
-  | "handshake_failed"
-  | "wrong_version"
-  | "not_hushwire"
-  | "tampered"
-  | "protocol"
-  | "io"
-  | "timeout"
-  | "truncated"
-  | "unconfirmed"
-  | "closed"
-  | "closed_by_peer"
-  | "cancelled"
-  | "would_block"
-  | "invalid_key"
-  | "invalid_argument"
-  | "too_large"
-  | "no_random"
-  | "internal"
-  | "wrong_key"
-  | "replayed"
-  | (string & {});
+/** A failure of the core's, or one made here, which needs only a kind and a message. */
+type Failure = Pick<native.Failure, "kind" | "message"> & Partial<native.Failure>;
 
 /** The options that the core's messages name, in the core's spelling. */
 const OPTION_NAMES = new RegExp(`(?<!")\\b(?:${ROWS.map(({ core }) => core).join("|")}|message_id)\\b`, "g");

@@ -3,8 +3,9 @@
 export type { BytesLike, Message } from "./arguments.js";
 export type { Channel } from "./channel.js";
 export { type Connection, connect } from "./connection.js";
-export { type ErrorKind, HushwireError } from "./errors.js";
+export { HushwireError } from "./errors.js";
 export { Identity } from "./identity.js";
+export type { Access, ErrorKind, Role } from "./kinds.js";
 export { type Listener, listen, type ServeOptions } from "./listener.js";
 export type {
   ChannelOptions,
@@ -20,5 +21,5 @@ export type { EventKind, HushwireEvent, ListenerStats, State, Stats } from "./re
 export { Envelope, type Letter, Opener, type Reply, Sealer, SecretBox } from "./sealed.js";
 export { type FileOptions, LogReader, type LogRecord, SignedLog, sealFile, unsealFile } from "./sealed-files.js";
 export { Session, type SessionChannel } from "./session.js";
-export { type Access, type LogEntry, type Member, type Role, Team } from "./team.js";
+export { type LogEntry, type Member, Team } from "./team.js";
 export { type KeyLike, Trust, type TrustedKey } from "./trust.js";

@@ -1,18 +1,13 @@
 import * as check from "./arguments.js";
 import { Endpoint } from "./endpoint.js";
 import { type Identity, identityHandle } from "./identity.js";
+import type { Access, Role } from "./kinds.js";
 import type * as native from "./native.js";
 import { addon } from "./native.js";
 import { type SyncOptions, syncSettings } from "./options.js";
 import { type PublicKey, publicKeyFrom } from "./public-key.js";
 import { type KeyLike, keyText, TeamBase } from "./trust.js";
 import { awaitClose } from "./unattended.js";
-
-/** A device's rank, from the top. Only members carry data. */
-export type Role = "owner" | "admin" | "operator" | "member";
-
-/** What a member may do on the channels that have a label. */
-export type Access = "read" | "write" | "both";
 
 /** One device of a {@link Team}, whatever its role. Later releases may add fields. */
 export interface Member {

@@ -1,5 +1,5 @@
-//! The addon inside the npm package. It is private to that package, whose `js/native.ts` declares it and checks every
-//! argument's type before a call.
+//! The addon inside the npm package. It is private to that package, which checks every argument's type before a
+//! call. `make generate` writes its declarations to `js/addon.ts`.
 //!
 //! A call that would have to wait gives `undefined`, and a clean end is `null`.
 

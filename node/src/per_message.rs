@@ -111,7 +111,14 @@ unsafe fn arguments<const N: usize>(env: napi_env, info: napi_callback_info) -> 
     Ok(values)
 }
 
-#[napi(catch_unwind)]
+#[napi(
+    catch_unwind,
+    ts_return_type = "{
+        send: (slot: number, message: Bytes) => boolean;
+        sendText: (slot: number, message: string) => boolean;
+        recvInto: (slot: number, memory: ArrayBufferLike, offset: number) => number;
+    }"
+)]
 pub fn per_message_calls(env: &Env) -> Result<Object<'_>> {
     let mut calls = Object::new(env)?;
     calls.set("send", export!(env, send(slot, message)))?;

@@ -3,7 +3,6 @@
 use std::{
     path::Path,
     sync::{Arc, Mutex, MutexGuard, PoisonError},
-    time::{Duration, Instant},
 };
 
 use hushwire_bindings::{self as hw, FileKey, FileOptions, Zeroizing};
@@ -14,9 +13,6 @@ use crate::{
     keys::{Identity, Trust},
     values::{Failure, Key, run},
 };
-
-/// How long one step of `verify` reads for.
-const SLICE: Duration = Duration::from_millis(20);
 
 /// Work for the pool. Its promise gives a failure as a value, for JavaScript to throw as the package's own error.
 pub struct Step<T>(Option<Box<dyn FnOnce() -> hw::Result<T> + Send>>);
@@ -70,7 +66,7 @@ impl FileJob {
     }
 
     /// Gives whether the job is complete.
-    #[napi(catch_unwind)]
+    #[napi(catch_unwind, ts_return_type = "Promise<boolean | Failure>")]
     pub fn step(&self) -> AsyncTask<Step<bool>> {
         let work = self.0.clone();
         on_pool(move || match &mut *lock(&work) {
@@ -134,7 +130,7 @@ impl SignedLog {
 
 /// Only steps take its lock, so the event loop never waits for one. A step under way keeps the file until it ends.
 #[napi]
-pub struct LogReader(Option<Arc<Mutex<hw::LogReader>>>);
+pub struct LogReader(Option<Arc<hw::LogReader>>);
 
 #[napi(object, object_from_js = false)]
 pub struct Heading {
@@ -165,28 +161,24 @@ pub struct Reading {
 impl LogReader {
     #[napi(catch_unwind)]
     pub fn open(env: &Env, path: String, trust: &Trust, known_hash: Option<String>) -> Result<(LogReader, Heading)> {
-        let reader = run(env, || hw::LogReader::open(path, trust.0.clone(), known_hash.as_deref()))?;
-        let signer_name = reader.signer_name().map(str::to_owned);
-        let heading = Heading { signer: reader.signer().into(), signer_name, hash: reader.last_hash().to_owned() };
-        Ok((Self(Some(Arc::new(Mutex::new(reader)))), heading))
+        let reader = run(env, || hw::LogReader::open(path, &trust.0, known_hash.as_deref()))?;
+        let (signer, signer_name) = (reader.signer.into(), reader.signer_name.clone());
+        let heading = Heading { signer, signer_name, hash: reader.tip().1 };
+        Ok((Self(Some(Arc::new(reader))), heading))
     }
 
     /// Reads one record or, to `skim`, as many as a short while allows.
-    #[napi(catch_unwind)]
+    #[napi(catch_unwind, ts_return_type = "Promise<Reading | Failure>")]
     pub fn read(&self, skim: bool) -> AsyncTask<Step<Reading>> {
         let reader = self.0.clone();
         on_pool(move || {
-            let closed = || hw::Error::new(hw::ErrorKind::Closed, "the reader was closed before the end of the log");
-            let reader = reader.ok_or_else(closed)?;
-            let (mut reader, started) = (lock(&reader), Instant::now());
-            let (record, failure) = loop {
-                match reader.read() {
-                    Ok(Some(_)) if skim && started.elapsed() < SLICE => {}
-                    Ok(record) => break (record.map(LogRecord::from), None),
-                    Err(error) => break (None, Some(error.into())),
-                }
+            let reader = reader.ok_or_else(hw::LogReader::closed_early)?;
+            let (record, failure) = match if skim { reader.skim() } else { reader.read() } {
+                Ok(record) => (record.map(LogRecord::from), None),
+                Err(error) => (None, Some(error.into())),
             };
-            Ok(Reading { record, failure, count: reader.count() as f64, last_hash: reader.last_hash().to_owned() })
+            let (count, last_hash) = reader.tip();
+            Ok(Reading { record, failure, count: count as f64, last_hash })
         })
     }
 

@@ -71,6 +71,8 @@ pub struct Event {
     pub peer: Option<Key>,
     pub address: Option<String>,
     pub error: Option<Failure>,
+    pub count: Option<f64>,
+    pub label: Option<String>,
 }
 
 impl From<hw::Event> for Event {
@@ -80,6 +82,8 @@ impl From<hw::Event> for Event {
             peer: event.peer.map(Key::from),
             address: event.address,
             error: event.error.map(Failure::from),
+            count: event.count.map(|count| count as f64),
+            label: event.label,
         }
     }
 }

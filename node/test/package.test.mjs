@@ -25,10 +25,10 @@ test("import and require give the same objects, and nothing else can be reached"
 test("the types name every error kind and every counter", async (t) => {
   const kinds = [...readFileSync(inCheckout("core/proto/src/error.rs"), "utf8").matchAll(/= \d+ ("\w+"),/g)];
   assert.ok(kinds.length > 20);
-  for (const [, kind] of kinds) assert.ok(declarations("errors").includes(kind), kind);
+  for (const [, kind] of kinds) assert.ok(declarations("kinds").includes(kind), kind);
   const { client, listener } = await pair(t);
   for (const name of Object.keys({ ...client.stats(), ...listener.stats() })) {
-    assert.ok(declarations("reports").includes(`readonly ${name}: number`), name);
+    assert.ok(declarations("counters").includes(`readonly ${name}: number`), name);
   }
 });
 

@@ -10,9 +10,10 @@ import typing as _typing
 
 from . import _native
 from ._blocking import Channel, Connection, Listener, connect, listen
-from ._errors import Error, ErrorKind
-from ._events import Event, EventKind
+from ._errors import Error
+from ._events import Event
 from ._keys import Identity, Trust, TrustedKey
+from ._kinds import ErrorKind, EventKind
 from ._native import LogEntry, Member, PublicKey, Record, Reply
 from ._sealed import Envelope, Letter, Opener, Sealer, SecretBox
 from ._sealed_files import LogReader, SignedLog, seal_file, unseal_file

@@ -2,38 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Any
 
 from . import _native
+from ._kinds import ErrorKind
 from ._types import public
-
-ErrorKind = Literal[
-    "untrusted_peer",
-    "key_changed",
-    "refused",
-    "revoked",
-    "denied",
-    "handshake_failed",
-    "wrong_version",
-    "not_hushwire",
-    "tampered",
-    "protocol",
-    "io",
-    "timeout",
-    "truncated",
-    "unconfirmed",
-    "closed",
-    "closed_by_peer",
-    "cancelled",
-    "would_block",
-    "invalid_key",
-    "invalid_argument",
-    "too_large",
-    "no_random",
-    "internal",
-    "wrong_key",
-    "replayed",
-]
 
 
 # The native half makes these, so they have no `__init__`: see the rules in src/lib.rs.

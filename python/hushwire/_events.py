@@ -3,26 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from ._errors import Error
+from ._kinds import EventKind
 from ._native import PublicKey
 from ._types import public
-
-EventKind = Literal[
-    "connected",
-    "unknown_peer",
-    "rekeyed",
-    "roamed",
-    "disconnected",
-    "dial_failed",
-    "resumed",
-    "restarted",
-    "denied",
-    "closed",
-    "refused",
-    "accept_failed",
-]
 
 
 @public
@@ -38,9 +24,11 @@ class Event:
     """For a listener's events, where the client came from. For `roamed`, where it is now."""
     error: Error | None
     """What went wrong, if anything did."""
+    count: int | None = None
+    """How many things the event is about, if its kind counts any."""
+    label: str | None = None
+    """The label or name of what the event is about, if its kind has one."""
 
 
-def to_event(
-    fields: tuple[EventKind, PublicKey | None, str | None, Error | None] | Literal[False] | None,
-) -> Event | None:
+def to_event(fields: tuple[Any, ...] | Literal[False] | None) -> Event | None:
     return Event(*fields) if fields else None

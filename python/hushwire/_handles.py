@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING
 
 from . import _warnings
 from ._errors import Error
+from ._kinds import State
 from ._native import ChannelHandle, ConnectionHandle, PublicKey
 from ._sealed import Opener, Sealer, to_opener, to_sealer
 from ._stats import Stats
-from ._types import Handle, Message, State
+from ._types import Handle, Message
 
 if TYPE_CHECKING:
     from typing_extensions import Self

@@ -134,12 +134,12 @@ class LogReader(Handle):
     @property
     def count(self) -> int:
         """How many records have been checked so far."""
-        return self._handle.count()
+        return self._handle.tip()[0]
 
     @property
     def last_hash(self) -> str:
         """The hash of the last record that has been checked."""
-        return self._handle.last_hash()
+        return self._handle.tip()[1]
 
     def __iter__(self) -> Self:
         return self

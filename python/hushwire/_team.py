@@ -17,8 +17,9 @@ from ._keys import (
     to_public_key,
     to_trust,
 )
+from ._kinds import Access, Role
 from ._native import LogEntry, Member, SyncHandle, TeamHandle
-from ._types import Access, Options, Path, Role, public
+from ._types import Options, Path, public
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from typing import Any, Callable, Literal, NoReturn, TypeVar, Union
+from typing import Any, Callable, NoReturn, TypeVar, Union
 
 from ._options import Options as Options
 from ._options import SessionOptions as SessionOptions
@@ -11,9 +11,6 @@ from ._options import SessionOptions as SessionOptions
 Bytes = Union[bytes, bytearray, memoryview]
 Message = Union[Bytes, str]
 Path = Union[str, bytes, "os.PathLike[str]", "os.PathLike[bytes]"]
-State = Literal["handshaking", "open", "reconnecting", "closing", "ended"]
-Role = Literal["owner", "admin", "operator", "member"]
-Access = Literal["read", "write", "both"]
 
 _Named = TypeVar("_Named", bound=Callable[..., Any])
 

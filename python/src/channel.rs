@@ -44,7 +44,7 @@ impl ChannelHandle {
     }
 
     /// Never waits.
-    #[pyo3(signature = (task=None))]
+    #[pyo3(signature = (task=None) -> "bytes | Literal[False] | None")]
     fn recv<'py>(&self, py: Python<'py>, task: Option<&Object<'_>>) -> Outcome<Object<'py>> {
         polled(py, self.take(py, reader(task))?)
     }
@@ -84,6 +84,7 @@ impl ChannelHandle {
         Ok(attempt(py, self.mode.wait(timeout)?, |wait| self.channel.flushed(mark, wait))?.is_ready())
     }
 
+    #[pyo3(signature = () -> "Error")]
     fn flush_timed_out<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
         exception(py, &self.channel.flush_timed_out())
     }

@@ -15,6 +15,7 @@ use crate::{
 };
 
 #[pyfunction]
+#[pyo3(signature = (address, identity, trust, options) -> "ConnectionHandle[Never]")]
 pub fn connect(
     py: Python<'_>,
     address: String,
@@ -28,6 +29,7 @@ pub fn connect(
 
 /// Closes every blocking connection, waits, and gives the losses that nobody has been told of.
 #[pyfunction]
+#[pyo3(signature = (trouble) -> "list[Error]")]
 pub fn close_all(py: Python<'_>, trouble: Option<String>) -> Outcome<Vec<Object<'_>>> {
     let losses = block(py, || core::guard(|| core::close_all(trouble.as_deref())))?;
     Ok(losses.iter().map(|loss| exception(py, loss)).collect::<PyResult<_>>()?)
@@ -43,6 +45,7 @@ pub struct ConnectionHandle {
 
 #[pymethods]
 impl ConnectionHandle {
+    #[pyo3(signature = () -> "ChannelHandle[_Pending]")]
     fn main(&self) -> ChannelHandle {
         ChannelHandle::new(self.connection.main(), self.mode)
     }
@@ -55,6 +58,7 @@ impl ConnectionHandle {
         Ok(self.connection.connected(core::Wait::No)?.is_ready())
     }
 
+    #[pyo3(signature = () -> "State")]
     fn state(&self) -> &'static str {
         self.connection.state().name()
     }
@@ -67,6 +71,7 @@ impl ConnectionHandle {
         Ok(self.connection.peer_name()?)
     }
 
+    #[pyo3(signature = (label, one_way, priority, whole) -> "ChannelHandle[_Pending] | _Pending")]
     fn open_channel<'py>(
         &self,
         label: String,
@@ -80,7 +85,7 @@ impl ConnectionHandle {
         polled(py, attempt(py, self.mode.wait(None)?, open)?.map(|channel| ChannelHandle::new(channel, self.mode)))
     }
 
-    #[pyo3(signature = (timeout=None))]
+    #[pyo3(signature = (timeout=None) -> "ChannelHandle[_Pending] | _Pending | None")]
     fn accept_channel<'py>(&self, py: Python<'py>, timeout: Option<f64>) -> Outcome<Object<'py>> {
         let poll = attempt(py, self.mode.wait(timeout)?, |wait| self.connection.accept_channel(wait))?;
         polled(py, poll.map(|channel| channel.map(|channel| ChannelHandle::new(channel, self.mode))))
@@ -94,7 +99,7 @@ impl ConnectionHandle {
         Ok(self.connection.send_datagram(bytes_or_text("a datagram", datagram)?.as_bytes())?)
     }
 
-    #[pyo3(signature = (timeout=None))]
+    #[pyo3(signature = (timeout=None) -> "bytes | _Pending | None")]
     fn recv_datagram<'py>(&self, py: Python<'py>, timeout: Option<f64>) -> Outcome<Object<'py>> {
         polled(py, attempt(py, self.mode.wait(timeout)?, |wait| self.connection.recv_datagram(wait))?)
     }
@@ -103,7 +108,7 @@ impl ConnectionHandle {
         Ok(self.connection.start_ping()?)
     }
 
-    #[pyo3(signature = (mark, timeout=None))]
+    #[pyo3(signature = (mark, timeout=None) -> "float | _Pending")]
     fn pinged<'py>(&self, py: Python<'py>, mark: u64, timeout: Option<f64>) -> Outcome<Object<'py>> {
         let poll = attempt(py, self.mode.wait(timeout)?, |wait| self.connection.pinged(mark, wait))?;
         polled(py, poll.map(|round_trip| round_trip.as_secs_f64()))
@@ -122,6 +127,7 @@ impl ConnectionHandle {
         Ok(self.connection.rebind()?)
     }
 
+    #[pyo3(signature = (label, context, length) -> "bytes")]
     fn export_key<'py>(&self, label: String, context: &Object<'py>, length: &Object<'_>) -> Outcome<Object<'py>> {
         let context = bytes_or_text("context", context)?;
         let key = self.connection.export_key(&label, context.as_bytes(), integer("length", length)?)?;
@@ -136,11 +142,12 @@ impl ConnectionHandle {
         Ok(OpenerHandle(self.connection.opener(&label)?))
     }
 
-    #[pyo3(signature = (timeout=None))]
+    #[pyo3(signature = (timeout=None) -> "tuple[Any, ...] | Literal[False] | None")]
     fn next_event<'py>(&self, py: Python<'py>, timeout: Option<f64>) -> Outcome<Object<'py>> {
         event(py, attempt(py, self.mode.wait(timeout)?, |wait| self.connection.next_event(wait))?)
     }
 
+    #[pyo3(signature = () -> "Stats")]
     fn stats<'py>(&self, py: Python<'py>) -> Outcome<Object<'py>> {
         counters(py, self.connection.stats()?.fields())
     }

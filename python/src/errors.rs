@@ -69,11 +69,13 @@ pub fn error_kinds() -> Vec<&'static str> {
 }
 
 #[pyfunction]
+#[pyo3(signature = () -> "Error")]
 pub fn timed_out(py: Python<'_>) -> PyResult<Bound<'_, PyAny>> {
     exception(py, &core::timed_out())
 }
 
 #[pyfunction]
+#[pyo3(signature = () -> "Error")]
 pub fn would_block(py: Python<'_>) -> PyResult<Bound<'_, PyAny>> {
     exception(py, &core::would_block())
 }

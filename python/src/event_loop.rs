@@ -30,6 +30,7 @@ impl LoopHandle {
         EventLoop::needs_lookup(address)
     }
 
+    #[pyo3(signature = (address, identity, trust, options) -> "ConnectionHandle[Literal[False]]")]
     fn dial(
         &self,
         address: String,
@@ -41,6 +42,7 @@ impl LoopHandle {
         Ok(ConnectionHandle { connection, mode: Mode::Polling, is_accepted: false })
     }
 
+    #[pyo3(signature = (address, identity, trust, options) -> "ListenerHandle[Literal[False]]")]
     fn listen(
         &self,
         py: Python<'_>,
@@ -66,6 +68,7 @@ impl LoopHandle {
     }
 
     /// Gives a list of tokens, or else the seconds to rest for.
+    #[pyo3(signature = (has_events) -> "list[int] | float")]
     fn turn<'py>(&self, py: Python<'py>, has_events: bool) -> Outcome<Object<'py>> {
         Ok(match guard(|| self.0.turn(has_events))? {
             Turn::Changed(tokens) => tokens.into_bound_py_any(py)?,

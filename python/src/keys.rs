@@ -14,7 +14,7 @@ use crate::{
 
 /// The public half of an identity. `str(key)` is `ssh-ed25519 AAAA…`.
 #[pyclass(frozen, eq, hash, module = "hushwire")]
-#[derive(PartialEq, Hash)]
+#[derive(Clone, PartialEq, Hash)]
 pub struct PublicKey(pub core::PublicKey);
 
 #[pymethods]

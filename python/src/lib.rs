@@ -1,4 +1,4 @@
-//! The native half of the package, `hushwire._native`. Its types are in `hushwire/_native.pyi`.
+//! The native half of the package, `hushwire._native`. `make generate` writes its types to `hushwire/_native.pyi`.
 //!
 //! Two rules keep it safe with threads.
 //!
@@ -43,7 +43,7 @@ mod _native {
     };
 
     #[pymodule_init]
-    fn start(_module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {
+    fn start() -> pyo3::PyResult<()> {
         hushwire_bindings::send_warnings_to(crate::warnings::keep);
         Ok(())
     }

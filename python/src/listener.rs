@@ -13,6 +13,7 @@ use crate::{
 };
 
 #[pyfunction]
+#[pyo3(signature = (address, identity, trust, options) -> "ListenerHandle[Never]")]
 pub fn listen(
     py: Python<'_>,
     address: String,
@@ -37,17 +38,18 @@ impl ListenerHandle {
         self.listener.address()
     }
 
-    #[pyo3(signature = (timeout=None))]
+    #[pyo3(signature = (timeout=None) -> "ConnectionHandle[_Pending] | _Pending")]
     fn accept<'py>(&self, py: Python<'py>, timeout: Option<f64>) -> Outcome<Object<'py>> {
         let poll = attempt(py, self.mode.wait(timeout)?, |wait| self.listener.accept(wait))?;
         polled(py, poll.map(|connection| ConnectionHandle { connection, mode: self.mode, is_accepted: true }))
     }
 
-    #[pyo3(signature = (timeout=None))]
+    #[pyo3(signature = (timeout=None) -> "tuple[Any, ...] | Literal[False] | None")]
     fn next_event<'py>(&self, py: Python<'py>, timeout: Option<f64>) -> Outcome<Object<'py>> {
         event(py, attempt(py, self.mode.wait(timeout)?, |wait| self.listener.next_event(wait))?)
     }
 
+    #[pyo3(signature = () -> "ListenerStats")]
     fn stats<'py>(&self, py: Python<'py>) -> Outcome<Object<'py>> {
         counters(py, self.listener.stats()?.fields())
     }

@@ -21,11 +21,12 @@ pub fn polled<'py>(py: Python<'py>, poll: Poll<impl IntoPyObject<'py>>) -> Outco
     })
 }
 
-/// An event as `(kind, peer, address, error)`.
+/// An event as a tuple of its fields, in the order that `hushwire.Event` has them.
 pub fn event(py: Python<'_>, poll: Poll<Option<Event>>) -> Outcome<Object<'_>> {
     let Poll::Ready(Some(event)) = poll else { return polled(py, poll.map(|_| py.None())) };
     let error = event.error.map(|error| exception(py, &error)).transpose()?;
-    Ok((event.kind.name(), event.peer.map(PublicKey), event.address, error).into_bound_py_any(py)?)
+    let fields = (event.kind.name(), event.peer.map(PublicKey), event.address, error, event.count, event.label);
+    Ok(fields.into_bound_py_any(py)?)
 }
 
 pub fn counters(py: Python<'_>, fields: impl Iterator<Item = (&'static str, u64)>) -> Outcome<Object<'_>> {

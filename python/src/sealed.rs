@@ -1,6 +1,6 @@
 //! Boxes, detached channels and envelopes.
 
-use hushwire_bindings::{self as core, Envelope, Letter, Opener, Result, Sealer, SecretBox, guard};
+use hushwire_bindings::{Envelope, Letter, Opener, Result, Sealer, SecretBox, guard};
 use pyo3::{prelude::*, types::PyBytes};
 
 use crate::{
@@ -123,7 +123,8 @@ impl EnvelopeHandle {
     }
 
     fn open_reply(&self, data: &Object<'_>) -> Outcome<Reply> {
-        work_on(bytes("data", data)?, |data| self.0.open_reply(data)).map(Reply)
+        let reply = work_on(bytes("data", data)?, |data| self.0.open_reply(data))?;
+        Ok(Reply { message: reply.message, sender: PublicKey(reply.sender) })
     }
 }
 
@@ -150,25 +151,18 @@ impl LetterHandle {
 }
 
 /// A recipient's answer to an `Envelope`.
-#[pyclass(frozen, module = "hushwire")]
-pub struct Reply(core::Reply);
+#[pyclass(frozen, get_all, module = "hushwire")]
+pub struct Reply {
+    /// What it said.
+    message: Vec<u8>,
+    /// The recipient that it is from.
+    sender: PublicKey,
+}
 
 #[pymethods]
 impl Reply {
-    /// What it said.
-    #[getter]
-    fn message(&self) -> &[u8] {
-        &self.0.message
-    }
-
-    /// The recipient that it is from.
-    #[getter]
-    fn sender(&self) -> PublicKey {
-        PublicKey(self.0.sender)
-    }
-
     fn __repr__(&self) -> String {
-        format!("<hushwire.Reply from {}>", self.0.sender.fingerprint())
+        format!("<hushwire.Reply from {}>", self.sender.0.fingerprint())
     }
 }
 

@@ -6,12 +6,10 @@ use std::{
         Arc, Mutex, MutexGuard, PoisonError,
         atomic::{AtomicBool, Ordering::Relaxed},
     },
-    time::{Duration, Instant},
 };
 
 use hushwire_bindings::{
-    self as core, Error, ErrorKind, FileJob, FileKey, FileOptions, LogReader, Result, SignedLog, Zeroizing, guard,
-    off_thread,
+    self as core, FileJob, FileKey, FileOptions, LogReader, Result, SignedLog, Zeroizing, guard, off_thread,
 };
 use pyo3::prelude::*;
 
@@ -22,9 +20,6 @@ use crate::{
     results::Object,
     waiting::{block, slow},
 };
-
-/// How long `verify` reads before it looks for Ctrl-C.
-const SLICE: Duration = Duration::from_millis(50);
 
 type Start = Box<dyn FnOnce() -> Result<FileJob> + Send>;
 
@@ -133,121 +128,60 @@ impl LogHandle {
 }
 
 #[pyclass(frozen, module = "hushwire._native")]
-pub struct ReaderHandle {
-    signer: core::PublicKey,
-    signer_name: Option<String>,
-    reading: Mutex<Reading>,
-}
-
-/// It outlasts the reader, and so the file.
-struct Reading {
-    /// `None` after a sound end.
-    reader: Result<Option<LogReader>>,
-    count: u64,
-    last_hash: String,
-}
+pub struct ReaderHandle(LogReader);
 
 #[pymethods]
 impl ReaderHandle {
     #[staticmethod]
     fn open(py: Python<'_>, path: PathBuf, trust: &TrustHandle, known_hash: Option<String>) -> Outcome<Self> {
         let trust = trust.0.clone();
-        let reader = slow(py, move || LogReader::open(path, trust, known_hash.as_deref()))?;
-        let (signer, signer_name) = (reader.signer(), reader.signer_name().map(str::to_owned));
-        let (count, last_hash) = (reader.count(), reader.last_hash().to_owned());
-        Ok(Self { signer, signer_name, reading: Mutex::new(Reading { reader: Ok(Some(reader)), count, last_hash }) })
+        slow(py, move || LogReader::open(path, &trust, known_hash.as_deref())).map(Self)
     }
 
     fn signer(&self) -> PublicKey {
-        PublicKey(self.signer)
+        PublicKey(self.0.signer)
     }
 
     fn signer_name(&self) -> Option<&str> {
-        self.signer_name.as_deref()
+        self.0.signer_name.as_deref()
     }
 
     fn read(&self, py: Python<'_>) -> Outcome<Option<Record>> {
-        Ok(block(py, || lock(&self.reading).read())?.map(Record))
+        let record = block(py, || self.0.read())?;
+        Ok(record.map(|core::Record { sequence, time, message, hash, .. }| Record { sequence, time, message, hash }))
     }
 
     /// Checks records for a short while, and gives whether it reached the end.
     fn skim(&self, py: Python<'_>) -> Outcome<bool> {
-        block(py, || {
-            let started = Instant::now();
-            while lock(&self.reading).read()?.is_some() {
-                if started.elapsed() > SLICE {
-                    return Ok(false);
-                }
-            }
-            Ok(true)
-        })
+        Ok(block(py, || self.0.skim())?.is_none())
     }
 
-    fn count(&self, py: Python<'_>) -> u64 {
-        py.detach(|| lock(&self.reading).count)
+    fn tip(&self, py: Python<'_>) -> (u64, String) {
+        py.detach(|| self.0.tip())
     }
 
-    fn last_hash(&self, py: Python<'_>) -> String {
-        py.detach(|| lock(&self.reading).last_hash.clone())
-    }
-
-    /// What is left unread must never pass for a sound end.
     fn close(&self, py: Python<'_>) {
-        py.detach(|| {
-            if let reader @ Ok(Some(_)) = &mut lock(&self.reading).reader {
-                *reader = Err(Error::new(ErrorKind::Closed, "the reader was closed before the end of the log"));
-            }
-        });
-    }
-}
-
-impl Reading {
-    fn read(&mut self) -> Result<Option<core::Record>> {
-        let Some(reader) = self.reader.as_mut().map_err(|error| error.clone())? else { return Ok(None) };
-        let outcome = guard(|| reader.read());
-        self.count = reader.count();
-        reader.last_hash().clone_into(&mut self.last_hash);
-        match &outcome {
-            Ok(Some(_)) => {}
-            Ok(None) => self.reader = Ok(None),
-            Err(error) => self.reader = Err(error.clone()),
-        }
-        outcome
+        py.detach(|| self.0.close());
     }
 }
 
 /// One record of a signed log.
-#[pyclass(frozen, module = "hushwire")]
-pub struct Record(core::Record);
+#[pyclass(frozen, get_all, module = "hushwire")]
+pub struct Record {
+    /// Its number, from 1.
+    sequence: u64,
+    /// The writer's clock in milliseconds since 1970, or the time of the record before if that is later.
+    time: u64,
+    /// What was appended.
+    message: Vec<u8>,
+    /// Its SHA-256 in hexadecimal, which stands for the whole log up to here.
+    hash: String,
+}
 
 #[pymethods]
 impl Record {
-    /// Its number, from 1.
-    #[getter]
-    fn sequence(&self) -> u64 {
-        self.0.sequence
-    }
-
-    /// The writer's clock in milliseconds since 1970, or the time of the record before if that is later.
-    #[getter]
-    fn time(&self) -> u64 {
-        self.0.time
-    }
-
-    /// What was appended.
-    #[getter]
-    fn message(&self) -> &[u8] {
-        &self.0.message
-    }
-
-    /// Its SHA-256 in hexadecimal, which stands for the whole log up to here.
-    #[getter]
-    fn hash(&self) -> &str {
-        &self.0.hash
-    }
-
     fn __repr__(&self) -> String {
-        format!("<hushwire.Record {}>", self.0.sequence)
+        format!("<hushwire.Record {}>", self.sequence)
     }
 }
 

@@ -28,6 +28,7 @@ impl SessionHandle {
         Ok(Self(Session::server(&identity.0, &trust.0, &options.0)?))
     }
 
+    #[pyo3(signature = () -> "ConnectionHandle[Literal[False]]")]
     fn connection(&self) -> ConnectionHandle {
         ConnectionHandle { connection: self.0.connection(), mode: Mode::Polling, is_accepted: false }
     }

@@ -1,11 +1,6 @@
 //! Teams. Any call may read a large file or wait for its lock, so none holds the GIL.
 
-use std::{
-    collections::BTreeMap,
-    hash::{Hash, Hasher},
-    path::PathBuf,
-    sync::Arc,
-};
+use std::{collections::BTreeMap, path::PathBuf, sync::Arc};
 
 use hushwire_bindings::{self as core, Result, Syncing, Team, Trust};
 use pyo3::prelude::*;
@@ -87,7 +82,7 @@ impl TeamHandle {
     }
 
     fn members(&self, py: Python<'_>) -> Outcome<Vec<Member>> {
-        self.run(py, |team| Ok(team.members().into_iter().map(Member).collect()))
+        self.run(py, |team| Ok(team.members().into_iter().map(Member::from).collect()))
     }
 
     fn labels(&self, py: Python<'_>) -> Outcome<Vec<String>> {
@@ -139,99 +134,72 @@ impl SyncHandle {
 }
 
 /// A device on a team, whatever its role, as it was when `Team.members` was called.
-#[pyclass(frozen, eq, hash, module = "hushwire")]
-#[derive(PartialEq)]
-pub struct Member(core::Member);
+#[pyclass(frozen, get_all, eq, hash, module = "hushwire")]
+#[derive(PartialEq, Hash)]
+pub struct Member {
+    /// Its name, which no other device on the team has.
+    name: String,
+    /// Its public key.
+    key: PublicKey,
+    /// Its rank. Only members carry data.
+    role: &'static str,
+    /// Where it is dialled by name, if anywhere.
+    address: Option<String>,
+    /// Its access to each label that it has been granted.
+    labels: BTreeMap<String, &'static str>,
+}
 
 #[pymethods]
 impl Member {
-    /// Its name, which no other device on the team has.
-    #[getter]
-    fn name(&self) -> &str {
-        &self.0.name
-    }
-
-    /// Its public key.
-    #[getter]
-    fn key(&self) -> PublicKey {
-        PublicKey(self.0.key)
-    }
-
-    /// Its rank. Only members carry data.
-    #[getter]
-    fn role(&self) -> &'static str {
-        self.0.role.name()
-    }
-
-    /// Where it is dialled by name, if anywhere.
-    #[getter]
-    fn address(&self) -> Option<&str> {
-        self.0.address.as_deref()
-    }
-
-    /// Its access to each label that it has been granted.
-    #[getter]
-    fn labels(&self) -> BTreeMap<&str, &'static str> {
-        self.0.labels.iter().map(|(label, access)| (label.as_str(), access.name())).collect()
-    }
-
     fn __repr__(&self) -> String {
-        format!("<hushwire.Member {} ({})>", self.0.name, self.0.role)
+        format!("<hushwire.Member {} ({})>", self.name, self.role)
     }
 }
 
-impl Hash for Member {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.0.key.hash(state);
+impl From<core::Member> for Member {
+    fn from(core::Member { name, key, role, address, labels, .. }: core::Member) -> Self {
+        let labels = labels.into_iter().map(|(label, access)| (label, access.name())).collect();
+        Self { name, key: PublicKey(key), role: role.name(), address, labels }
     }
 }
 
 /// One command of a team's history. `str(entry)` is its line in `hushwire team log`.
 #[pyclass(frozen, eq, hash, module = "hushwire")]
-#[derive(PartialEq)]
-pub struct LogEntry(core::LogEntry);
+#[derive(PartialEq, Hash)]
+pub struct LogEntry {
+    /// Its hash, in hexadecimal.
+    #[pyo3(get)]
+    id: String,
+    /// The name of the device that signed it.
+    #[pyo3(get)]
+    author: String,
+    /// What it says, such as `grant kitchen celsius write`.
+    #[pyo3(get)]
+    command: String,
+    /// Why it has no effect, if it lost to another.
+    #[pyo3(get)]
+    lost: Option<String>,
+    text: String,
+}
 
 #[pymethods]
 impl LogEntry {
-    /// Its hash, in hexadecimal.
-    #[getter]
-    fn id(&self) -> &str {
-        &self.0.id
-    }
-
-    /// The name of the device that signed it.
-    #[getter]
-    fn author(&self) -> &str {
-        &self.0.author
-    }
-
-    /// What it says, such as `grant kitchen celsius write`.
-    #[getter]
-    fn command(&self) -> &str {
-        &self.0.command
-    }
-
-    /// Why it has no effect, if it lost to another.
-    #[getter]
-    fn lost(&self) -> Option<&str> {
-        self.0.lost.as_deref()
-    }
-
-    fn __str__(&self) -> String {
-        self.0.to_string()
+    fn __str__(&self) -> &str {
+        &self.text
     }
 
     fn __repr__(&self) -> String {
-        format!("<hushwire.LogEntry {}>", self.0)
-    }
-}
-
-impl Hash for LogEntry {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        self.0.id.hash(state);
+        format!("<hushwire.LogEntry {}>", self.text)
     }
 }
 
 fn entries(entries: Vec<core::LogEntry>) -> Vec<LogEntry> {
-    entries.into_iter().map(LogEntry).collect()
+    let convert = |entry: core::LogEntry| LogEntry {
+        text: entry.to_string(),
+        id: entry.id,
+        author: entry.author,
+        command: entry.command,
+        lost: entry.lost,
+    };
+    entries.into_iter().map(convert).collect()
 }

@@ -10,10 +10,6 @@ use crate::{
     values::Result,
 };
 
-/// The most that one step of checking a log takes.
-const STEP_RECORDS: usize = 64;
-const STEP_BYTES: usize = 1 << 20;
-
 #[derive(uniffi::Object)]
 pub struct RawFileJob(Mutex<core::FileJob>);
 
@@ -94,89 +90,43 @@ pub struct RawRecord {
 }
 
 #[derive(uniffi::Object)]
-pub struct RawLogReader {
-    signer: core::PublicKey,
-    signer_name: Option<String>,
-    reading: Mutex<Reading>,
-}
-
-/// The file goes as soon as reading is over, and what was learnt from it stays.
-enum Reading {
-    Open(Box<core::LogReader>),
-    Over { count: u64, last_hash: String, outcome: core::Result<()> },
-}
+pub struct RawLogReader(core::LogReader);
 
 #[uniffi::export]
 impl RawLogReader {
     #[uniffi::constructor]
     fn open(path: &str, trust: &RawTrust, known_hash: Option<String>) -> Result<Self> {
-        let reader = guard(|| core::LogReader::open(path, trust.0.clone(), known_hash.as_deref()))?;
-        let (signer, signer_name) = (reader.signer(), reader.signer_name().map(str::to_owned));
-        Ok(Self { signer, signer_name, reading: Mutex::new(Reading::Open(Box::new(reader))) })
+        Ok(Self(core::LogReader::open(path, &trust.0, known_hash.as_deref())?))
     }
 
     fn signer(&self) -> Arc<RawPublicKey> {
-        RawPublicKey::wrap(self.signer)
+        RawPublicKey::wrap(self.0.signer)
     }
 
     fn signer_name(&self) -> Option<String> {
-        self.signer_name.clone()
+        self.0.signer_name.clone()
     }
 
     fn next_record(&self) -> Result<Option<RawRecord>> {
-        let record = lock(&self.reading).read()?;
+        let record = self.0.read()?;
         Ok(record.map(|core::Record { sequence, time, message, hash, .. }| RawRecord { sequence, time, message, hash }))
     }
 
     /// Checks some more records, and gives whether the log has come to a sound end.
     fn step(&self) -> Result<bool> {
-        let mut bytes = 0;
-        for _ in 0..STEP_RECORDS {
-            let Some(record) = lock(&self.reading).read()? else { return Ok(true) };
-            bytes += record.message.len();
-            if bytes >= STEP_BYTES {
-                break;
-            }
-        }
-        Ok(false)
+        Ok(self.0.skim()?.is_none())
     }
 
     fn count(&self) -> u64 {
-        match &*lock(&self.reading) {
-            Reading::Open(reader) => reader.count(),
-            Reading::Over { count, .. } => *count,
-        }
+        self.0.tip().0
     }
 
     fn last_hash(&self) -> String {
-        match &*lock(&self.reading) {
-            Reading::Open(reader) => reader.last_hash().to_owned(),
-            Reading::Over { last_hash, .. } => last_hash.clone(),
-        }
+        self.0.tip().1
     }
 
-    /// Later reads fail, so that a log that was closed early never passes for a sound one.
     fn let_go(&self) {
-        lock(&self.reading).end(Err(core::Error::new(core::ErrorKind::Closed, "the log's reader is closed")));
-    }
-}
-
-impl Reading {
-    fn read(&mut self) -> core::Result<Option<core::Record>> {
-        let next = match self {
-            Self::Open(reader) => guard(|| reader.read()),
-            Self::Over { outcome, .. } => return outcome.clone().map(|()| None),
-        };
-        if !matches!(next, Ok(Some(_))) {
-            self.end(next.clone().map(drop));
-        }
-        next
-    }
-
-    fn end(&mut self, outcome: core::Result<()>) {
-        if let Self::Open(reader) = self {
-            *self = Self::Over { count: reader.count(), last_hash: reader.last_hash().to_owned(), outcome };
-        }
+        self.0.close();
     }
 }
 

@@ -35,6 +35,8 @@ pub struct RawEvent {
     pub peer: Option<Arc<RawPublicKey>>,
     pub address: Option<String>,
     pub failure: Option<RawFailure>,
+    pub count: Option<u64>,
+    pub label: Option<String>,
 }
 
 #[derive(uniffi::Enum)]
@@ -115,6 +117,8 @@ impl From<std::task::Poll<Option<core::Event>>> for RawNextEvent {
                 peer: event.peer.map(RawPublicKey::wrap),
                 address: event.address,
                 failure: event.error.map(Into::into),
+                count: event.count,
+                label: event.label,
             },
         })
     }

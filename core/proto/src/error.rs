@@ -2,7 +2,7 @@
 
 use std::{fmt, io, sync::Arc, time::Duration};
 
-use crate::PublicKey;
+use crate::{PublicKey, kinds::kinds};
 
 /// A result whose error is [`Error`].
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -10,80 +10,60 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 /// Ends the message of an error that a forgotten `confirm` would cause.
 pub(crate) const CONFIRM_HINT: &str = " (a peer with manual confirmation has to call `confirm`)";
 
-macro_rules! kinds {
-    ($($(#[$doc:meta])* $variant:ident = $number:literal $name:literal,)*) => {
-        /// What went wrong. Names and numbers are the same in every language and never change.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-        #[non_exhaustive]
-        pub enum ErrorKind {
-            $($(#[$doc])* $variant = $number,)*
-        }
-
-        impl ErrorKind {
-            /// Every kind.
-            pub const ALL: &[Self] = &[$(Self::$variant),*];
-
-            /// The kind's name, such as `untrusted_peer`.
-            pub fn name(self) -> &'static str {
-                match self {
-                    $(Self::$variant => $name,)*
-                }
-            }
-        }
-    };
-}
-
 kinds! {
-    /// We don't trust the key that the peer presented.
-    UntrustedPeer = 1 "untrusted_peer",
-    /// The peer's key differs from the remembered one.
-    KeyChanged = 2 "key_changed",
-    /// The peer doesn't trust our key.
-    Refused = 3 "refused",
-    /// One end withdrew its trust during the connection.
-    Revoked = 4 "revoked",
-    /// The team's rules forbid this channel or this command.
-    Denied = 5 "denied",
-    /// The pre-shared keys differ, or the handshake was altered on its way.
-    HandshakeFailed = 6 "handshake_failed",
-    /// The two ends have no protocol version in common.
-    WrongVersion = 7 "wrong_version",
-    /// The other end speaks some other protocol, or the data is in some other format.
-    NotHushwire = 8 "not_hushwire",
-    /// A record, or sealed data, failed to authenticate.
-    Tampered = 9 "tampered",
-    /// An authenticated peer broke the protocol's rules.
-    Protocol = 10 "protocol",
-    /// The operating system reported an error on a socket or a file.
-    Io = 11 "io",
-    /// A deadline passed.
-    Timeout = 12 "timeout",
-    /// The link ended without a close, or sealed data is cut short.
-    Truncated = 13 "truncated",
-    /// Some messages are not known to have reached the peer's application.
-    Unconfirmed = 14 "unconfirmed",
-    /// This end closed the connection, the channel or the listener.
-    Closed = 15 "closed",
-    /// The peer closed the connection or the channel.
-    ClosedByPeer = 16 "closed_by_peer",
-    /// The call was cancelled or interrupted.
-    Cancelled = 17 "cancelled",
-    /// The call would have had to wait.
-    WouldBlock = 18 "would_block",
-    /// A key, a file of keys or a team's file can't be used.
-    InvalidKey = 19 "invalid_key",
-    /// An argument or an option can't be used.
-    InvalidArgument = 20 "invalid_argument",
-    /// A message, or the number of channels, is over its limit.
-    TooLarge = 21 "too_large",
-    /// The operating system gave no random bytes.
-    NoRandom = 22 "no_random",
-    /// A bug in Hushwire.
-    Internal = 23 "internal",
-    /// Sealed data is for some other key.
-    WrongKey = 24 "wrong_key",
-    /// A detached message has been opened before, or is too old to tell.
-    Replayed = 25 "replayed",
+    /// What went wrong. Names and numbers are the same in every language and never change.
+    ErrorKind {
+        /// We don't trust the key that the peer presented.
+        UntrustedPeer = 1 "untrusted_peer",
+        /// The peer's key differs from the remembered one.
+        KeyChanged = 2 "key_changed",
+        /// The peer doesn't trust our key.
+        Refused = 3 "refused",
+        /// One end withdrew its trust during the connection.
+        Revoked = 4 "revoked",
+        /// The team's rules forbid this channel or this command.
+        Denied = 5 "denied",
+        /// The pre-shared keys differ, or the handshake was altered on its way.
+        HandshakeFailed = 6 "handshake_failed",
+        /// The two ends have no protocol version in common.
+        WrongVersion = 7 "wrong_version",
+        /// The other end speaks some other protocol, or the data is in some other format.
+        NotHushwire = 8 "not_hushwire",
+        /// A record, or sealed data, failed to authenticate.
+        Tampered = 9 "tampered",
+        /// An authenticated peer broke the protocol's rules.
+        Protocol = 10 "protocol",
+        /// The operating system reported an error on a socket or a file.
+        Io = 11 "io",
+        /// A deadline passed.
+        Timeout = 12 "timeout",
+        /// The link ended without a close, or sealed data is cut short.
+        Truncated = 13 "truncated",
+        /// Some messages are not known to have reached the peer's application.
+        Unconfirmed = 14 "unconfirmed",
+        /// This end closed the connection, the channel or the listener.
+        Closed = 15 "closed",
+        /// The peer closed the connection or the channel.
+        ClosedByPeer = 16 "closed_by_peer",
+        /// The call was cancelled or interrupted.
+        Cancelled = 17 "cancelled",
+        /// The call would have had to wait.
+        WouldBlock = 18 "would_block",
+        /// A key, a file of keys or a team's file can't be used.
+        InvalidKey = 19 "invalid_key",
+        /// An argument or an option can't be used.
+        InvalidArgument = 20 "invalid_argument",
+        /// A message, or the number of channels, is over its limit.
+        TooLarge = 21 "too_large",
+        /// The operating system gave no random bytes.
+        NoRandom = 22 "no_random",
+        /// A bug in Hushwire.
+        Internal = 23 "internal",
+        /// Sealed data is for some other key.
+        WrongKey = 24 "wrong_key",
+        /// A detached message has been opened before, or is too old to tell.
+        Replayed = 25 "replayed",
+    }
 }
 
 impl fmt::Display for ErrorKind {

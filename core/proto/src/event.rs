@@ -2,58 +2,42 @@
 
 use std::collections::VecDeque;
 
-use crate::{Error, PublicKey};
+use crate::{Error, PublicKey, kinds::kinds};
 
 /// How many unread events are kept. After that the oldest gives way.
 const KEPT: usize = 256;
 
-/// What an [`Event`] reports.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum EventKind {
-    /// The handshake succeeded.
-    Connected,
-    /// With `ask`, the handshake is paused until the key is trusted or the session is closed.
-    UnknownPeer,
-    /// Both directions use new traffic keys.
-    Rekeyed,
-    /// The connection ended. The event has an error unless the end was clean.
-    Closed,
-    /// A client did not get in. The event's error says why.
-    Refused,
-    /// The operating system could not give the listener a connection. The listener carries on.
-    AcceptFailed,
-    /// On UDP, the client has moved to the event's address, and has shown that it can be reached there.
-    Roamed,
-    /// With `reconnect`, the link was lost, for the event's reason. The connection goes on.
-    Disconnected,
-    /// With `reconnect`, an attempt to connect failed, for the event's reason. There will be another.
-    DialFailed,
-    /// There is a new link, and every channel goes on from where it was.
-    Resumed,
-    /// There is a new link, to a listener that knows nothing of the old one. Unconfirmed messages are sent again.
-    Restarted,
-    /// The peer opened a channel, or sent on the main one, against the team's rules. Nothing of it was handed over.
-    Denied,
-}
-
-impl EventKind {
-    /// The kind's name, such as `unknown_peer`.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Connected => "connected",
-            Self::UnknownPeer => "unknown_peer",
-            Self::Rekeyed => "rekeyed",
-            Self::Closed => "closed",
-            Self::Refused => "refused",
-            Self::AcceptFailed => "accept_failed",
-            Self::Roamed => "roamed",
-            Self::Disconnected => "disconnected",
-            Self::DialFailed => "dial_failed",
-            Self::Resumed => "resumed",
-            Self::Restarted => "restarted",
-            Self::Denied => "denied",
-        }
+// A kind's number in C is its place here, so a new one goes at the end.
+kinds! {
+    /// What an event reports.
+    EventKind {
+        /// The handshake succeeded: both keys were accepted.
+        Connected "connected",
+        /// With `ask`, a session or a listener has paused a handshake until the key is trusted or this end closes.
+        UnknownPeer "unknown_peer",
+        /// Both directions use new traffic keys.
+        Rekeyed "rekeyed",
+        /// The connection ended. The event has an error unless the end was clean.
+        Closed "closed",
+        /// A client did not get in to a listener. The event's error says why.
+        Refused "refused",
+        /// The operating system could not give a listener a connection. The event's error says why, and the listener
+        /// carries on.
+        AcceptFailed "accept_failed",
+        /// On UDP, at the listener's end: the client has moved to the event's address, and can be reached there.
+        Roamed "roamed",
+        /// With `reconnect`, the link was lost. The event's error says why, and the connection goes on.
+        Disconnected "disconnected",
+        /// With `reconnect`, an attempt to connect failed. The event's error says why, and there will be another.
+        DialFailed "dial_failed",
+        /// With `reconnect`, there is a new link, and every channel goes on from where it was.
+        Resumed "resumed",
+        /// With `reconnect`, a client has a new link, to a listener that knows nothing of the old one. Unconfirmed
+        /// messages are sent again.
+        Restarted "restarted",
+        /// The peer opened a channel, or sent on the main one, against the team's rules. The event's error says how.
+        /// Nothing of it was handed over.
+        Denied "denied",
     }
 }
 
@@ -69,11 +53,15 @@ pub struct Event {
     pub address: Option<String>,
     /// What went wrong, if anything did.
     pub error: Option<Error>,
+    /// How many things the event is about, if its kind counts any.
+    pub count: Option<u64>,
+    /// The label or name of what the event is about, if its kind has one.
+    pub label: Option<String>,
 }
 
 impl Event {
     pub(crate) fn new(kind: EventKind, peer: Option<PublicKey>) -> Self {
-        Self { kind, peer, address: None, error: None }
+        Self { kind, peer, address: None, error: None, count: None, label: None }
     }
 }
 

@@ -14,6 +14,7 @@ mod crypto;
 mod error;
 mod event;
 mod identity;
+mod kinds;
 mod listener;
 mod options;
 #[cfg_attr(not(feature = "udp"), path = "quic/absent.rs")]

@@ -1,4 +1,4 @@
-//! Counters. Every language shows them under these names.
+//! Counters. Every language shows them under these names, and `make generate` writes their types and manual.
 
 macro_rules! counters {
     ($(#[$about:meta])* $name:ident { $($(#[$doc:meta])* $field:ident,)* }) => {
@@ -51,15 +51,15 @@ counters! {
         round_trip_us,
         /// Milliseconds since the peer was last heard.
         idle_ms,
-        /// On the datagram link, packets sent.
+        /// On UDP, packets sent on the current link.
         packets_sent,
-        /// On the datagram link, packets sent and given up as lost.
+        /// On UDP, packets sent on the current link and given up as lost.
         packets_lost,
-        /// On the datagram link, the bytes in those packets. What was reliable in them has been sent again.
+        /// On UDP, the bytes in the lost packets. What was reliable in them has been sent again.
         bytes_retransmitted,
-        /// On the datagram link, packets that came damaged, forged or under a retired key, and were dropped.
+        /// On UDP, packets that came damaged, forged or under a retired key, and were dropped.
         packets_rejected,
-        /// On the datagram link, how many bytes may be on their way at once.
+        /// On UDP, how many bytes may be on their way at once.
         congestion_window,
     }
 }

@@ -22,27 +22,6 @@ public func connect(
 ///
 /// When the last reference to an unclosed connection and to its channels goes, it closes with code 1 in the background.
 public final class Connection: WaitingChannel, @unchecked Sendable {
-    /// How far along its life a connection is. Later releases may add states.
-    public struct State: RawRepresentable, Hashable, Sendable, CustomStringConvertible {
-        /// The name that the state has in every language.
-        public let rawValue: String
-
-        public init(rawValue: String) { self.rawValue = rawValue }
-
-        public var description: String { rawValue }
-
-        /// The peer is not yet authenticated. Only a ``Session`` is seen in this state.
-        public static let handshaking = Self(rawValue: "handshaking")
-        /// Messages flow.
-        public static let open = Self(rawValue: "open")
-        /// With `reconnect`, there is no link at the moment. Messages are queued.
-        public static let reconnecting = Self(rawValue: "reconnecting")
-        /// One end has closed, and the last messages are being delivered.
-        public static let closing = Self(rawValue: "closing")
-        /// Nothing more will be exchanged. Messages that had come can still be taken.
-        public static let ended = Self(rawValue: "ended")
-    }
-
     private let raw: RawConnection
 
     init(_ raw: RawConnection) {

@@ -5,42 +5,6 @@ import Dispatch
 /// A command is signed by the author that the team was opened as, and is in the file when the call returns. One that
 /// the author's role doesn't allow throws `denied`. Every call but `sync` blocks while it uses the file.
 public final class Team: Sendable {
-    /// A device's rank on its team. Later releases may add roles.
-    public struct Role: RawRepresentable, Hashable, Sendable, CustomStringConvertible {
-        /// The name that the role has in every language.
-        public let rawValue: String
-
-        public init(rawValue: String) { self.rawValue = rawValue }
-
-        public var description: String { rawValue }
-
-        /// May give every command.
-        public static let owner = Self(rawValue: "owner")
-        /// Appoints operators, and takes labels away.
-        public static let admin = Self(rawValue: "admin")
-        /// Adds and removes members, and grants labels.
-        public static let `operator` = Self(rawValue: "operator")
-        /// Sends and receives on the labels that it has been granted. No other role carries data.
-        public static let member = Self(rawValue: "member")
-    }
-
-    /// What a member may do with a label. Later releases may add more.
-    public struct Access: RawRepresentable, Hashable, Sendable, CustomStringConvertible {
-        /// The name that the access has in every language.
-        public let rawValue: String
-
-        public init(rawValue: String) { self.rawValue = rawValue }
-
-        public var description: String { rawValue }
-
-        /// Receive.
-        public static let read = Self(rawValue: "read")
-        /// Send.
-        public static let write = Self(rawValue: "write")
-        /// Send and receive.
-        public static let both = Self(rawValue: "both")
-    }
-
     /// A device on a team, whatever its role.
     public struct Member: Sendable, Hashable {
         /// Its name, which no other device on the team has.

@@ -2383,9 +2383,6 @@ protocol RawLogReaderProtocol: AnyObject, Sendable {
 
     func lastHash()  -> String
 
-    /**
-     * Later reads fail, so that a log that was closed early never passes for a sound one.
-     */
     func letGo()
 
     func nextRecord() throws  -> RawRecord?
@@ -2482,9 +2479,6 @@ func lastHash() -> String  {
 })
 }
 
-    /**
-     * Later reads fail, so that a log that was closed early never passes for a sound one.
-     */
 func letGo()  {try! rustCall() {
         uniffiCallStatus in
     uniffi_hushwire_ffi_fn_method_rawlogreader_let_go(
@@ -4226,17 +4220,21 @@ struct RawEvent {
     let peer: RawPublicKey?
     let address: String?
     let failure: RawFailure?
+    let count: UInt64?
+    let label: String?
 
     // Default memberwise initializers are never public by default, so we
     // declare one manually.
     init(
         /**
          * The kind's name, such as `unknown_peer`.
-         */kind: String, peer: RawPublicKey?, address: String?, failure: RawFailure?) {
+         */kind: String, peer: RawPublicKey?, address: String?, failure: RawFailure?, count: UInt64?, label: String?) {
         self.kind = kind
         self.peer = peer
         self.address = address
         self.failure = failure
+        self.count = count
+        self.label = label
     }
 
 
@@ -4258,7 +4256,9 @@ struct FfiConverterTypeRawEvent: FfiConverterRustBuffer {
                 kind: FfiConverterString.read(from: &buf),
                 peer: FfiConverterOptionTypeRawPublicKey.read(from: &buf),
                 address: FfiConverterOptionString.read(from: &buf),
-                failure: FfiConverterOptionTypeRawFailure.read(from: &buf)
+                failure: FfiConverterOptionTypeRawFailure.read(from: &buf),
+                count: FfiConverterOptionUInt64.read(from: &buf),
+                label: FfiConverterOptionString.read(from: &buf)
         )
     }
 
@@ -4267,6 +4267,8 @@ struct FfiConverterTypeRawEvent: FfiConverterRustBuffer {
         FfiConverterOptionTypeRawPublicKey.write(value.peer, into: &buf)
         FfiConverterOptionString.write(value.address, into: &buf)
         FfiConverterOptionTypeRawFailure.write(value.failure, into: &buf)
+        FfiConverterOptionUInt64.write(value.count, into: &buf)
+        FfiConverterOptionString.write(value.label, into: &buf)
     }
 }
 
@@ -5120,6 +5122,30 @@ fileprivate struct FfiConverterOptionUInt32: FfiConverterRustBuffer {
         switch try readInt(&buf) as Int8 {
         case 0: return nil
         case 1: return try FfiConverterUInt32.read(from: &buf)
+        default: throw UniffiInternalError.unexpectedOptionalTag
+        }
+    }
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+fileprivate struct FfiConverterOptionUInt64: FfiConverterRustBuffer {
+    typealias SwiftType = UInt64?
+
+    static func write(_ value: SwiftType, into buf: inout [UInt8]) {
+        guard let value = value else {
+            writeInt(&buf, Int8(0))
+            return
+        }
+        writeInt(&buf, Int8(1))
+        FfiConverterUInt64.write(value, into: &buf)
+    }
+
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> SwiftType {
+        switch try readInt(&buf) as Int8 {
+        case 0: return nil
+        case 1: return try FfiConverterUInt64.read(from: &buf)
         default: throw UniffiInternalError.unexpectedOptionalTag
         }
     }
@@ -6004,7 +6030,7 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawlogreader_last_hash() != 46257) {
         return InitializationResult.apiChecksumMismatch
     }
-    if (uniffi_hushwire_ffi_checksum_method_rawlogreader_let_go() != 51310) {
+    if (uniffi_hushwire_ffi_checksum_method_rawlogreader_let_go() != 64761) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawlogreader_next_record() != 47824) {

@@ -1,8 +1,31 @@
-//! One function for each generated file. Its text is laid out as that language's formatter wants.
+//! Each language's form of the options, laid out as its formatter wants.
 
 use hushwire_proto::option_table::{Kind, ROWS, Row};
 
-use crate::text::{block_comment, camel, camel_description, default, description, each, each_of, joined, wrap};
+use crate::text::{block_comment, camel, camel_options, wrap};
+
+/// What `form` gives for each row.
+fn each(form: impl Fn(&Row) -> String) -> String {
+    ROWS.iter().map(form).collect()
+}
+
+/// What `form` gives for each row that is `wanted`.
+fn each_of(wanted: impl Fn(&Row) -> bool, form: impl Fn(&Row) -> String) -> String {
+    ROWS.iter().filter(|row| wanted(row)).map(form).collect()
+}
+
+fn joined(separator: &str, form: impl Fn(&Row) -> String) -> String {
+    ROWS.iter().map(form).collect::<Vec<_>>().join(separator)
+}
+
+fn default(row: &Row) -> String {
+    row.default.trim_start_matches("usually ").replace('_', ",")
+}
+
+fn description(row: &Row) -> String {
+    let unit = if matches!(row.kind, Kind::Size(_)) { ", given in bytes" } else { "" };
+    format!("{} Default: {}{unit}.", row.description.trim(), default(row))
+}
 
 fn applies(row: &Row, place: &str) -> bool {
     row.places.contains(&place)
@@ -155,8 +178,8 @@ pub fn typescript() -> String {
     let field = |row: &Row| {
         format!(
             "{}  {}?: {} | undefined;\n",
-            block_comment("  ", &camel_description(row)),
-            camel(row),
+            block_comment("  ", &camel_options(&description(row))),
+            camel(row.name),
             typescript_form(row).0
         )
     };
@@ -164,7 +187,7 @@ pub fn typescript() -> String {
     let server = each_of(|row| applies(row, "listen") && !applies(row, "connect"), field);
     let session = each_of(is_session_only, field);
     let connect_only = ROWS.iter().filter(|row| applies(row, "connect") && !applies(row, "listen"));
-    let connect_only = connect_only.map(|row| format!("{:?}", camel(row))).collect::<Vec<_>>().join(" | ");
+    let connect_only = connect_only.map(|row| format!("{:?}", camel(row.name))).collect::<Vec<_>>().join(" | ");
     format!(
         r#"
 import type {{ BytesLike }} from "./arguments.js";
@@ -195,7 +218,7 @@ export type ConnectOnly = {connect_only};
 
 pub fn typescript_rows() -> String {
     let rows = each(|row @ Row { name, places, .. }| {
-        let (camel, kind) = (camel(row), typescript_form(row).1);
+        let (camel, kind) = (camel(row.name), typescript_form(row).1);
         format!(
             "  {{\n    name: {camel:?},\n    core: {name:?},\n    kind: {kind:?},\n    places: {places:?},\n  }},\n"
         )
@@ -223,10 +246,10 @@ pub fn kotlin() -> String {
         Kind::Flag(_) => ("Boolean", ""),
     };
     let properties = joined("\n", |row| {
-        let comment = block_comment("    ", &camel_description(row));
-        format!("{comment}    public var {}: {}? = null\n", camel(row), form(row).0)
+        let comment = block_comment("    ", &camel_options(&description(row)));
+        format!("{comment}    public var {}: {}? = null\n", camel(row.name), form(row).0)
     });
-    let arguments = each(|row| format!("        {0} = {0}{1},\n", camel(row), form(row).1));
+    let arguments = each(|row| format!("        {0} = {0}{1},\n", camel(row.name), form(row).1));
     format!(
         "
 package hushwire
@@ -260,12 +283,17 @@ pub fn swift() -> String {
         Kind::Flag(_) => ("Bool", "", ""),
     };
     let properties = each(|row| {
-        format!("{}    public var {}: {}?\n", wrap("    ///", &camel_description(row)), camel(row), form(row).0)
+        format!(
+            "{}    public var {}: {}?\n",
+            wrap("    ///", &camel_options(&description(row))),
+            camel(row.name),
+            form(row).0
+        )
     });
-    let parameters = joined(",\n", |row| format!("        {}: {}? = nil", camel(row), form(row).0));
-    let assignments = each(|row| format!("        self.{0} = {0}\n", camel(row)));
-    let children = each(|row| format!("                \"{0}\": {0}{1} as Any,\n", camel(row), form(row).2));
-    let arguments = joined(",\n", |row| format!("            {0}: {0}{1}", camel(row), form(row).1));
+    let parameters = joined(",\n", |row| format!("        {}: {}? = nil", camel(row.name), form(row).0));
+    let assignments = each(|row| format!("        self.{0} = {0}\n", camel(row.name)));
+    let children = each(|row| format!("                \"{0}\": {0}{1} as Any,\n", camel(row.name), form(row).2));
+    let arguments = joined(",\n", |row| format!("            {0}: {0}{1}", camel(row.name), form(row).1));
     format!(
         "
 import Foundation

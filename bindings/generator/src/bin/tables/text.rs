@@ -1,46 +1,38 @@
-//! Names, comments and layout.
+//! Files, names, comments and layout.
 
 use std::{
+    fs,
     io::{self, Write},
+    path::{Path, PathBuf},
     process::{Command, Stdio},
 };
 
-use hushwire_proto::option_table::{Kind, ROWS, Row};
+use hushwire_proto::option_table::ROWS;
 
-const WIDTH: usize = 120;
+pub const WIDTH: usize = 120;
 
-/// What `form` gives for each row.
-pub fn each(form: impl Fn(&Row) -> String) -> String {
-    ROWS.iter().map(form).collect()
+pub fn in_checkout(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("../..").join(path)
 }
 
-/// What `form` gives for each row that is `wanted`.
-pub fn each_of(wanted: impl Fn(&Row) -> bool, form: impl Fn(&Row) -> String) -> String {
-    ROWS.iter().filter(|row| wanted(row)).map(form).collect()
+pub fn read(path: &str) -> io::Result<String> {
+    fs::read_to_string(in_checkout(path))
 }
 
-pub fn joined(separator: &str, form: impl Fn(&Row) -> String) -> String {
-    ROWS.iter().map(form).collect::<Vec<_>>().join(separator)
-}
-
-pub fn camel(row: &Row) -> String {
-    let mut words = row.name.split('_');
+pub fn camel(name: &str) -> String {
+    let mut words = name.split('_');
     let first = words.next().unwrap_or_default().to_owned();
     words.fold(first, |name, word| name + &word[..1].to_uppercase() + &word[1..])
 }
 
-pub fn default(row: &Row) -> String {
-    row.default.trim_start_matches("usually ").replace('_', ",")
+pub fn snake(name: &str) -> String {
+    let parted = ('A'..='Z').fold(name.to_owned(), |name, capital| name.replace(capital, &format!("_{capital}")));
+    parted.trim_start_matches('_').to_lowercase()
 }
 
-pub fn description(row: &Row) -> String {
-    let unit = if matches!(row.kind, Kind::Size(_)) { ", given in bytes" } else { "" };
-    format!("{} Default: {}{unit}.", row.description.trim(), default(row))
-}
-
-/// The description, with the other options that it names in camel case.
-pub fn camel_description(row: &Row) -> String {
-    ROWS.iter().fold(description(row), |text, other| text.replace(other.name, &camel(other)))
+/// `text`, with the options that it names in camel case.
+pub fn camel_options(text: &str) -> String {
+    ROWS.iter().fold(text.to_owned(), |text, row| text.replace(row.name, &camel(row.name)))
 }
 
 /// Lines that each start with `prefix` and fit the project's width.

@@ -1,0 +1,326 @@
+// Generated from node/src. Edit that, and run `make generate`.
+
+export type Bytes = ArrayBufferView;
+type Polled<T> = T | undefined;
+
+export declare class Channel {
+  get slot(): number;
+  label(): string;
+  sendMany(messages: Array<Bytes>, regardless: boolean): boolean;
+  atEnd(): boolean;
+  /** A channel that has been let go has none. */
+  messageId(): string | null;
+  confirm(id?: string | undefined | null): void;
+  noteOverlap(): void;
+  startsMidway(): boolean;
+  startFlush(): number;
+  flushed(mark: number): boolean;
+  flushTimedOut(): Failure;
+  finish(): void;
+  abort(code: number, reason: string): void;
+  release(): void;
+  releaseFailed(reason: string): void;
+}
+
+export declare class Connection {
+  token(): number;
+  hasLink(): boolean;
+  rebind(): void;
+  main(): Channel;
+  connected(): boolean;
+  state(): string;
+  peer(): Key | null;
+  peerName(): string | null;
+  openChannel(label: string, oneWay: boolean, priority: number, whole: boolean): Polled<Channel>;
+  acceptChannel(): Polled<Channel | undefined | null>;
+  maxDatagramSize(): number;
+  sendDatagram(datagram: Bytes): void;
+  recvDatagram(): Polled<Buffer | undefined | null>;
+  startPing(): number;
+  pinged(mark: number): Polled<number>;
+  startRekey(): number;
+  rekeyed(mark: number): boolean;
+  exportKey(label: string, context: Bytes, length: number): Buffer;
+  sealer(label: string): Sealer;
+  opener(label: string): Opener;
+  nextEvent(): Polled<Event | undefined | null>;
+  stats(): Array<Counter>;
+  startClose(code: number, reason: string): void;
+  startLeave(reason: string): void;
+  startLetGo(): void;
+  closed(): boolean;
+}
+
+export declare function dial(
+  to: string,
+  identity: Identity | undefined | null,
+  trust: Trust,
+  options: Options,
+): Connection;
+
+/** Has `on_events` called whenever a turn is due: by libuv if `has_libuv`, and otherwise by way of a thread. */
+export declare function startLoop(onEvents: () => void, hasLibuv: boolean): void;
+
+export declare function expectTurn(): void;
+
+/** Gives a list of tokens, or else the milliseconds to rest for. */
+export declare function turn(hasEvents: boolean): Array<number> | number;
+
+export declare function turnWithoutLoop(timeout: number): void;
+
+export declare function parseKey(text: string): Key;
+
+export declare function loadKey(path: string): Key;
+
+export declare function keyFromBytes(bytes: Bytes): Key;
+
+export declare function keyToBytes(text: string): Buffer;
+
+export declare class Identity {
+  static generate(): Identity;
+  static fromSeed(seed: Bytes): Identity;
+  static load(path: string, passphrase?: Bytes | undefined | null): Identity;
+  static parse(text: string, passphrase?: Bytes | undefined | null): Identity;
+  static loadOrCreate(path: string): Identity;
+  save(path: string): void;
+  exportSeed(): Buffer;
+  publicKey(): Key;
+}
+
+export declare class Trust {
+  static keys(keys: Array<string>): Trust;
+  static file(path: string): Trust;
+  static firstUse(path?: string | undefined | null): Trust;
+  static anyone(): Trust;
+  add(key: string, name?: string | undefined | null): void;
+  remove(key: string): boolean;
+  list(): Array<TrustedKey>;
+  notices(): Array<string>;
+}
+
+export interface TrustedKey {
+  key: Key;
+  name?: string;
+}
+
+export declare class Listener {
+  token(): number;
+  address(): string;
+  accept(): Polled<Connection>;
+  nextEvent(): Polled<Event | undefined | null>;
+  stats(): Array<Counter>;
+  close(): void;
+  startShutdown(retryAfter: number): void;
+  startLeave(reason: string): void;
+  finished(): boolean;
+}
+
+/** Gives the listener or, if its host has to be looked up, a promise of that or of the failure. */
+export declare function listen(
+  address: string,
+  identity: Identity,
+  trust: Trust,
+  options: Options,
+  group?: number | undefined | null,
+): Listener | Promise<Listener | Failure>;
+
+export declare class Options {
+  constructor();
+  setTime(name: string, value: number): void;
+  setNumber(name: string, value: number): void;
+  setBytes(name: string, value: Bytes): void;
+  setText(name: string, value: string): void;
+  setFlag(name: string, value: boolean): void;
+}
+
+export declare function perMessageCalls(): {
+  send: (slot: number, message: Bytes) => boolean;
+  sendText: (slot: number, message: string) => boolean;
+  recvInto: (slot: number, memory: ArrayBufferLike, offset: number) => number;
+};
+
+export declare class SecretBox {
+  static withKey(key: Bytes): SecretBox;
+  static generateKey(): Buffer;
+  seal(message: Bytes, context: Bytes): Buffer;
+  open(sealed: Bytes, context: Bytes): Buffer;
+  sign(message: Bytes, context: Bytes): Buffer;
+  verify(message: Bytes, signature: Bytes, context: Bytes): void;
+}
+
+export declare class Sealer {
+  static overhead(): number;
+  seal(message: Bytes): Buffer;
+}
+
+export declare class Opener {
+  static sequence(sealed: Bytes): number;
+  open(sealed: Bytes): Buffer;
+  missing(): number;
+}
+
+export declare class Envelope {
+  static seal(message: Bytes, to: Array<string>, sender: Identity | undefined | null, context: Bytes): Envelope;
+  static open(data: Bytes, identity: Identity, trust: Trust, context: Bytes): Letter;
+  data(): Buffer;
+  openReply(data: Bytes): [Buffer, Key];
+}
+
+export declare class Letter {
+  message(): Buffer;
+  sender(): Key | null;
+  senderName(): string | null;
+  reply(message: Bytes): Buffer;
+}
+
+/** Even opening the files is left to the first step. */
+export declare class FileJob {
+  static seal(
+    source: string,
+    target: string,
+    to: Array<string>,
+    armor: boolean,
+    split?: number | undefined | null,
+  ): FileJob;
+  static unseal(source: string, target: string, key: string | Identity): FileJob;
+  /** Gives whether the job is complete. */
+  step(): Promise<boolean | Failure>;
+  /** Removing a large file takes a while, so this is a step too. */
+  cancel(): Promise<unknown>;
+}
+
+export declare class SignedLog {
+  static open(path: string, identity: Identity): SignedLog;
+  append(message: Bytes): string;
+  count(): number;
+  lastHash(): string;
+  close(): void;
+}
+
+/** Only steps take its lock, so the event loop never waits for one. A step under way keeps the file until it ends. */
+export declare class LogReader {
+  static open(path: string, trust: Trust, knownHash?: string | undefined | null): [LogReader, Heading];
+  /** Reads one record or, to `skim`, as many as a short while allows. */
+  read(skim: boolean): Promise<Reading | Failure>;
+  close(): void;
+}
+
+export interface Heading {
+  signer: Key;
+  signerName?: string;
+  hash: string;
+}
+
+export interface LogRecord {
+  sequence: number;
+  time: number;
+  message: Buffer;
+  hash: string;
+}
+
+/** How far a reader has got. That counts even when the step ends in a failure. */
+export interface Reading {
+  /** The last that the step read. There is none at the end. */
+  record?: LogRecord;
+  failure?: Failure;
+  count: number;
+  lastHash: string;
+}
+
+export declare class Session {
+  static client(identity: Identity | undefined | null, trust: Trust, options: Options): Session;
+  static server(identity: Identity, trust: Trust, options: Options): Session;
+  connection(): Connection;
+  receive(bytes: Bytes): void;
+  receiveEnd(): void;
+  /** Fills `buffer` with bytes to write, and gives how many. */
+  outgoingInto(buffer: Bytes): number;
+  timeout(): number | null;
+  tick(): void;
+}
+
+export interface Grant {
+  label: string;
+  access: string;
+}
+
+export interface Member {
+  name: string;
+  key: Key;
+  role: string;
+  address?: string;
+  grants: Array<Grant>;
+}
+
+export interface LogEntry {
+  text: string;
+  id: string;
+  author: string;
+  command: string;
+  lost?: string;
+}
+
+export declare class Team {
+  static create(path: string, author: Identity, name: string): Team;
+  static open(path: string, author?: Identity | undefined | null): Team;
+  trust(): Trust;
+  add(name: string, key: string): void;
+  remove(name: string): void;
+  promote(name: string, role: string): void;
+  demote(name: string, lastOwner: boolean): void;
+  define(label: string): void;
+  undefine(label: string): void;
+  grant(name: string, label: string, access: string): void;
+  revoke(name: string, label: string): void;
+  setAddress(name: string, address?: string | undefined | null): void;
+  end(): void;
+  merge(path: string): Array<LogEntry>;
+  startSync(): Syncing;
+  members(): Array<Member>;
+  labels(): Array<string>;
+  log(): Array<LogEntry>;
+  hasEnded(): boolean;
+}
+
+export declare class Syncing {
+  identity(): Identity;
+  trust(): Trust;
+  finish(): Array<LogEntry>;
+}
+
+export interface Key {
+  text: string;
+  fingerprint: string;
+}
+
+export interface Failure {
+  kind: string;
+  message: string;
+  retryable: boolean;
+  key?: Key;
+  code?: number;
+  reason?: string;
+  unconfirmed: number;
+  retryAfter?: number;
+  osError?: number;
+}
+
+export interface Event {
+  kind: string;
+  peer?: Key;
+  address?: string;
+  error?: Failure;
+  count?: number;
+  label?: string;
+}
+
+export interface Counter {
+  name: string;
+  value: number;
+}
+
+export declare function setReporters(makeError: (arg: Failure) => unknown, warn: (arg: string) => void): void;
+
+export declare function timedOut(): Failure;
+
+export declare function wouldBlock(): Failure;
