@@ -40,7 +40,7 @@ pub use hushwire::{Access, LogEntry, Member, Role, Team, internal::Syncing};
 pub use hushwire::{
     ChannelOptions, Error, ErrorKind, Event, EventKind, Identity, ListenerStats, PublicKey, Result, State, Stats,
     Trust, TrustedKey, VERSION,
-    internal::{Address, Order, ReaderId, option_table, send_warnings_to, this_thread, timed_out, warn, would_block},
+    internal::{ReaderId, option_table, send_warnings_to, this_thread, timed_out, warn, would_block},
 };
 #[cfg(feature = "seal")]
 pub use hushwire::{

@@ -2,10 +2,10 @@
 
 use std::{ops::Deref, sync::Mutex, time::Duration};
 
-use hushwire::internal::{self, Order, Process, dialling, drain, now};
+use hushwire::internal::{self, Process, drain, now};
 
 use crate::{
-    Address, Connection, Error, ErrorKind, Identity, Options, Result, Trust,
+    Connection, Identity, Options, Result, Trust,
     endpoint::{Endpoint, Sending},
     guard,
 };
@@ -27,20 +27,6 @@ impl Session {
         guard(|| internal::Session::server(options.config(Some(identity), trust)?, now()).map(Self::new))
     }
 
-    /// A client for a host whose sockets Rust can't have, such as a browser, and where to dial. `target` is an address,
-    /// or the name of a team's member. Make it before opening the socket: its timer covers that too.
-    pub fn dialling(
-        target: &str,
-        identity: Option<&Identity>,
-        trust: &Trust,
-        options: &Options,
-    ) -> Result<(Self, Address)> {
-        guard(|| {
-            let (config, address) = dialling(options.config(identity, trust)?, target)?;
-            Ok((Self::new(internal::Session::client(config, now())?), address))
-        })
-    }
-
     fn new(session: internal::Session) -> Self {
         Self(Connection::new(Endpoint::Bare(Box::new(Mutex::new(session)), Process::current())))
     }
@@ -59,11 +45,6 @@ impl Session {
     /// Notes that the carrier has ended or been reset. Unless the peer had closed, that is a `truncated` error.
     pub fn receive_end(&self) -> Result<()> {
         self.drive(|session| session.link_ended(None))
-    }
-
-    /// Notes that the carrier failed or could not be opened, which is an `io` error with this message.
-    pub fn link_failed(&self, message: &str) -> Result<()> {
-        self.drive(|session| session.link_ended(Some(Error::new(ErrorKind::Io, message))))
     }
 
     /// Up to `limit` of the bytes that should be written now. On the datagram link it is one packet, and `limit` must
@@ -92,17 +73,6 @@ impl Session {
     /// Does whatever time has made due. Calling it early is harmless.
     pub fn tick(&self) -> Result<()> {
         self.drive(|session| session.tick(now()))
-    }
-
-    /// With `reconnect`, what the host must now do with its socket. Ask before each `outgoing`, and again after the
-    /// last, until there is none.
-    pub fn next_order(&self) -> Option<Order> {
-        self.drive(internal::Session::next_order).ok()?
-    }
-
-    /// Whether the host should now close the socket, once it has written what it was given.
-    pub fn is_finished(&self) -> bool {
-        self.look(internal::Session::is_finished).unwrap_or(true)
     }
 
     fn drive<T>(&self, call: impl FnOnce(&mut internal::Session) -> T) -> Result<T> {

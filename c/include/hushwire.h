@@ -476,7 +476,7 @@ hushwire_result hushwire_trust_notices(hushwire_trust *trust, hushwire_notices *
 // Frees a trust. What was made from it keeps the same keys.
 void hushwire_trust_free(hushwire_trust *trust);
 
-// How many keys there are.
+// How many entries the list has.
 size_t hushwire_trusted_keys_count(const hushwire_trusted_keys *keys);
 
 // The key at `index`, or NULL past the end.
@@ -485,10 +485,10 @@ const hushwire_public_key *hushwire_trusted_keys_key(const hushwire_trusted_keys
 // The name of the key at `index`, or NULL if it has none.
 const char *hushwire_trusted_keys_name(const hushwire_trusted_keys *keys, size_t index);
 
-// Frees the snapshot.
+// Frees the trusted keys.
 void hushwire_trusted_keys_free(hushwire_trusted_keys *keys);
 
-// How many notices there are.
+// How many entries the list has.
 size_t hushwire_notices_count(const hushwire_notices *notices);
 
 // The notice at `index`, or NULL past the end.
@@ -1034,7 +1034,7 @@ uint64_t hushwire_event_count(const hushwire_event *event);
 // The label or name of what the event is about, or NULL if its kind has none.
 const char *hushwire_event_label(const hushwire_event *event);
 
-// Frees an event.
+// Frees the event.
 void hushwire_event_free(hushwire_event *event);
 
 // The counter called `name`, such as "messages_sent". An unknown name is HUSHWIRE_ERROR_INVALID_ARGUMENT.
@@ -1121,7 +1121,16 @@ hushwire_result hushwire_trust_team(const char *path, hushwire_trust **trust);
 // hushwire_trust_team() for a team that is open already. The two share one history.
 hushwire_result hushwire_trust_from_team(const hushwire_team *team, hushwire_trust **trust);
 
-// How many devices there are.
+// How many labels the device at `index` has been granted.
+size_t hushwire_members_label_count(const hushwire_members *members, size_t index);
+
+// The label at `label_index` of the device at `index`, or NULL past either end.
+const char *hushwire_members_label(const hushwire_members *members, size_t index, size_t label_index);
+
+// The device's access to that label: "read", "write" or "both". NULL past either end.
+const char *hushwire_members_access(const hushwire_members *members, size_t index, size_t label_index);
+
+// How many entries the list has.
 size_t hushwire_members_count(const hushwire_members *members);
 
 // The name of the device at `index`, or NULL past the end.
@@ -1136,28 +1145,19 @@ const char *hushwire_members_role(const hushwire_members *members, size_t index)
 // The address of the device at `index`, or NULL if it has none.
 const char *hushwire_members_address(const hushwire_members *members, size_t index);
 
-// How many labels the device at `index` has been granted.
-size_t hushwire_members_label_count(const hushwire_members *members, size_t index);
-
-// The label at `label_index` of the device at `index`, or NULL past either end.
-const char *hushwire_members_label(const hushwire_members *members, size_t index, size_t label_index);
-
-// The device's access to that label: "read", "write" or "both". NULL past either end.
-const char *hushwire_members_access(const hushwire_members *members, size_t index, size_t label_index);
-
-// Frees the snapshot.
+// Frees the members.
 void hushwire_members_free(hushwire_members *members);
 
-// How many labels there are.
+// How many entries the list has.
 size_t hushwire_labels_count(const hushwire_labels *labels);
 
 // The label at `index`, or NULL past the end.
 const char *hushwire_labels_text(const hushwire_labels *labels, size_t index);
 
-// Frees the snapshot.
+// Frees the labels.
 void hushwire_labels_free(hushwire_labels *labels);
 
-// How many commands there are.
+// How many entries the list has.
 size_t hushwire_history_count(const hushwire_history *log);
 
 // The hash of the command at `index`, in hexadecimal, or NULL past the end.
@@ -1175,7 +1175,7 @@ const char *hushwire_history_lost(const hushwire_history *log, size_t index);
 // The command at `index` as one line, as `hushwire team log` prints it, or NULL past the end.
 const char *hushwire_history_text(const hushwire_history *log, size_t index);
 
-// Frees the commands.
+// Frees the history.
 void hushwire_history_free(hushwire_history *log);
 
 // Writes a new key of HUSHWIRE_KEY_SIZE random bytes. Wipe it after use.
@@ -1304,6 +1304,12 @@ hushwire_result hushwire_envelope_open_reply(const hushwire_envelope *envelope,
 // Frees an envelope. Nothing can open its replies after that.
 void hushwire_envelope_free(hushwire_envelope *envelope);
 
+// Seals an answer that only the envelope that this letter came in can open.
+hushwire_result hushwire_letter_reply(const hushwire_letter *letter,
+                                      const void *message,
+                                      size_t message_len,
+                                      hushwire_message **sealed);
+
 // What the letter says.
 const hushwire_message *hushwire_letter_message(const hushwire_letter *letter);
 
@@ -1313,13 +1319,7 @@ const hushwire_public_key *hushwire_letter_sender(const hushwire_letter *letter)
 // The name that your trust has for the sender, or NULL.
 const char *hushwire_letter_sender_name(const hushwire_letter *letter);
 
-// Seals an answer that only the envelope that this letter came in can open.
-hushwire_result hushwire_letter_reply(const hushwire_letter *letter,
-                                      const void *message,
-                                      size_t message_len,
-                                      hushwire_message **sealed);
-
-// Frees a letter.
+// Frees the letter.
 void hushwire_letter_free(hushwire_letter *letter);
 
 // What the reply says.
@@ -1328,7 +1328,7 @@ const hushwire_message *hushwire_reply_message(const hushwire_reply *reply);
 // The recipient that the reply is from.
 const hushwire_public_key *hushwire_reply_sender(const hushwire_reply *reply);
 
-// Frees a reply.
+// Frees the reply.
 void hushwire_reply_free(hushwire_reply *reply);
 
 // Seals the file `source` into `target`, in the age format, for `count` recipients, from 1 to 100. Each is
@@ -1388,12 +1388,6 @@ hushwire_result hushwire_log_reader_open(const char *path,
                                          const hushwire_options *options,
                                          hushwire_log_reader **reader);
 
-// The key that signs the log.
-const hushwire_public_key *hushwire_log_reader_signer(const hushwire_log_reader *reader);
-
-// The name that your trust has for the signer, or NULL.
-const char *hushwire_log_reader_signer_name(const hushwire_log_reader *reader);
-
 // The next record, or HUSHWIRE_END at a sound end. A fault in the log names the first record that is wrong, and every
 // later call gives it again.
 hushwire_result hushwire_log_reader_read(hushwire_log_reader *reader, hushwire_record **record);
@@ -1407,7 +1401,13 @@ uint64_t hushwire_log_reader_count(const hushwire_log_reader *reader);
 // Writes the hash of the last record that has been checked, in HUSHWIRE_RECORD_HASH_SIZE bytes.
 hushwire_result hushwire_log_reader_last_hash(const hushwire_log_reader *reader, char *buffer, size_t capacity);
 
-// Frees a reader.
+// The key that signs the log.
+const hushwire_public_key *hushwire_log_reader_signer(const hushwire_log_reader *reader);
+
+// The name that your trust has for the signer, or NULL.
+const char *hushwire_log_reader_signer_name(const hushwire_log_reader *reader);
+
+// Frees the log reader.
 void hushwire_log_reader_free(hushwire_log_reader *reader);
 
 // The record's number, from 1.
@@ -1422,7 +1422,7 @@ const hushwire_message *hushwire_record_message(const hushwire_record *record);
 // The record's hash in hexadecimal, which stands for the whole log up to here. Never NULL.
 const char *hushwire_record_hash(const hushwire_record *record);
 
-// Frees a record.
+// Frees the record.
 void hushwire_record_free(hushwire_record *record);
 #endif
 

@@ -1,5 +1,7 @@
 //! One message to one or more public keys.
 
+mod getters;
+
 use std::{
     ffi::{CString, c_char, c_void},
     ptr,
@@ -11,10 +13,10 @@ use crate::{
     call::make,
     identity::hushwire_identity,
     message::hushwire_message,
-    pointer::{bytes, free, get, handle, lend, optional, texts},
+    pointer::{bytes, free, get, handle, optional, texts},
     public_key::hushwire_public_key,
     result::hushwire_result,
-    text::{c_string, or_null},
+    text::c_string,
     trust::hushwire_trust,
 };
 
@@ -25,14 +27,19 @@ pub struct hushwire_envelope(Envelope);
 /// What was in an envelope.
 pub struct hushwire_letter {
     letter: Letter,
+    /// What the letter says.
     message: hushwire_message,
+    /// The key that signed the letter, or NULL if none did.
     sender: Option<hushwire_public_key>,
+    /// The name that your trust has for the sender, or NULL.
     sender_name: Option<CString>,
 }
 
 /// A recipient's answer to an envelope.
 pub struct hushwire_reply {
+    /// What the reply says.
     message: hushwire_message,
+    /// The recipient that the reply is from.
     sender: hushwire_public_key,
 }
 
@@ -113,24 +120,6 @@ pub unsafe extern "C" fn hushwire_envelope_free(envelope: *mut hushwire_envelope
     free(envelope);
 }
 
-/// What the letter says.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_letter_message(letter: *const hushwire_letter) -> *const hushwire_message {
-    get(letter, ptr::null(), |letter| lend(Some(&letter.message)))
-}
-
-/// The key that signed the letter, or NULL if none did.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_letter_sender(letter: *const hushwire_letter) -> *const hushwire_public_key {
-    get(letter, ptr::null(), |letter| lend(letter.sender.as_ref()))
-}
-
-/// The name that your trust has for the sender, or NULL.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_letter_sender_name(letter: *const hushwire_letter) -> *const c_char {
-    get(letter, ptr::null(), |letter| or_null(&letter.sender_name))
-}
-
 /// Seals an answer that only the envelope that this letter came in can open.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_letter_reply(
@@ -140,28 +129,4 @@ pub unsafe extern "C" fn hushwire_letter_reply(
     sealed: *mut *mut hushwire_message,
 ) -> hushwire_result {
     make(sealed, || Ok(handle(letter)?.letter.reply(bytes("message", message, message_len)?)?.into()))
-}
-
-/// Frees a letter.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_letter_free(letter: *mut hushwire_letter) {
-    free(letter);
-}
-
-/// What the reply says.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_reply_message(reply: *const hushwire_reply) -> *const hushwire_message {
-    get(reply, ptr::null(), |reply| lend(Some(&reply.message)))
-}
-
-/// The recipient that the reply is from.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_reply_sender(reply: *const hushwire_reply) -> *const hushwire_public_key {
-    get(reply, ptr::null(), |reply| lend(Some(&reply.sender)))
-}
-
-/// Frees a reply.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_reply_free(reply: *mut hushwire_reply) {
-    free(reply);
 }

@@ -1,9 +1,8 @@
 //! Writing and checking signed logs.
 
-use std::{
-    ffi::{CString, c_char, c_void},
-    ptr,
-};
+mod getters;
+
+use std::ffi::{CString, c_char, c_void};
 
 use hushwire_bindings::{LogReader, Record, Result, SignedLog, invalid_argument};
 
@@ -14,10 +13,10 @@ use crate::{
     identity::hushwire_identity,
     message::hushwire_message,
     options::{hushwire_options, settings},
-    pointer::{self, bytes, free, get, handle, lend, optional_text},
+    pointer::{self, bytes, free, get, handle, optional_text},
     public_key::hushwire_public_key,
     result::hushwire_result,
-    text::{EMPTY, c_string, or_null},
+    text::c_string,
     trust::hushwire_trust,
     waiting::{HUSHWIRE_FOREVER, Waiting},
 };
@@ -32,16 +31,22 @@ pub struct hushwire_signed_log(SignedLog);
 /// log's end, at a fault in it, or when it is freed.
 pub struct hushwire_log_reader {
     reader: LogReader,
+    /// The key that signs the log.
     signer: hushwire_public_key,
+    /// The name that your trust has for the signer, or NULL.
     signer_name: Option<CString>,
     waiting: Waiting,
 }
 
 /// One record of a signed log.
 pub struct hushwire_record {
+    /// The record's number, from 1.
     sequence: u64,
+    /// The writer's clock in milliseconds since 1970, or the time of the record before if that is later.
     time: u64,
+    /// What was appended.
     message: hushwire_message,
+    /// The record's hash in hexadecimal, which stands for the whole log up to here. Never NULL.
     hash: CString,
 }
 
@@ -138,18 +143,6 @@ pub unsafe extern "C" fn hushwire_log_reader_open(
     })
 }
 
-/// The key that signs the log.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_log_reader_signer(reader: *const hushwire_log_reader) -> *const hushwire_public_key {
-    get(reader, ptr::null(), |reader| lend(Some(&reader.signer)))
-}
-
-/// The name that your trust has for the signer, or NULL.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_log_reader_signer_name(reader: *const hushwire_log_reader) -> *const c_char {
-    get(reader, ptr::null(), |reader| or_null(&reader.signer_name))
-}
-
 /// The next record, or HUSHWIRE_END at a sound end. A fault in the log names the first record that is wrong, and every
 /// later call gives it again.
 #[unsafe(no_mangle)]
@@ -193,42 +186,6 @@ pub unsafe extern "C" fn hushwire_log_reader_last_hash(
         write_hash(&handle(reader)?.reader.tip().1, hash_room(buffer, capacity)?);
         Ok(())
     })
-}
-
-/// Frees a reader.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_log_reader_free(reader: *mut hushwire_log_reader) {
-    free(reader);
-}
-
-/// The record's number, from 1.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_record_sequence(record: *const hushwire_record) -> u64 {
-    get(record, 0, |record| record.sequence)
-}
-
-/// The writer's clock in milliseconds since 1970, or the time of the record before if that is later.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_record_time(record: *const hushwire_record) -> u64 {
-    get(record, 0, |record| record.time)
-}
-
-/// What was appended.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_record_message(record: *const hushwire_record) -> *const hushwire_message {
-    get(record, ptr::null(), |record| lend(Some(&record.message)))
-}
-
-/// The record's hash in hexadecimal, which stands for the whole log up to here. Never NULL.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_record_hash(record: *const hushwire_record) -> *const c_char {
-    get(record, EMPTY, |record| record.hash.as_ptr())
-}
-
-/// Frees a record.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_record_free(record: *mut hushwire_record) {
-    free(record);
 }
 
 impl hushwire_log_reader {

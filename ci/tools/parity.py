@@ -51,8 +51,8 @@ PARTS = {
 
 # What only a driver calls.
 FOR_DRIVERS = """
-    main connected version changed wake connection dialling link_failed outgoing_into outgoing_to
-    next_order resume is_finished new note_overlap queued token wake_always has_link
+    main connected version changed wake connection outgoing_into outgoing_to
+    resume new note_overlap queued token wake_always has_link
 """
 
 
@@ -72,7 +72,8 @@ class Language:
 
 def python(own: str, listener: str) -> Language:
     keys, shared = "python/hushwire/_keys.py python/hushwire/_native.pyi#PublicKey", "python/hushwire/_handles.py"
-    files = {"Connection": f"{shared} {own}", "Channel": f"{shared} {own}", "Listener": listener, "*": keys}
+    files = {"Connection": f"{shared} {own}", "Channel": f"{shared} {own}", "*": keys}
+    files |= {"Listener": f"{shared}#ListenerCalls {listener}"}
     files |= {"Team": "python/hushwire/_team.py"} | dict.fromkeys(SEALED, "python/hushwire/_sealed*.py")
     files |= {"Session": f"{shared} python/hushwire/_session.py", "Error": "python/hushwire/_errors.py"}
     return Language(r"^    (?:async )?(?:def )?(\w+)[(:]", files | {"Options": "python/hushwire/_options.py"})

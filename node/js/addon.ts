@@ -98,11 +98,6 @@ export declare class Trust {
   notices(): Array<string>;
 }
 
-export interface TrustedKey {
-  key: Key;
-  name?: string;
-}
-
 export declare class Listener {
   token(): number;
   address(): string;
@@ -138,6 +133,64 @@ export declare function perMessageCalls(): {
   sendText: (slot: number, message: string) => boolean;
   recvInto: (slot: number, memory: ArrayBufferLike, offset: number) => number;
 };
+
+export interface Event {
+  /** What happened. */
+  kind: string;
+  /** The peer's key, once it has proved one. */
+  peer?: Key;
+  /** For a listener's events and for `roamed`, where the client is. */
+  address?: string;
+  /** What went wrong, if anything did. */
+  error?: Failure;
+  /** How many things the event is about, if its kind counts any. */
+  count?: number;
+  /** The label or name of what the event is about, if its kind has one. */
+  label?: string;
+}
+
+export interface TrustedKey {
+  /** The key. */
+  key: Key;
+  /** The peer's name or, with trust on first use, the hosts that the key is remembered for. */
+  name?: string;
+}
+
+export interface Member {
+  /** Its name, which no other device on the team has. */
+  name: string;
+  /** Its key. */
+  key: Key;
+  /** Its rank. Only members carry data. */
+  role: string;
+  /** Where it is dialled by name, if anywhere. */
+  address?: string;
+  /** Its access to each label that it has been granted. */
+  labels: Array<[string, string]>;
+}
+
+export interface LogEntry {
+  text: string;
+  /** Its hash, in hexadecimal. */
+  id: string;
+  /** The name of the device that signed it. */
+  author: string;
+  /** What it says, such as `grant kitchen celsius write`. */
+  command: string;
+  /** Why it has no effect, if it lost to another. */
+  lost?: string;
+}
+
+export interface LogRecord {
+  /** Its number, from 1. */
+  sequence: number;
+  /** The writer's clock in milliseconds since 1970, or the time of the record before if that is later. */
+  time: number;
+  /** What was appended. */
+  message: Buffer;
+  /** Its SHA-256 in hexadecimal, which stands for the whole log up to here. */
+  hash: string;
+}
 
 export declare class SecretBox {
   static withKey(key: Bytes): SecretBox;
@@ -211,13 +264,6 @@ export interface Heading {
   hash: string;
 }
 
-export interface LogRecord {
-  sequence: number;
-  time: number;
-  message: Buffer;
-  hash: string;
-}
-
 /** How far a reader has got. That counts even when the step ends in a failure. */
 export interface Reading {
   /** The last that the step read. There is none at the end. */
@@ -237,27 +283,6 @@ export declare class Session {
   outgoingInto(buffer: Bytes): number;
   timeout(): number | null;
   tick(): void;
-}
-
-export interface Grant {
-  label: string;
-  access: string;
-}
-
-export interface Member {
-  name: string;
-  key: Key;
-  role: string;
-  address?: string;
-  grants: Array<Grant>;
-}
-
-export interface LogEntry {
-  text: string;
-  id: string;
-  author: string;
-  command: string;
-  lost?: string;
 }
 
 export declare class Team {
@@ -303,15 +328,6 @@ export interface Failure {
   unconfirmed: number;
   retryAfter?: number;
   osError?: number;
-}
-
-export interface Event {
-  kind: string;
-  peer?: Key;
-  address?: string;
-  error?: Failure;
-  count?: number;
-  label?: string;
 }
 
 export interface Counter {

@@ -17,9 +17,10 @@ export type {
   WaitOptions,
 } from "./options.js";
 export { PublicKey } from "./public-key.js";
+export type { LogRecord, Member, TrustedKey } from "./records.js";
 export type { EventKind, HushwireEvent, ListenerStats, State, Stats } from "./reports.js";
 export { Envelope, type Letter, Opener, type Reply, Sealer, SecretBox } from "./sealed.js";
-export { type FileOptions, LogReader, type LogRecord, SignedLog, sealFile, unsealFile } from "./sealed-files.js";
+export { type FileOptions, LogReader, SignedLog, sealFile, unsealFile } from "./sealed-files.js";
 export { Session, type SessionChannel } from "./session.js";
-export { type LogEntry, type Member, Team } from "./team.js";
-export { type KeyLike, Trust, type TrustedKey } from "./trust.js";
+export { type LogEntry, Team } from "./team.js";
+export { type KeyLike, Trust } from "./trust.js";

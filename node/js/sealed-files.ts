@@ -7,6 +7,7 @@ import type * as native from "./native.js";
 import { addon } from "./native.js";
 import { type ClientOptions, limits, type SignalOptions, waitOptions } from "./options.js";
 import { type PublicKey, publicKeyFrom } from "./public-key.js";
+import { type LogRecord, logRecordFrom } from "./records.js";
 import { type KeyLike, keyTexts, trustHandle } from "./trust.js";
 
 export interface FileOptions extends SignalOptions {
@@ -101,17 +102,6 @@ export class SignedLog {
   }
 }
 
-/** One record of a signed log. Later releases may add fields. */
-export interface LogRecord {
-  /** Its number, from 1. */
-  readonly sequence: number;
-  /** The writer's clock in milliseconds since 1970, or the time of the record before if that is later. */
-  readonly time: number;
-  readonly message: Buffer;
-  /** Its SHA-256 in hexadecimal, which stands for the whole log up to here. */
-  readonly hash: string;
-}
-
 /**
  * A log's records, each given only once it and all before it have been checked. It lets go of its file when a loop over
  * it or `verify` ends in any way, and at the end of a `using` scope.
@@ -189,6 +179,6 @@ export class LogReader implements AsyncIterable<LogRecord> {
     if (reading.count > this.#count) [this.#count, this.#lastHash] = [reading.count, reading.lastHash];
     if (!reading.record) this.#last = reading;
     if (reading.failure) throw errorFrom(reading.failure);
-    return reading.record;
+    return reading.record && logRecordFrom(reading.record);
   }
 }

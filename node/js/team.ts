@@ -5,20 +5,9 @@ import type { Access, Role } from "./kinds.js";
 import type * as native from "./native.js";
 import { addon } from "./native.js";
 import { type SyncOptions, syncSettings } from "./options.js";
-import { type PublicKey, publicKeyFrom } from "./public-key.js";
+import { type Member, memberFrom } from "./records.js";
 import { type KeyLike, keyText, TeamBase } from "./trust.js";
 import { awaitClose } from "./unattended.js";
-
-/** One device of a {@link Team}, whatever its role. Later releases may add fields. */
-export interface Member {
-  readonly name: string;
-  readonly key: PublicKey;
-  readonly role: Role;
-  /** Where it is dialled by name. */
-  readonly address: string | null;
-  /** Its access, by label. The object has no prototype, so a label such as `constructor` is there only if granted. */
-  readonly labels: Readonly<Record<string, Access>>;
-}
 
 /** One command of a {@link Team}'s history. Later releases may add fields. */
 export class LogEntry {
@@ -151,7 +140,10 @@ export class Team extends TeamBase {
     return syncing.finish().map(entryFrom);
   }
 
-  /** Every device, whatever its role, in the order of their names. */
+  /**
+   * Every device, whatever its role, in the order of their names. Its `labels` has no prototype, so a label such as
+   * `constructor` is there only if granted.
+   */
   members(): Member[] {
     return this.#handle.members().map(memberFrom);
   }
@@ -169,10 +161,4 @@ export class Team extends TeamBase {
 
 function entryFrom(entry: native.LogEntry): LogEntry {
   return new LogEntry(entry);
-}
-
-function memberFrom({ name, key, role, address, grants }: native.Member): Member {
-  const labels: Record<string, Access> = Object.create(null);
-  for (const { label, access } of grants) labels[label] = access as Access;
-  return { name, key: publicKeyFrom(key), role: role as Role, address: address ?? null, labels };
 }

@@ -3,17 +3,11 @@ import { invalidArgument, warn } from "./errors.js";
 import { Identity } from "./identity.js";
 import type * as native from "./native.js";
 import { addon } from "./native.js";
-import { PublicKey, publicKeyFrom } from "./public-key.js";
+import { PublicKey } from "./public-key.js";
+import { type TrustedKey, trustedKeyFrom } from "./records.js";
 
 /** A public key, or its text. */
 export type KeyLike = PublicKey | string;
-
-/** One entry of a {@link Trust}. */
-export interface TrustedKey {
-  readonly key: PublicKey;
-  /** The peer's name or, with trust on first use, the hosts that the key is remembered for. */
-  readonly name: string | null;
-}
 
 /** Gives `undefined` for anything but a team. */
 let teamHandle: (value: unknown) => native.Team | undefined;
@@ -89,7 +83,7 @@ export class Trust {
 
   /** The keys that are trusted now. */
   list(): TrustedKey[] {
-    return this.#handle.list().map(({ key, name }) => ({ key: publicKeyFrom(key), name: name ?? null }));
+    return this.#handle.list().map(trustedKeyFrom);
   }
 
   /** Takes the notices about the file, such as a skipped line or a team's command that lost. Each is given once. */

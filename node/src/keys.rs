@@ -4,7 +4,10 @@ use hushwire_bindings::{self as hw, PublicKey, Zeroizing};
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
 
-use crate::values::{Key, run};
+use crate::{
+    records::TrustedKey,
+    values::{Key, run},
+};
 
 #[napi(catch_unwind)]
 pub fn parse_key(env: &Env, text: String) -> Result<Key> {
@@ -84,12 +87,6 @@ impl Identity {
 #[napi]
 pub struct Trust(pub(crate) hw::Trust);
 
-#[napi(object, object_from_js = false)]
-pub struct TrustedKey {
-    pub key: Key,
-    pub name: Option<String>,
-}
-
 #[napi]
 impl Trust {
     #[napi(catch_unwind)]
@@ -125,7 +122,7 @@ impl Trust {
 
     #[napi(catch_unwind)]
     pub fn list(&self) -> Vec<TrustedKey> {
-        self.0.list().into_iter().map(|entry| TrustedKey { key: entry.key.into(), name: entry.name }).collect()
+        self.0.list().into_iter().map(TrustedKey::from).collect()
     }
 
     #[napi(catch_unwind)]

@@ -13,6 +13,7 @@ mod libuv;
 pub mod listener;
 pub mod options;
 pub mod per_message;
+pub mod records;
 pub mod sealed;
 pub mod sealed_files;
 pub mod session;

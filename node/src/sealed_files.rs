@@ -11,6 +11,7 @@ use napi_derive::napi;
 
 use crate::{
     keys::{Identity, Trust},
+    records::LogRecord,
     values::{Failure, Key, run},
 };
 
@@ -139,14 +140,6 @@ pub struct Heading {
     pub hash: String,
 }
 
-#[napi(object, object_from_js = false)]
-pub struct LogRecord {
-    pub sequence: f64,
-    pub time: f64,
-    pub message: Buffer,
-    pub hash: String,
-}
-
 /// How far a reader has got. That counts even when the step ends in a failure.
 #[napi(object, object_from_js = false)]
 pub struct Reading {
@@ -185,12 +178,6 @@ impl LogReader {
     #[napi(catch_unwind)]
     pub fn close(&mut self) {
         self.0 = None;
-    }
-}
-
-impl From<hw::Record> for LogRecord {
-    fn from(hw::Record { sequence, time, message, hash, .. }: hw::Record) -> Self {
-        Self { sequence: sequence as f64, time: time as f64, message: message.into(), hash }
     }
 }
 

@@ -6,45 +6,9 @@ use napi_derive::napi;
 
 use crate::{
     keys::{Identity, Trust},
-    values::{Key, run},
+    records::{LogEntry, Member},
+    values::run,
 };
-
-#[napi(object, object_from_js = false)]
-pub struct Grant {
-    pub label: String,
-    pub access: &'static str,
-}
-
-#[napi(object, object_from_js = false)]
-pub struct Member {
-    pub name: String,
-    pub key: Key,
-    pub role: &'static str,
-    pub address: Option<String>,
-    pub grants: Vec<Grant>,
-}
-
-impl From<hw::Member> for Member {
-    fn from(member: hw::Member) -> Self {
-        let grants = member.labels.into_iter().map(|(label, access)| Grant { label, access: access.name() }).collect();
-        Self { name: member.name, key: member.key.into(), role: member.role.name(), address: member.address, grants }
-    }
-}
-
-#[napi(object, object_from_js = false)]
-pub struct LogEntry {
-    pub text: String,
-    pub id: String,
-    pub author: String,
-    pub command: String,
-    pub lost: Option<String>,
-}
-
-impl From<hw::LogEntry> for LogEntry {
-    fn from(entry: hw::LogEntry) -> Self {
-        Self { text: entry.to_string(), id: entry.id, author: entry.author, command: entry.command, lost: entry.lost }
-    }
-}
 
 fn entries(entries: Vec<hw::LogEntry>) -> Vec<LogEntry> {
     entries.into_iter().map(LogEntry::from).collect()

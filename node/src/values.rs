@@ -10,6 +10,8 @@ use hushwire_bindings as hw;
 use napi::bindgen_prelude::*;
 use napi_derive::napi;
 
+pub(crate) use crate::records::Event;
+
 /// A value, or `undefined` if there is none yet.
 pub(crate) type Polled<T> = Either<T, Undefined>;
 
@@ -61,29 +63,6 @@ impl From<hw::Error> for Failure {
             unconfirmed: error.unconfirmed() as f64,
             retry_after: error.retry_after().map(milliseconds),
             os_error: error.os_error(),
-        }
-    }
-}
-
-#[napi(object, object_from_js = false)]
-pub struct Event {
-    pub kind: &'static str,
-    pub peer: Option<Key>,
-    pub address: Option<String>,
-    pub error: Option<Failure>,
-    pub count: Option<f64>,
-    pub label: Option<String>,
-}
-
-impl From<hw::Event> for Event {
-    fn from(event: hw::Event) -> Self {
-        Self {
-            kind: event.kind.name(),
-            peer: event.peer.map(Key::from),
-            address: event.address,
-            error: event.error.map(Failure::from),
-            count: event.count.map(|count| count as f64),
-            label: event.label,
         }
     }
 }

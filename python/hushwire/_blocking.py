@@ -16,13 +16,13 @@ from ._handles import (
     ChannelCalls,
     ConnectionCalls,
     LabelledChannel,
+    ListenerCalls,
     is_closed_here,
     message_list,
     trouble_of,
 )
 from ._keys import Identity, Trusted, identity_handle, optional_identity_handle, trust_handle
-from ._stats import ListenerStats
-from ._types import Handle, Message, Options, address_text, public
+from ._types import Message, Options, address_text, public
 
 if TYPE_CHECKING:
     from typing_extensions import Never, Self, Unpack
@@ -150,17 +150,14 @@ class Connection(_Messages, ConnectionCalls):
 
 @public
 @final
-class Listener(Handle):
+class Listener(ListenerCalls):
     """Hands out authenticated connections. Handshakes run in the background, side by side."""
+
+    _handle: _native.ListenerHandle[Never]
 
     def __init__(self, handle: _native.ListenerHandle[Never]) -> None:
         self._handle, self._process = handle, os.getpid()
         _unattended.listeners.add(handle)
-
-    @property
-    def address(self) -> str:
-        """Where it listens, as a URL with the real port."""
-        return self._handle.address()
 
     def accept(self, timeout: float | None = None) -> Connection:
         """Waits for the next authenticated connection."""
@@ -170,14 +167,6 @@ class Listener(Handle):
     def next_event(self, timeout: float | None = 0) -> Event | None:
         """The oldest unread event, or `None`. It waits only if given a timeout, and for ever if that is `None`."""
         return to_event(self._handle.next_event(timeout))
-
-    def stats(self) -> ListenerStats:
-        """A snapshot of the counters. Later releases may add more."""
-        return self._handle.stats()
-
-    def close(self) -> None:
-        """Stops listening, and wakes every call that waits. Connections that were handed out go on."""
-        self._handle.close()
 
     def shutdown(self, retry_after: float = 0) -> None:
         """Stops listening, closes every connection, and waits for them, for at most `close_timeout`.
@@ -205,6 +194,3 @@ class Listener(Handle):
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
         self.close()
-
-    def __repr__(self) -> str:
-        return f"<hushwire.Listener {self.address}>"

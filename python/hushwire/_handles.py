@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 from . import _warnings
 from ._errors import Error
 from ._kinds import State
-from ._native import ChannelHandle, ConnectionHandle, PublicKey
-from ._sealed import Opener, Sealer, to_opener, to_sealer
-from ._stats import Stats
+from ._native import ChannelHandle, ConnectionHandle, ListenerHandle, PublicKey
+from ._sealed import Opener, Sealer
+from ._stats import ListenerStats, Stats
 from ._types import Handle, Message
 
 if TYPE_CHECKING:
@@ -128,11 +128,11 @@ class ConnectionCalls(ChannelCalls):
 
     def sealer(self, label: str) -> Sealer:
         """Seals messages with this label for the peer, to travel some other way. All for one label share one count."""
-        return to_sealer(self._connection.sealer(label))
+        return Sealer._of(self._connection.sealer(label))
 
     def opener(self, label: str) -> Opener:
         """Opens what the peer's sealer for this label makes. All for one label share one record of what has come."""
-        return to_opener(self._connection.opener(label))
+        return Opener._of(self._connection.opener(label))
 
     def stats(self) -> Stats:
         """A snapshot of the counters. Later releases may add more."""
@@ -140,6 +140,26 @@ class ConnectionCalls(ChannelCalls):
 
     def __repr__(self) -> str:
         return f"<{type(self).__module__}.{type(self).__name__} {self.state}>"
+
+
+class ListenerCalls(Handle):
+    _handle: ListenerHandle[object]
+
+    @property
+    def address(self) -> str:
+        """Where it listens, as a URL with the real port."""
+        return self._handle.address()
+
+    def stats(self) -> ListenerStats:
+        """A snapshot of the counters. Later releases may add more."""
+        return self._handle.stats()
+
+    def close(self) -> None:
+        """Stops listening, and wakes every call that waits. Connections that were handed out go on."""
+        self._handle.close()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__module__}.{type(self).__name__} {self.address}>"
 
 
 def trouble_of(error: BaseException | None) -> str | None:

@@ -7,48 +7,45 @@ import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NoReturn, Union, final
+from typing import Union, final
 
 from ._native import IdentityHandle, PublicKey, TeamHandle, TrustHandle
-from ._types import Bytes, Handle, Message, Path, public
+from ._types import Bytes, Message, Path, Wrapper, public
 
 Key = Union[PublicKey, str]
 
 
 @public
 @final
-class Identity(Handle):
+class Identity(Wrapper[IdentityHandle]):
     """An Ed25519 private key. It never prints its secret."""
 
-    _handle: IdentityHandle
-
-    def __init__(self, *_: NoReturn) -> None:
-        raise TypeError("use Identity.load_or_create(path), Identity.load(path) or Identity.generate()")
+    _made_by = "Identity.load_or_create(path), Identity.load(path) or Identity.generate()"
 
     @staticmethod
     def generate() -> Identity:
         """Makes a new, random identity."""
-        return to_identity(IdentityHandle.generate())
+        return Identity._of(IdentityHandle.generate())
 
     @staticmethod
     def from_seed(seed: Bytes) -> Identity:
         """The identity that 32 secret, random bytes stand for."""
-        return to_identity(IdentityHandle.from_seed(seed))
+        return Identity._of(IdentityHandle.from_seed(seed))
 
     @staticmethod
     def load(path: Path, passphrase: Message | None = None) -> Identity:
         """Reads an OpenSSH private key file."""
-        return to_identity(IdentityHandle.load(os.fsdecode(path), passphrase))
+        return Identity._of(IdentityHandle.load(os.fsdecode(path), passphrase))
 
     @staticmethod
     def parse(text: Message, passphrase: Message | None = None) -> Identity:
         """Reads the text of an OpenSSH private key."""
-        return to_identity(IdentityHandle.parse(text, passphrase))
+        return Identity._of(IdentityHandle.parse(text, passphrase))
 
     @staticmethod
     def load_or_create(path: Path) -> Identity:
         """Reads the key at `path`, or makes and saves one if there is no file. Processes that race get the same key."""
-        return to_identity(IdentityHandle.load_or_create(os.fsdecode(path)))
+        return Identity._of(IdentityHandle.load_or_create(os.fsdecode(path)))
 
     def save(self, path: Path) -> None:
         """Writes the private key to `path` and the public key to `path` + `.pub`. It never overwrites either."""
@@ -77,22 +74,17 @@ class TrustedKey:
     """The peer's name or, with trust on first use, the hosts that the key is remembered for."""
 
 
-class TeamBase(Handle):
+class TeamBase(Wrapper[TeamHandle]):
     """A `Team`, as far as trust needs to know it. `Team` itself is built on this module."""
-
-    _handle: TeamHandle
 
 
 @public
 @final
-class Trust(Handle):
+class Trust(Wrapper[TrustHandle]):
     """The keys that you accept. Every change is live: a key that is removed loses its connections."""
 
-    _handle: TrustHandle
     _notices: builtins.list[str]
-
-    def __init__(self, *_: NoReturn) -> None:
-        raise TypeError("use Trust.keys(keys), Trust.file(path), Trust.first_use(path) or Trust.team(path)")
+    _made_by = "Trust.keys(keys), Trust.file(path), Trust.first_use(path) or Trust.team(path)"
 
     @staticmethod
     def keys(keys: Key | Iterable[Key]) -> Trust:
@@ -137,9 +129,6 @@ class Trust(Handle):
         first, self._notices = self._notices, []
         return first + self._handle.notices()
 
-    def __repr__(self) -> str:
-        return "<hushwire.Trust>"
-
 
 Trusted = Union[Trust, TeamBase, Key, Iterable[Key]]
 
@@ -164,16 +153,10 @@ def trust_handle(trust: Trusted) -> TrustHandle:
     return Trust.keys(trust)._handle
 
 
-def to_identity(handle: IdentityHandle) -> Identity:
-    identity = object.__new__(Identity)
-    identity._handle = handle
-    return identity
-
-
 def to_trust(handle: TrustHandle) -> Trust:
     """It takes no notices, since the trusts of one team share theirs."""
-    trust = object.__new__(Trust)
-    trust._handle, trust._notices = handle, []
+    trust = Trust._of(handle)
+    trust._notices = []
     return trust
 
 

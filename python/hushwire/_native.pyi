@@ -205,7 +205,7 @@ class ListenerHandle(Generic[_Pending]):
 @final
 class LogEntry:
     """
-    One command of a team's history. `str(entry)` is its line in `hushwire team log`.
+    One command of a team's history. It prints as its line in `hushwire team log`.
     """
     def __eq__(self, value: object, /) -> bool: ...
     def __hash__(self, /) -> int: ...
@@ -269,7 +269,7 @@ class LoopHandle:
 @final
 class Member:
     """
-    A device on a team, whatever its role, as it was when `Team.members` was called.
+    A device on a team, whatever its role.
     """
     def __eq__(self, value: object, /) -> bool: ...
     def __hash__(self, /) -> int: ...
@@ -283,7 +283,7 @@ class Member:
     @property
     def key(self, /) -> PublicKey:
         """
-        Its public key.
+        Its key.
         """
     @property
     def labels(self, /) -> dict[str, Access]:

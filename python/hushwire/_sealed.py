@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import ClassVar, NoReturn, final
+from typing import ClassVar, final
 
 from ._keys import (
     Identity,
@@ -16,12 +16,12 @@ from ._keys import (
     trust_handle,
 )
 from ._native import BoxHandle, EnvelopeHandle, LetterHandle, OpenerHandle, PublicKey, Reply, SealerHandle
-from ._types import Bytes, Handle, Message, public
+from ._types import Bytes, Message, Wrapper, public
 
 
 @public
 @final
-class SecretBox(Handle):
+class SecretBox(Wrapper[BoxHandle]):
     """Seals or signs messages under a key that both sides have: 32 random bytes, never a password.
 
     A `context` is not sent, and must be the same at both ends. A box never prints its key.
@@ -51,13 +51,10 @@ class SecretBox(Handle):
         """Raises unless `signature` is that of the message under this key and context."""
         self._handle.verify(message, signature, context)
 
-    def __repr__(self) -> str:
-        return "<hushwire.SecretBox>"
-
 
 @public
 @final
-class Sealer(Handle):
+class Sealer(Wrapper[SealerHandle]):
     """Seals messages for the peer's `Opener` with the same label. Threads can share it.
 
     It outlasts a closed connection, but not the trust in the peer or the team's grant of the label.
@@ -66,28 +63,19 @@ class Sealer(Handle):
     OVERHEAD: ClassVar[int] = SealerHandle.OVERHEAD
     """How many bytes longer every message gets."""
 
-    _handle: SealerHandle
-
-    def __init__(self, *_: NoReturn) -> None:
-        raise TypeError("use a connection's sealer(label)")
+    _made_by = "a connection's sealer(label)"
 
     def seal(self, message: Message) -> bytes:
         """Seals the next message."""
         return self._handle.seal(message)
 
-    def __repr__(self) -> str:
-        return "<hushwire.Sealer>"
-
 
 @public
 @final
-class Opener(Handle):
+class Opener(Wrapper[OpenerHandle]):
     """Opens each of a `Sealer`'s messages at most once, in any order. Threads can share it."""
 
-    _handle: OpenerHandle
-
-    def __init__(self, *_: NoReturn) -> None:
-        raise TypeError("use a connection's opener(label)")
+    _made_by = "a connection's opener(label)"
 
     @staticmethod
     def sequence(sealed: Bytes) -> int:
@@ -103,22 +91,16 @@ class Opener(Handle):
         """How many messages before the newest one have not been opened."""
         return self._handle.missing()
 
-    def __repr__(self) -> str:
-        return "<hushwire.Opener>"
-
 
 @public
 @final
-class Envelope(Handle):
+class Envelope(Wrapper[EnvelopeHandle]):
     """A message that only its recipients can open. Send its `data`, and keep it to open their replies.
 
     Beside a connection it has no forward secrecy, no post-quantum protection and no replay protection.
     """
 
-    _handle: EnvelopeHandle
-
-    def __init__(self, *_: NoReturn) -> None:
-        raise TypeError("use Envelope.seal(message, to)")
+    _made_by = "Envelope.seal(message, to)"
 
     @staticmethod
     def seal(
@@ -126,16 +108,12 @@ class Envelope(Handle):
     ) -> Envelope:
         """Seals a message to 1 to 256 keys, signed by `sender` if there is one. The `context` is not sent."""
         keys = [to_public_key(key) for key in key_list(to)]
-        envelope = object.__new__(Envelope)
-        envelope._handle = EnvelopeHandle.seal(message, keys, optional_identity_handle(sender, "sender"), context)
-        return envelope
+        return Envelope._of(EnvelopeHandle.seal(message, keys, optional_identity_handle(sender, "sender"), context))
 
     @staticmethod
     def open(data: Bytes, identity: Identity, trust: Trusted, context: Message = b"") -> Letter:
         """Opens an envelope, if `trust` has the key that signed it. Only `Trust.anyone()` takes an unsigned one."""
-        letter = object.__new__(Letter)
-        letter._handle = EnvelopeHandle.open(data, identity_handle(identity), trust_handle(trust), context)
-        return letter
+        return Letter._of(EnvelopeHandle.open(data, identity_handle(identity), trust_handle(trust), context))
 
     @property
     def data(self) -> bytes:
@@ -146,19 +124,13 @@ class Envelope(Handle):
         """Opens what a recipient made with `Letter.reply`."""
         return self._handle.open_reply(data)
 
-    def __repr__(self) -> str:
-        return "<hushwire.Envelope>"
-
 
 @public
 @final
-class Letter(Handle):
+class Letter(Wrapper[LetterHandle]):
     """What was in an `Envelope`."""
 
-    _handle: LetterHandle
-
-    def __init__(self, *_: NoReturn) -> None:
-        raise TypeError("use Envelope.open(data, identity, trust)")
+    _made_by = "Envelope.open(data, identity, trust)"
 
     @property
     def message(self) -> bytes:
@@ -181,15 +153,3 @@ class Letter(Handle):
 
     def __repr__(self) -> str:
         return f"<hushwire.Letter from {self.sender.fingerprint if self.sender else 'anyone'}>"
-
-
-def to_sealer(handle: SealerHandle) -> Sealer:
-    sealer = object.__new__(Sealer)
-    sealer._handle = handle
-    return sealer
-
-
-def to_opener(handle: OpenerHandle) -> Opener:
-    opener = object.__new__(Opener)
-    opener._handle = handle
-    return opener

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, NoReturn, final
+from typing import TYPE_CHECKING, final
 
 from ._keys import Identity, Key, Trusted, identity_handle, key_list, trust_handle
 from ._native import FileJobHandle, LogHandle, PublicKey, ReaderHandle, Record
-from ._types import Handle, Message, Path, public
+from ._types import Message, Path, Wrapper, public
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -48,20 +48,15 @@ def unsealing(source: Path, target: Path, key: Identity | str) -> FileJobHandle:
 
 @public
 @final
-class SignedLog(Handle):
+class SignedLog(Wrapper[LogHandle]):
     """Appends records that a third party can check. A log has one writer at a time, which threads can share."""
 
-    _handle: LogHandle
-
-    def __init__(self, *_: NoReturn) -> None:
-        raise TypeError("use SignedLog.open(path, identity)")
+    _made_by = "SignedLog.open(path, identity)"
 
     @staticmethod
     def open(path: Path, identity: Identity) -> SignedLog:
         """Opens a log, or starts one. What a crash left of a last write is moved to `PATH.torn`."""
-        log = object.__new__(SignedLog)
-        log._handle = LogHandle.open(os.fsdecode(path), identity_handle(identity))
-        return log
+        return SignedLog._of(LogHandle.open(os.fsdecode(path), identity_handle(identity)))
 
     def append(self, message: Message) -> str:
         """Signs a record of at most 1 MiB, and returns once it is on the disk. Gives its hash."""
@@ -87,22 +82,16 @@ class SignedLog(Handle):
     def __exit__(self, *error: object) -> None:
         self.close()
 
-    def __repr__(self) -> str:
-        return "<hushwire.SignedLog>"
-
 
 @public
 @final
-class LogReader(Handle):
+class LogReader(Wrapper[ReaderHandle]):
     """A log's records, each given only once it and all before it have been checked.
 
     It lets go of its file at the end of the log, at an error in it, and at the end of a `with` block.
     """
 
-    _handle: ReaderHandle
-
-    def __init__(self, *_: NoReturn) -> None:
-        raise TypeError("use LogReader.open(path, trust)")
+    _made_by = "LogReader.open(path, trust)"
 
     @staticmethod
     def open(path: Path, trust: Trusted, known_hash: str | None = None) -> LogReader:
@@ -111,9 +100,7 @@ class LogReader(Handle):
         With a `known_hash` from `SignedLog.last_hash`, reading raises unless the log reaches that record. Without one,
         nothing shows that its end was cut off.
         """
-        reader = object.__new__(LogReader)
-        reader._handle = ReaderHandle.open(os.fsdecode(path), trust_handle(trust), known_hash)
-        return reader
+        return LogReader._of(ReaderHandle.open(os.fsdecode(path), trust_handle(trust), known_hash))
 
     @property
     def signer(self) -> PublicKey:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from typing import TYPE_CHECKING, NoReturn, final
+from typing import TYPE_CHECKING, final
 
 from ._blocking import connect
 from ._keys import (
@@ -13,7 +13,6 @@ from ._keys import (
     Trust,
     identity_handle,
     optional_identity_handle,
-    to_identity,
     to_public_key,
     to_trust,
 )
@@ -34,18 +33,17 @@ class Team(TeamBase):
     doesn't allow raises `denied`.
     """
 
-    def __init__(self, *_: NoReturn) -> None:
-        raise TypeError("use Team.create(path, author) or Team.open(path)")
+    _made_by = "Team.create(path, author) or Team.open(path)"
 
     @staticmethod
     def create(path: Path, author: Identity, name: str = "owner") -> Team:
         """Starts a team in a new file. Its only owner is `author`, under `name`."""
-        return _team(TeamHandle.create(os.fsdecode(path), identity_handle(author, "author"), name))
+        return Team._of(TeamHandle.create(os.fsdecode(path), identity_handle(author, "author"), name))
 
     @staticmethod
     def open(path: Path, author: Identity | None = None) -> Team:
         """Reads a team's file and verifies it. Commands and `sync` need an author."""
-        return _team(TeamHandle.open(os.fsdecode(path), optional_identity_handle(author, "author")))
+        return Team._of(TeamHandle.open(os.fsdecode(path), optional_identity_handle(author, "author")))
 
     def add(self, name: str, key: Key) -> None:
         """Adds a key as a member, under a name that nobody has."""
@@ -120,9 +118,6 @@ class Team(TeamBase):
         """Whether an owner has ended the team."""
         return self._handle.has_ended()
 
-    def __repr__(self) -> str:
-        return "<hushwire.Team>"
-
 
 def team_handle(team: Team) -> TeamHandle:
     if not isinstance(team, Team):
@@ -132,10 +127,4 @@ def team_handle(team: Team) -> TeamHandle:
 
 def sync_keys(syncing: SyncHandle) -> tuple[Identity, Trust]:
     """What a `sync` connects with."""
-    return to_identity(syncing.identity()), to_trust(syncing.trust())
-
-
-def _team(handle: TeamHandle) -> Team:
-    team = object.__new__(Team)
-    team._handle = handle
-    return team
+    return Identity._of(syncing.identity()), to_trust(syncing.trust())

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import os
-from typing import Any, Callable, NoReturn, TypeVar, Union
+from typing import TYPE_CHECKING, Any, Callable, ClassVar, Generic, NoReturn, TypeVar, Union
 
 from ._options import Options as Options
 from ._options import SessionOptions as SessionOptions
+
+if TYPE_CHECKING:
+    from typing_extensions import Self
 
 Bytes = Union[bytes, bytearray, memoryview]
 Message = Union[Bytes, str]
 Path = Union[str, bytes, "os.PathLike[str]", "os.PathLike[bytes]"]
 
 _Named = TypeVar("_Named", bound=Callable[..., Any])
+_Native = TypeVar("_Native")
 
 
 class Handle:
@@ -20,6 +24,25 @@ class Handle:
 
     def __reduce__(self) -> NoReturn:
         raise TypeError(f"a hushwire {type(self).__name__} can't be pickled or copied; make one where it is needed")
+
+
+class Wrapper(Handle, Generic[_Native]):
+    """The public face of one native handle. A program gets it from the calls that `_made_by` names."""
+
+    _handle: _Native
+    _made_by: ClassVar[str]
+
+    def __init__(self, *_: NoReturn) -> None:
+        raise TypeError(f"use {self._made_by}")
+
+    @classmethod
+    def _of(cls, handle: _Native) -> Self:
+        wrapper = object.__new__(cls)
+        wrapper._handle = handle
+        return wrapper
+
+    def __repr__(self) -> str:
+        return f"<hushwire.{type(self).__name__}>"
 
 
 def public(named: _Named) -> _Named:

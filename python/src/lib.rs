@@ -15,6 +15,7 @@ mod event_loop;
 mod keys;
 mod listener;
 mod options;
+mod records;
 mod results;
 mod sealed;
 mod sealed_files;
@@ -34,10 +35,11 @@ mod _native {
         keys::{IdentityHandle, PublicKey, TrustHandle},
         listener::{ListenerHandle, listen},
         options::Options,
-        sealed::{BoxHandle, EnvelopeHandle, LetterHandle, OpenerHandle, Reply, SealerHandle},
-        sealed_files::{FileJobHandle, LogHandle, ReaderHandle, Record},
+        records::{LogEntry, Member, Record, Reply},
+        sealed::{BoxHandle, EnvelopeHandle, LetterHandle, OpenerHandle, SealerHandle},
+        sealed_files::{FileJobHandle, LogHandle, ReaderHandle},
         session::SessionHandle,
-        team::{LogEntry, Member, SyncHandle, TeamHandle},
+        team::{SyncHandle, TeamHandle},
         waiting::{check_seconds, set_exiting_thread, set_main_thread},
         warnings::{take_warnings, wait_for_warning},
     };

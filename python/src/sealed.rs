@@ -8,6 +8,7 @@ use crate::{
     channel::LARGE,
     errors::Outcome,
     keys::{IdentityHandle, PublicKey, TrustHandle},
+    records::Reply,
     results::Object,
     waiting::block,
 };
@@ -123,8 +124,7 @@ impl EnvelopeHandle {
     }
 
     fn open_reply(&self, data: &Object<'_>) -> Outcome<Reply> {
-        let reply = work_on(bytes("data", data)?, |data| self.0.open_reply(data))?;
-        Ok(Reply { message: reply.message, sender: PublicKey(reply.sender) })
+        work_on(bytes("data", data)?, |data| self.0.open_reply(data)).map(Reply::from)
     }
 }
 
@@ -148,15 +148,6 @@ impl LetterHandle {
     fn reply(&self, message: &Object<'_>) -> Outcome<Vec<u8>> {
         work_on(bytes_or_text("a message", message)?, |message| self.0.reply(message))
     }
-}
-
-/// A recipient's answer to an `Envelope`.
-#[pyclass(frozen, get_all, module = "hushwire")]
-pub struct Reply {
-    /// What it said.
-    message: Vec<u8>,
-    /// The recipient that it is from.
-    sender: PublicKey,
 }
 
 #[pymethods]

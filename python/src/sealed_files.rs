@@ -8,15 +8,14 @@ use std::{
     },
 };
 
-use hushwire_bindings::{
-    self as core, FileJob, FileKey, FileOptions, LogReader, Result, SignedLog, Zeroizing, guard, off_thread,
-};
+use hushwire_bindings::{FileJob, FileKey, FileOptions, LogReader, Result, SignedLog, Zeroizing, guard, off_thread};
 use pyo3::prelude::*;
 
 use crate::{
     arguments::{bytes_or_text, integer},
     errors::Outcome,
     keys::{IdentityHandle, PublicKey, TrustHandle},
+    records::Record,
     results::Object,
     waiting::{block, slow},
 };
@@ -147,8 +146,7 @@ impl ReaderHandle {
     }
 
     fn read(&self, py: Python<'_>) -> Outcome<Option<Record>> {
-        let record = block(py, || self.0.read())?;
-        Ok(record.map(|core::Record { sequence, time, message, hash, .. }| Record { sequence, time, message, hash }))
+        Ok(block(py, || self.0.read())?.map(Record::from))
     }
 
     /// Checks records for a short while, and gives whether it reached the end.
@@ -163,19 +161,6 @@ impl ReaderHandle {
     fn close(&self, py: Python<'_>) {
         py.detach(|| self.0.close());
     }
-}
-
-/// One record of a signed log.
-#[pyclass(frozen, get_all, module = "hushwire")]
-pub struct Record {
-    /// Its number, from 1.
-    sequence: u64,
-    /// The writer's clock in milliseconds since 1970, or the time of the record before if that is later.
-    time: u64,
-    /// What was appended.
-    message: Vec<u8>,
-    /// Its SHA-256 in hexadecimal, which stands for the whole log up to here.
-    hash: String,
 }
 
 #[pymethods]

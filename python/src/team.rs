@@ -1,6 +1,6 @@
 //! Teams. Any call may read a large file or wait for its lock, so none holds the GIL.
 
-use std::{collections::BTreeMap, path::PathBuf, sync::Arc};
+use std::{path::PathBuf, sync::Arc};
 
 use hushwire_bindings::{self as core, Result, Syncing, Team, Trust};
 use pyo3::prelude::*;
@@ -8,6 +8,7 @@ use pyo3::prelude::*;
 use crate::{
     errors::Outcome,
     keys::{IdentityHandle, PublicKey, TrustHandle},
+    records::{LogEntry, Member},
     waiting::slow,
 };
 
@@ -133,53 +134,11 @@ impl SyncHandle {
     }
 }
 
-/// A device on a team, whatever its role, as it was when `Team.members` was called.
-#[pyclass(frozen, get_all, eq, hash, module = "hushwire")]
-#[derive(PartialEq, Hash)]
-pub struct Member {
-    /// Its name, which no other device on the team has.
-    name: String,
-    /// Its public key.
-    key: PublicKey,
-    /// Its rank. Only members carry data.
-    role: &'static str,
-    /// Where it is dialled by name, if anywhere.
-    address: Option<String>,
-    /// Its access to each label that it has been granted.
-    labels: BTreeMap<String, &'static str>,
-}
-
 #[pymethods]
 impl Member {
     fn __repr__(&self) -> String {
         format!("<hushwire.Member {} ({})>", self.name, self.role)
     }
-}
-
-impl From<core::Member> for Member {
-    fn from(core::Member { name, key, role, address, labels, .. }: core::Member) -> Self {
-        let labels = labels.into_iter().map(|(label, access)| (label, access.name())).collect();
-        Self { name, key: PublicKey(key), role: role.name(), address, labels }
-    }
-}
-
-/// One command of a team's history. `str(entry)` is its line in `hushwire team log`.
-#[pyclass(frozen, eq, hash, module = "hushwire")]
-#[derive(PartialEq, Hash)]
-pub struct LogEntry {
-    /// Its hash, in hexadecimal.
-    #[pyo3(get)]
-    id: String,
-    /// The name of the device that signed it.
-    #[pyo3(get)]
-    author: String,
-    /// What it says, such as `grant kitchen celsius write`.
-    #[pyo3(get)]
-    command: String,
-    /// Why it has no effect, if it lost to another.
-    #[pyo3(get)]
-    lost: Option<String>,
-    text: String,
 }
 
 #[pymethods]
@@ -194,12 +153,5 @@ impl LogEntry {
 }
 
 fn entries(entries: Vec<core::LogEntry>) -> Vec<LogEntry> {
-    let convert = |entry: core::LogEntry| LogEntry {
-        text: entry.to_string(),
-        id: entry.id,
-        author: entry.author,
-        command: entry.command,
-        lost: entry.lost,
-    };
-    entries.into_iter().map(convert).collect()
+    entries.into_iter().map(LogEntry::from).collect()
 }

@@ -171,21 +171,12 @@ impl RawChannel {
         self.0.label().to_owned()
     }
 
-    fn try_send(&self, message: Vec<u8>) -> Result<bool> {
-        Ok(self.0.send(&message, Wait::No)?.is_ready())
-    }
-
-    /// For a language that can lend its bytes with no copy.
     fn try_send_borrowed(&self, message: &[u8]) -> Result<bool> {
         Ok(self.0.send(message, Wait::No)?.is_ready())
     }
 
     fn try_send_many(&self, messages: Vec<Vec<u8>>) -> Result<bool> {
         Ok(self.0.send_many(&messages, Wait::No)?.is_ready())
-    }
-
-    fn try_recv(&self) -> Result<RawNextMessage> {
-        Ok(self.0.recv(ANY_TASK, Wait::No, <[u8]>::to_vec)?.into())
     }
 
     /// Gives the next message's length, and takes the message only if it fits. -1 is pending and -2 a clean end.
@@ -262,10 +253,6 @@ impl RawSession {
 
     fn connection(&self) -> RawConnection {
         RawConnection(self.0.connection())
-    }
-
-    fn receive(&self, bytes: Vec<u8>) -> Result<()> {
-        Ok(self.0.receive(&bytes)?)
     }
 
     fn receive_borrowed(&self, bytes: &[u8]) -> Result<()> {

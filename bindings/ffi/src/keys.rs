@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use hushwire_bindings::{self as core, Zeroizing};
 
-use crate::values::Result;
+use crate::{records::RawTrustedKey, values::Result};
 
 #[derive(uniffi::Object)]
 pub struct RawIdentity(pub(crate) core::Identity);
@@ -95,12 +95,6 @@ impl RawPublicKey {
     }
 }
 
-#[derive(uniffi::Record)]
-pub struct RawTrustedKey {
-    pub key: Arc<RawPublicKey>,
-    pub name: Option<String>,
-}
-
 #[derive(uniffi::Object)]
 pub struct RawTrust(pub(crate) core::Trust);
 
@@ -141,8 +135,7 @@ impl RawTrust {
     }
 
     fn list(&self) -> Vec<RawTrustedKey> {
-        let entries = core::guard(|| Ok(self.0.list())).unwrap_or_default().into_iter();
-        entries.map(|entry| RawTrustedKey { key: RawPublicKey::wrap(entry.key), name: entry.name }).collect()
+        core::guard(|| Ok(self.0.list())).unwrap_or_default().into_iter().map(Into::into).collect()
     }
 
     fn notices(&self) -> Vec<String> {

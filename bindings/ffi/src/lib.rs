@@ -12,6 +12,7 @@ mod direct;
 mod keys;
 mod listener;
 mod options;
+mod records;
 mod sealed;
 mod sealed_files;
 mod team;

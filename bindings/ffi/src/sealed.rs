@@ -8,6 +8,7 @@ use hushwire_bindings::{self as core, Zeroizing, guard};
 use crate::{
     connection::RawConnection,
     keys::{RawIdentity, RawPublicKey, RawTrust},
+    records::RawReply,
     values::Result,
 };
 
@@ -91,12 +92,6 @@ impl RawOpener {
 #[derive(uniffi::Object)]
 pub struct RawEnvelope(core::Envelope);
 
-#[derive(uniffi::Record)]
-pub struct RawReply {
-    pub message: Vec<u8>,
-    pub sender: Arc<RawPublicKey>,
-}
-
 #[uniffi::export]
 impl RawEnvelope {
     /// Each recipient is a key's text.
@@ -113,8 +108,7 @@ impl RawEnvelope {
     }
 
     fn open_reply(&self, data: &[u8]) -> Result<RawReply> {
-        let reply = guard(|| self.0.open_reply(data))?;
-        Ok(RawReply { message: reply.message, sender: RawPublicKey::wrap(reply.sender) })
+        Ok(guard(|| self.0.open_reply(data))?.into())
     }
 }
 

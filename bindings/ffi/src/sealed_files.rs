@@ -7,6 +7,7 @@ use hushwire_bindings::{self as core, Zeroizing, guard};
 
 use crate::{
     keys::{RawIdentity, RawPublicKey, RawTrust},
+    records::RawRecord,
     values::Result,
 };
 
@@ -81,14 +82,6 @@ impl RawSignedLog {
     }
 }
 
-#[derive(uniffi::Record)]
-pub struct RawRecord {
-    pub sequence: u64,
-    pub time: u64,
-    pub message: Vec<u8>,
-    pub hash: String,
-}
-
 #[derive(uniffi::Object)]
 pub struct RawLogReader(core::LogReader);
 
@@ -108,8 +101,7 @@ impl RawLogReader {
     }
 
     fn next_record(&self) -> Result<Option<RawRecord>> {
-        let record = self.0.read()?;
-        Ok(record.map(|core::Record { sequence, time, message, hash, .. }| RawRecord { sequence, time, message, hash }))
+        Ok(self.0.read()?.map(Into::into))
     }
 
     /// Checks some more records, and gives whether the log has come to a sound end.

@@ -1,32 +1,14 @@
 //! Teams. Roles and access cross as their names.
 
-use std::{collections::HashMap, sync::Arc};
+use std::sync::Arc;
 
 use hushwire_bindings as core;
 
 use crate::{
     keys::{RawIdentity, RawPublicKey, RawTrust},
+    records::{RawLogEntry, RawMember},
     values::Result,
 };
-
-#[derive(uniffi::Record)]
-pub struct RawMember {
-    pub name: String,
-    pub key: Arc<RawPublicKey>,
-    pub role: String,
-    pub address: Option<String>,
-    pub labels: HashMap<String, String>,
-}
-
-#[derive(uniffi::Record)]
-pub struct RawLogEntry {
-    pub id: String,
-    pub author: String,
-    pub command: String,
-    pub lost: Option<String>,
-    /// How the entry prints.
-    pub text: String,
-}
 
 #[derive(uniffi::Object)]
 pub struct RawTeam(core::Team);
@@ -137,22 +119,4 @@ impl RawSyncing {
 
 fn convert<T, Raw: From<T>>(values: Vec<T>) -> Vec<Raw> {
     values.into_iter().map(Raw::from).collect()
-}
-
-impl From<core::Member> for RawMember {
-    fn from(member: core::Member) -> Self {
-        Self {
-            name: member.name,
-            key: RawPublicKey::wrap(member.key),
-            role: member.role.name().to_owned(),
-            address: member.address,
-            labels: member.labels.into_iter().map(|(label, access)| (label, access.name().to_owned())).collect(),
-        }
-    }
-}
-
-impl From<core::LogEntry> for RawLogEntry {
-    fn from(entry: core::LogEntry) -> Self {
-        Self { text: entry.to_string(), id: entry.id, author: entry.author, command: entry.command, lost: entry.lost }
-    }
 }

@@ -1,10 +1,10 @@
 //! Errors, events and the other plain values.
 
-use std::{collections::HashMap, fmt, sync::Arc};
+use std::{collections::HashMap, fmt};
 
 use hushwire_bindings as core;
 
-use crate::keys::RawPublicKey;
+use crate::records::RawEvent;
 
 pub type Result<T> = std::result::Result<T, RawError>;
 
@@ -28,18 +28,8 @@ pub enum RawError {
     Failed { failure: RawFailure },
 }
 
-#[derive(uniffi::Record)]
-pub struct RawEvent {
-    /// The kind's name, such as `unknown_peer`.
-    pub kind: String,
-    pub peer: Option<Arc<RawPublicKey>>,
-    pub address: Option<String>,
-    pub failure: Option<RawFailure>,
-    pub count: Option<u64>,
-    pub label: Option<String>,
-}
-
 #[derive(uniffi::Enum)]
+#[allow(clippy::large_enum_variant, reason = "uniffi has no boxed records")]
 pub enum RawNextEvent {
     Pending,
     End,
@@ -111,16 +101,7 @@ impl fmt::Display for RawError {
 impl From<std::task::Poll<Option<core::Event>>> for RawNextEvent {
     fn from(poll: std::task::Poll<Option<core::Event>>) -> Self {
         let Some(event) = ready(poll) else { return Self::Pending };
-        event.map_or(Self::End, |event| Self::Ready {
-            event: RawEvent {
-                kind: event.kind.name().to_owned(),
-                peer: event.peer.map(RawPublicKey::wrap),
-                address: event.address,
-                failure: event.error.map(Into::into),
-                count: event.count,
-                label: event.label,
-            },
-        })
+        event.map_or(Self::End, |event| Self::Ready { event: event.into() })
     }
 }
 

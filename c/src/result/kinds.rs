@@ -1,4 +1,4 @@
-// Generated from the core's lists of kinds. Edit that, and run `make generate`.
+// Generated from the core's list of each kind. Edit that, and run `make generate`.
 
 use super::hushwire_result;
 

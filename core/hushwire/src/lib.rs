@@ -62,7 +62,7 @@ pub const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// What the language packages and the command are built on. It changes without notice.
 #[doc(hidden)]
 pub mod internal {
-    pub use hushwire_proto::{Config, Order, ReaderId, Session, key_text, option_table};
+    pub use hushwire_proto::{Config, ReaderId, Session, key_text, option_table};
 
     #[cfg(feature = "sockets")]
     pub use crate::driver::{
@@ -78,7 +78,7 @@ pub mod internal {
     pub use crate::{
         api::{reader::this_thread, session::drain},
         carriers::{address::Place, schemes::Address},
-        config::{config, dialling},
+        config::config,
         errors::{io_error, panicked, timed_out, would_block},
         os::{clock::now, fork::Process, heap::note_message},
         warnings::{send_warnings_to, warn},

@@ -7,7 +7,7 @@ use std::{
 
 use crate::{Action, History, Id, authority::Loss, command::Key};
 
-/// One command of a team's history.
+/// One command of a team's history. It prints as its line in `hushwire team log`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct LogEntry {

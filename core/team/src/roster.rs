@@ -21,11 +21,11 @@ pub struct Member {
     pub name: String,
     /// Its key.
     pub key: PublicKey,
-    /// Its role.
+    /// Its rank. Only members carry data.
     pub role: Role,
-    /// Where it can be dialled.
+    /// Where it is dialled by name, if anywhere.
     pub address: Option<String>,
-    /// The labels that it has been granted.
+    /// Its access to each label that it has been granted.
     pub labels: BTreeMap<String, Access>,
 }
 

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Literal, final
 from .. import _native
 from .._errors import Error
 from .._events import Event, to_event
-from .._handles import is_closed_here
-from .._stats import ListenerStats
-from .._types import Handle, public
+from .._handles import ListenerCalls, is_closed_here
+from .._types import public
 from ._connection import Connection
 from ._unattended import OpenHandles
 
@@ -20,17 +19,14 @@ if TYPE_CHECKING:
 
 @public
 @final
-class Listener(Handle):
+class Listener(ListenerCalls):
     """Hands out authenticated connections. Handshakes run on the loop, side by side."""
+
+    _handle: _native.ListenerHandle[Literal[False]]
 
     def __init__(self, open_handles: OpenHandles, handle: _native.ListenerHandle[Literal[False]]) -> None:
         self._open_handles, self._driver, self._handle = open_handles, open_handles.driver, handle
         open_handles.listeners.add(handle)
-
-    @property
-    def address(self) -> str:
-        """Where it listens, as a URL with the real port."""
-        return self._handle.address()
 
     async def accept(self, timeout: float | None = None) -> Connection:
         """Waits for the next authenticated connection."""
@@ -40,14 +36,6 @@ class Listener(Handle):
     async def next_event(self, timeout: float | None = 0) -> Event | None:
         """The oldest unread event, or `None`. It waits only if given a timeout, and for ever if that is `None`."""
         return to_event(await self._driver.poll(self._handle.token(), self._handle.next_event, timeout))
-
-    def stats(self) -> ListenerStats:
-        """A snapshot of the counters. Later releases may add more."""
-        return self._handle.stats()
-
-    def close(self) -> None:
-        """Stops listening, and wakes every call that waits. Connections that were handed out go on."""
-        self._handle.close()
 
     async def shutdown(self, retry_after: float = 0) -> None:
         """Stops listening, closes every connection, and waits for them, for at most `close_timeout`.
@@ -75,6 +63,3 @@ class Listener(Handle):
         self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
     ) -> None:
         self.close()
-
-    def __repr__(self) -> str:
-        return f"<hushwire.aio.Listener {self.address}>"

@@ -1,4 +1,4 @@
-// Generated from the core's lists of kinds. Edit that, and run `make generate`.
+// Generated from the core's list of each kind. Edit that, and run `make generate`.
 
 extension HushwireError {
     /// What went wrong. Names and numbers are the same in every language and never change. Later releases may add more.

@@ -4,14 +4,6 @@ import Foundation
 ///
 /// Beside a connection it has no forward secrecy, no post-quantum protection and no replay protection.
 public struct Envelope: Sendable {
-    /// A recipient's answer.
-    public struct Reply: Sendable, Hashable {
-        /// What it says.
-        public let message: Data
-        /// The recipient that it is from.
-        public let sender: PublicKey
-    }
-
     private let raw: RawEnvelope
 
     /// The bytes to send.
@@ -99,8 +91,7 @@ public struct Envelope: Sendable {
 
     /// Opens what a recipient made with its letter's `reply`.
     public func openReply(_ data: Data) throws -> Reply {
-        let reply = try call { try raw.openReply(data: bounded(data)) }
-        return Reply(message: reply.message, sender: PublicKey(reply.sender))
+        Reply(try call { try raw.openReply(data: bounded(data)) })
     }
 }
 

@@ -5,50 +5,6 @@ import Dispatch
 /// A command is signed by the author that the team was opened as, and is in the file when the call returns. One that
 /// the author's role doesn't allow throws `denied`. Every call but `sync` blocks while it uses the file.
 public final class Team: Sendable {
-    /// A device on a team, whatever its role.
-    public struct Member: Sendable, Hashable {
-        /// Its name, which no other device on the team has.
-        public let name: String
-        /// Its key.
-        public let key: PublicKey
-        /// Its role.
-        public let role: Role
-        /// Where it can be dialled.
-        public let address: String?
-        /// The labels that it has been granted.
-        public let labels: [String: Access]
-
-        fileprivate init(_ raw: RawMember) {
-            name = raw.name
-            key = PublicKey(raw.key)
-            role = Role(rawValue: raw.role)
-            address = raw.address
-            labels = raw.labels.mapValues(Access.init)
-        }
-    }
-
-    /// One command of a team's history.
-    public struct LogEntry: Sendable, Hashable, CustomStringConvertible {
-        /// Its hash, in hexadecimal.
-        public let id: String
-        /// The name of the device that signed it.
-        public let author: String
-        /// What it says, such as `grant kitchen celsius write`.
-        public let command: String
-        /// Why it has no effect, if it lost to another.
-        public let lost: String?
-        /// Its line in `hushwire team log`.
-        public let description: String
-
-        fileprivate init(_ raw: RawLogEntry) {
-            id = raw.id
-            author = raw.author
-            command = raw.command
-            lost = raw.lost
-            description = raw.text
-        }
-    }
-
     private let raw: RawTeam
 
     private init(_ raw: RawTeam) { self.raw = raw }

@@ -2,14 +2,6 @@
 ///
 /// Make one with `Trust.keys`, `Trust.file`, `Trust.firstUse`, `Trust.team` or `Trust.anyone`.
 public final class Trust: Sendable {
-    /// One trusted key.
-    public struct Entry: Sendable, Hashable {
-        /// The key.
-        public let key: PublicKey
-        /// The peer's name or, with trust on first use, the hosts that the key is remembered for.
-        public let name: String?
-    }
-
     let raw: RawTrust
 
     init(_ raw: RawTrust) { self.raw = raw }
@@ -29,7 +21,7 @@ public final class Trust: Sendable {
 
     /// The keys that are trusted now.
     public func list() -> [Entry] {
-        raw.list().map { Entry(key: PublicKey($0.key), name: $0.name) }
+        raw.list().map(Entry.init)
     }
 
     /// Takes the notices, such as why a line of the file was skipped or a team's command lost. Each is given once.

@@ -318,19 +318,9 @@ int8_t uniffi_hushwire_ffi_fn_method_rawchannel_starts_midway(uint64_t ptr, Rust
 int8_t uniffi_hushwire_ffi_fn_method_rawchannel_try_flushed(uint64_t ptr, uint64_t mark, RustCallStatus *_Nonnull out_status
 );
 #endif
-#ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_TRY_RECV
-#define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_TRY_RECV
-RustBuffer uniffi_hushwire_ffi_fn_method_rawchannel_try_recv(uint64_t ptr, RustCallStatus *_Nonnull out_status
-);
-#endif
 #ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_TRY_RECV_INTO
 #define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_TRY_RECV_INTO
 int64_t uniffi_hushwire_ffi_fn_method_rawchannel_try_recv_into(uint64_t ptr, ForeignBytes buffer, RustCallStatus *_Nonnull out_status
-);
-#endif
-#ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_TRY_SEND
-#define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_TRY_SEND
-int8_t uniffi_hushwire_ffi_fn_method_rawchannel_try_send(uint64_t ptr, RustBuffer message, RustCallStatus *_Nonnull out_status
 );
 #endif
 #ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWCHANNEL_TRY_SEND_BORROWED
@@ -526,11 +516,6 @@ uint64_t uniffi_hushwire_ffi_fn_method_rawsession_connection(uint64_t ptr, RustC
 #ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWSESSION_OUTGOING
 #define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWSESSION_OUTGOING
 RustBuffer uniffi_hushwire_ffi_fn_method_rawsession_outgoing(uint64_t ptr, RustCallStatus *_Nonnull out_status
-);
-#endif
-#ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWSESSION_RECEIVE
-#define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWSESSION_RECEIVE
-void uniffi_hushwire_ffi_fn_method_rawsession_receive(uint64_t ptr, RustBuffer bytes, RustCallStatus *_Nonnull out_status
 );
 #endif
 #ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_FN_METHOD_RAWSESSION_RECEIVE_BORROWED
@@ -1594,21 +1579,9 @@ uint16_t uniffi_hushwire_ffi_checksum_method_rawchannel_try_flushed(void
 
 );
 #endif
-#ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_TRY_RECV
-#define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_TRY_RECV
-uint16_t uniffi_hushwire_ffi_checksum_method_rawchannel_try_recv(void
-
-);
-#endif
 #ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_TRY_RECV_INTO
 #define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_TRY_RECV_INTO
 uint16_t uniffi_hushwire_ffi_checksum_method_rawchannel_try_recv_into(void
-
-);
-#endif
-#ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_TRY_SEND
-#define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWCHANNEL_TRY_SEND
-uint16_t uniffi_hushwire_ffi_checksum_method_rawchannel_try_send(void
 
 );
 #endif
@@ -1801,12 +1774,6 @@ uint16_t uniffi_hushwire_ffi_checksum_method_rawsession_connection(void
 #ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWSESSION_OUTGOING
 #define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWSESSION_OUTGOING
 uint16_t uniffi_hushwire_ffi_checksum_method_rawsession_outgoing(void
-
-);
-#endif
-#ifndef UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWSESSION_RECEIVE
-#define UNIFFI_FFIDEF_UNIFFI_HUSHWIRE_FFI_CHECKSUM_METHOD_RAWSESSION_RECEIVE
-uint16_t uniffi_hushwire_ffi_checksum_method_rawsession_receive(void
 
 );
 #endif

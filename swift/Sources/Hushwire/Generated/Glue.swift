@@ -689,18 +689,11 @@ protocol RawChannelProtocol: AnyObject, Sendable {
 
     func tryFlushed(mark: UInt64) throws  -> Bool
 
-    func tryRecv() throws  -> RawNextMessage
-
     /**
      * Gives the next message's length, and takes the message only if it fits. -1 is pending and -2 a clean end.
      */
     func tryRecvInto(buffer: inout Data) throws  -> Int64
 
-    func trySend(message: Data) throws  -> Bool
-
-    /**
-     * For a language that can lend its bytes with no copy.
-     */
     func trySendBorrowed(message: Data) throws  -> Bool
 
     func trySendMany(messages: [Data]) throws  -> Bool
@@ -885,15 +878,6 @@ func tryFlushed(mark: UInt64)throws  -> Bool  {
 })
 }
 
-func tryRecv()throws  -> RawNextMessage  {
-    return try  FfiConverterTypeRawNextMessage_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
-        uniffiCallStatus in
-    uniffi_hushwire_ffi_fn_method_rawchannel_try_recv(
-            self.uniffiCloneHandle(),uniffiCallStatus
-    )
-})
-}
-
     /**
      * Gives the next message's length, and takes the message only if it fits. -1 is pending and -2 a clean end.
      */
@@ -909,19 +893,6 @@ func tryRecvInto(buffer: inout Data)throws  -> Int64  {
 })
 }
 
-func trySend(message: Data)throws  -> Bool  {
-    return try  FfiConverterBool.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
-        uniffiCallStatus in
-    uniffi_hushwire_ffi_fn_method_rawchannel_try_send(
-            self.uniffiCloneHandle(),
-        FfiConverterData.lower(message),uniffiCallStatus
-    )
-})
-}
-
-    /**
-     * For a language that can lend its bytes with no copy.
-     */
 func trySendBorrowed(message: Data)throws  -> Bool  {
     return try  FfiConverterBool.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
         uniffiCallStatus in
@@ -3174,8 +3145,6 @@ protocol RawSessionProtocol: AnyObject, Sendable {
 
     func outgoing() throws  -> Data
 
-    func receive(bytes: Data) throws
-
     func receiveBorrowed(bytes: Data) throws
 
     func receiveEnd() throws
@@ -3279,15 +3248,6 @@ func outgoing()throws  -> Data  {
             self.uniffiCloneHandle(),uniffiCallStatus
     )
 })
-}
-
-func receive(bytes: Data)throws   {try rustCallWithError(FfiConverterTypeRawError_lift) {
-        uniffiCallStatus in
-    uniffi_hushwire_ffi_fn_method_rawsession_receive(
-            self.uniffiCloneHandle(),
-        FfiConverterData.lower(bytes),uniffiCallStatus
-    )
-}
 }
 
 func receiveBorrowed(bytes: Data)throws   {try rustCallWithError(FfiConverterTypeRawError_lift) {
@@ -4214,25 +4174,55 @@ func FfiConverterTypeRawTrust_lift(_ handle: UInt64) throws -> RawTrust {
 
 struct RawEvent {
     /**
-     * The kind's name, such as `unknown_peer`.
+     * What happened.
      */
     let kind: String
+    /**
+     * The peer's key, once it has proved one.
+     */
     let peer: RawPublicKey?
+    /**
+     * For a listener's events and for `roamed`, where the client is.
+     */
     let address: String?
-    let failure: RawFailure?
+    /**
+     * What went wrong, if anything did.
+     */
+    let error: RawFailure?
+    /**
+     * How many things the event is about, if its kind counts any.
+     */
     let count: UInt64?
+    /**
+     * The label or name of what the event is about, if its kind has one.
+     */
     let label: String?
 
     // Default memberwise initializers are never public by default, so we
     // declare one manually.
     init(
         /**
-         * The kind's name, such as `unknown_peer`.
-         */kind: String, peer: RawPublicKey?, address: String?, failure: RawFailure?, count: UInt64?, label: String?) {
+         * What happened.
+         */kind: String,
+        /**
+         * The peer's key, once it has proved one.
+         */peer: RawPublicKey?,
+        /**
+         * For a listener's events and for `roamed`, where the client is.
+         */address: String?,
+        /**
+         * What went wrong, if anything did.
+         */error: RawFailure?,
+        /**
+         * How many things the event is about, if its kind counts any.
+         */count: UInt64?,
+        /**
+         * The label or name of what the event is about, if its kind has one.
+         */label: String?) {
         self.kind = kind
         self.peer = peer
         self.address = address
-        self.failure = failure
+        self.error = error
         self.count = count
         self.label = label
     }
@@ -4256,7 +4246,7 @@ struct FfiConverterTypeRawEvent: FfiConverterRustBuffer {
                 kind: FfiConverterString.read(from: &buf),
                 peer: FfiConverterOptionTypeRawPublicKey.read(from: &buf),
                 address: FfiConverterOptionString.read(from: &buf),
-                failure: FfiConverterOptionTypeRawFailure.read(from: &buf),
+                error: FfiConverterOptionTypeRawFailure.read(from: &buf),
                 count: FfiConverterOptionUInt64.read(from: &buf),
                 label: FfiConverterOptionString.read(from: &buf)
         )
@@ -4266,7 +4256,7 @@ struct FfiConverterTypeRawEvent: FfiConverterRustBuffer {
         FfiConverterString.write(value.kind, into: &buf)
         FfiConverterOptionTypeRawPublicKey.write(value.peer, into: &buf)
         FfiConverterOptionString.write(value.address, into: &buf)
-        FfiConverterOptionTypeRawFailure.write(value.failure, into: &buf)
+        FfiConverterOptionTypeRawFailure.write(value.error, into: &buf)
         FfiConverterOptionUInt64.write(value.count, into: &buf)
         FfiConverterOptionString.write(value.label, into: &buf)
     }
@@ -4385,26 +4375,44 @@ func FfiConverterTypeRawFailure_lift(_ buf: RustBuffer) throws -> RawFailure {
 
 
 struct RawLogEntry: Equatable, Hashable {
-    let id: String
-    let author: String
-    let command: String
-    let lost: String?
-    /**
-     * How the entry prints.
-     */
     let text: String
+    /**
+     * Its hash, in hexadecimal.
+     */
+    let id: String
+    /**
+     * The name of the device that signed it.
+     */
+    let author: String
+    /**
+     * What it says, such as `grant kitchen celsius write`.
+     */
+    let command: String
+    /**
+     * Why it has no effect, if it lost to another.
+     */
+    let lost: String?
 
     // Default memberwise initializers are never public by default, so we
     // declare one manually.
-    init(id: String, author: String, command: String, lost: String?,
+    init(text: String,
         /**
-         * How the entry prints.
-         */text: String) {
+         * Its hash, in hexadecimal.
+         */id: String,
+        /**
+         * The name of the device that signed it.
+         */author: String,
+        /**
+         * What it says, such as `grant kitchen celsius write`.
+         */command: String,
+        /**
+         * Why it has no effect, if it lost to another.
+         */lost: String?) {
+        self.text = text
         self.id = id
         self.author = author
         self.command = command
         self.lost = lost
-        self.text = text
     }
 
 
@@ -4423,20 +4431,20 @@ struct FfiConverterTypeRawLogEntry: FfiConverterRustBuffer {
     static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> RawLogEntry {
         return
             try RawLogEntry(
+                text: FfiConverterString.read(from: &buf),
                 id: FfiConverterString.read(from: &buf),
                 author: FfiConverterString.read(from: &buf),
                 command: FfiConverterString.read(from: &buf),
-                lost: FfiConverterOptionString.read(from: &buf),
-                text: FfiConverterString.read(from: &buf)
+                lost: FfiConverterOptionString.read(from: &buf)
         )
     }
 
     static func write(_ value: RawLogEntry, into buf: inout [UInt8]) {
+        FfiConverterString.write(value.text, into: &buf)
         FfiConverterString.write(value.id, into: &buf)
         FfiConverterString.write(value.author, into: &buf)
         FfiConverterString.write(value.command, into: &buf)
         FfiConverterOptionString.write(value.lost, into: &buf)
-        FfiConverterString.write(value.text, into: &buf)
     }
 }
 
@@ -4457,15 +4465,45 @@ func FfiConverterTypeRawLogEntry_lift(_ buf: RustBuffer) throws -> RawLogEntry {
 
 
 struct RawMember {
+    /**
+     * Its name, which no other device on the team has.
+     */
     let name: String
+    /**
+     * Its key.
+     */
     let key: RawPublicKey
+    /**
+     * Its rank. Only members carry data.
+     */
     let role: String
+    /**
+     * Where it is dialled by name, if anywhere.
+     */
     let address: String?
+    /**
+     * Its access to each label that it has been granted.
+     */
     let labels: [String: String]
 
     // Default memberwise initializers are never public by default, so we
     // declare one manually.
-    init(name: String, key: RawPublicKey, role: String, address: String?, labels: [String: String]) {
+    init(
+        /**
+         * Its name, which no other device on the team has.
+         */name: String,
+        /**
+         * Its key.
+         */key: RawPublicKey,
+        /**
+         * Its rank. Only members carry data.
+         */role: String,
+        /**
+         * Where it is dialled by name, if anywhere.
+         */address: String?,
+        /**
+         * Its access to each label that it has been granted.
+         */labels: [String: String]) {
         self.name = name
         self.key = key
         self.role = role
@@ -4636,14 +4674,38 @@ func FfiConverterTypeRawOptions_lift(_ buf: RustBuffer) throws -> RawOptions {
 
 
 struct RawRecord: Equatable, Hashable {
+    /**
+     * Its number, from 1.
+     */
     let sequence: UInt64
+    /**
+     * The writer's clock in milliseconds since 1970, or the time of the record before if that is later.
+     */
     let time: UInt64
+    /**
+     * What was appended.
+     */
     let message: Data
+    /**
+     * Its SHA-256 in hexadecimal, which stands for the whole log up to here.
+     */
     let hash: String
 
     // Default memberwise initializers are never public by default, so we
     // declare one manually.
-    init(sequence: UInt64, time: UInt64, message: Data, hash: String) {
+    init(
+        /**
+         * Its number, from 1.
+         */sequence: UInt64,
+        /**
+         * The writer's clock in milliseconds since 1970, or the time of the record before if that is later.
+         */time: UInt64,
+        /**
+         * What was appended.
+         */message: Data,
+        /**
+         * Its SHA-256 in hexadecimal, which stands for the whole log up to here.
+         */hash: String) {
         self.sequence = sequence
         self.time = time
         self.message = message
@@ -4698,12 +4760,24 @@ func FfiConverterTypeRawRecord_lift(_ buf: RustBuffer) throws -> RawRecord {
 
 
 struct RawReply {
+    /**
+     * What it said.
+     */
     let message: Data
+    /**
+     * The recipient that it is from.
+     */
     let sender: RawPublicKey
 
     // Default memberwise initializers are never public by default, so we
     // declare one manually.
-    init(message: Data, sender: RawPublicKey) {
+    init(
+        /**
+         * What it said.
+         */message: Data,
+        /**
+         * The recipient that it is from.
+         */sender: RawPublicKey) {
         self.message = message
         self.sender = sender
     }
@@ -4752,12 +4826,24 @@ func FfiConverterTypeRawReply_lift(_ buf: RustBuffer) throws -> RawReply {
 
 
 struct RawTrustedKey {
+    /**
+     * The key.
+     */
     let key: RawPublicKey
+    /**
+     * The peer's name or, with trust on first use, the hosts that the key is remembered for.
+     */
     let name: String?
 
     // Default memberwise initializers are never public by default, so we
     // declare one manually.
-    init(key: RawPublicKey, name: String?) {
+    init(
+        /**
+         * The key.
+         */key: RawPublicKey,
+        /**
+         * The peer's name or, with trust on first use, the hosts that the key is remembered for.
+         */name: String?) {
         self.key = key
         self.name = name
     }
@@ -5796,16 +5882,10 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawchannel_try_flushed() != 1947) {
         return InitializationResult.apiChecksumMismatch
     }
-    if (uniffi_hushwire_ffi_checksum_method_rawchannel_try_recv() != 41134) {
-        return InitializationResult.apiChecksumMismatch
-    }
     if (uniffi_hushwire_ffi_checksum_method_rawchannel_try_recv_into() != 61941) {
         return InitializationResult.apiChecksumMismatch
     }
-    if (uniffi_hushwire_ffi_checksum_method_rawchannel_try_send() != 19869) {
-        return InitializationResult.apiChecksumMismatch
-    }
-    if (uniffi_hushwire_ffi_checksum_method_rawchannel_try_send_borrowed() != 6437) {
+    if (uniffi_hushwire_ffi_checksum_method_rawchannel_try_send_borrowed() != 995) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawchannel_try_send_many() != 62650) {
@@ -5901,9 +5981,6 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawsession_outgoing() != 62761) {
         return InitializationResult.apiChecksumMismatch
     }
-    if (uniffi_hushwire_ffi_checksum_method_rawsession_receive() != 28858) {
-        return InitializationResult.apiChecksumMismatch
-    }
     if (uniffi_hushwire_ffi_checksum_method_rawsession_receive_borrowed() != 3515) {
         return InitializationResult.apiChecksumMismatch
     }
@@ -5937,7 +6014,7 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawtrust_add() != 48767) {
         return InitializationResult.apiChecksumMismatch
     }
-    if (uniffi_hushwire_ffi_checksum_method_rawtrust_list() != 3848) {
+    if (uniffi_hushwire_ffi_checksum_method_rawtrust_list() != 983) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawtrust_notices() != 10299) {
@@ -5982,7 +6059,7 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawenvelope_data() != 21475) {
         return InitializationResult.apiChecksumMismatch
     }
-    if (uniffi_hushwire_ffi_checksum_method_rawenvelope_open_reply() != 21757) {
+    if (uniffi_hushwire_ffi_checksum_method_rawenvelope_open_reply() != 63183) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawletter_message() != 14211) {
@@ -6033,7 +6110,7 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawlogreader_let_go() != 64761) {
         return InitializationResult.apiChecksumMismatch
     }
-    if (uniffi_hushwire_ffi_checksum_method_rawlogreader_next_record() != 47824) {
+    if (uniffi_hushwire_ffi_checksum_method_rawlogreader_next_record() != 2236) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawlogreader_signer() != 24800) {
@@ -6057,7 +6134,7 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawsignedlog_let_go() != 49847) {
         return InitializationResult.apiChecksumMismatch
     }
-    if (uniffi_hushwire_ffi_checksum_method_rawsyncing_finish() != 30955) {
+    if (uniffi_hushwire_ffi_checksum_method_rawsyncing_finish() != 10096) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawsyncing_identity() != 43137) {
@@ -6087,13 +6164,13 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawteam_labels() != 61949) {
         return InitializationResult.apiChecksumMismatch
     }
-    if (uniffi_hushwire_ffi_checksum_method_rawteam_log() != 59351) {
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_log() != 47901) {
         return InitializationResult.apiChecksumMismatch
     }
-    if (uniffi_hushwire_ffi_checksum_method_rawteam_members() != 64431) {
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_members() != 38002) {
         return InitializationResult.apiChecksumMismatch
     }
-    if (uniffi_hushwire_ffi_checksum_method_rawteam_merge() != 30581) {
+    if (uniffi_hushwire_ffi_checksum_method_rawteam_merge() != 35020) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawteam_promote() != 56137) {

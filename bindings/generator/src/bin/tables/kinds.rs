@@ -7,7 +7,7 @@ use crate::{
 
 /// The constants whose names start with `prefix`.
 pub fn c(table: &Table, prefix: &str, c_type: &str) -> String {
-    table.each(|Entry { name, about, number }| {
+    table.each(|Entry { name, about, number, .. }| {
         format!("{}pub const {prefix}_{}: {c_type} = {number};\n", wrap("///", about), name.to_uppercase())
     })
 }

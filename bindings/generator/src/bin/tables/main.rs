@@ -1,9 +1,13 @@
-//! Writes each language's form of the core's tables. With `--check` it only fails if one is stale.
+//! Writes each language's form of the core's tables and structs, and C's repeated functions.
+//!
+//! With `--check` it only fails if one is stale.
 
+mod c_getters;
 mod c_twins;
 mod counters;
 mod kinds;
 mod options;
+mod records;
 mod table;
 mod text;
 
@@ -17,9 +21,11 @@ type File = (&'static str, String);
 fn main() -> io::Result<ExitCode> {
     let groups = [
         ("the table in core/proto/src/options/mod.rs", option_files()),
-        ("the core's lists of kinds", kind_files()?),
+        ("the core's list of each kind", kind_files()?),
         ("the tables in core/proto/src/stats.rs", counter_files()?),
         ("the source of the original functions in c/src", twin_files()?),
+        ("the fields of the parent module's structs", c_getters::files()?),
+        ("the core's struct of each name", records::files()?),
     ];
     let only_check = env::args().any(|argument| argument == "--check");
     let mut status = ExitCode::SUCCESS;

@@ -2,7 +2,6 @@ package hushwire
 
 import hushwire.glue.RawEnvelope
 import hushwire.glue.RawLetter
-import hushwire.glue.RawReply
 
 /**
  * A message that only its recipients can open. Send its [data], and keep it to open their replies.
@@ -142,13 +141,4 @@ public class Letter internal constructor(private val raw: RawLetter) {
 
     /** [reply], with text. */
     public fun reply(message: String): ByteArray = reply(message.utf8())
-}
-
-/** A recipient's answer to an [Envelope]. */
-public class Reply internal constructor(raw: RawReply) {
-    /** What it says. */
-    public val message: ByteArray = raw.message
-
-    /** The recipient that it is from. */
-    public val sender: PublicKey = PublicKey(raw.sender)
 }

@@ -1,7 +1,6 @@
 package hushwire
 
 import hushwire.glue.RawLogReader
-import hushwire.glue.RawRecord
 import hushwire.glue.RawSignedLog
 import kotlinx.coroutines.Dispatchers
 import kotlinx.coroutines.currentCoroutineContext
@@ -99,25 +98,4 @@ public class LogReader private constructor(private val raw: RawLogReader) : Auto
         public fun open(path: String, trust: Iterable<PublicKey>, knownHash: String? = null): LogReader =
             open(path, Trust.keys(trust), knownHash)
     }
-}
-
-/** One record of a signed log. */
-public class Record internal constructor(raw: RawRecord) {
-    /** Its number, from 1. */
-    public val sequence: Long = raw.sequence.toLong()
-
-    /** The writer's clock in milliseconds since 1970, or the time of the record before if that is later. */
-    public val time: Long = raw.time.toLong()
-
-    /** What was appended. */
-    public val message: ByteArray = raw.message
-
-    /** Its SHA-256 in hexadecimal, which stands for the whole log up to here. */
-    public val hash: String = raw.hash
-
-    override fun equals(other: Any?): Boolean = other is Record && hash == other.hash
-
-    override fun hashCode(): Int = hash.hashCode()
-
-    override fun toString(): String = "Record($sequence, $hash)"
 }

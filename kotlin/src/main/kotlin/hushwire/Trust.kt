@@ -11,7 +11,7 @@ public class Trust internal constructor(internal val raw: RawTrust) {
     public fun remove(key: PublicKey): Boolean = native { raw.remove(key.raw) }
 
     /** The keys that are trusted now. */
-    public fun list(): List<TrustedKey> = native { raw.list() }.map { TrustedKey(PublicKey(it.key), it.name) }
+    public fun list(): List<TrustedKey> = native { raw.list() }.map(::TrustedKey)
 
     /** Takes the notices, such as why a line of the file was skipped or a team's command lost. Each is given once. */
     public fun notices(): List<String> = native { raw.notices() }
@@ -47,18 +47,4 @@ public class Trust internal constructor(internal val raw: RawTrust) {
 
         private fun parse(keys: List<String>) = Trust(native { RawTrust.keys(keys) })
     }
-}
-
-/** One entry of a [Trust]. */
-public class TrustedKey internal constructor(
-    /** The key. */
-    public val key: PublicKey,
-    /** The peer's name or, with trust on first use, the hosts that the key is remembered for. */
-    public val name: String?,
-) {
-    override fun equals(other: Any?): Boolean = other is TrustedKey && key == other.key && name == other.name
-
-    override fun hashCode(): Int = 31 * key.hashCode() + name.hashCode()
-
-    override fun toString(): String = listOfNotNull(key, name).joinToString(" ")
 }
