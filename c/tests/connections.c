@@ -92,6 +92,7 @@ static void a_connection_pings_rekeys_and_exports(void) {
     CHECK(counter(stats, "key_epoch") == 1);
     OK(hushwire_connection_next_event(client, 0, &event));
     CHECK(hushwire_event_kind(event) == HUSHWIRE_EVENT_CONNECTED && !hushwire_event_address(event));
+    CHECK(hushwire_event_count(event) == 0 && !hushwire_event_label(event));
     hushwire_event_free(event);
     OK(hushwire_connection_export_key(client, "app", NULL, 0, ours, sizeof ours));
     OK(hushwire_connection_export_key(server, "app", NULL, 0, theirs, sizeof theirs));

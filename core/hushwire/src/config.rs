@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use hushwire_proto::Config;
 
-use crate::{Identity, Options, Result, Trust, carriers::schemes::Address, os::entropy::SystemEntropy, warnings::warn};
+use crate::{Identity, Options, Trust, os::entropy::SystemEntropy, warnings::warn};
+#[cfg(feature = "sockets")]
+use crate::{Result, carriers::schemes::Address};
 
 /// For a session that its owner drives, with no address.
 pub fn config(identity: &Identity, trust: &Trust, options: &Options) -> Config {
@@ -22,11 +24,13 @@ pub fn config(identity: &Identity, trust: &Trust, options: &Options) -> Config {
 }
 
 /// `config`, for a session that a driver looks after on a socket at or to `address`.
+#[cfg(feature = "sockets")]
 pub fn driven(config: Config, address: &Address) -> Config {
     Config { options: config.options.datagram(address.has_packets()), driven: true, ..config }
 }
 
 /// `config`, for a driver's client of `target`, and where to dial. A member of a team can be dialled by name.
+#[cfg(feature = "sockets")]
 pub fn dialling(config: Config, target: &str) -> Result<(Config, Address)> {
     let (address, host) = match Address::parse(target) {
         Ok(address) => (address.clone(), address.known_name()),
