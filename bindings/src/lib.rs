@@ -19,6 +19,8 @@ mod endpoint;
 mod event_loop;
 #[cfg(feature = "sockets")]
 mod listener;
+#[cfg(feature = "seal")]
+mod log_reader;
 mod options;
 mod session;
 
@@ -38,15 +40,16 @@ pub use hushwire::{Access, LogEntry, Member, Role, Team, internal::Syncing};
 pub use hushwire::{
     ChannelOptions, Error, ErrorKind, Event, EventKind, Identity, ListenerStats, PublicKey, Result, State, Stats,
     Trust, TrustedKey, VERSION,
-    internal::{Address, Order, ReaderId, option_table, send_warnings_to, this_thread, timed_out, warn, would_block},
+    internal::{ReaderId, option_table, send_warnings_to, this_thread, timed_out, warn, would_block},
 };
 #[cfg(feature = "seal")]
 pub use hushwire::{
-    Envelope, FileKey, FileOptions, Letter, LogReader, Opener, Record, Reply, Sealer, SecretBox, SignedLog,
-    internal::FileJob,
+    Envelope, FileKey, FileOptions, Letter, Opener, Record, Reply, Sealer, SecretBox, SignedLog, internal::FileJob,
 };
 #[cfg(feature = "sockets")]
 pub use listener::{Listener, listen};
+#[cfg(feature = "seal")]
+pub use log_reader::LogReader;
 pub use options::Options;
 pub use session::Session;
 pub use zeroize::Zeroizing;

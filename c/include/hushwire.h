@@ -60,10 +60,10 @@
 // The most bytes in a packet of a session with the option datagram.
 #define HUSHWIRE_PACKET_SIZE 1200
 
-// The handshake succeeded.
+// The handshake succeeded: both keys were accepted.
 #define HUSHWIRE_EVENT_CONNECTED 1
 
-// With the option ask, the handshake is paused until the key is trusted or the session is closed.
+// With `ask`, a session or a listener has paused a handshake until the key is trusted or this end closes.
 #define HUSHWIRE_EVENT_UNKNOWN_PEER 2
 
 // Both directions use new traffic keys.
@@ -72,28 +72,31 @@
 // The connection ended. The event has an error unless the end was clean.
 #define HUSHWIRE_EVENT_CLOSED 4
 
-// A client did not get in. The event's error says why.
+// A client did not get in to a listener. The event's error says why.
 #define HUSHWIRE_EVENT_REFUSED 5
 
-// The operating system could not give the listener a connection. The listener carries on.
+// The operating system could not give a listener a connection. The event's error says why, and the listener carries
+// on.
 #define HUSHWIRE_EVENT_ACCEPT_FAILED 6
 
-// On UDP, the client has moved to the event's address.
+// On UDP, at the listener's end: the client has moved to the event's address, and can be reached there.
 #define HUSHWIRE_EVENT_ROAMED 7
 
-// With the option reconnect, the link was lost. The event's error says why, and the connection goes on.
+// With `reconnect`, the link was lost. The event's error says why, and the connection goes on.
 #define HUSHWIRE_EVENT_DISCONNECTED 8
 
-// With the option reconnect, an attempt to connect failed. The event's error says why, and there will be another.
+// With `reconnect`, an attempt to connect failed. The event's error says why, and there will be another.
 #define HUSHWIRE_EVENT_DIAL_FAILED 9
 
-// There is a new link, and every channel goes on from where it was.
+// With `reconnect`, there is a new link, and every channel goes on from where it was.
 #define HUSHWIRE_EVENT_RESUMED 10
 
-// There is a new link, to a listener that knows nothing of the old one. Unconfirmed messages are sent again.
+// With `reconnect`, a client has a new link, to a listener that knows nothing of the old one. Unconfirmed messages are
+// sent again.
 #define HUSHWIRE_EVENT_RESTARTED 11
 
-// The peer opened a channel, or sent on the main one, against the team's rules. The event's error says how.
+// The peer opened a channel, or sent on the main one, against the team's rules. The event's error says how. Nothing of
+// it was handed over.
 #define HUSHWIRE_EVENT_DENIED 12
 
 #ifndef HUSHWIRE_SMALL
@@ -232,6 +235,9 @@ typedef struct hushwire_trusted_keys hushwire_trusted_keys;
 // HUSHWIRE_OK, HUSHWIRE_END, HUSHWIRE_AGAIN, or a positive HUSHWIRE_ERROR_ value. The numbers never change.
 typedef int hushwire_result;
 
+// One of the HUSHWIRE_STATE_ values.
+typedef int hushwire_state;
+
 // One of the messages for send_many.
 typedef struct {
     // Its first byte.
@@ -239,9 +245,6 @@ typedef struct {
     // Its length.
     size_t len;
 } hushwire_bytes;
-
-// One of the HUSHWIRE_STATE_ values.
-typedef int hushwire_state;
 
 // Success. For a receive, there is a message, which may be empty.
 #define HUSHWIRE_OK 0
@@ -273,10 +276,10 @@ typedef int hushwire_state;
 // The two ends have no protocol version in common.
 #define HUSHWIRE_ERROR_WRONG_VERSION 7
 
-// The other end speaks some other protocol.
+// The other end speaks some other protocol, or the data is in some other format.
 #define HUSHWIRE_ERROR_NOT_HUSHWIRE 8
 
-// A record or sealed data failed to authenticate.
+// A record, or sealed data, failed to authenticate.
 #define HUSHWIRE_ERROR_TAMPERED 9
 
 // An authenticated peer broke the protocol's rules.
@@ -300,7 +303,7 @@ typedef int hushwire_state;
 // The peer closed the connection or the channel.
 #define HUSHWIRE_ERROR_CLOSED_BY_PEER 16
 
-// A hushwire_cancel was set.
+// The call was cancelled or interrupted.
 #define HUSHWIRE_ERROR_CANCELLED 17
 
 // The call would have had to wait.
@@ -312,7 +315,7 @@ typedef int hushwire_state;
 // An argument or an option can't be used.
 #define HUSHWIRE_ERROR_INVALID_ARGUMENT 20
 
-// A message or the number of channels is over its limit, or a message doesn't fit your buffer.
+// A message, or the number of channels, is over its limit.
 #define HUSHWIRE_ERROR_TOO_LARGE 21
 
 // The operating system gave no random bytes.
@@ -321,10 +324,10 @@ typedef int hushwire_state;
 // A bug in Hushwire.
 #define HUSHWIRE_ERROR_INTERNAL 23
 
-// The data is sealed for other keys, or the log is signed by another.
+// Sealed data is for some other key.
 #define HUSHWIRE_ERROR_WRONG_KEY 24
 
-// The opener has opened this message already, or it is too old to tell.
+// A detached message has been opened before, or is too old to tell.
 #define HUSHWIRE_ERROR_REPLAYED 25
 
 // The peer is not yet authenticated. Messages that are sent now wait.
@@ -473,7 +476,7 @@ hushwire_result hushwire_trust_notices(hushwire_trust *trust, hushwire_notices *
 // Frees a trust. What was made from it keeps the same keys.
 void hushwire_trust_free(hushwire_trust *trust);
 
-// How many keys there are.
+// How many entries the list has.
 size_t hushwire_trusted_keys_count(const hushwire_trusted_keys *keys);
 
 // The key at `index`, or NULL past the end.
@@ -482,10 +485,10 @@ const hushwire_public_key *hushwire_trusted_keys_key(const hushwire_trusted_keys
 // The name of the key at `index`, or NULL if it has none.
 const char *hushwire_trusted_keys_name(const hushwire_trusted_keys *keys, size_t index);
 
-// Frees the snapshot.
+// Frees the trusted keys.
 void hushwire_trusted_keys_free(hushwire_trusted_keys *keys);
 
-// How many notices there are.
+// How many entries the list has.
 size_t hushwire_notices_count(const hushwire_notices *notices);
 
 // The notice at `index`, or NULL past the end.
@@ -627,57 +630,6 @@ hushwire_result hushwire_connect(const char *address,
                                  const hushwire_options *options,
                                  hushwire_connection **connection);
 
-// hushwire_channel_send() on the main channel.
-hushwire_result hushwire_connection_send(hushwire_connection *connection,
-                                         const void *data,
-                                         size_t len,
-                                         int64_t timeout_ms);
-
-// hushwire_channel_send_text() on the main channel.
-hushwire_result hushwire_connection_send_text(hushwire_connection *connection, const char *text, int64_t timeout_ms);
-
-// hushwire_channel_send_many() on the main channel.
-hushwire_result hushwire_connection_send_many(hushwire_connection *connection,
-                                              const hushwire_bytes *messages,
-                                              size_t count,
-                                              int64_t timeout_ms);
-
-// hushwire_channel_recv() on the main channel.
-hushwire_result hushwire_connection_recv(hushwire_connection *connection,
-                                         int64_t timeout_ms,
-                                         hushwire_message **message);
-
-// hushwire_channel_recv_into() on the main channel.
-hushwire_result hushwire_connection_recv_into(hushwire_connection *connection,
-                                              int64_t timeout_ms,
-                                              void *buffer,
-                                              size_t capacity,
-                                              size_t *len);
-
-// hushwire_channel_peek() on the main channel.
-hushwire_result hushwire_connection_peek(hushwire_connection *connection, int64_t timeout_ms, size_t *len);
-
-// hushwire_channel_message_id() on the main channel.
-hushwire_result hushwire_connection_message_id(const hushwire_connection *connection, char *buffer, size_t capacity);
-
-// hushwire_channel_confirm() on the main channel.
-hushwire_result hushwire_connection_confirm(hushwire_connection *connection);
-
-// hushwire_channel_confirm_through() on the main channel.
-hushwire_result hushwire_connection_confirm_through(hushwire_connection *connection, const char *id);
-
-// hushwire_channel_starts_midway() on the main channel.
-bool hushwire_connection_starts_midway(const hushwire_connection *connection);
-
-// hushwire_channel_flush() on the main channel.
-hushwire_result hushwire_connection_flush(hushwire_connection *connection, int64_t timeout_ms);
-
-// hushwire_channel_finish() on the main channel.
-hushwire_result hushwire_connection_finish(hushwire_connection *connection);
-
-// hushwire_channel_abort() on the main channel.
-hushwire_result hushwire_connection_abort(hushwire_connection *connection, uint32_t code, const char *reason);
-
 // The peer's key. With the option reconnect it is NULL until the first link, and another trusted key may answer later.
 // Each call gives the current one, and earlier pointers stay valid.
 const hushwire_public_key *hushwire_connection_peer(const hushwire_connection *connection);
@@ -757,6 +709,57 @@ hushwire_result hushwire_connection_close(hushwire_connection *connection, uint3
 // Frees a connection, without waiting. If it was not closed, then once its channels are freed too it closes in the
 // background with code 1, and reports any loss on standard error. So does a connection that is open at exit.
 void hushwire_connection_free(hushwire_connection *connection);
+
+// hushwire_channel_send() on the main channel.
+hushwire_result hushwire_connection_send(hushwire_connection *connection,
+                                         const void *data,
+                                         size_t len,
+                                         int64_t timeout_ms);
+
+// hushwire_channel_send_text() on the main channel.
+hushwire_result hushwire_connection_send_text(hushwire_connection *connection, const char *text, int64_t timeout_ms);
+
+// hushwire_channel_send_many() on the main channel.
+hushwire_result hushwire_connection_send_many(hushwire_connection *connection,
+                                              const hushwire_bytes *messages,
+                                              size_t count,
+                                              int64_t timeout_ms);
+
+// hushwire_channel_recv() on the main channel.
+hushwire_result hushwire_connection_recv(hushwire_connection *connection,
+                                         int64_t timeout_ms,
+                                         hushwire_message **message);
+
+// hushwire_channel_recv_into() on the main channel.
+hushwire_result hushwire_connection_recv_into(hushwire_connection *connection,
+                                              int64_t timeout_ms,
+                                              void *buffer,
+                                              size_t capacity,
+                                              size_t *len);
+
+// hushwire_channel_peek() on the main channel.
+hushwire_result hushwire_connection_peek(hushwire_connection *connection, int64_t timeout_ms, size_t *len);
+
+// hushwire_channel_message_id() on the main channel.
+hushwire_result hushwire_connection_message_id(const hushwire_connection *connection, char *buffer, size_t capacity);
+
+// hushwire_channel_confirm() on the main channel.
+hushwire_result hushwire_connection_confirm(hushwire_connection *connection);
+
+// hushwire_channel_confirm_through() on the main channel.
+hushwire_result hushwire_connection_confirm_through(hushwire_connection *connection, const char *id);
+
+// hushwire_channel_starts_midway() on the main channel.
+bool hushwire_connection_starts_midway(const hushwire_connection *connection);
+
+// hushwire_channel_flush() on the main channel.
+hushwire_result hushwire_connection_flush(hushwire_connection *connection, int64_t timeout_ms);
+
+// hushwire_channel_finish() on the main channel.
+hushwire_result hushwire_connection_finish(hushwire_connection *connection);
+
+// hushwire_channel_abort() on the main channel.
+hushwire_result hushwire_connection_abort(hushwire_connection *connection, uint32_t code, const char *reason);
 #endif
 
 // The label that the channel was opened with. Never NULL.
@@ -892,6 +895,25 @@ int hushwire_session_timeout(const hushwire_session *session);
 // Does whatever time has made due. Calling it early is harmless.
 hushwire_result hushwire_session_tick(hushwire_session *session);
 
+// Whether the peer has ended the main channel cleanly and every message has been taken.
+bool hushwire_session_at_end(const hushwire_session *session);
+
+// Opens a channel, with no round trip. Higher priorities go first; the usual one is 0.
+hushwire_result hushwire_session_open_channel(hushwire_session *session,
+                                              const char *label,
+                                              bool one_way,
+                                              int32_t priority,
+                                              hushwire_channel **channel);
+
+// Sends a ping. Its answer updates the counter "round_trip_us".
+hushwire_result hushwire_session_ping(hushwire_session *session);
+
+// Starts to replace the traffic keys. HUSHWIRE_EVENT_REKEYED follows.
+hushwire_result hushwire_session_rekey(hushwire_session *session);
+
+// Frees a session. It sends nothing, so close it first.
+void hushwire_session_free(hushwire_session *session);
+
 // hushwire_channel_send() on the main channel.
 hushwire_result hushwire_session_send(hushwire_session *session, const void *data, size_t len);
 
@@ -909,9 +931,6 @@ hushwire_result hushwire_session_recv_into(hushwire_session *session, void *buff
 
 // hushwire_channel_peek() on the main channel.
 hushwire_result hushwire_session_peek(hushwire_session *session, size_t *len);
-
-// Whether the peer has ended the main channel cleanly and every message has been taken.
-bool hushwire_session_at_end(const hushwire_session *session);
 
 // hushwire_channel_message_id() on the main channel.
 hushwire_result hushwire_session_message_id(const hushwire_session *session, char *buffer, size_t capacity);
@@ -943,13 +962,6 @@ const char *hushwire_session_peer_name(const hushwire_session *session);
 // How far along its life the session is. NULL counts as ended.
 hushwire_state hushwire_session_state(const hushwire_session *session);
 
-// Opens a channel, with no round trip. Higher priorities go first; the usual one is 0.
-hushwire_result hushwire_session_open_channel(hushwire_session *session,
-                                              const char *label,
-                                              bool one_way,
-                                              int32_t priority,
-                                              hushwire_channel **channel);
-
 // hushwire_session_open_channel(), with any of the HUSHWIRE_CHANNEL_ flags.
 hushwire_result hushwire_session_open_channel_with(hushwire_session *session,
                                                    const char *label,
@@ -966,15 +978,9 @@ size_t hushwire_session_max_datagram_size(const hushwire_session *session);
 // Sends a short message that may be dropped and is never confirmed.
 hushwire_result hushwire_session_send_datagram(hushwire_session *session, const void *data, size_t len);
 
-// Takes the next datagram. HUSHWIRE_AGAIN if there is none yet, and HUSHWIRE_END at a clean end.
-// One that doesn't fit is dropped, with HUSHWIRE_ERROR_TOO_LARGE.
+// Takes the next datagram. HUSHWIRE_AGAIN if there is none yet, and HUSHWIRE_END at a clean end. One that doesn't fit
+// is dropped, with HUSHWIRE_ERROR_TOO_LARGE.
 hushwire_result hushwire_session_recv_datagram(hushwire_session *session, void *buffer, size_t capacity, size_t *len);
-
-// Sends a ping. Its answer updates the counter "round_trip_us".
-hushwire_result hushwire_session_ping(hushwire_session *session);
-
-// Starts to replace the traffic keys. HUSHWIRE_EVENT_REKEYED follows.
-hushwire_result hushwire_session_rekey(hushwire_session *session);
 
 // Tells a client with the option datagram that you have moved it to a new socket or network. On any other session it
 // does nothing.
@@ -997,9 +1003,6 @@ hushwire_result hushwire_session_stats(const hushwire_session *session, hushwire
 // Starts to close, and gives HUSHWIRE_AGAIN until that is complete: keep moving bytes, and call it again. It succeeds
 // exactly when all that was sent is confirmed. Code 0 is a clean end, and `reason` may be NULL.
 hushwire_result hushwire_session_close(hushwire_session *session, uint32_t code, const char *reason);
-
-// Frees a session. It sends nothing, so close it first.
-void hushwire_session_free(hushwire_session *session);
 
 // The message's bytes, and after them a NUL that is not counted, so that text can be used as it is. Never NULL.
 const char *hushwire_message_data(const hushwire_message *message);
@@ -1025,7 +1028,13 @@ const char *hushwire_event_address(const hushwire_event *event);
 // What went wrong, or NULL if nothing did.
 const hushwire_error *hushwire_event_error(const hushwire_event *event);
 
-// Frees an event.
+// How many things the event is about, or 0 if its kind counts none.
+uint64_t hushwire_event_count(const hushwire_event *event);
+
+// The label or name of what the event is about, or NULL if its kind has none.
+const char *hushwire_event_label(const hushwire_event *event);
+
+// Frees the event.
 void hushwire_event_free(hushwire_event *event);
 
 // The counter called `name`, such as "messages_sent". An unknown name is HUSHWIRE_ERROR_INVALID_ARGUMENT.
@@ -1112,7 +1121,16 @@ hushwire_result hushwire_trust_team(const char *path, hushwire_trust **trust);
 // hushwire_trust_team() for a team that is open already. The two share one history.
 hushwire_result hushwire_trust_from_team(const hushwire_team *team, hushwire_trust **trust);
 
-// How many devices there are.
+// How many labels the device at `index` has been granted.
+size_t hushwire_members_label_count(const hushwire_members *members, size_t index);
+
+// The label at `label_index` of the device at `index`, or NULL past either end.
+const char *hushwire_members_label(const hushwire_members *members, size_t index, size_t label_index);
+
+// The device's access to that label: "read", "write" or "both". NULL past either end.
+const char *hushwire_members_access(const hushwire_members *members, size_t index, size_t label_index);
+
+// How many entries the list has.
 size_t hushwire_members_count(const hushwire_members *members);
 
 // The name of the device at `index`, or NULL past the end.
@@ -1127,28 +1145,19 @@ const char *hushwire_members_role(const hushwire_members *members, size_t index)
 // The address of the device at `index`, or NULL if it has none.
 const char *hushwire_members_address(const hushwire_members *members, size_t index);
 
-// How many labels the device at `index` has been granted.
-size_t hushwire_members_label_count(const hushwire_members *members, size_t index);
-
-// The label at `label_index` of the device at `index`, or NULL past either end.
-const char *hushwire_members_label(const hushwire_members *members, size_t index, size_t label_index);
-
-// The device's access to that label: "read", "write" or "both". NULL past either end.
-const char *hushwire_members_access(const hushwire_members *members, size_t index, size_t label_index);
-
-// Frees the snapshot.
+// Frees the members.
 void hushwire_members_free(hushwire_members *members);
 
-// How many labels there are.
+// How many entries the list has.
 size_t hushwire_labels_count(const hushwire_labels *labels);
 
 // The label at `index`, or NULL past the end.
 const char *hushwire_labels_text(const hushwire_labels *labels, size_t index);
 
-// Frees the snapshot.
+// Frees the labels.
 void hushwire_labels_free(hushwire_labels *labels);
 
-// How many commands there are.
+// How many entries the list has.
 size_t hushwire_history_count(const hushwire_history *log);
 
 // The hash of the command at `index`, in hexadecimal, or NULL past the end.
@@ -1166,7 +1175,7 @@ const char *hushwire_history_lost(const hushwire_history *log, size_t index);
 // The command at `index` as one line, as `hushwire team log` prints it, or NULL past the end.
 const char *hushwire_history_text(const hushwire_history *log, size_t index);
 
-// Frees the commands.
+// Frees the history.
 void hushwire_history_free(hushwire_history *log);
 
 // Writes a new key of HUSHWIRE_KEY_SIZE random bytes. Wipe it after use.
@@ -1295,6 +1304,12 @@ hushwire_result hushwire_envelope_open_reply(const hushwire_envelope *envelope,
 // Frees an envelope. Nothing can open its replies after that.
 void hushwire_envelope_free(hushwire_envelope *envelope);
 
+// Seals an answer that only the envelope that this letter came in can open.
+hushwire_result hushwire_letter_reply(const hushwire_letter *letter,
+                                      const void *message,
+                                      size_t message_len,
+                                      hushwire_message **sealed);
+
 // What the letter says.
 const hushwire_message *hushwire_letter_message(const hushwire_letter *letter);
 
@@ -1304,13 +1319,7 @@ const hushwire_public_key *hushwire_letter_sender(const hushwire_letter *letter)
 // The name that your trust has for the sender, or NULL.
 const char *hushwire_letter_sender_name(const hushwire_letter *letter);
 
-// Seals an answer that only the envelope that this letter came in can open.
-hushwire_result hushwire_letter_reply(const hushwire_letter *letter,
-                                      const void *message,
-                                      size_t message_len,
-                                      hushwire_message **sealed);
-
-// Frees a letter.
+// Frees the letter.
 void hushwire_letter_free(hushwire_letter *letter);
 
 // What the reply says.
@@ -1319,7 +1328,7 @@ const hushwire_message *hushwire_reply_message(const hushwire_reply *reply);
 // The recipient that the reply is from.
 const hushwire_public_key *hushwire_reply_sender(const hushwire_reply *reply);
 
-// Frees a reply.
+// Frees the reply.
 void hushwire_reply_free(hushwire_reply *reply);
 
 // Seals the file `source` into `target`, in the age format, for `count` recipients, from 1 to 100. Each is
@@ -1379,12 +1388,6 @@ hushwire_result hushwire_log_reader_open(const char *path,
                                          const hushwire_options *options,
                                          hushwire_log_reader **reader);
 
-// The key that signs the log.
-const hushwire_public_key *hushwire_log_reader_signer(const hushwire_log_reader *reader);
-
-// The name that your trust has for the signer, or NULL.
-const char *hushwire_log_reader_signer_name(const hushwire_log_reader *reader);
-
 // The next record, or HUSHWIRE_END at a sound end. A fault in the log names the first record that is wrong, and every
 // later call gives it again.
 hushwire_result hushwire_log_reader_read(hushwire_log_reader *reader, hushwire_record **record);
@@ -1398,7 +1401,13 @@ uint64_t hushwire_log_reader_count(const hushwire_log_reader *reader);
 // Writes the hash of the last record that has been checked, in HUSHWIRE_RECORD_HASH_SIZE bytes.
 hushwire_result hushwire_log_reader_last_hash(const hushwire_log_reader *reader, char *buffer, size_t capacity);
 
-// Frees a reader.
+// The key that signs the log.
+const hushwire_public_key *hushwire_log_reader_signer(const hushwire_log_reader *reader);
+
+// The name that your trust has for the signer, or NULL.
+const char *hushwire_log_reader_signer_name(const hushwire_log_reader *reader);
+
+// Frees the log reader.
 void hushwire_log_reader_free(hushwire_log_reader *reader);
 
 // The record's number, from 1.
@@ -1413,7 +1422,7 @@ const hushwire_message *hushwire_record_message(const hushwire_record *record);
 // The record's hash in hexadecimal, which stands for the whole log up to here. Never NULL.
 const char *hushwire_record_hash(const hushwire_record *record);
 
-// Frees a record.
+// Frees the record.
 void hushwire_record_free(hushwire_record *record);
 #endif
 

@@ -1,10 +1,8 @@
 //! Writing and checking signed logs.
 
-use std::{
-    ffi::{CString, c_char, c_void},
-    ptr,
-    sync::{Mutex, MutexGuard, PoisonError},
-};
+mod getters;
+
+use std::ffi::{CString, c_char, c_void};
 
 use hushwire_bindings::{LogReader, Record, Result, SignedLog, invalid_argument};
 
@@ -15,10 +13,10 @@ use crate::{
     identity::hushwire_identity,
     message::hushwire_message,
     options::{hushwire_options, settings},
-    pointer::{self, bytes, free, get, handle, lend, optional_text},
+    pointer::{self, bytes, free, get, handle, optional_text},
     public_key::hushwire_public_key,
     result::hushwire_result,
-    text::{EMPTY, c_string, or_null},
+    text::c_string,
     trust::hushwire_trust,
     waiting::{HUSHWIRE_FOREVER, Waiting},
 };
@@ -32,22 +30,23 @@ pub struct hushwire_signed_log(SignedLog);
 /// Gives a signed log's records, each only once it and all before it have been checked. It lets go of the file at the
 /// log's end, at a fault in it, or when it is freed.
 pub struct hushwire_log_reader {
-    reading: Mutex<Reading>,
+    reader: LogReader,
+    /// The key that signs the log.
     signer: hushwire_public_key,
+    /// The name that your trust has for the signer, or NULL.
     signer_name: Option<CString>,
     waiting: Waiting,
 }
 
-enum Reading {
-    Open(Box<LogReader>),
-    Over { outcome: Result<()>, count: u64, last_hash: String },
-}
-
 /// One record of a signed log.
 pub struct hushwire_record {
+    /// The record's number, from 1.
     sequence: u64,
+    /// The writer's clock in milliseconds since 1970, or the time of the record before if that is later.
     time: u64,
+    /// What was appended.
     message: hushwire_message,
+    /// The record's hash in hexadecimal, which stands for the whole log up to here. Never NULL.
     hash: CString,
 }
 
@@ -136,24 +135,12 @@ pub unsafe extern "C" fn hushwire_log_reader_open(
         let reader =
             LogReader::open(pointer::path(path)?, &handle(trust)?.0, optional_text("known_hash", known_hash)?)?;
         Ok(hushwire_log_reader {
-            signer: reader.signer().into(),
-            signer_name: reader.signer_name().map(c_string),
+            signer: reader.signer.into(),
+            signer_name: reader.signer_name.as_deref().map(c_string),
             waiting: settings(options).waiting,
-            reading: Mutex::new(Reading::Open(Box::new(reader))),
+            reader,
         })
     })
-}
-
-/// The key that signs the log.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_log_reader_signer(reader: *const hushwire_log_reader) -> *const hushwire_public_key {
-    get(reader, ptr::null(), |reader| lend(Some(&reader.signer)))
-}
-
-/// The name that your trust has for the signer, or NULL.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_log_reader_signer_name(reader: *const hushwire_log_reader) -> *const c_char {
-    get(reader, ptr::null(), |reader| or_null(&reader.signer_name))
 }
 
 /// The next record, or HUSHWIRE_END at a sound end. A fault in the log names the first record that is wrong, and every
@@ -178,14 +165,14 @@ pub unsafe extern "C" fn hushwire_log_reader_verify(
     answer(count, || {
         let reader = handle(reader)?;
         while reader.read()?.is_some() {}
-        Ok(reader.lock().tip().0)
+        Ok(reader.reader.tip().0)
     })
 }
 
 /// How many records have been checked so far.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_log_reader_count(reader: *const hushwire_log_reader) -> u64 {
-    get(reader, 0, |reader| reader.lock().tip().0)
+    get(reader, 0, |reader| reader.reader.tip().0)
 }
 
 /// Writes the hash of the last record that has been checked, in HUSHWIRE_RECORD_HASH_SIZE bytes.
@@ -196,78 +183,15 @@ pub unsafe extern "C" fn hushwire_log_reader_last_hash(
     capacity: usize,
 ) -> hushwire_result {
     call(|| {
-        write_hash(handle(reader)?.lock().tip().1, hash_room(buffer, capacity)?);
+        write_hash(&handle(reader)?.reader.tip().1, hash_room(buffer, capacity)?);
         Ok(())
     })
-}
-
-/// Frees a reader.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_log_reader_free(reader: *mut hushwire_log_reader) {
-    free(reader);
-}
-
-/// The record's number, from 1.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_record_sequence(record: *const hushwire_record) -> u64 {
-    get(record, 0, |record| record.sequence)
-}
-
-/// The writer's clock in milliseconds since 1970, or the time of the record before if that is later.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_record_time(record: *const hushwire_record) -> u64 {
-    get(record, 0, |record| record.time)
-}
-
-/// What was appended.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_record_message(record: *const hushwire_record) -> *const hushwire_message {
-    get(record, ptr::null(), |record| lend(Some(&record.message)))
-}
-
-/// The record's hash in hexadecimal, which stands for the whole log up to here. Never NULL.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_record_hash(record: *const hushwire_record) -> *const c_char {
-    get(record, EMPTY, |record| record.hash.as_ptr())
-}
-
-/// Frees a record.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn hushwire_record_free(record: *mut hushwire_record) {
-    free(record);
 }
 
 impl hushwire_log_reader {
     /// A cancellation is not the log's fault, so reading can carry on after one.
     fn read(&self) -> Result<Option<Record>> {
-        self.waiting.run(HUSHWIRE_FOREVER, |_| self.lock().read())
-    }
-
-    fn lock(&self) -> MutexGuard<'_, Reading> {
-        self.reading.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-impl Reading {
-    fn read(&mut self) -> Result<Option<Record>> {
-        let reader = match self {
-            Self::Open(reader) => reader,
-            Self::Over { outcome, .. } => return outcome.clone().map(|()| None),
-        };
-        let next = reader.read();
-        if !matches!(next, Ok(Some(_))) {
-            let (count, last_hash) = (reader.count(), reader.last_hash().to_owned());
-            *self = Self::Over { outcome: next.clone().map(drop), count, last_hash };
-        }
-        next
-    }
-
-    /// How many records have been checked, and the hash of the last.
-    fn tip(&self) -> (u64, &str) {
-        match self {
-            Self::Open(reader) => (reader.count(), reader.last_hash()),
-            Self::Over { count, last_hash, .. } => (*count, last_hash),
-        }
+        self.waiting.run(HUSHWIRE_FOREVER, |_| self.reader.read())
     }
 }
 

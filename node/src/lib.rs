@@ -1,5 +1,5 @@
-//! The addon inside the npm package. It is private to that package, whose `js/native.ts` declares it and checks every
-//! argument's type before a call.
+//! The addon inside the npm package. It is private to that package, which checks every argument's type before a
+//! call. `make generate` writes its declarations to `js/addon.ts`.
 //!
 //! A call that would have to wait gives `undefined`, and a clean end is `null`.
 
@@ -13,6 +13,7 @@ mod libuv;
 pub mod listener;
 pub mod options;
 pub mod per_message;
+pub mod records;
 pub mod sealed;
 pub mod sealed_files;
 pub mod session;

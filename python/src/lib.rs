@@ -1,4 +1,4 @@
-//! The native half of the package, `hushwire._native`. Its types are in `hushwire/_native.pyi`.
+//! The native half of the package, `hushwire._native`. `make generate` writes its types to `hushwire/_native.pyi`.
 //!
 //! Two rules keep it safe with threads.
 //!
@@ -15,6 +15,7 @@ mod event_loop;
 mod keys;
 mod listener;
 mod options;
+mod records;
 mod results;
 mod sealed;
 mod sealed_files;
@@ -34,16 +35,17 @@ mod _native {
         keys::{IdentityHandle, PublicKey, TrustHandle},
         listener::{ListenerHandle, listen},
         options::Options,
-        sealed::{BoxHandle, EnvelopeHandle, LetterHandle, OpenerHandle, Reply, SealerHandle},
-        sealed_files::{FileJobHandle, LogHandle, ReaderHandle, Record},
+        records::{LogEntry, Member, Record, Reply},
+        sealed::{BoxHandle, EnvelopeHandle, LetterHandle, OpenerHandle, SealerHandle},
+        sealed_files::{FileJobHandle, LogHandle, ReaderHandle},
         session::SessionHandle,
-        team::{LogEntry, Member, SyncHandle, TeamHandle},
+        team::{SyncHandle, TeamHandle},
         waiting::{check_seconds, set_exiting_thread, set_main_thread},
         warnings::{take_warnings, wait_for_warning},
     };
 
     #[pymodule_init]
-    fn start(_module: &pyo3::Bound<'_, pyo3::types::PyModule>) -> pyo3::PyResult<()> {
+    fn start() -> pyo3::PyResult<()> {
         hushwire_bindings::send_warnings_to(crate::warnings::keep);
         Ok(())
     }
