@@ -28,7 +28,7 @@ impl Channel {
         &self.label
     }
 
-    /// Copies a message into the queue. It waits only while `send_buffer` is full.
+    /// Copies a message into the queue, or writes it to the outbox. It waits only while that is full.
     #[inline]
     pub fn send(&self, message: &[u8], wait: Wait) -> Result<Poll<()>> {
         self.send_many(&[message], wait)
@@ -37,12 +37,18 @@ impl Channel {
     /// Queues all the messages or none of them.
     #[inline]
     pub fn send_many(&self, messages: &[impl AsRef<[u8]>], wait: Wait) -> Result<Poll<()>> {
-        self.endpoint.wait(Sending::Message, wait, |session| session.send_many(self.id, messages))
+        self.endpoint.send(self.id, messages, wait)
     }
 
-    /// Queues the messages however full `send_buffer` is. It is for sends that the application has already made and
+    /// Queues the messages however full `send_buffer` or the outbox is. It is for sends that the application has already made and
     /// that wait in the language's own memory, so that a `finish`, `flush` or `close` after them covers them.
     pub fn send_regardless(&self, messages: &[impl AsRef<[u8]>]) -> Result<()> {
+        #[cfg(feature = "sockets")]
+        if let Some(driven) = self.endpoint.driven()
+            && let Some(outcome) = crate::guard(|| Ok(driven.store_regardless(self.id, messages)))?
+        {
+            return outcome;
+        }
         self.endpoint.call(Sending::Message, |session| {
             session.send_within(self.id, messages, usize::MAX)?.is_ready().then_some(()).ok_or_else(crate::would_block)
         })
@@ -61,6 +67,23 @@ impl Channel {
         let mut convert = |message: &[u8]| convert(note_message(message));
         let step = |session: &mut Session| session.recv_as(self.id, reader).map_ok(|message| message.map(&mut convert));
         self.endpoint.wait(Sending::Nothing, wait, step)
+    }
+
+    /// Waits for one message, and takes all that are ready, up to `max`. Gives what `convert` makes of each one's id and
+    /// bytes, under the same rule as for [`recv`](Self::recv). None is a clean end.
+    pub fn recv_many<T>(
+        &self,
+        reader: ReaderId,
+        max: usize,
+        wait: Wait,
+        mut convert: impl FnMut(&str, &[u8]) -> T,
+    ) -> Result<Poll<Vec<T>>> {
+        self.endpoint.wait(Sending::Nothing, wait, |session| {
+            let mut messages = Vec::new();
+            let taken =
+                session.recv_many(self.id, reader, max, |id, data| messages.push(convert(id, note_message(data))));
+            taken.map_ok(|_| messages)
+        })
     }
 
     /// Gives the next message's length, and takes the message only if it has at most `room` bytes. `None` is a clean

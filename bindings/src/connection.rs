@@ -120,6 +120,16 @@ impl Connection {
         self.endpoint.wait(Sending::Nothing, wait, |session| session.poll_rekey(mark))
     }
 
+    /// Starts to put everything sent on the outbox's disk, and gives the mark for [`saved`](Self::saved).
+    pub fn start_save(&self) -> Result<u64> {
+        self.endpoint.call(Sending::Control, Session::save)
+    }
+
+    /// Ready once what was sent before `mark` would outlast a power cut.
+    pub fn saved(&self, mark: u64, wait: Wait) -> Result<Poll<()>> {
+        self.endpoint.wait(Sending::Nothing, wait, |session| session.poll_saved(mark))
+    }
+
     /// After a change of network: moves a UDP client to a new socket, and ends a reconnecting client's back-off. For a
     /// session, the caller changes the socket first.
     pub fn rebind(&self) -> Result<()> {

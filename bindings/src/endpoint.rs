@@ -13,7 +13,10 @@ use std::{
 pub(crate) use hushwire::internal::Sending;
 #[cfg(feature = "sockets")]
 use hushwire::internal::{Driven, timed_out};
-use hushwire::internal::{Process, Session, panicked};
+use hushwire::{
+    ChannelId,
+    internal::{Process, Session, panicked},
+};
 
 use crate::{Result, options::seconds};
 
@@ -113,6 +116,19 @@ impl Endpoint {
             #[cfg(feature = "sockets")]
             Poll::Pending if self.waits(wait) => Err(timed_out()),
             poll => Ok(poll),
+        }
+    }
+
+    /// [`wait`](Self::wait), for sending. The messages may have to go to an outbox.
+    #[inline]
+    pub fn send(&self, channel: ChannelId, messages: &[impl AsRef<[u8]>], _wait: Wait) -> Result<Poll<()>> {
+        match self {
+            Self::Bare(..) => self.call(Sending::Message, |session| Ok(session.send_many(channel, messages)?)),
+            #[cfg(feature = "sockets")]
+            Self::Socket(driven) => guard(|| match _wait.blocking() {
+                Some(timeout) => driven.send(channel, messages, timeout)?.map(Poll::Ready).ok_or_else(timed_out),
+                None => Ok(driven.poll_send(channel, messages, None)?),
+            }),
         }
     }
 

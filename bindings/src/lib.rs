@@ -38,8 +38,8 @@ pub use hushwire::load_public_key;
 #[cfg(feature = "team")]
 pub use hushwire::{Access, LogEntry, Member, Role, Team, internal::Syncing};
 pub use hushwire::{
-    ChannelOptions, Error, ErrorKind, Event, EventKind, Identity, ListenerStats, PublicKey, Result, State, Stats,
-    Trust, TrustedKey, VERSION,
+    ChannelOptions, Error, ErrorKind, Event, EventKind, Identity, ListenerStats, Message, PublicKey, Result, State,
+    Stats, Trust, TrustedKey, VERSION,
     internal::{ReaderId, option_table, send_warnings_to, this_thread, timed_out, warn, would_block},
 };
 #[cfg(feature = "seal")]

@@ -1,9 +1,9 @@
 //! Options, set one at a time by their names in the table, with times in seconds.
 
-use std::time::Duration;
+use std::{path::Path, time::Duration};
 
 use hushwire::{
-    Confirm,
+    Confirm, OutboxFull,
     internal::{
         self,
         option_table::{Kind, Row},
@@ -37,8 +37,22 @@ impl Options {
 
     /// Sets a choice, by its name.
     pub fn set_text(&mut self, name: &str, value: &str) -> Result<()> {
-        let Kind::Confirm(setter) = kind(name)? else { return Err(wrong_kind(name)) };
-        self.set(setter, confirmation(name, value)?)
+        match kind(name)? {
+            Kind::Confirm(setter) => {
+                self.set(setter, choose(name, value, [("automatic", Confirm::Automatic), ("manual", Confirm::Manual)])?)
+            }
+            Kind::OutboxFull(setter) => self.set(
+                setter,
+                choose(name, value, [("wait", OutboxFull::Wait), ("drop_oldest", OutboxFull::DropOldest)])?,
+            ),
+            _ => Err(wrong_kind(name)),
+        }
+    }
+
+    /// Sets a path.
+    pub fn set_path(&mut self, name: &str, value: &Path) -> Result<()> {
+        let Kind::Path(setter) = kind(name)? else { return Err(wrong_kind(name)) };
+        self.set(setter, value)
     }
 
     /// Turns an option on or off.
@@ -72,12 +86,10 @@ fn size(name: &str, value: u64) -> Result<usize> {
     value.try_into().map_err(|_| invalid_argument(format!("{name} is more than this machine can address")))
 }
 
-fn confirmation(name: &str, value: &str) -> Result<Confirm> {
-    match value {
-        "automatic" => Ok(Confirm::Automatic),
-        "manual" => Ok(Confirm::Manual),
-        _ => Err(invalid_argument(format!("{name} is \"automatic\" or \"manual\", not {value:?}"))),
-    }
+fn choose<T>(name: &str, value: &str, choices: [(&str, T); 2]) -> Result<T> {
+    let [first, second] = [choices[0].0, choices[1].0];
+    let chosen = choices.into_iter().find(|(word, _)| *word == value).map(|(_, choice)| choice);
+    chosen.ok_or_else(|| invalid_argument(format!("{name} is {first:?} or {second:?}, not {value:?}")))
 }
 
 fn kind(name: &str) -> Result<Kind> {

@@ -43,8 +43,8 @@ export function flag(name: string, value: unknown): boolean {
   return value;
 }
 
-export function path(value: unknown): string {
-  return value instanceof URL && value.protocol === "file:" ? fileURLToPath(value) : text("path", value);
+export function path(value: unknown, name = "path"): string {
+  return value instanceof URL && value.protocol === "file:" ? fileURLToPath(value) : text(name, value);
 }
 
 export function bytes(name: string, value: unknown, wanted = "bytes, such as a Buffer"): Bytes {

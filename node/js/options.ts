@@ -64,6 +64,7 @@ function nativeOptions(given: Record<string, unknown>): native.Options {
     else if (kind === "number") options.setNumber(core, check.integer(name, value, 0, 2 ** 53 - 1));
     else if (kind === "bytes") options.setBytes(core, check.bytes(name, value, "32 random bytes, never a password"));
     else if (kind === "text") options.setText(core, check.text(name, value));
+    else if (kind === "path") options.setPath(core, check.path(value, name));
     else options.setFlag(core, check.flag(name, value));
   }
   return options;

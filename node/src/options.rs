@@ -38,6 +38,11 @@ impl Options {
     }
 
     #[napi(catch_unwind)]
+    pub fn set_path(&mut self, env: &Env, name: String, value: String) -> Result<()> {
+        run(env, || self.0.set_path(&name, value.as_ref()))
+    }
+
+    #[napi(catch_unwind)]
     pub fn set_flag(&mut self, env: &Env, name: String, value: bool) -> Result<()> {
         run(env, || self.0.set_flag(&name, value))
     }

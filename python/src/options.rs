@@ -1,5 +1,7 @@
 //! Keyword options.
 
+use std::path::PathBuf;
+
 use hushwire_bindings::{
     self as core,
     option_table::{Kind, ROWS, Row},
@@ -40,7 +42,10 @@ fn set(options: &mut core::Options, &Row { name, kind, .. }: &Row, value: &Bound
         Kind::Time(_) => options.set_seconds(name, value.extract().map_err(|_| not("a number of seconds"))?),
         Kind::Size(_) | Kind::Count(_) => options.set_number(name, integer(name, value)?),
         Kind::Secret(_) => options.set_bytes(name, shared_key(name, value)?.as_bytes()),
-        Kind::Confirm(_) => options.set_text(name, &value.extract::<String>().map_err(|_| not("a str"))?),
+        Kind::Path(_) => options.set_path(name, &value.extract::<PathBuf>().map_err(|_| not("a path"))?),
+        Kind::Confirm(_) | Kind::OutboxFull(_) => {
+            options.set_text(name, &value.extract::<String>().map_err(|_| not("a str"))?)
+        }
         Kind::Flag(_) => options.set_flag(name, value.extract().map_err(|_| not("a bool"))?),
     }?)
 }

@@ -27,9 +27,35 @@ pub struct Connecting {
     #[arg(long)]
     pub keep_trying: bool,
     #[command(flatten)]
+    pub keeping: Keeping,
+    #[command(flatten)]
     pub piping: Piping,
     #[command(flatten)]
     pub settings: Settings,
+}
+
+#[derive(Args)]
+pub struct Keeping {
+    /// Keep messages in this folder until they are confirmed, and send what earlier runs left there; without --lines,
+    /// all of the input is one message
+    #[arg(long, value_name = "DIR", requires = "key")]
+    pub outbox: Option<PathBuf>,
+    /// The most that the outbox takes [default: 1073741824]
+    #[arg(long, value_name = "BYTES", requires = "outbox")]
+    pub outbox_limit: Option<usize>,
+    /// What to do when the outbox or its disk is full [default: wait]
+    #[arg(long, value_name = "WHAT", requires = "outbox")]
+    pub outbox_full: Option<WhenFull>,
+    /// The longest that a message in the outbox stays unsynced [default: 1]
+    #[arg(long, value_name = "SECONDS", requires = "outbox", value_parser = seconds)]
+    pub outbox_sync: Option<Duration>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub enum WhenFull {
+    Wait,
+    #[value(alias = "drop_oldest")]
+    DropOldest,
 }
 
 #[derive(Args)]

@@ -3,6 +3,8 @@
 mod args;
 mod collect;
 mod exit;
+mod json;
+mod outbox;
 mod pipe;
 mod report;
 mod sealed;
@@ -56,6 +58,7 @@ fn run(command: Command) -> Result<()> {
         Command::Listen { server, piping } => pipe::listen(&server, &piping),
         Command::Connect(connecting) => pipe::connect(&connecting),
         Command::Collect(collecting) => collect::run(&collecting),
+        Command::Outbox(show) => show.run(),
         Command::Team(verb) => team::run(verb),
         Command::Seal(seal) => seal.run(),
         Command::Unseal(unseal) => unseal.run(),

@@ -3,14 +3,14 @@
 use std::{fs::File, io::Read, path::Path, time::Duration};
 
 use hushwire::{
-    Confirm, Identity, Options, PublicKey, Result, Trust,
+    Confirm, Identity, Options, OutboxFull, PublicKey, Result, Trust,
     internal::{io_error, key_text},
     load_public_key,
 };
 use zeroize::Zeroizing;
 
 use crate::{
-    args::{Reaching, Settings, Trusting},
+    args::{Keeping, Reaching, Settings, Trusting, WhenFull},
     report,
 };
 
@@ -42,6 +42,22 @@ pub fn options(reaching: &Reaching) -> Result<Options> {
     let read = File::open(path).and_then(|file| file.take(64).read_to_end(&mut psk));
     read.map_err(|error| io_error(format_args!("can't read {}", path.display()), &error))?;
     Ok(options.psk(&psk))
+}
+
+pub fn with_outbox(mut options: Options, keeping: &Keeping) -> Options {
+    if let Some(folder) = &keeping.outbox {
+        options = options.outbox(folder);
+    }
+    if let Some(limit) = keeping.outbox_limit {
+        options = options.outbox_limit(limit);
+    }
+    if let Some(WhenFull::DropOldest) = keeping.outbox_full {
+        options = options.outbox_full(OutboxFull::DropOldest);
+    }
+    if let Some(sync) = keeping.outbox_sync {
+        options = options.outbox_sync(sync);
+    }
+    options
 }
 
 /// A key as text, or the one in a file.

@@ -6,7 +6,7 @@ use clap::{Parser, Subcommand};
 
 use crate::{
     args::{Collecting, Connecting, Piping, Server},
-    sealed, team,
+    outbox, sealed, team,
 };
 
 const EXAMPLE: &str = "\
@@ -16,8 +16,9 @@ Example:
   hushwire listen tcp://0.0.0.0:7411 --key logger.key --trust sensor.key.pub > copy.bin
   hushwire connect tcp://logger:7411 --key sensor.key --trust logger.key.pub < data.bin
 
-Exit status 0 means that everything was delivered, 1 that something failed, and 2 that the
-command line is wrong. An encrypted key's passphrase is read from HUSHWIRE_PASSPHRASE.";
+Exit status 0 means that everything was delivered or is in the --outbox, 1 that something
+failed, and 2 that the command line is wrong. An encrypted key's passphrase is read from
+HUSHWIRE_PASSPHRASE.";
 
 /// Talk securely over a socket, with SSH keys and no TLS.
 #[derive(Parser)]
@@ -50,6 +51,8 @@ pub enum Command {
     Connect(Connecting),
     /// Take messages from many peers, and print each as a line of JSON or store it in a file
     Collect(Collecting),
+    /// Show what waits in an outbox
+    Outbox(outbox::Show),
     /// Say who may say what to whom, in a signed history that needs no server
     #[command(subcommand, after_help = team::EXAMPLE)]
     Team(team::Verb),

@@ -33,6 +33,7 @@ pub use api::aio;
 pub use api::connection::{Blocking, Channel, Connection, connect, connect_with};
 #[cfg(feature = "sockets")]
 pub use api::listener::{Listener, listen, listen_with};
+pub use api::message::Message;
 pub use api::session::{Session, SessionChannel};
 pub use api::stream::Stream;
 pub use hushwire_proto::{
@@ -82,5 +83,10 @@ pub mod internal {
         errors::{io_error, panicked, timed_out, would_block},
         os::{clock::now, fork::Process, heap::note_message},
         warnings::{send_warnings_to, warn},
+    };
+    #[cfg(feature = "sockets")]
+    pub use {
+        crate::os::outbox::survey_outbox,
+        hushwire_outbox::{StoredMessage, Survey},
     };
 }

@@ -24,7 +24,8 @@ pub struct Batch {
     data: Vec<u8>,
 }
 
-/// One datagram, or messages that came one after another from one source, whose numbers therefore rise.
+/// One datagram, or messages that came one after another from one source and one conversation, whose numbers
+/// therefore rise.
 pub struct Run {
     pub origin: Origin,
     /// `None` for a datagram.
@@ -42,7 +43,10 @@ struct Entry {
 impl Batch {
     pub fn add_message(&mut self, source: &Arc<Source>, id: &str, data: &[u8]) {
         let last_source = self.runs.last().and_then(|run| run.source.as_ref());
-        if !last_source.is_some_and(|last| Arc::ptr_eq(last, source)) {
+        // A sender's outbox brings one earlier conversation after another on the same channel.
+        let stream_of = |id| str::rsplit_once(id, '-').map(|(stream, _)| stream);
+        let last_stream = self.entries.last().and_then(|entry| stream_of(&self.ids[entry.id.clone()]));
+        if !last_source.is_some_and(|last| Arc::ptr_eq(last, source)) || last_stream != stream_of(id) {
             self.begin_run(Origin::of_channel(source), Some(source.clone()));
         }
         self.add(id, data);

@@ -1,15 +1,21 @@
 //! The tasks that accept connections and channels, and hand what comes to the sink.
 
-use std::sync::Arc;
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use hushwire::{
-    Error, ErrorKind, Result, State, Trust,
+    Error, ErrorKind, EventKind, Result, State, Trust,
     aio::{Connection, Listener},
 };
 use tokio::sync::oneshot;
 
 use super::sink::{Sink, Source};
 use crate::{report, setup};
+
+/// A peer decides how often it reports dropped messages, so they are added up for this long.
+const REPORT_PERIOD: Duration = Duration::from_secs(10);
 
 /// When it succeeds, every message that the sink took is confirmed, so nothing will be sent twice.
 pub async fn serve_all(
@@ -40,7 +46,7 @@ async fn serve(connection: Arc<Connection>, sink: Arc<dyn Sink>) {
     tokio::spawn(read_messages(Source::new(&connection, None), sink.clone()));
     tokio::spawn(read_datagrams(connection.clone(), sink.clone()));
     let watched = connection.clone();
-    tokio::spawn(async move { report_denials(&watched).await });
+    tokio::spawn(async move { report_events(&watched).await });
     loop {
         match connection.accept_channel().await {
             Ok(Some(channel)) => {
@@ -93,9 +99,18 @@ async fn despite_bars<T, F: Future<Output = Result<Option<T>>>>(
     }
 }
 
-async fn report_denials(connection: &Connection) {
+async fn report_events(connection: &Connection) {
+    let (mut missed, mut last_report) = (0_u64, None);
     while let Ok(Some(event)) = connection.next_event().await {
         event.error.iter().for_each(|error| report_denial(connection, error));
+        missed = missed.saturating_add(event.count.filter(|_| event.kind == EventKind::Dropped).unwrap_or(0));
+        if missed > 0
+            && last_report
+                .is_none_or(|last: Instant| last.elapsed() >= REPORT_PERIOD || event.kind == EventKind::Closed)
+        {
+            report::line(format_args!("dropped by the outbox of {}: {missed}", report::peer(connection)));
+            (missed, last_report) = (0, Some(Instant::now()));
+        }
     }
 }
 

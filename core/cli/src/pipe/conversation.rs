@@ -1,7 +1,11 @@
 //! One conversation, from starting its threads to closing its connection.
 
 use std::{
-    sync::{Arc, mpsc},
+    path::Path,
+    sync::{
+        Arc,
+        mpsc::{self, Receiver},
+    },
     thread,
     time::Duration,
 };
@@ -22,11 +26,11 @@ pub fn run(
     piping: &Piping,
     close_timeout: Option<Duration>,
 ) -> Result<()> {
-    let (notes, heard) = mpsc::channel();
-    let (lines, output, restarts) = (piping.lines, Output::new(), Restarts::new(piping.lines));
-    let pipe = Arc::new(Pipe { connection, labelled, end, lines, output, bytes_read: 0.into(), restarts, notes });
-
-    let outcome = pipe.start().and_then(|()| pipe.oversee(&heard, piping.wait, close_timeout));
+    let (pipe, heard) = Pipe::new(connection, labelled, end, piping.lines, Restarts::new(piping.lines));
+    let outcome = pipe.start_output().and_then(|()| {
+        pipe.spawn(|pipe| pipe.send_input().map(|()| Note::InputDelivered));
+        pipe.oversee(&heard, piping.wait, close_timeout)
+    });
     // A listener that a signal is stopping invites its peer back, which giving up would undo.
     signals::yield_if_dying();
     // A restart that lost part of the stream explains any other failure, and spoils a success.
@@ -36,6 +40,18 @@ pub fn run(
         return Err(error);
     }
     pipe.connection.close()
+}
+
+/// [`run`], for a client with an outbox in `folder`. Its messages stand alone, so a restart spoils nothing.
+pub fn run_with_outbox(
+    connection: Arc<Connection>,
+    labelled: Option<Channel>,
+    lines: bool,
+    folder: &Path,
+) -> Result<()> {
+    let (pipe, heard) = Pipe::new(connection, labelled, End::Dialling, lines, Restarts::new(true));
+    pipe.start_output()?;
+    pipe.keep_input(&heard, folder)
 }
 
 /// Drops what is queued, which no longer matters, and makes sure that the peer doesn't take what came for the whole.
@@ -51,7 +67,18 @@ pub fn give_up(connection: &Connection, labelled: Option<&Channel>, end: End, re
 }
 
 impl Pipe {
-    fn start(self: &Arc<Self>) -> Result<()> {
+    fn new(
+        connection: Arc<Connection>,
+        labelled: Option<Channel>,
+        end: End,
+        lines: bool,
+        restarts: Restarts,
+    ) -> (Arc<Self>, Receiver<Note>) {
+        let ((notes, heard), output) = (mpsc::channel(), Output::new());
+        (Arc::new(Self { connection, labelled, end, lines, output, bytes_read: 0.into(), restarts, notes }), heard)
+    }
+
+    fn start_output(self: &Arc<Self>) -> Result<()> {
         let pipe = self.clone();
         thread::spawn(move || pipe.restarts.follow(&pipe.connection, |error| pipe.note(Note::Failed(error))));
         self.spawn_output(|pipe| pipe.print(&pipe.connection));
@@ -59,7 +86,6 @@ impl Pipe {
             self.connection.finish()?;
             self.spawn_output(|pipe| pipe.print(pipe.outgoing()));
         }
-        self.spawn(|pipe| pipe.send_input().map(|()| Note::InputDelivered));
         self.spawn(|pipe| {
             while let Some(channel) = pipe.connection.accept_channel(None)? {
                 channel.finish()?;
@@ -70,7 +96,7 @@ impl Pipe {
         Ok(())
     }
 
-    fn spawn(self: &Arc<Self>, work: impl FnOnce(&Arc<Self>) -> Result<Note> + Send + 'static) {
+    pub(super) fn spawn(self: &Arc<Self>, work: impl FnOnce(&Arc<Self>) -> Result<Note> + Send + 'static) {
         let pipe = self.clone();
         thread::spawn(move || pipe.note(work(&pipe).unwrap_or_else(Note::Failed)));
     }

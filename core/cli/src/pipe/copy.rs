@@ -22,8 +22,11 @@ use crate::{
 /// The size of the messages that a stream is cut into.
 const CHUNK: usize = 60 << 10;
 
-/// One more than the default `max_message`, so that a longer line is an error and is never split.
-const MAX_LINE: u64 = (16 << 20) + 1;
+/// The default `max_message`.
+pub const MAX_MESSAGE: u64 = 16 << 20;
+
+/// One more than that, so that a longer line is an error and is never split.
+const MAX_LINE: u64 = MAX_MESSAGE + 1;
 
 /// Messages share one sync of a file until there is a pause this long, or the batch is this old or this large.
 const BATCH_PAUSE: Duration = Duration::from_millis(2);
@@ -41,7 +44,17 @@ impl Pipe {
     /// Returns once all of the input is confirmed.
     pub(super) fn send_input(&self) -> Result<()> {
         let (channel, mut progress) = (self.outgoing(), Progress::new(streams::input_len()));
-        let counted = Counted { input: Input::new(), count: &self.bytes_read, progress: &mut progress };
+        self.copy_input(&mut progress)?;
+        channel.finish()?;
+        self.note(Note::InputEnded);
+        channel.flush(None)?;
+        progress.finish();
+        Ok(())
+    }
+
+    /// Returns once all of the input is queued.
+    pub(super) fn copy_input(&self, progress: &mut Progress) -> Result<()> {
+        let (channel, counted) = (self.outgoing(), Counted { input: Input::new(), count: &self.bytes_read, progress });
         let mut input = BufReader::with_capacity(CHUNK, counted);
         let unreadable = |error| io_error("can't read standard input", &error);
         let mut line = Vec::new();
@@ -64,10 +77,6 @@ impl Pipe {
                 input.consume(len);
             }
         }
-        channel.finish()?;
-        self.note(Note::InputEnded);
-        channel.flush(None)?;
-        progress.finish();
         Ok(())
     }
 

@@ -8,6 +8,7 @@ mod oversee;
 mod restart;
 mod shared;
 mod stall;
+mod stored;
 mod verbs;
 
 pub use verbs::{connect, listen};

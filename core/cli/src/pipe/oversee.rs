@@ -66,7 +66,7 @@ impl Pipe {
             };
             match notes.recv_timeout(timeout) {
                 Ok(Note::InputEnded) => sending = Sending::Draining(Stall::new(close_timeout, self.bytes_read())),
-                Ok(Note::InputDelivered) => sending = Sending::Delivered,
+                Ok(Note::InputDelivered | Note::InputStored(_)) => sending = Sending::Delivered,
                 Ok(Note::OutputBegan) => outputs += 1,
                 Ok(Note::OutputEnded) => outputs -= 1,
                 Ok(Note::PeerClosed) => peer_closed = true,

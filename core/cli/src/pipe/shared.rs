@@ -13,6 +13,8 @@ pub enum Note {
     InputEnded,
     /// All of it is confirmed too.
     InputDelivered,
+    /// With an outbox: all of it is there, or why not.
+    InputStored(Result<(), Error>),
     OutputBegan,
     OutputEnded,
     /// The peer has closed, so it will open no more channels.

@@ -9,7 +9,7 @@ use std::{
 use hushwire::{Channel, ChannelOptions, Connection, Error, ErrorKind, Result};
 
 use super::{
-    conversation::{give_up, run},
+    conversation::{give_up, run, run_with_outbox},
     shared::End,
 };
 use crate::{
@@ -19,6 +19,9 @@ use crate::{
 
 /// After a signal, how long the peer gets to hear that this end has stopped.
 const FAREWELL_WAIT: Duration = Duration::from_secs(1);
+
+/// And how long an outbox gets to be synced.
+const SAVE_WAIT: Duration = Duration::from_secs(5);
 
 pub fn listen(server: &Server, piping: &Piping) -> Result<()> {
     let (identity, trust, options) = setup::load(Some(&server.key), &server.settings)?;
@@ -45,12 +48,13 @@ pub fn listen(server: &Server, piping: &Piping) -> Result<()> {
 }
 
 pub fn connect(connecting: &Connecting) -> Result<()> {
-    let Connecting { address, key, settings, label, one_way, reconnect, keep_trying, piping } = connecting;
-    let reconnect = *reconnect || *keep_trying;
+    let Connecting { address, key, settings, label, one_way, reconnect, keep_trying, keeping, piping } = connecting;
+    let reconnect = *reconnect || *keep_trying || keeping.outbox.is_some();
     let (identity, trust, options) = setup::load(key.as_deref(), settings)?;
     // Input can always be read faster, so the buffer stays full. It need be large only to hold what is unconfirmed.
     let options =
         if reconnect { options.reconnect(true).keep_trying(*keep_trying) } else { options.send_buffer(1 << 20) };
+    let options = setup::with_outbox(options, keeping);
     let connection =
         hushwire::connect_with(address, &identity, trust, &options).map_err(|error| match error.kind() {
             ErrorKind::Refused if key.is_none() => {
@@ -60,12 +64,23 @@ pub fn connect(connecting: &Connecting) -> Result<()> {
         })?;
 
     let connection = Arc::new(connection);
-    let stopping = connection.clone();
+    let (stopping, has_outbox) = (connection.clone(), keeping.outbox.is_some());
     signals::before_dying(move || {
+        const REASON: &str = "the command was stopped by a signal";
+        if has_outbox {
+            // The machine may be about to lose its power.
+            let _ = stopping.save(SAVE_WAIT);
+            return briefly(move || drop(stopping.close_with(1, REASON)));
+        }
         report_loss(&stopping);
-        briefly(move || give_up(&stopping, None, End::Dialling, "the command was stopped by a signal"));
+        briefly(move || give_up(&stopping, None, End::Dialling, REASON));
     });
     let labelled = label.as_ref().map(|label| open(&connection, label, *one_way)).transpose()?;
+    if let Some(folder) = &keeping.outbox {
+        let outcome = run_with_outbox(connection, labelled, piping.lines, folder);
+        signals::yield_if_dying();
+        return outcome;
+    }
     run(connection, labelled, End::Dialling, piping, settings.close_timeout.or(reconnect.then_some(Duration::MAX)))
 }
 

@@ -17,7 +17,7 @@ use std::{
 use hushwire_proto::Session;
 
 use crate::{
-    ChannelOptions, Event, Identity, Options, Result, Trust,
+    ChannelOptions, Event, Identity, Message, Options, Result, Trust,
     config::config,
     driver::{Driven, Sending, dial},
     os::clock::now,
@@ -166,6 +166,15 @@ impl Channel {
 
     /// Waits for the next message. `None` is a clean end.
     pub async fn recv(&self) -> Result<Option<Vec<u8>>> {
+        self.receive(|session| self.poll_recv(session)).await
+    }
+
+    /// Waits for one message, and gives all that are ready, up to `max`, with their ids. None is a clean end.
+    pub async fn recv_many(&self, max: usize) -> Result<Vec<Message>> {
+        self.receive(|session| self.poll_recv_many(session, max)).await
+    }
+
+    async fn receive<T>(&self, step: impl FnMut(&mut Session) -> Poll<Result<T>>) -> Result<T> {
         struct Receiving<'a>(&'a AtomicUsize);
         impl Drop for Receiving<'_> {
             fn drop(&mut self) {
@@ -176,7 +185,7 @@ impl Channel {
         if self.receiving.fetch_add(1, Ordering::Relaxed) > 0 {
             self.driven.call(Sending::Nothing, |session| session.note_overlap(self.id))??;
         }
-        until(&self.driven, Sending::Nothing, |session| self.poll_recv(session)).await
+        until(&self.driven, Sending::Nothing, step).await
     }
 
     /// Waits until everything sent on this channel is confirmed. Otherwise the error says how many messages are not.

@@ -13,7 +13,7 @@ use hushwire_proto::{ReaderId, Session};
 use zeroize::Zeroizing;
 
 use crate::{
-    ChannelId, ChannelOptions, Event, Identity, Options, PublicKey, Result, State, Stats, Trust,
+    ChannelId, ChannelOptions, Event, Identity, Message, Options, PublicKey, Result, State, Stats, Trust,
     api::reader::this_thread,
     config::config,
     driver::{Driven, Sending, dial},
@@ -254,6 +254,10 @@ impl<Mode> Channel<Mode> {
         session.recv_as(self.id, self.reader()).map_ok(|message| message.map(note_message).map(<[u8]>::to_vec))
     }
 
+    pub(crate) fn poll_recv_many(&self, session: &mut Session, max: usize) -> Poll<Result<Vec<Message>>> {
+        Message::take_many(session, self.id, self.reader(), max)
+    }
+
     fn reader(&self) -> ReaderId {
         if self.is_blocking { this_thread() } else { ReaderId::UNKNOWN }
     }
@@ -283,6 +287,11 @@ impl Channel {
     /// [`recv`](Self::recv), failing with `timeout` if nothing comes in time. The channel stays open.
     pub fn recv_timeout(&self, timeout: Duration) -> Result<Option<Vec<u8>>> {
         self.block(Sending::Nothing, Some(timeout), |session| self.poll_recv(session))
+    }
+
+    /// Waits for one message, and gives all that are ready, up to `max`, with their ids. None is a clean end.
+    pub fn recv_many(&self, max: usize, timeout: impl Into<Option<Duration>>) -> Result<Vec<Message>> {
+        self.block(Sending::Nothing, timeout.into(), |session| self.poll_recv_many(session, max))
     }
 
     /// The messages up to a clean end, or up to and including an error.

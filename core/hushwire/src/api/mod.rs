@@ -6,6 +6,7 @@ pub mod aio;
 pub mod connection;
 #[cfg(feature = "sockets")]
 pub mod listener;
+pub mod message;
 pub mod reader;
 pub mod session;
 pub mod stream;

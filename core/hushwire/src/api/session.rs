@@ -6,7 +6,7 @@ use hushwire_proto::{self as proto, ReaderId};
 use zeroize::Zeroizing;
 
 use crate::{
-    ChannelId, ChannelOptions, Event, Identity, Options, PublicKey, Result, State, Stats, Trust,
+    ChannelId, ChannelOptions, Event, Identity, Message, Options, PublicKey, Result, State, Stats, Trust,
     config::config,
     errors::would_block,
     os::{clock::now, fork::Process},
@@ -102,6 +102,11 @@ impl Session {
     /// [`SessionChannel::recv`] on the main channel.
     pub fn recv(&mut self) -> Result<Option<&[u8]>> {
         self.channel(ChannelId::MAIN).recv()
+    }
+
+    /// [`SessionChannel::recv_many`] on the main channel.
+    pub fn recv_many(&mut self, max: usize) -> Result<Vec<Message>> {
+        self.channel(ChannelId::MAIN).recv_many(max)
     }
 
     /// [`SessionChannel::at_end`] on the main channel.
@@ -248,6 +253,12 @@ impl<'a> SessionChannel<'a> {
     /// The next message, if there is one. [`at_end`](Self::at_end) tells "not yet" from "never".
     pub fn recv(self) -> Result<Option<&'a [u8]>> {
         or_none(self.session.inner()?.recv(self.id))
+    }
+
+    /// The messages that are ready, up to `max`, with their ids. There may be none, as for [`recv`](Self::recv).
+    pub fn recv_many(self, max: usize) -> Result<Vec<Message>> {
+        let taken = Message::take_many(self.session.inner()?, self.id, ReaderId::UNKNOWN, max);
+        Ok(or_none(taken.map_ok(Some))?.unwrap_or_default())
     }
 
     /// Whether the peer has ended the channel cleanly and every message has been taken.

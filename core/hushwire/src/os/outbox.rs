@@ -7,7 +7,7 @@ use std::{
     sync::Arc,
 };
 
-use hushwire_outbox::Disk;
+use hushwire_outbox::{Disk, Survey};
 
 use super::file_lock::Lock;
 use crate::{Error, ErrorKind, Result, errors::io_error, os::fork::KeptFromChildren};
@@ -28,6 +28,21 @@ pub(crate) struct FolderLock {
 
 struct Segment(File);
 
+/// Looks into an outbox, whoever has it.
+pub fn survey_outbox(path: &Path) -> Result<Survey> {
+    let unreadable =
+        |error: io::Error| io_error(format_args!("can't read the outbox {}", path.display()), &error).permanent();
+    let folder = Folder(path.to_owned());
+    let marker = File::open(path.join(MARKER)).map_err(|error| match error.kind() {
+        io::ErrorKind::NotFound if path.is_dir() => {
+            Error::new(ErrorKind::NotHushwire, format!("{} is not an outbox", path.display()))
+        }
+        _ => unreadable(error),
+    })?;
+    folder.version(&marker)?;
+    Survey::new(Arc::new(folder)).map_err(unreadable)
+}
+
 impl Folder {
     /// Makes the folder if it is missing, and locks it.
     pub fn claim(path: &Path) -> Result<(Self, FolderLock)> {
@@ -42,18 +57,6 @@ impl Folder {
         }
         folder.check_writable().map_err(failed)?;
         Ok((folder, FolderLock { _kept: KeptFromChildren::new(&lock.0), _lock: lock }))
-    }
-
-    /// Opens the folder to look, whoever has it.
-    pub fn look(path: &Path) -> Result<Self> {
-        let folder = Self(path.to_owned());
-        let marker = File::open(path.join(MARKER)).map_err(|error| match error.kind() {
-            io::ErrorKind::NotFound if path.is_dir() => {
-                Error::new(ErrorKind::NotHushwire, format!("{} is not an outbox", path.display()))
-            }
-            _ => io_error(format_args!("can't read the outbox {}", path.display()), &error).permanent(),
-        })?;
-        folder.version(&marker).map(|_| folder)
     }
 
     /// `None` if the marker is new or damaged. It fails for a format that this release doesn't know.

@@ -31,7 +31,8 @@ pub(super) struct AsideJob {
 
 /// What the session has yet to be told.
 pub(super) struct Reports {
-    events: Vec<(EventKind, u64, Option<Error>)>,
+    /// Each with its count, its label and its error.
+    events: Vec<(EventKind, Option<u64>, Option<String>, Option<Error>)>,
     /// For a channel's `flush`: how many, why, and whether the channel has failed.
     given_up: Vec<(ChannelId, u64, Error, bool)>,
     retry: Option<String>,
@@ -45,7 +46,11 @@ impl Reports {
     }
 
     pub fn add(&mut self, kind: EventKind, count: u64, error: Option<Error>) {
-        self.events.push((kind, count, error));
+        self.events.push((kind, (count > 0).then_some(count), None, error));
+    }
+
+    fn add_for(&mut self, label: Option<String>, kind: EventKind, count: u64, error: Error) {
+        self.events.push((kind, Some(count), label, Some(error)));
     }
 
     pub fn warn_of_retry(&mut self, warning: String) {
@@ -69,11 +74,11 @@ impl Reports {
         if let Some(warning) = self.retry.take() {
             warn(None, &warning);
         }
-        for (kind, count, error) in self.events.drain(..) {
+        for (kind, count, label, error) in self.events.drain(..) {
             if let Some(error) = &error {
                 warn(Some(kind), &error.to_string());
             }
-            session.report_outbox(kind, count, error);
+            session.report_outbox(kind, count, label, error);
         }
         for (channel, count, error, is_final) in self.given_up.drain(..) {
             session.note_given_up(channel, count, &error, is_final);
@@ -233,7 +238,7 @@ impl Outbox {
         if count > 0 {
             let (what, stream) = (messages(count), self.describe(key));
             let error = cause.at(format_args!("{what} on {stream} set aside in the outbox {}", self.place));
-            self.reports.add(EventKind::SetAside, count, Some(error));
+            self.reports.add_for(self.label(key), EventKind::SetAside, count, error);
         }
         if is_final { self.retire(key) } else { self.review(key) }
     }
@@ -249,7 +254,11 @@ impl Outbox {
     fn report_loss(&mut self, key: Key, count: u64, error: Error, is_final: bool) {
         self.counts.dropped = self.counts.dropped.saturating_add(count);
         self.tell_holder(key, count, &error, is_final);
-        self.reports.add(EventKind::Dropped, count, Some(error));
+        self.reports.add_for(self.label(key), EventKind::Dropped, count, error);
+    }
+
+    fn label(&self, key: Key) -> Option<String> {
+        self.store.stream(key).map(|stream| stream.label.to_string())
     }
 
     fn tell_holder(&mut self, key: Key, count: u64, error: &Error, is_final: bool) {

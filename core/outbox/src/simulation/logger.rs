@@ -99,7 +99,7 @@ impl Logger {
             }
             while let Poll::Ready(Some(event)) = session.next_event() {
                 if event.kind == EventKind::Dropped {
-                    self.missed = self.missed.saturating_add(event.count);
+                    self.missed = self.missed.saturating_add(event.count.unwrap_or(0));
                 }
             }
             readers.retain(|&channel| {

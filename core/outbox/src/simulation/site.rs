@@ -170,7 +170,7 @@ impl Site {
 
     /// The sum of the counts of the sensor's events of this kind.
     pub fn counted(&self, kind: EventKind) -> u64 {
-        self.events.iter().filter(|event| event.kind == kind).map(|event| event.count).sum()
+        self.events.iter().filter(|event| event.kind == kind).filter_map(|event| event.count).sum()
     }
 
     pub fn is_dead(&self) -> bool {

@@ -102,6 +102,12 @@ impl Options {
         self.keep_trying || self.outbox.is_some()
     }
 
+    /// Without the options that make a connection outlive its link.
+    #[doc(hidden)]
+    pub fn for_one_link(self) -> Self {
+        Self { reconnect: false, keep_trying: false, outbox: None, ..self }
+    }
+
     /// The outbox's folder and settings, if there is one.
     #[doc(hidden)]
     pub fn outbox_settings(&self) -> Option<(&Path, OutboxSettings)> {

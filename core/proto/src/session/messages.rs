@@ -1,6 +1,9 @@
 //! What the application calls on its channels.
 
-use std::task::{Poll, ready};
+use std::{
+    fmt::Write,
+    task::{Poll, ready},
+};
 
 use super::{Session, ending};
 use crate::{
@@ -86,6 +89,39 @@ impl Session {
             return Poll::Ready(Ok(None));
         }
         Poll::Ready(self.take_peeked(channel, reader).map(Some))
+    }
+
+    /// Waits for one message, and hands `reader` all that are ready, up to `max`: `each` gets the id and the bytes of
+    /// one after another. Gives how many there were, which is none at a clean end.
+    pub fn recv_many(
+        &mut self,
+        channel: ChannelId,
+        reader: ReaderId,
+        max: usize,
+        mut each: impl FnMut(&str, &[u8]),
+    ) -> Poll<Result<usize>> {
+        if max == 0 {
+            return Poll::Ready(Err(Error::argument("max must be at least 1")));
+        }
+        self.channels.get(channel)?.readers.enter(reader);
+        ready!(self.peek(channel))?;
+        // The start of an id costs a hash, and changes only with the origin.
+        let (mut count, mut id, mut start_len, mut stream) = (0, String::new(), 0, None);
+        while count < max && self.channels.get(channel)?.inbound.has_message() {
+            let found = self.channels.get(channel)?;
+            let place = found.inbound.taken + 1;
+            let origin = found.heard_origins.of(place)?;
+            let its_stream = origin.map(|origin| (origin.conversation, origin.channel));
+            if stream.replace(its_stream) != Some(its_stream) {
+                id = self.id_at(channel, place)?.unwrap_or_default();
+                start_len = id.rfind('-').map_or(0, |dash| dash + 1);
+            }
+            id.truncate(start_len);
+            let _ = write!(id, "{}", origin.map_or(place, |origin| origin.number));
+            each(&id, self.take_peeked(channel, reader)?);
+            count += 1;
+        }
+        Poll::Ready(Ok(count))
     }
 
     /// Hands `reader` the message that `peek` has just found.

@@ -42,7 +42,8 @@ pub fn manual() -> String {
             Kind::Size(_) => "size",
             Kind::Count(_) => "count",
             Kind::Secret(_) => "bytes",
-            Kind::Confirm(_) => "choice",
+            Kind::Confirm(_) | Kind::OutboxFull(_) => "choice",
+            Kind::Path(_) => "path",
             Kind::Flag(_) => "on or off",
         };
         let (name, places, meaning) = (row.name, row.places.join(", "), row.description.trim());
@@ -66,7 +67,8 @@ pub fn uniffi() -> String {
         Kind::Time(_) => ("f64", "set_seconds", "value"),
         Kind::Size(_) | Kind::Count(_) => ("i64", "set_number", "size(value)?"),
         Kind::Secret(_) => ("Vec<u8>", "set_bytes", "&value"),
-        Kind::Confirm(_) => ("String", "set_text", "&value"),
+        Kind::Confirm(_) | Kind::OutboxFull(_) => ("String", "set_text", "&value"),
+        Kind::Path(_) => ("String", "set_path", "value.as_ref()"),
         Kind::Flag(_) => ("bool", "set_flag", "value"),
     };
     let fields = each(|row| format!("pub {}: Option<{}>,", row.name, form(row).0));
@@ -111,7 +113,10 @@ pub fn c() -> String {
             Kind::Secret(_) => {
                 (format!("{name}: *const c_void, len: usize"), "set_bytes", format!("bytes({name:?}, {name}, len)?"))
             }
-            Kind::Confirm(_) => ("mode: *const c_char".into(), "set_text", r#"text("mode", mode)?"#.into()),
+            Kind::Path(_) => ("path: *const c_char".into(), "set_path", "crate::pointer::path(path)?".into()),
+            Kind::Confirm(_) | Kind::OutboxFull(_) => {
+                ("mode: *const c_char".into(), "set_text", r#"text("mode", mode)?"#.into())
+            }
             Kind::Flag(_) => (format!("{name}: bool"), "set_flag", name.to_string()),
         };
         let comment = wrap("///", &description(row));
@@ -142,6 +147,8 @@ pub fn python() -> String {
             Kind::Time(_) => "float",
             Kind::Size(_) | Kind::Count(_) => "int",
             Kind::Secret(_) => "bytes | bytearray | memoryview",
+            Kind::OutboxFull(_) => r#"Literal["wait", "drop_oldest"]"#,
+            Kind::Path(_) => "str | PathLike[str]",
             Kind::Confirm(_) => r#"Literal["automatic", "manual"]"#,
             Kind::Flag(_) => "bool",
         };
@@ -154,6 +161,7 @@ pub fn python() -> String {
         r#"
 from __future__ import annotations
 
+from os import PathLike
 from typing import Literal, TypedDict
 
 
@@ -232,6 +240,8 @@ fn typescript_form(row: &Row) -> (&'static str, &'static str) {
         Kind::Time(_) => ("number", "time"),
         Kind::Size(_) | Kind::Count(_) => ("number", "number"),
         Kind::Secret(_) => ("BytesLike", "bytes"),
+        Kind::OutboxFull(_) => (r#""wait" | "drop_oldest""#, "text"),
+        Kind::Path(_) => ("string | URL", "path"),
         Kind::Confirm(_) => (r#""automatic" | "manual""#, "text"),
         Kind::Flag(_) => ("boolean", "flag"),
     }
@@ -243,6 +253,8 @@ pub fn kotlin() -> String {
         Kind::Size(_) | Kind::Count(_) => ("Long", ""),
         Kind::Secret(_) => ("ByteArray", ""),
         Kind::Confirm(_) => ("Confirm", "?.name"),
+        Kind::OutboxFull(_) => ("OutboxFull", "?.name"),
+        Kind::Path(_) => ("String", ""),
         Kind::Flag(_) => ("Boolean", ""),
     };
     let properties = joined("\n", |row| {
@@ -280,6 +292,8 @@ pub fn swift() -> String {
         Kind::Size(_) | Kind::Count(_) => ("Int", ".map(Int64.init)", ""),
         Kind::Secret(_) => ("Data", ".map(bounded)", r#".map { _ in "(secret)" }"#),
         Kind::Confirm(_) => ("Confirm", "?.name", "?.name"),
+        Kind::OutboxFull(_) => ("OutboxFull", "?.name", "?.name"),
+        Kind::Path(_) => ("String", ".map(bounded)", ""),
         Kind::Flag(_) => ("Bool", "", ""),
     };
     let properties = each(|row| {

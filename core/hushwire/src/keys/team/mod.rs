@@ -125,13 +125,7 @@ impl Team {
     #[cfg(feature = "sockets")]
     pub fn sync_with(&self, address: &str, options: &crate::Options) -> Result<Vec<LogEntry>> {
         let syncing = Syncing::start(self)?;
-        crate::connect_with(
-            address,
-            &syncing.identity,
-            &syncing.trust,
-            &options.clone().reconnect(false).keep_trying(false),
-        )?
-        .close()?;
+        crate::connect_with(address, &syncing.identity, &syncing.trust, &options.clone().for_one_link())?.close()?;
         syncing.finish()
     }
 

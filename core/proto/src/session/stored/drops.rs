@@ -61,6 +61,6 @@ impl Session {
         }
         self.counts.messages_missed = total;
         let error = Some(Error::new(ErrorKind::Truncated, message).permanent());
-        self.events.push(Event { count, error, ..Event::new(EventKind::Dropped, Some(peer.key)) });
+        self.events.push(Event { count: Some(count), error, ..Event::new(EventKind::Dropped, Some(peer.key)) });
     }
 }

@@ -243,9 +243,9 @@ impl Session {
         }
     }
 
-    /// Gives the application an event about `count` messages.
-    pub fn report_outbox(&mut self, kind: EventKind, count: u64, error: Option<Error>) {
-        self.events.push(Event { count, error, ..Event::new(kind, self.peer().copied()) });
+    /// Gives the application an event about `count` messages, which may all be of the channel with this label.
+    pub fn report_outbox(&mut self, kind: EventKind, count: Option<u64>, label: Option<String>, error: Option<Error>) {
+        self.events.push(Event { count, label, error, ..Event::new(kind, self.peer().copied()) });
     }
 
     /// Lets a close go on: the outbox will push nothing more in this run.
