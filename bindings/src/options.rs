@@ -61,6 +61,11 @@ impl Options {
         self.set(setter, value)
     }
 
+    /// Turns off all that makes a connection outlive its link, for a team's `sync`.
+    pub fn limit_to_one_link(&mut self) {
+        self.0 = std::mem::take(&mut self.0).for_one_link();
+    }
+
     fn set<T>(&mut self, setter: impl FnOnce(hushwire::Options, T) -> hushwire::Options, value: T) -> Result<()> {
         self.0 = setter(std::mem::take(&mut self.0), value);
         Ok(())

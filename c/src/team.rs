@@ -148,7 +148,7 @@ pub unsafe extern "C" fn hushwire_team_merge(
 
 /// Exchanges commands with the listener at `address`, or with the member of that name, and gives those that lose by
 /// that. Once it succeeds, both have stored them all. It waits and is cancelled as hushwire_connect() is, but ignores
-/// the option reconnect. `options` may be NULL, and so may `lost`.
+/// the options reconnect, keep_trying and outbox. `options` may be NULL, and so may `lost`.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_team_sync(
     team: *mut hushwire_team,
@@ -159,7 +159,7 @@ pub unsafe extern "C" fn hushwire_team_sync(
     act(team, |team| {
         let (team, address) = (team.clone(), text("address", address)?);
         let Settings { mut options, waiting, .. } = settings(options);
-        options.set_flag("reconnect", false)?;
+        options.limit_to_one_link();
         let entries = waiting.run(HUSHWIRE_FOREVER, |wait| {
             // The first step and the last may wait for another writer of the file, which a cancel can't cut short.
             let syncing = off_thread(move || Syncing::start(&team))?;

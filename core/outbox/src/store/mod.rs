@@ -282,6 +282,11 @@ impl Store {
 
     /// What messages leave free, for the records that say that they have been confirmed.
     fn reserve(&self) -> u64 {
-        (self.limit / 16).min(1 << 20)
+        (self.limit / 8).min(1 << 20)
+    }
+
+    /// Whether those records have used half of it.
+    fn is_nearly_full(&self) -> bool {
+        self.used + self.reserve() / 2 > self.limit
     }
 }

@@ -47,6 +47,7 @@ impl Round {
 impl Store {
     /// Whether a round would give space back or close files. With `is_pressed`, even a little space counts.
     pub fn wants_round(&self, is_pressed: bool) -> bool {
+        let is_pressed = is_pressed || self.is_nearly_full();
         let unsynced = self.segments.values().filter(|segment| matches!(segment.health, Health::Unsynced(..)));
         self.finished().next().is_some()
             || self.sparse(is_pressed).next().is_some()
@@ -56,7 +57,7 @@ impl Store {
 
     /// Whether the newest segment takes space that a new one would not.
     pub fn is_head_spent(&self, is_pressed: bool) -> bool {
-        let enough = if is_pressed { self.reserve() / 4 } else { WORTH_REPLACING };
+        let enough = if is_pressed { self.reserve() / 8 } else { WORTH_REPLACING };
         self.head.as_ref().is_some_and(|head| {
             let segment = &self.segments[&head.id];
             let len = if is_pressed { segment.size } else { head.len };
@@ -65,6 +66,7 @@ impl Store {
     }
 
     pub fn start_round(&mut self, is_pressed: bool) -> Round {
+        let is_pressed = is_pressed || self.is_nearly_full();
         let is_suspect = |segment: &Segment| matches!(segment.health, Health::Suspect);
         let _ = self.repair();
         let can_leave = self.head.as_ref().is_some_and(|head| !head.needs_repair);
