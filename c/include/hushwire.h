@@ -99,6 +99,26 @@
 // it was handed over.
 #define HUSHWIRE_EVENT_DENIED 12
 
+// The event's count of messages wait in the outbox. It comes when the outbox is opened, and with each link.
+#define HUSHWIRE_EVENT_BACKLOG 13
+
+// The messages that a `backlog` event told of wait no longer.
+#define HUSHWIRE_EVENT_CAUGHT_UP 14
+
+// The outbox or its disk is full with the event's count of messages, so `send` waits.
+#define HUSHWIRE_EVENT_OUTBOX_FULL 15
+
+// The event's count of messages will never arrive, because an outbox was full or its disk damaged. The event's error
+// says which. The listener's connection gets this too, also for messages that were set aside.
+#define HUSHWIRE_EVENT_DROPPED 16
+
+// The event's count of messages were moved out of the outbox's way, because no listener would take them. The event's
+// error says why.
+#define HUSHWIRE_EVENT_SET_ASIDE 17
+
+// The outbox's disk has failed, or holds damaged bytes. The event's error says how. The outbox carries on.
+#define HUSHWIRE_EVENT_DISK_FAILED 18
+
 #ifndef HUSHWIRE_SMALL
 // The bytes in a box's signature.
 #define HUSHWIRE_SECRET_BOX_SIGNATURE_SIZE 32
@@ -574,6 +594,20 @@ hushwire_result hushwire_options_set_resume_timeout(hushwire_options *options, i
 
 // How many connections a listener has at once, those of absent clients included. Default: 100,000.
 hushwire_result hushwire_options_set_max_connections(hushwire_options *options, uint64_t count);
+
+// A folder in which messages wait until they are confirmed, so that they outlast this program and a power cut. It is
+// made if it is missing, and one connection has it at a time. It turns `keep_trying` on. Default: none.
+hushwire_result hushwire_options_set_outbox(hushwire_options *options, const char *path);
+
+// The most that the outbox's files take, from 64 KiB up. Default: 1024 MiB, given in bytes.
+hushwire_result hushwire_options_set_outbox_limit(hushwire_options *options, uint64_t bytes);
+
+// What `send` does when the outbox or its disk is full: "wait" for room, or "drop_oldest". Default: wait.
+hushwire_result hushwire_options_set_outbox_full(hushwire_options *options, const char *mode);
+
+// The longest that a message in the outbox stays unsynced, and so open to a power cut. `save` syncs at once. Default:
+// 1 s.
+hushwire_result hushwire_options_set_outbox_sync(hushwire_options *options, int64_t ms);
 
 // Makes a flag that is not set.
 hushwire_result hushwire_cancel_new(hushwire_cancel **cancel);
@@ -1094,7 +1128,7 @@ hushwire_result hushwire_team_merge(hushwire_team *team, const char *path, hushw
 
 // Exchanges commands with the listener at `address`, or with the member of that name, and gives those that lose by
 // that. Once it succeeds, both have stored them all. It waits and is cancelled as hushwire_connect() is, but ignores
-// the option reconnect. `options` may be NULL, and so may `lost`.
+// the options reconnect, keep_trying and outbox. `options` may be NULL, and so may `lost`.
 hushwire_result hushwire_team_sync(hushwire_team *team,
                                    const char *address,
                                    const hushwire_options *options,

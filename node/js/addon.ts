@@ -125,6 +125,7 @@ export declare class Options {
   setNumber(name: string, value: number): void;
   setBytes(name: string, value: Bytes): void;
   setText(name: string, value: string): void;
+  setPath(name: string, value: string): void;
   setFlag(name: string, value: boolean): void;
 }
 

@@ -42,6 +42,16 @@ export interface Stats {
   readonly packetsRejected: number;
   /** On UDP, how many bytes may be on their way at once. */
   readonly congestionWindow: number;
+  /** Messages that wait in the outbox, those of earlier runs included. */
+  readonly outboxMessages: number;
+  /** Bytes that the outbox's files take. */
+  readonly outboxBytes: number;
+  /** Messages that the outbox has lost in this run, because it was full or its disk damaged. */
+  readonly messagesDropped: number;
+  /** Messages that the outbox has set aside in this run, because no listener would take them. */
+  readonly messagesSetAside: number;
+  /** Messages that the peer's outbox has reported as dropped or set aside. */
+  readonly messagesMissed: number;
 }
 
 /** A snapshot of one listener. Later releases may add counters. */

@@ -43,6 +43,12 @@ export type EventKind =
   | "resumed"
   | "restarted"
   | "denied"
+  | "backlog"
+  | "caught_up"
+  | "outbox_full"
+  | "dropped"
+  | "set_aside"
+  | "disk_failed"
   | (string & {});
 
 /** How far along its life a connection is. Later releases may add more. */

@@ -98,4 +98,28 @@ export const ROWS = [
     kind: "number",
     places: ["listen"],
   },
+  {
+    name: "outbox",
+    core: "outbox",
+    kind: "path",
+    places: ["connect"],
+  },
+  {
+    name: "outboxLimit",
+    core: "outbox_limit",
+    kind: "number",
+    places: ["connect"],
+  },
+  {
+    name: "outboxFull",
+    core: "outbox_full",
+    kind: "text",
+    places: ["connect"],
+  },
+  {
+    name: "outboxSync",
+    core: "outbox_sync",
+    kind: "time",
+    places: ["connect"],
+  },
 ] as const;

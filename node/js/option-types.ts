@@ -55,6 +55,20 @@ export interface ClientOptions {
    * warning. Default: off.
    */
   keepTrying?: boolean | undefined;
+  /**
+   * A folder in which messages wait until they are confirmed, so that they outlast this program and a power cut. It is
+   * made if it is missing, and one connection has it at a time. It turns `keepTrying` on. Default: none.
+   */
+  outbox?: string | URL | undefined;
+  /** The most that the outbox's files take, from 64 KiB up. Default: 1024 MiB, given in bytes. */
+  outboxLimit?: number | undefined;
+  /** What `send` does when the outbox or its disk is full: "wait" for room, or "drop_oldest". Default: wait. */
+  outboxFull?: "wait" | "drop_oldest" | undefined;
+  /**
+   * The longest that a message in the outbox stays unsynced, and so open to a power cut. `save` syncs at once. Default:
+   * 1 s.
+   */
+  outboxSync?: number | undefined;
 }
 
 /** The options of a listener or a server's session. */
@@ -83,4 +97,4 @@ export interface SessionOptions {
   datagram?: boolean | undefined;
 }
 
-export type ConnectOnly = "reconnect" | "keepTrying";
+export type ConnectOnly = "reconnect" | "keepTrying" | "outbox" | "outboxLimit" | "outboxFull" | "outboxSync";

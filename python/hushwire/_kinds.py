@@ -43,6 +43,12 @@ EventKind = Literal[
     "resumed",
     "restarted",
     "denied",
+    "backlog",
+    "caught_up",
+    "outbox_full",
+    "dropped",
+    "set_aside",
+    "disk_failed",
 ]
 
 State = Literal[

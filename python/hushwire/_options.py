@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from os import PathLike
 from typing import Literal, TypedDict
 
 
@@ -53,6 +54,16 @@ class Options(_CommonOptions, total=False):
     resume_timeout: float | None
     #: How many connections a listener has at once, those of absent clients included. Default: 100,000.
     max_connections: int | None
+    #: A folder in which messages wait until they are confirmed, so that they outlast this program and a power cut. It
+    #: is made if it is missing, and one connection has it at a time. It turns `keep_trying` on. Default: none.
+    outbox: str | PathLike[str] | None
+    #: The most that the outbox's files take, from 64 KiB up. Default: 1024 MiB, given in bytes.
+    outbox_limit: int | None
+    #: What `send` does when the outbox or its disk is full: "wait" for room, or "drop_oldest". Default: wait.
+    outbox_full: Literal["wait", "drop_oldest"] | None
+    #: The longest that a message in the outbox stays unsynced, and so open to a power cut. `save` syncs at once.
+    #: Default: 1 s.
+    outbox_sync: float | None
 
 
 class SessionOptions(_CommonOptions, total=False):

@@ -49,6 +49,16 @@ class Stats(TypedDict):
     packets_rejected: int
     #: On UDP, how many bytes may be on their way at once.
     congestion_window: int
+    #: Messages that wait in the outbox, those of earlier runs included.
+    outbox_messages: int
+    #: Bytes that the outbox's files take.
+    outbox_bytes: int
+    #: Messages that the outbox has lost in this run, because it was full or its disk damaged.
+    messages_dropped: int
+    #: Messages that the outbox has set aside in this run, because no listener would take them.
+    messages_set_aside: int
+    #: Messages that the peer's outbox has reported as dropped or set aside.
+    messages_missed: int
 
 
 @public

@@ -21,6 +21,10 @@ pub struct RawOptions {
     pub keep_trying: Option<bool>,
     pub resume_timeout: Option<f64>,
     pub max_connections: Option<i64>,
+    pub outbox: Option<String>,
+    pub outbox_limit: Option<i64>,
+    pub outbox_full: Option<String>,
+    pub outbox_sync: Option<f64>,
 }
 
 impl RawOptions {
@@ -42,6 +46,10 @@ impl RawOptions {
             keep_trying,
             resume_timeout,
             max_connections,
+            outbox,
+            outbox_limit,
+            outbox_full,
+            outbox_sync,
         } = self;
         // Before anything can fail, so that a secret is always wiped.
         let psk = psk.map(Zeroizing::new);
@@ -94,6 +102,18 @@ impl RawOptions {
         }
         if let Some(value) = max_connections {
             options.set_number("max_connections", size(value)?)?;
+        }
+        if let Some(value) = outbox {
+            options.set_path("outbox", value.as_ref())?;
+        }
+        if let Some(value) = outbox_limit {
+            options.set_number("outbox_limit", size(value)?)?;
+        }
+        if let Some(value) = outbox_full {
+            options.set_text("outbox_full", &value)?;
+        }
+        if let Some(value) = outbox_sync {
+            options.set_seconds("outbox_sync", value)?;
         }
         Ok(options)
     }

@@ -29,3 +29,17 @@ pub const HUSHWIRE_EVENT_RESTARTED: c_int = 11;
 /// The peer opened a channel, or sent on the main one, against the team's rules. The event's error says how. Nothing of
 /// it was handed over.
 pub const HUSHWIRE_EVENT_DENIED: c_int = 12;
+/// The event's count of messages wait in the outbox. It comes when the outbox is opened, and with each link.
+pub const HUSHWIRE_EVENT_BACKLOG: c_int = 13;
+/// The messages that a `backlog` event told of wait no longer.
+pub const HUSHWIRE_EVENT_CAUGHT_UP: c_int = 14;
+/// The outbox or its disk is full with the event's count of messages, so `send` waits.
+pub const HUSHWIRE_EVENT_OUTBOX_FULL: c_int = 15;
+/// The event's count of messages will never arrive, because an outbox was full or its disk damaged. The event's error
+/// says which. The listener's connection gets this too, also for messages that were set aside.
+pub const HUSHWIRE_EVENT_DROPPED: c_int = 16;
+/// The event's count of messages were moved out of the outbox's way, because no listener would take them. The event's
+/// error says why.
+pub const HUSHWIRE_EVENT_SET_ASIDE: c_int = 17;
+/// The outbox's disk has failed, or holds damaged bytes. The event's error says how. The outbox carries on.
+pub const HUSHWIRE_EVENT_DISK_FAILED: c_int = 18;

@@ -155,3 +155,42 @@ pub unsafe extern "C" fn hushwire_options_set_max_connections(
 ) -> hushwire_result {
     set(options, |options| options.set_number("max_connections", count))
 }
+
+/// A folder in which messages wait until they are confirmed, so that they outlast this program and a power cut. It is
+/// made if it is missing, and one connection has it at a time. It turns `keep_trying` on. Default: none.
+#[cfg(feature = "full")]
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_options_set_outbox(
+    options: *mut hushwire_options,
+    path: *const c_char,
+) -> hushwire_result {
+    set(options, |options| options.set_path("outbox", crate::pointer::path(path)?))
+}
+
+/// The most that the outbox's files take, from 64 KiB up. Default: 1024 MiB, given in bytes.
+#[cfg(feature = "full")]
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_options_set_outbox_limit(
+    options: *mut hushwire_options,
+    bytes: u64,
+) -> hushwire_result {
+    set(options, |options| options.set_number("outbox_limit", bytes))
+}
+
+/// What `send` does when the outbox or its disk is full: "wait" for room, or "drop_oldest". Default: wait.
+#[cfg(feature = "full")]
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_options_set_outbox_full(
+    options: *mut hushwire_options,
+    mode: *const c_char,
+) -> hushwire_result {
+    set(options, |options| options.set_text("outbox_full", text("mode", mode)?))
+}
+
+/// The longest that a message in the outbox stays unsynced, and so open to a power cut. `save` syncs at once. Default:
+/// 1 s.
+#[cfg(feature = "full")]
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_options_set_outbox_sync(options: *mut hushwire_options, ms: i64) -> hushwire_result {
+    set(options, |options| options.set_seconds("outbox_sync", seconds("outbox_sync", ms)?))
+}

@@ -100,6 +100,20 @@ extension Event {
         /// The peer opened a channel, or sent on the main one, against the team's rules. The event's error says how.
         /// Nothing of it was handed over.
         public static let denied = Self(rawValue: "denied")
+        /// The event's count of messages wait in the outbox. It comes when the outbox is opened, and with each link.
+        public static let backlog = Self(rawValue: "backlog")
+        /// The messages that a `backlog` event told of wait no longer.
+        public static let caughtUp = Self(rawValue: "caught_up")
+        /// The outbox or its disk is full with the event's count of messages, so `send` waits.
+        public static let outboxFull = Self(rawValue: "outbox_full")
+        /// The event's count of messages will never arrive, because an outbox was full or its disk damaged. The event's
+        /// error says which. The listener's connection gets this too, also for messages that were set aside.
+        public static let dropped = Self(rawValue: "dropped")
+        /// The event's count of messages were moved out of the outbox's way, because no listener would take them. The
+        /// event's error says why.
+        public static let setAside = Self(rawValue: "set_aside")
+        /// The outbox's disk has failed, or holds damaged bytes. The event's error says how. The outbox carries on.
+        public static let diskFailed = Self(rawValue: "disk_failed")
     }
 }
 

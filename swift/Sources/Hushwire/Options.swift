@@ -47,6 +47,16 @@ public struct Options: Sendable, CustomReflectable {
     public var resumeTimeout: Duration?
     /// How many connections a listener has at once, those of absent clients included. Default: 100,000.
     public var maxConnections: Int?
+    /// A folder in which messages wait until they are confirmed, so that they outlast this program and a power cut. It
+    /// is made if it is missing, and one connection has it at a time. It turns `keepTrying` on. Default: none.
+    public var outbox: String?
+    /// The most that the outbox's files take, from 64 KiB up. Default: 1024 MiB, given in bytes.
+    public var outboxLimit: Int?
+    /// What `send` does when the outbox or its disk is full: "wait" for room, or "drop_oldest". Default: wait.
+    public var outboxFull: OutboxFull?
+    /// The longest that a message in the outbox stays unsynced, and so open to a power cut. `save` syncs at once.
+    /// Default: 1 s.
+    public var outboxSync: Duration?
 
     public init(
         connectTimeout: Duration? = nil,
@@ -64,7 +74,11 @@ public struct Options: Sendable, CustomReflectable {
         reconnect: Bool? = nil,
         keepTrying: Bool? = nil,
         resumeTimeout: Duration? = nil,
-        maxConnections: Int? = nil
+        maxConnections: Int? = nil,
+        outbox: String? = nil,
+        outboxLimit: Int? = nil,
+        outboxFull: OutboxFull? = nil,
+        outboxSync: Duration? = nil
     ) {
         self.connectTimeout = connectTimeout
         self.closeTimeout = closeTimeout
@@ -82,6 +96,10 @@ public struct Options: Sendable, CustomReflectable {
         self.keepTrying = keepTrying
         self.resumeTimeout = resumeTimeout
         self.maxConnections = maxConnections
+        self.outbox = outbox
+        self.outboxLimit = outboxLimit
+        self.outboxFull = outboxFull
+        self.outboxSync = outboxSync
     }
 
     /// Keeps the pre-shared key out of `print` and `dump`.
@@ -105,6 +123,10 @@ public struct Options: Sendable, CustomReflectable {
                 "keepTrying": keepTrying as Any,
                 "resumeTimeout": resumeTimeout as Any,
                 "maxConnections": maxConnections as Any,
+                "outbox": outbox as Any,
+                "outboxLimit": outboxLimit as Any,
+                "outboxFull": outboxFull?.name as Any,
+                "outboxSync": outboxSync as Any,
             ],
             displayStyle: .struct)
     }
@@ -126,6 +148,10 @@ public struct Options: Sendable, CustomReflectable {
             reconnect: reconnect,
             keepTrying: keepTrying,
             resumeTimeout: resumeTimeout?.seconds,
-            maxConnections: maxConnections.map(Int64.init))
+            maxConnections: maxConnections.map(Int64.init),
+            outbox: outbox.map(bounded),
+            outboxLimit: outboxLimit.map(Int64.init),
+            outboxFull: outboxFull?.name,
+            outboxSync: outboxSync?.seconds)
     }
 }

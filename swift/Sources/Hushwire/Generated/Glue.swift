@@ -4580,10 +4580,14 @@ struct RawOptions: Equatable, Hashable {
     let keepTrying: Bool?
     let resumeTimeout: Double?
     let maxConnections: Int64?
+    let outbox: String?
+    let outboxLimit: Int64?
+    let outboxFull: String?
+    let outboxSync: Double?
 
     // Default memberwise initializers are never public by default, so we
     // declare one manually.
-    init(connectTimeout: Double?, closeTimeout: Double?, keepalive: Double?, idleTimeout: Double?, rekeyAfter: Double?, maxMessage: Int64?, sendBuffer: Int64?, memoryBudget: Int64?, psk: Data?, confirm: String?, ask: Bool?, datagram: Bool?, reconnect: Bool?, keepTrying: Bool?, resumeTimeout: Double?, maxConnections: Int64?) {
+    init(connectTimeout: Double?, closeTimeout: Double?, keepalive: Double?, idleTimeout: Double?, rekeyAfter: Double?, maxMessage: Int64?, sendBuffer: Int64?, memoryBudget: Int64?, psk: Data?, confirm: String?, ask: Bool?, datagram: Bool?, reconnect: Bool?, keepTrying: Bool?, resumeTimeout: Double?, maxConnections: Int64?, outbox: String?, outboxLimit: Int64?, outboxFull: String?, outboxSync: Double?) {
         self.connectTimeout = connectTimeout
         self.closeTimeout = closeTimeout
         self.keepalive = keepalive
@@ -4600,6 +4604,10 @@ struct RawOptions: Equatable, Hashable {
         self.keepTrying = keepTrying
         self.resumeTimeout = resumeTimeout
         self.maxConnections = maxConnections
+        self.outbox = outbox
+        self.outboxLimit = outboxLimit
+        self.outboxFull = outboxFull
+        self.outboxSync = outboxSync
     }
 
 
@@ -4633,7 +4641,11 @@ struct FfiConverterTypeRawOptions: FfiConverterRustBuffer {
                 reconnect: FfiConverterOptionBool.read(from: &buf),
                 keepTrying: FfiConverterOptionBool.read(from: &buf),
                 resumeTimeout: FfiConverterOptionDouble.read(from: &buf),
-                maxConnections: FfiConverterOptionInt64.read(from: &buf)
+                maxConnections: FfiConverterOptionInt64.read(from: &buf),
+                outbox: FfiConverterOptionString.read(from: &buf),
+                outboxLimit: FfiConverterOptionInt64.read(from: &buf),
+                outboxFull: FfiConverterOptionString.read(from: &buf),
+                outboxSync: FfiConverterOptionDouble.read(from: &buf)
         )
     }
 
@@ -4654,6 +4666,10 @@ struct FfiConverterTypeRawOptions: FfiConverterRustBuffer {
         FfiConverterOptionBool.write(value.keepTrying, into: &buf)
         FfiConverterOptionDouble.write(value.resumeTimeout, into: &buf)
         FfiConverterOptionInt64.write(value.maxConnections, into: &buf)
+        FfiConverterOptionString.write(value.outbox, into: &buf)
+        FfiConverterOptionInt64.write(value.outboxLimit, into: &buf)
+        FfiConverterOptionString.write(value.outboxFull, into: &buf)
+        FfiConverterOptionDouble.write(value.outboxSync, into: &buf)
     }
 }
 

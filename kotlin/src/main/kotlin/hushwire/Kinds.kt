@@ -150,6 +150,30 @@ public class EventKind internal constructor(
          * Nothing of it was handed over.
          */
         public val DENIED: EventKind = EventKind("denied")
+
+        /** The event's count of messages wait in the outbox. It comes when the outbox is opened, and with each link. */
+        public val BACKLOG: EventKind = EventKind("backlog")
+
+        /** The messages that a `backlog` event told of wait no longer. */
+        public val CAUGHT_UP: EventKind = EventKind("caught_up")
+
+        /** The outbox or its disk is full with the event's count of messages, so `send` waits. */
+        public val OUTBOX_FULL: EventKind = EventKind("outbox_full")
+
+        /**
+         * The event's count of messages will never arrive, because an outbox was full or its disk damaged. The event's
+         * error says which. The listener's connection gets this too, also for messages that were set aside.
+         */
+        public val DROPPED: EventKind = EventKind("dropped")
+
+        /**
+         * The event's count of messages were moved out of the outbox's way, because no listener would take them. The
+         * event's error says why.
+         */
+        public val SET_ASIDE: EventKind = EventKind("set_aside")
+
+        /** The outbox's disk has failed, or holds damaged bytes. The event's error says how. The outbox carries on. */
+        public val DISK_FAILED: EventKind = EventKind("disk_failed")
     }
 }
 

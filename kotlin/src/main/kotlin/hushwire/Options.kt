@@ -89,6 +89,24 @@ public class Options internal constructor() {
 
     /** How many connections a listener has at once, those of absent clients included. Default: 100,000. */
     public var maxConnections: Long? = null
+
+    /**
+     * A folder in which messages wait until they are confirmed, so that they outlast this program and a power cut. It
+     * is made if it is missing, and one connection has it at a time. It turns `keepTrying` on. Default: none.
+     */
+    public var outbox: String? = null
+
+    /** The most that the outbox's files take, from 64 KiB up. Default: 1024 MiB, given in bytes. */
+    public var outboxLimit: Long? = null
+
+    /** What `send` does when the outbox or its disk is full: "wait" for room, or "drop_oldest". Default: wait. */
+    public var outboxFull: OutboxFull? = null
+
+    /**
+     * The longest that a message in the outbox stays unsynced, and so open to a power cut. `save` syncs at once.
+     * Default: 1 s.
+     */
+    public var outboxSync: Duration? = null
 }
 
 internal fun rawOptions(configure: Options.() -> Unit) = with(Options().apply(configure)) {
@@ -109,5 +127,9 @@ internal fun rawOptions(configure: Options.() -> Unit) = with(Options().apply(co
         keepTrying = keepTrying,
         resumeTimeout = resumeTimeout?.toDouble(DurationUnit.SECONDS),
         maxConnections = maxConnections,
+        outbox = outbox,
+        outboxLimit = outboxLimit,
+        outboxFull = outboxFull?.name,
+        outboxSync = outboxSync?.toDouble(DurationUnit.SECONDS),
     )
 }
