@@ -44,6 +44,22 @@ impl Peer {
                 let options = Options::new().reconnect(verb == "reconnect");
                 return Ok(self.adopt(connect_with(address, &Identity::load(key)?, Trust::file(trust)?, &options)?));
             }
+            ["outbox", address, key, trust, folder] => {
+                let options = Options::new().outbox(folder);
+                self.adopt(connect_with(address, &Identity::load(key)?, Trust::file(trust)?, &options)?);
+            }
+            ["save"] => self.connection().save(None)?,
+            ["counter", name] => {
+                return Ok(self.connection().stats()?.fields().find(|field| field.0 == name).unwrap().1.to_string());
+            }
+            ["recv-many", max] => {
+                let messages = self.channel().recv_many(max.parse().unwrap(), None)?;
+                return Ok(messages
+                    .iter()
+                    .map(|it| format!("{}:{}", it.id, hex(&it.data)))
+                    .collect::<Vec<_>>()
+                    .join(" "));
+            }
             ["shutdown", wait] => {
                 self.listener.as_ref().unwrap().shutdown(Duration::from_secs_f64(wait.parse().unwrap()))?
             }

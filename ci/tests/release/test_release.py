@@ -3,11 +3,12 @@
 import json
 import os
 import random
+import shutil
 import subprocess
 from pathlib import Path
 
 import pytest
-from harness import COMMAND, LONG, ROOT, read_until, run
+from harness import COMMAND, LONG, ROOT, free_port, read_until, run
 from proxy import Proxy
 
 RELEASES = ["2617e7d"]
@@ -98,3 +99,22 @@ def test_keep_trying_outlives_a_released_listeners_refusal(released, anywhere, s
     read_until(client.stderr, "^dial_failed: refused")
     Path("trusted").write_text(Path("client.key.pub").read_text())
     await_text(collector, "reading")
+
+
+@pytest.mark.parametrize("link", ["tcp", "udp"])
+def test_an_outbox_gives_a_released_listener_the_same_ids_as_todays(released, link, keys, serve):
+    address = f"{link}://127.0.0.1:{free_port()}"
+    sending = ["connect", address, *CLIENT, "--lines", "--outbox"]
+    for lines, label in [(b"a\nb\n", []), (b"c\n", ["--label", "heat"]), (b"d\n", [])]:
+        run(*sending, "outbox", *label, "--close-timeout", 0, input=lines).check_returncode()
+    shutil.copytree("outbox", "clone")
+    heard = []
+    for command, folder in [(released, "outbox"), ([COMMAND], "clone")]:
+        collector, _ = serve("collect", address, command=command)
+        client = run(*sending, folder)
+        assert client.returncode == 0 and b"wait" not in client.stderr, client.stderr
+        collector.terminate()
+        heard.append(sorted((line["text"], line["label"], line["id"]) for line in map(json.loads, collector.stdout)))
+        collector.wait(LONG)
+    assert heard[0] == heard[1]
+    assert [line[:2] for line in heard[0]] == [("a", ""), ("b", ""), ("c", "heat"), ("d", "")]

@@ -7,12 +7,15 @@ use std::time::{Duration, Instant};
 
 use hushwire_proto::{Result, Session, State};
 
-use super::{Outbox, feed::Stage};
+use super::{Outbox, feed::Feed};
 use crate::record::End;
 
 /// The silence that ends a close, or this many round trips if that is longer.
 const QUIET: Duration = Duration::from_millis(1500);
 const QUIET_ROUND_TRIPS: u32 = 4;
+
+/// How many batches a close still sets aside.
+const ASIDE_STEPS: usize = 16;
 
 pub(super) struct Closing {
     /// When the listener was last heard, and the link's counts then.
@@ -21,6 +24,8 @@ pub(super) struct Closing {
     setbacks: u64,
     is_feeding: bool,
     is_waiting: bool,
+    /// The ping that follows the last message, if the close waits for one.
+    ping: Option<u64>,
 }
 
 impl Outbox {
@@ -28,6 +33,12 @@ impl Outbox {
     pub fn close(&mut self, now: Instant) -> Result<()> {
         for index in (0..self.feeds.len()).rev() {
             self.remove_feed(index);
+        }
+        // The next run finds out again about any that this leaves.
+        for _ in 0..ASIDE_STEPS {
+            if !matches!(self.set_aside_some(), Ok(true)) {
+                break;
+            }
         }
         let mut sync = self.start_sync();
         sync.run();
@@ -51,15 +62,14 @@ impl Outbox {
         }
         let link = session.link_view();
         let (bytes_received, setbacks) = (link.bytes_received, link.setbacks);
-        self.closing = Some(Closing { heard: now, bytes_received, setbacks, is_feeding: true, is_waiting: true });
+        self.closing =
+            Some(Closing { heard: now, bytes_received, setbacks, is_feeding: true, is_waiting: true, ping: None });
     }
 
     /// Gives whether it has moved the close on.
     pub(super) fn continue_closing(&mut self, session: &mut Session, now: Instant) -> bool {
         let link = session.link_view();
-        let is_fed = |stage| matches!(stage, Stage::Idle | Stage::Finished);
-        let has_fed_all =
-            self.feeds.iter().all(|feed| is_fed(feed.stage)) && !self.queue.has_more_than(self.feeds.len() - 1);
+        let has_fed_all = self.feeds.iter().all(Feed::has_fed_all) && !self.queue.has_more_than(self.feeds.len() - 1);
         let owes_end = |(_, stream): (_, &crate::store::Stream)| stream.is_whole() && stream.state.end == End::Complete;
         let Some(closing) = self.closing.as_mut().filter(|it| it.is_waiting && session.state() != State::Ended) else {
             return false;
@@ -78,7 +88,13 @@ impl Outbox {
         let is_empty =
             || self.store.waiting() == 0 && !(self.queue.has_labelled() && self.store.unfinished().any(owes_end));
         let is_done = self.aside_jobs.is_empty() && if link.is_up { has_fed_all } else { is_empty() };
-        let stops_feeding = closing.is_feeding && is_done;
+        // A listener that gets a channel and the close together never says that it denies the label. Leftovers may be
+        // a sign of that, so then it gets a round trip to.
+        let gives_time = self.had_leftovers && link.is_up && self.store.waiting() > 0;
+        let has_pinged = closing.ping.is_some();
+        let stops_feeding =
+            closing.is_feeding && is_done && (!gives_time || session.has_round_trip_passed(&mut closing.ping));
+        let has_changed = stops_feeding || has_pinged != closing.ping.is_some();
         if stops_feeding {
             closing.is_feeding = false;
             session.stop_feeding();
@@ -86,6 +102,6 @@ impl Outbox {
         if !is_patient {
             self.wake_at(quiet_until);
         }
-        stops_feeding
+        has_changed
     }
 }

@@ -112,8 +112,10 @@ impl Outbox {
         let (channel, key) = (self.feeds[index].channel, self.feeds[index].key);
         let delivery = session.delivery(channel);
         self.settle(index, delivery.unconfirmed, now);
-        // Without a link, a failure is the connection's and says nothing about this stream.
-        let failure = delivery.failure.filter(|_| link.is_up);
+        // Without a link, a failure is usually the connection's. But a denial may come just as a close ends.
+        let is_denial = |error: &Error| error.kind() == ErrorKind::Denied;
+        let is_own_denial = |error: &Error| is_denial(error) && !session.failure().is_some_and(is_denial);
+        let failure = delivery.failure.filter(|error| link.is_up || is_own_denial(error));
         if index == 0 {
             if let Some(error) = failure {
                 self.lose_main(&error);
@@ -229,7 +231,7 @@ impl Outbox {
                     (feed.key, feed.next) = (next, 1);
                     continue;
                 }
-                if index == 0 || !link.is_up || matches!(state.end, End::Open | End::Over) {
+                if !link.is_up || matches!(state.end, End::Open | End::Over) {
                     break Stage::Idle;
                 }
                 session.finish_feed(channel, state.end == End::Complete);
@@ -288,8 +290,7 @@ impl Outbox {
 
     /// Gives the session what the application may ask it for, or waits for. Gives whether any of that is news.
     pub(super) fn publish(&mut self, session: &mut Session, now: Instant) -> bool {
-        let is_behind =
-            self.queue.main().next() != Some(self.own) || self.feeds.iter().any(|it| it.stage != Stage::Idle);
+        let is_behind = self.queue.main().next() != Some(self.own) || !self.feeds.iter().all(Feed::has_fed_all);
         let is_level =
             self.store.waiting() == 0 || (self.was_up && !is_behind && !self.queue.has_more_than(self.feeds.len() - 1));
         if self.is_catching_up && is_level {

@@ -56,6 +56,10 @@ impl Feed {
         self.unconfirmed > 0 || self.stage == Stage::Hungry
     }
 
+    pub fn has_fed_all(&self) -> bool {
+        matches!(self.stage, Stage::Idle | Stage::Finished)
+    }
+
     /// Notes that the channel has taken the next message.
     #[inline]
     pub fn note_pushed(&mut self) {

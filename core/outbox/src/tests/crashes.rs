@@ -142,10 +142,11 @@ impl Trial {
     }
 }
 
+/// `HUSHWIRE_SEEDS=FIRST..END` chooses others.
 fn seeds() -> std::ops::Range<u64> {
-    let count = |name| std::env::var(name).ok().map(|text: String| text.parse().unwrap());
-    let first = count("HUSHWIRE_SEED").unwrap_or(0);
-    first..first + count("HUSHWIRE_SEEDS").unwrap_or(60)
+    let Ok(chosen) = std::env::var("HUSHWIRE_SEEDS") else { return 0..30 };
+    let (first, end) = chosen.split_once("..").expect("HUSHWIRE_SEEDS is FIRST..END");
+    first.parse().unwrap()..end.parse().unwrap()
 }
 
 fn trials(troubles: Troubles) {

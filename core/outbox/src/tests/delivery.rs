@@ -233,6 +233,23 @@ fn the_application_gets_replies_on_its_channel_across_a_restart() {
 }
 
 #[test]
+fn finishing_the_main_channel_follows_every_runs_messages() {
+    with_each_logger(|mut site| {
+        site.stop_logger();
+        for run in 0..2 {
+            site.start();
+            send_all(&mut site, MAIN, run..run + 1, 20);
+            site.call(|session| session.finish(MAIN)).unwrap();
+        }
+        site.start_logger();
+        site.run_for(1.0);
+        assert_eq!(stored(&site, ""), range(0..2));
+        assert_eq!(site.logger.ends.len() as u64, site.logger.connections);
+        assert!(site.logger.ends.iter().all(|(_, end, _)| end.is_ok()));
+    });
+}
+
+#[test]
 fn abort_drops_what_waits() {
     let mut site = site();
     site.stop_logger();

@@ -194,6 +194,22 @@ fn a_label_that_either_end_denies_is_set_aside() {
 }
 
 #[test]
+fn a_job_that_exits_at_once_learns_of_a_denial() {
+    for label in ["heat", "main"] {
+        let mut site = site();
+        site.logger.denied = label;
+        site.start_logger();
+        site.start();
+        let channel = if label == "main" { MAIN } else { site.open(label, ChannelOptions::new()) };
+        send_all(&mut site, channel, 0..5, 20);
+        site.close().unwrap();
+        site.start();
+        site.close().unwrap();
+        assert_eq!((site.counted(EventKind::SetAside), set_aside(&site)), (5, range(0..5)));
+    }
+}
+
+#[test]
 fn a_whole_channel_that_was_never_finished_is_set_aside() {
     let mut site = site();
     site.stop_logger();

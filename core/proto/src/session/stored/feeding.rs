@@ -248,6 +248,12 @@ impl Session {
         self.events.push(Event { count, label, error, ..Event::new(kind, self.peer().copied()) });
     }
 
+    /// Whether the server has answered a ping. The first call sends that, and keeps its number in `ping`.
+    pub fn has_round_trip_passed(&mut self, ping: &mut Option<u64>) -> bool {
+        let number = *ping.get_or_insert_with(|| self.liveness.ping());
+        self.liveness.is_answered(number)
+    }
+
     /// Lets a close go on: the outbox will push nothing more in this run.
     pub fn stop_feeding(&mut self) {
         if let Some(stored) = self.stored() {
