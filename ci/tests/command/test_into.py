@@ -5,13 +5,13 @@ import random
 import signal
 import stat
 import subprocess
-import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 from command.stores import ANYWHERE, CLIENT, FULL, Sensor, numbers, refusal, stop, stored, tampered
-from harness import LONG, free_port, read_until, run, until
+from harness import LONG, free_port, run, until
 from independent.wire import Failure
 from power import Disk
 
@@ -32,10 +32,6 @@ def disk(keys):
 def first_written(path):
     """The file that a batch goes to first, and the call that syncs it."""
     return (f"{path}-wal", "fsync") if str(path).endswith(".db") else (path, "fdatasync")
-
-
-def size_of(path):
-    return sum(file.stat().st_size for file in Path(path).parent.glob(f"{Path(path).name}*"))
 
 
 def numbered(first, last):
@@ -109,22 +105,21 @@ def test_many_messages_share_a_sync(into, serve):
 def outlive(interrupt, count, into, serve, start):
     """Interrupts one collector after another, at random moments, while a client sends all the messages."""
     at, dice, step = f"127.0.0.1:{free_port()}", random.Random(1), MESSAGES // count
-    client = None
+    # The client stops reading while its queue is full, which must not hold up the next collector.
+    client, feeder, written = None, ThreadPoolExecutor(1), Path(first_written(into)[0])
     for part in range(count):
-        collector, _ = serve("collect", at, "--into", into, "--retry-after", 0)
-        client = client or start("connect", at, *CLIENT, "--reconnect", stdin=subprocess.PIPE, bufsize=0)
-        # Waiting for the link keeps the client from backing off.
-        if part:
-            read_until(client.stderr, "^restarted")
-        before = size_of(into), os.stat(first_written(into)[0]).st_mtime_ns
-        feeder = threading.Thread(target=client.stdin.write, args=[numbered(part * step + 1, (part + 1) * step)])
-        feeder.start()
-        until(lambda before=before: (size_of(into), os.stat(first_written(into)[0]).st_mtime_ns) != before)
-        time.sleep(dice.uniform(0, 0.02))
+        collector, _ = serve("collect", at, "--into", into)
+        before = written.stat().st_mtime_ns, written.stat().st_size
+        client = client or start(
+            "connect", at, *CLIENT, "--reconnect", stdin=subprocess.PIPE, stderr=subprocess.DEVNULL
+        )
+        feeder.submit(client.stdin.write, numbered(part * step + 1, (part + 1) * step))
+        feeder.submit(client.stdin.flush)
+        until(lambda before=before: (written.stat().st_mtime_ns, written.stat().st_size) != before)
+        time.sleep(dice.uniform(0, 0.1 if FULL else 0.02))
         interrupt(collector)
-        feeder.join()
     collector, _ = serve("collect", at, "--into", into)
-    client.stdin.close()
+    feeder.submit(client.stdin.close)
     assert client.wait(LONG) == 0
     stop(collector)
     messages = stored(into)
