@@ -20,7 +20,7 @@ impl EventLoop {
         guard(|| Ok(Connection::new(Endpoint::Socket(self.0.dial(to, options.config(identity, trust)?)?))))
     }
 
-    /// Starts to listen. Processes that give the same `group` share a TCP port.
+    /// Starts to listen. Processes that give the same `group` share a TCP port or a Unix socket.
     pub fn listen(
         &self,
         address: &str,

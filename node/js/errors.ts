@@ -89,7 +89,13 @@ check.failWith(invalidArgument);
 addon.setReporters(errorFrom, (message) => warn(message.replace(OPTION_NAMES, camelCase), "HUSHWIRE_NOTICE"));
 
 /** The system's own error, in the form that Node gives it. On Windows its numbers are not Node's. */
-function systemCause({ osError, message }: Failure): ErrorOptions {
+function systemCause({ kind, osError, message }: Failure): ErrorOptions {
+  // Rust's standard library gives a failed look-up no number, only `gai_strerror`'s words.
+  const [, why] = (kind === "io" && /: failed to lookup address information: (.*)/.exec(message)) || [];
+  if (why) {
+    const [code, errno] = /temporary|try again/i.test(why) ? ["EAI_AGAIN", -3001] : ["ENOTFOUND", -3008];
+    return { cause: Object.assign(new Error(message), { code, errno, syscall: "getaddrinfo" }) };
+  }
   if (!osError || process.platform === "win32") return {};
   return { cause: Object.assign(new Error(message), { code: getSystemErrorName(-osError), errno: -osError }) };
 }

@@ -1,6 +1,7 @@
 import cluster from "node:cluster";
 import { inspect } from "node:util";
 import * as check from "./arguments.js";
+import { joinGroup, tellPrimary } from "./cluster.js";
 import { Connection } from "./connection.js";
 import { holdProcess, startDriver } from "./driver.js";
 import { Endpoint } from "./endpoint.js";
@@ -39,21 +40,20 @@ export async function listen(
   const { signal } = limits(options);
   if (signal?.aborted) throw cancelled(signal);
   startDriver();
-  const opened = await addon.listen(place, ...settings, cluster.isWorker ? groupFor(place) : undefined);
-  if ("kind" in opened) throw errorFrom(opened);
-  const listener = new Listener(opened);
+  const group = joinGroup(place);
+  let opened: native.Listener | native.Failure;
+  try {
+    opened = await addon.listen(place, ...settings, group?.id);
+    if ("kind" in opened) throw errorFrom(opened);
+  } catch (error) {
+    group?.leave();
+    throw error;
+  }
+  const listener = new Listener(opened, group?.leave);
+  await tellPrimary(listener.address);
   if (!signal?.aborted) return listener;
   await listener.close();
   throw cancelled(signal);
-}
-
-const listenCounts = new Map<string, number>();
-
-/** The workers of a cluster share the TCP port of their first listeners at an address, and of their second, and so on. */
-function groupFor(address: string): number {
-  const count = (listenCounts.get(address) ?? 0) + 1;
-  listenCounts.set(address, count);
-  return process.ppid * 1000 + count;
 }
 
 /** Hands out authenticated connections. It keeps the process alive until it is closed. */
@@ -62,18 +62,21 @@ export class Listener implements AsyncIterable<Connection> {
   readonly #waiters: Waiters;
   readonly #letProcessGo = holdProcess();
   readonly #cancelCleanUp: () => void;
+  #leaveGroup: (() => void) | undefined;
 
   /** Where it listens, as a URL with the real port. */
   readonly address: string;
 
   /** @internal */
-  constructor(handle: native.Listener) {
+  constructor(handle: native.Listener, leaveGroup?: () => void) {
+    this.#leaveGroup = leaveGroup;
     this.#handle = handle;
     this.#waiters = new Waiters(handle.token(), false);
     // A listener that is still open has not finished with its clients, whatever the exit status.
     this.#cancelCleanUp = atExit(() => handle.startLeave("the program exited without closing"));
     this.address = handle.address();
     cluster.worker?.once("disconnect", this.#close);
+    if (cluster.worker?.isConnected() === false) this.#close();
   }
 
   /** Waits for the next connection. */
@@ -159,6 +162,8 @@ export class Listener implements AsyncIterable<Connection> {
     this.#cancelCleanUp();
     this.#letProcessGo();
     this.#handle.close();
+    this.#leaveGroup?.();
+    this.#leaveGroup = undefined;
     this.#waiters.settle();
   };
 

@@ -46,7 +46,7 @@ impl Task for Opening {
     }
 }
 
-/// Gives the listener or, if its host has to be looked up, a promise of that or of the failure.
+/// Gives the listener or, if that needs a look-up or an answer from its group, a promise of that or of the failure.
 #[napi(catch_unwind)]
 pub fn listen(
     env: &Env,
@@ -59,7 +59,7 @@ pub fn listen(
     run(env, || {
         let (settings, group) = ((identity.0.clone(), trust.0.clone(), options.0.clone()), group.map(|it| it as u64));
         let opening = Opening { event_loop: event_loop::current()?, address, settings, group };
-        match hw::EventLoop::needs_lookup(&opening.address) {
+        match hw::EventLoop::needs_lookup(&opening.address) || group.is_some() {
             true => Ok(Either::B(AsyncTask::new(opening))),
             false => opening.open().map(Either::A),
         }

@@ -20,6 +20,7 @@ use crate::{
     errors::io_error,
     os::{
         poller::{Poller, Watched},
+        shared_socket::Member,
         socket_file::SocketFile,
         sockets,
     },
@@ -32,6 +33,7 @@ struct Stream(Arc<Watched>);
 struct StreamListener {
     watched: Watched,
     _file: Option<SocketFile>,
+    member: Option<Member>,
 }
 
 /// The carrier for a connected socket.
@@ -43,7 +45,15 @@ pub fn carrier(watched: Watched) -> Box<dyn Carrier> {
 /// Listens on a bound socket. Its `file` is removed with it.
 pub fn listen(socket: Socket, file: Option<SocketFile>, poller: &Arc<Poller>) -> io::Result<Listening> {
     socket.listen(BACKLOG)?;
-    Ok(Listening::Streams(Box::new(StreamListener { watched: Watched::new(socket, poller)?, _file: file })))
+    let watched = Watched::new(socket, poller)?;
+    Ok(Listening::Streams(Box::new(StreamListener { watched, _file: file, member: None })))
+}
+
+/// Listens on a socket that the other members of a group have too.
+pub fn listen_shared(socket: Socket, member: Member, poller: &Arc<Poller>) -> io::Result<Listening> {
+    socket.listen(BACKLOG)?;
+    let watched = Watched::new(socket, poller)?;
+    Ok(Listening::Streams(Box::new(StreamListener { watched, _file: None, member: Some(member) })))
 }
 
 impl Carrier for Stream {
@@ -109,9 +119,9 @@ impl Accept for StreamListener {
 }
 
 impl Drop for StreamListener {
-    /// A forked child may hold a copy of the descriptor, and would keep the port.
+    /// A forked child may hold a copy of the descriptor, and would keep the port. A group's socket must go on.
     fn drop(&mut self) {
-        if self.watched.poller().process.is_current() {
+        if self.member.is_none() && self.watched.poller().process.is_current() {
             let _ = self.watched.socket.shutdown(Shutdown::Both);
         }
     }

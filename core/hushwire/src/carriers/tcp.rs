@@ -1,6 +1,12 @@
 //! `tcp://HOST:PORT`.
 
-use std::{io, net::SocketAddr, sync::Arc, time::Instant};
+use std::{
+    hash::{BuildHasher, BuildHasherDefault, DefaultHasher},
+    io,
+    net::SocketAddr,
+    sync::Arc,
+    time::Instant,
+};
 
 use socket2::{Domain, Socket, Type};
 
@@ -32,17 +38,19 @@ impl Scheme for Tcp {
         };
         let Some(group) = group.filter(|_| place.port == 0) else { return listen_at(place.port) };
         let is_taken = |outcome: &io::Result<_>| outcome.as_ref().is_err_and(|e| e.kind() == io::ErrorKind::AddrInUse);
-        let mut outcomes = ports_of(group).map(listen_at);
+        let mut outcomes = ports_of(group, &place.host).map(listen_at);
         outcomes.find(|outcome| !is_taken(outcome)).unwrap_or_else(|| Err(io::ErrorKind::AddrInUse.into()))
     }
 }
 
 /// The system would give each process of a group another port, so all try the same ones in the same order. These are
-/// above the ports that Linux gives to outgoing connections, and their number is prime.
-fn ports_of(group: u64) -> impl Iterator<Item = u16> {
+/// above the ports that Linux gives to outgoing connections, and their number is prime. The host counts, because two
+/// names of one address would otherwise get one port and each other's clients.
+fn ports_of(group: u64, host: &str) -> impl Iterator<Item = u16> {
     const FIRST: u64 = 61_000;
     const COUNT: u64 = 4523;
-    (0..64).map(move |step| (FIRST + (group % COUNT + step * 71) % COUNT) as u16)
+    let start = BuildHasherDefault::<DefaultHasher>::new().hash_one((group, host)) % COUNT;
+    (0..64).map(move |step| (FIRST + (start + step * 71) % COUNT) as u16)
 }
 
 /// A socket whose `connect` is under way, until it is handed over.

@@ -11,6 +11,7 @@ use super::{
 };
 use crate::os::{
     poller::{Poller, Watched},
+    shared_socket::share,
     socket_file::SocketFile,
 };
 
@@ -24,11 +25,23 @@ impl Scheme for Unix {
         Ok(Box::new(Some(stream::carrier(watched))))
     }
 
-    fn listen(&self, target: &Target, _: Option<u64>, poller: &Arc<Poller>) -> io::Result<(Listening, Target)> {
-        let (path, socket) = (target.path()?, Socket::new(Domain::UNIX, Type::STREAM, None)?);
-        SocketFile::clear_stale(path);
-        socket.bind(&socket_address(path)?)?;
-        Ok((stream::listen(socket, Some(SocketFile::own(path)), poller)?, target.clone()))
+    fn listen(&self, target: &Target, group: Option<u64>, poller: &Arc<Poller>) -> io::Result<(Listening, Target)> {
+        let path = target.path()?;
+        let bind = || {
+            let socket = Socket::new(Domain::UNIX, Type::STREAM, None)?;
+            SocketFile::clear_stale(path.as_ref());
+            socket.bind(&socket_address(path)?)?;
+            Ok(socket)
+        };
+        let (socket, member) = match group {
+            Some(group) => share(path, group, bind)?,
+            None => (bind()?, None),
+        };
+        let listening = match member {
+            Some(member) => stream::listen_shared(socket, member, poller),
+            None => stream::listen(socket, Some(SocketFile::own(path)), poller),
+        };
+        Ok((listening?, target.clone()))
     }
 }
 

@@ -70,7 +70,7 @@ impl EventLoop {
     }
 
     /// Starts to listen. It blocks to look a host's name up, and can be called on any thread. Processes that
-    /// give the same `group` share a TCP port, even if they ask for any.
+    /// give the same `group` share a Unix socket or a TCP port, even if they ask for any.
     pub fn listen(&self, address: &str, config: Config, group: Option<u64>) -> Result<Arc<Acceptor>> {
         self.reactor.poller.process.check()?;
         Acceptor::bind(&self.reactor, address, config, group)

@@ -15,6 +15,8 @@ pub mod heap;
 #[cfg(feature = "sockets")]
 pub mod poller;
 #[cfg(feature = "sockets")]
+pub mod shared_socket;
+#[cfg(feature = "sockets")]
 pub mod socket_file;
 #[cfg(feature = "sockets")]
 pub mod sockets;

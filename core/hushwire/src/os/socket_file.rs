@@ -1,6 +1,9 @@
 //! The file that a Unix socket leaves in the file system.
 
-use std::{fs, path::PathBuf};
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
 
 use crate::os::fork::Process;
 
@@ -13,9 +16,9 @@ pub struct SocketFile {
 
 impl SocketFile {
     /// Removes what a listener that crashed left at `path`. A live socket, or any other kind of file, stays.
-    pub fn clear_stale(path: &str) {
+    pub fn clear_stale(path: &Path) {
         #[cfg(unix)]
-        if socket_inode(path.as_ref()).is_some()
+        if socket_inode(path).is_some()
             && std::os::unix::net::UnixStream::connect(path)
                 .is_err_and(|error| error.kind() == std::io::ErrorKind::ConnectionRefused)
         {
@@ -41,12 +44,12 @@ impl Drop for SocketFile {
 }
 
 #[cfg(unix)]
-fn socket_inode(path: &std::path::Path) -> Option<u64> {
+fn socket_inode(path: &Path) -> Option<u64> {
     use std::os::unix::fs::{FileTypeExt, MetadataExt};
     fs::symlink_metadata(path).ok().filter(|metadata| metadata.file_type().is_socket()).map(|metadata| metadata.ino())
 }
 
 #[cfg(not(unix))]
-fn socket_inode(_: &std::path::Path) -> Option<u64> {
+fn socket_inode(_: &Path) -> Option<u64> {
     None
 }
