@@ -15,7 +15,7 @@
 
 use std::{
     mem,
-    sync::{Arc, Condvar, Mutex, PoisonError},
+    sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError},
     time::Duration,
 };
 
@@ -36,13 +36,17 @@ use crate::{
 pub struct EventLoop {
     reactor: Arc<Reactor>,
     watcher: Mutex<Watcher>,
-    watcher_may_go_on: Condvar,
+    watcher_has_moved: Condvar,
 }
 
-/// Where the thread in [`EventLoop::watch`] is, if the loop has one.
+/// Where the thread in [`EventLoop::watch`] is, if the loop has one. While it is in the poller, nobody else may look
+/// there: they could take the interruption that is meant for it.
 enum Watcher {
+    /// There is none, or it is on its way back.
     None,
     Watching,
+    /// It is still in the poller, and has been interrupted for good.
+    Leaving,
     /// It has found these sockets ready, and rests until a turn has taken them. They would be found again otherwise.
     Found(Vec<usize>),
     Stopped,
@@ -60,7 +64,7 @@ impl EventLoop {
     /// It has no thread, and does nothing but in a turn or a call.
     pub fn new() -> Result<Self> {
         let reactor = Reactor::new(true).map_err(|error| io_error("can't watch sockets", &error))?;
-        Ok(Self { reactor, watcher: Mutex::new(Watcher::None), watcher_may_go_on: Condvar::new() })
+        Ok(Self { reactor, watcher: Mutex::new(Watcher::None), watcher_has_moved: Condvar::new() })
     }
 
     /// Starts to connect. The session's `poll_connected` gives the outcome.
@@ -83,25 +87,17 @@ impl EventLoop {
 
     /// Blocks until a turn is due. Gives false once watching has been stopped.
     pub fn watch(&self) -> bool {
-        let resting = self.watcher_may_go_on.wait_while(lock(&self.watcher), |it| matches!(it, Watcher::Found(_)));
-        let move_on = |watcher: &mut Watcher, next| {
-            let goes_on = !matches!(watcher, Watcher::Stopped);
-            if goes_on {
-                *watcher = next;
-            }
-            goes_on
-        };
-        if !move_on(&mut resting.unwrap_or_else(PoisonError::into_inner), Watcher::Watching) {
+        let mut watcher = self.wait_while(lock(&self.watcher), |it| matches!(it, Watcher::Found(_)));
+        if matches!(*watcher, Watcher::Stopped) {
             return false;
         }
+        *watcher = Watcher::Watching;
+        drop(watcher);
         let mut sockets = Vec::new();
         self.reactor.poller.wait(None, &mut sockets);
-        let mut watcher = lock(&self.watcher);
-        if matches!(*watcher, Watcher::Stopped) {
-            // A socket that was armed for one event would not be reported again.
-            sockets.iter().for_each(|&key| self.reactor.wake(key));
-        }
-        move_on(&mut watcher, Watcher::Found(sockets))
+        let last = mem::replace(&mut *lock(&self.watcher), Watcher::Found(sockets));
+        self.watcher_has_moved.notify_all();
+        matches!(last, Watcher::Watching)
     }
 
     /// Promises a turn soon, so that the calls until then need not ask for one.
@@ -118,13 +114,13 @@ impl EventLoop {
         let mut watcher = has_events.then(|| lock(&self.watcher));
         match watcher.as_deref_mut() {
             Some(Watcher::Found(found)) => sockets = mem::take(found),
-            Some(Watcher::None) => self.reactor.poller.look(&mut sockets),
+            Some(Watcher::None | Watcher::Stopped) => self.reactor.poller.look(&mut sockets),
             _ => {}
         }
         let turn = self.finish(&sockets);
         if let Some(watcher @ Watcher::Found(_)) = watcher.as_deref_mut() {
-            *watcher = Watcher::Watching;
-            self.watcher_may_go_on.notify_one();
+            *watcher = Watcher::None;
+            self.watcher_has_moved.notify_all();
         }
         Ok(turn)
     }
@@ -150,16 +146,24 @@ impl EventLoop {
         }
     }
 
-    /// Gives the sockets that the watcher had found.
+    /// Waits until the watcher has left the poller, and gives the sockets that it had found.
     fn stop_watching(&self) -> Vec<usize> {
-        let last = mem::replace(&mut *lock(&self.watcher), Watcher::Stopped);
-        self.watcher_may_go_on.notify_one();
-        match last {
-            Watcher::Found(sockets) => return sockets,
-            Watcher::Watching => self.reactor.poller.interrupt(),
-            Watcher::None | Watcher::Stopped => {}
+        let mut watcher = lock(&self.watcher);
+        if matches!(*watcher, Watcher::Watching) {
+            *watcher = Watcher::Leaving;
+            self.reactor.poller.interrupt();
         }
-        Vec::new()
+        let last = mem::replace(&mut *self.wait_while(watcher, |it| matches!(it, Watcher::Leaving)), Watcher::Stopped);
+        self.watcher_has_moved.notify_all();
+        if let Watcher::Found(sockets) = last { sockets } else { Vec::new() }
+    }
+
+    fn wait_while<'a>(
+        &self,
+        watcher: MutexGuard<'a, Watcher>,
+        is: fn(&mut Watcher) -> bool,
+    ) -> MutexGuard<'a, Watcher> {
+        self.watcher_has_moved.wait_while(watcher, is).unwrap_or_else(PoisonError::into_inner)
     }
 
     fn finish(&self, sockets: &[usize]) -> Turn {
@@ -175,4 +179,21 @@ impl Drop for EventLoop {
     fn drop(&mut self) {
         self.close();
     }
+}
+
+#[test]
+fn an_exit_gets_the_poller_from_the_watcher() {
+    let (done, is_done) = std::sync::mpsc::channel();
+    std::thread::spawn(move || {
+        for _ in 0..200 {
+            let event_loop = EventLoop::new().unwrap();
+            std::thread::scope(|scope| {
+                scope.spawn(|| while event_loop.watch() {});
+                std::thread::sleep(Duration::from_millis(1));
+                event_loop.turn_without_loop(Duration::ZERO).unwrap();
+            });
+        }
+        done.send(())
+    });
+    is_done.recv_timeout(Duration::from_secs(30)).unwrap();
 }
