@@ -1,7 +1,7 @@
 // Turning Rust's driver on the event loop. Rust has the sockets and the timers, and says which calls may go on.
 
 import { clearTimeout, setInterval, setTimeout } from "node:timers";
-import { addon } from "./native.js";
+import { addon, type Loop } from "./native.js";
 
 /** The calls that wait on one connection or listener, which the driver knows by its token. */
 export interface Watched {
@@ -24,16 +24,18 @@ const emptied: Watched[] = [];
 let lifeline: NodeJS.Timeout | undefined;
 let holds = 0;
 
+let loop: Loop;
 let isTurnExpected = false;
 let timer: NodeJS.Timeout | undefined;
 let timerDue = Infinity;
 
-/** Comes before this thread's first connection or listener. */
-export function startDriver(): void {
-  if (lifeline) return;
+/** The driver, which is started for the first connection or listener. */
+export function driver(): Loop {
+  if (lifeline) return loop;
   // Bun and Deno have no libuv of their own, and Bun aborts if its stand-ins are called.
-  addon.startLoop(() => turn(true), !("bun" in process.versions || "deno" in process.versions));
+  loop = addon.startLoop(() => turn(true), !("bun" in process.versions || "deno" in process.versions));
   lifeline = setInterval(() => {}, MAX_DELAY).unref();
+  return loop;
 }
 
 /**
@@ -43,7 +45,7 @@ export function startDriver(): void {
 export function expectTurn(): void {
   if (isTurnExpected) return;
   isTurnExpected = true;
-  addon.expectTurn();
+  addon.expectTurn(loop);
   void RESOLVED.then(queueTick);
 }
 
@@ -89,7 +91,7 @@ function onTimer(): void {
 }
 
 function turn(hasEvents: boolean): void {
-  const outcome = addon.turn(hasEvents);
+  const outcome = addon.turn(loop, hasEvents);
   if (typeof outcome !== "number") {
     expectTurn();
     for (const token of outcome) watched.get(token)?.settle();

@@ -1,6 +1,6 @@
 // A connection's native handle, and the calls that wait on it.
 
-import { startDriver } from "./driver.js";
+import { driver } from "./driver.js";
 import { cancelled } from "./errors.js";
 import type * as native from "./native.js";
 import { addon } from "./native.js";
@@ -21,8 +21,7 @@ export class Endpoint {
   /** Connects to an address, or to a team's member. */
   static async dial(target: string, settings: native.ClientSettings, signal?: AbortSignal): Promise<Endpoint> {
     if (signal?.aborted) throw cancelled(signal);
-    startDriver();
-    const endpoint = new Endpoint(addon.dial(target, ...settings));
+    const endpoint = new Endpoint(addon.dial(driver(), target, ...settings));
     try {
       await endpoint.waiters.wait(() => endpoint.handle.connected() || undefined, { signal });
     } catch (error) {

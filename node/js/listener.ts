@@ -3,7 +3,7 @@ import { inspect } from "node:util";
 import * as check from "./arguments.js";
 import { joinGroup, tellPrimary } from "./cluster.js";
 import { Connection } from "./connection.js";
-import { holdProcess, startDriver } from "./driver.js";
+import { driver, holdProcess } from "./driver.js";
 import { Endpoint } from "./endpoint.js";
 import { cancelled, errorFrom, invalidArgument, warn } from "./errors.js";
 import type * as native from "./native.js";
@@ -39,11 +39,10 @@ export async function listen(
   const [place, settings] = [check.text("address", address), serverSettings(options, "signal")];
   const { signal } = limits(options);
   if (signal?.aborted) throw cancelled(signal);
-  startDriver();
   const group = joinGroup(place);
   let opened: native.Listener | native.Failure;
   try {
-    opened = await addon.listen(place, ...settings, group?.id);
+    opened = await addon.listen(driver(), place, ...settings, group?.id);
     if ("kind" in opened) throw errorFrom(opened);
   } catch (error) {
     group?.leave();

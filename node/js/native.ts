@@ -229,6 +229,9 @@ export interface Listener {
   finished(): boolean;
 }
 
+/** Rust's driver for one event loop. Only the addon can look inside. */
+export type Loop = { readonly loop: unique symbol };
+
 interface Addon {
   setReporters(makeError: (failure: Failure) => Error, warn: (message: string) => void): void;
   timedOut(): Failure;
@@ -237,13 +240,17 @@ interface Addon {
   loadKey(path: string): Key;
   keyFromBytes(bytes: Bytes): Key;
   keyToBytes(text: string): Buffer;
-  startLoop(onEvents: () => void, hasLibuv: boolean): void;
-  expectTurn(): void;
+  startLoop(onEvents: () => void, hasLibuv: boolean): Loop;
+  expectTurn(loop: Loop): void;
   /** Gives the tokens whose calls may go on, or else the milliseconds to rest for. */
-  turn(hasEvents: boolean): number[] | number;
-  turnWithoutLoop(timeout: number): void;
-  dial(target: string, ...settings: ClientSettings): Connection;
-  listen(address: string, ...settings: [...ServerSettings, group?: number]): Listener | Promise<Listener | Failure>;
+  turn(loop: Loop, hasEvents: boolean): number[] | number;
+  turnWithoutLoop(loop: Loop, timeout: number): void;
+  dial(loop: Loop, target: string, ...settings: ClientSettings): Connection;
+  listen(
+    loop: Loop,
+    address: string,
+    ...settings: [...ServerSettings, group?: number]
+  ): Listener | Promise<Listener | Failure>;
   perMessageCalls(): {
     send(slot: number, message: Bytes): boolean;
     sendText(slot: number, message: string): boolean;

@@ -2,6 +2,7 @@
 // and a loss becomes a warning.
 
 import { setImmediate } from "node:timers";
+import { driver } from "./driver.js";
 import type { Endpoint } from "./endpoint.js";
 import { errorFrom, warning } from "./errors.js";
 import { addon } from "./native.js";
@@ -91,7 +92,8 @@ function onExit(status: number): void {
   const endpoints = [...unanswered];
   const present = endpoints.filter(({ handle }) => handle.state() !== "reconnecting");
   for (const endpoint of endpoints) sayFarewell(endpoint, status);
-  for (let busy = present.filter(needsTime); busy.length > 0; busy = busy.filter(needsTime)) addon.turnWithoutLoop(50);
+  for (let busy = present.filter(needsTime); busy.length > 0; busy = busy.filter(needsTime))
+    addon.turnWithoutLoop(driver(), 50);
   for (const endpoint of endpoints) {
     try {
       if (!endpoint.handle.closed() && isOwing(endpoint)) throw stranded(endpoint);

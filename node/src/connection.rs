@@ -8,7 +8,7 @@ use napi_derive::napi;
 
 use crate::{
     channel::Channel,
-    event_loop,
+    event_loop::Loop,
     keys::{Identity, Trust},
     options::Options,
     sealed::{Opener, Sealer},
@@ -21,13 +21,14 @@ pub struct Connection(pub(crate) hw::Connection);
 #[napi(catch_unwind)]
 pub fn dial(
     env: &Env,
+    event_loop: &Loop,
     to: String,
     identity: Option<&Identity>,
     trust: &Trust,
     options: &Options,
 ) -> Result<Connection> {
     let identity = identity.map(|identity| &identity.0);
-    run(env, || event_loop::current()?.dial(&to, identity, &trust.0, &options.0)).map(Connection)
+    run(env, || event_loop.dial(&to, identity, &trust.0, &options.0)).map(Connection)
 }
 
 #[napi]

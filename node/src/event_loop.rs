@@ -1,30 +1,22 @@
-//! The part of the driver that this thread's event loop turns. Each worker has its own.
+//! The part of the driver that an event loop turns.
 
-use std::{cell::RefCell, sync::Arc, thread, time::Duration};
+use std::{sync::Arc, thread, time::Duration};
 
-use hushwire_bindings::{self as hw, EventLoop, Turn};
+use hushwire_bindings::{EventLoop, Turn};
 use napi::{bindgen_prelude::*, threadsafe_function::ThreadsafeFunctionCallMode};
 use napi_derive::napi;
 
 use crate::values::{milliseconds, run};
 
-thread_local! {
-    static CURRENT: RefCell<Option<Arc<EventLoop>>> = const { RefCell::new(None) };
-}
-
-pub(crate) fn current() -> hw::Result<Arc<EventLoop>> {
-    CURRENT.with_borrow(Clone::clone).ok_or_else(|| hw::invalid_argument("this thread's event loop has ended"))
-}
+/// JavaScript holds it, since one thread can load the package more than once and each copy turns a driver of its own.
+pub(crate) type Loop = External<Arc<EventLoop>>;
 
 /// Has `on_events` called whenever a turn is due: by libuv if `has_libuv`, and otherwise by way of a thread.
 #[napi(catch_unwind)]
-pub fn start_loop(env: &Env, on_events: Function<(), ()>, has_libuv: bool) -> Result<()> {
+pub fn start_loop(env: &Env, on_events: Function<(), ()>, has_libuv: bool) -> Result<Loop> {
     let event_loop = Arc::new(run(env, EventLoop::new)?);
     // Hooks run in reverse, so libuv has let go of the descriptor by the time that this one closes it.
-    env.add_env_cleanup_hook(event_loop.clone(), |event_loop| {
-        event_loop.close();
-        CURRENT.take();
-    })?;
+    env.add_env_cleanup_hook(event_loop.clone(), |event_loop| event_loop.close())?;
     let is_polled = match event_loop.descriptor().filter(|_| has_libuv) {
         Some(descriptor) => crate::libuv::poll(env, descriptor, event_loop.clone(), &on_events)?,
         None => false,
@@ -35,25 +27,24 @@ pub fn start_loop(env: &Env, on_events: Function<(), ()>, has_libuv: bool) -> Re
             move || while watched.watch() && ring.call((), ThreadsafeFunctionCallMode::Blocking) == Status::Ok {};
         thread::Builder::new().name("hushwire-watch".into()).spawn(watch)?;
     }
-    CURRENT.set(Some(event_loop));
-    Ok(())
+    Ok(External::new(event_loop))
 }
 
 #[napi(catch_unwind)]
-pub fn expect_turn() {
-    CURRENT.with_borrow(|event_loop| event_loop.as_ref().map(|event_loop| event_loop.expect_turn()));
+pub fn expect_turn(event_loop: &Loop) {
+    event_loop.expect_turn();
 }
 
 /// Gives a list of tokens, or else the milliseconds to rest for.
 #[napi(catch_unwind)]
-pub fn turn(env: &Env, has_events: bool) -> Result<Either<Vec<f64>, f64>> {
-    Ok(match run(env, || current()?.turn(has_events))? {
+pub fn turn(env: &Env, event_loop: &Loop, has_events: bool) -> Result<Either<Vec<f64>, f64>> {
+    Ok(match run(env, || event_loop.turn(has_events))? {
         Turn::Changed(tokens) => Either::A(tokens.into_iter().map(|token| token as f64).collect()),
         Turn::Rest(delay) => Either::B(delay.map_or(f64::INFINITY, milliseconds)),
     })
 }
 
 #[napi(catch_unwind)]
-pub fn turn_without_loop(env: &Env, timeout: u32) -> Result<()> {
-    run(env, || current()?.turn_without_loop(Duration::from_millis(timeout.into())))
+pub fn turn_without_loop(env: &Env, event_loop: &Loop, timeout: u32) -> Result<()> {
+    run(env, || event_loop.turn_without_loop(Duration::from_millis(timeout.into())))
 }

@@ -270,3 +270,49 @@ test("a worker that is the addon's only user can end", async (t) => {
     })();`;
   assert.deepEqual(await node(t, ["--eval", code]).done, QUIET);
 });
+
+test("a package that is loaded again, as by a hot reload, leaves the first one's connections working", async (t) => {
+  const code = `
+    const require = (await import("node:module")).createRequire(process.cwd() + "/");
+    for (const name of Object.keys(require.cache)) delete require.cache[name];
+    const again = require("hushwire");
+    const listener = await again.listen("tcp://127.0.0.1:0", {
+      identity: again.Identity.generate(),
+      trust: again.Trust.anyone(),
+    });
+    await conn.send("ready");
+    console.log(String(await conn.recv({ timeout: 20_000 })));
+    await listener.close();`;
+  const { server, done } = await clientScript(t, code);
+  await server.recv();
+  await server.send("heard");
+  assert.deepEqual(await done, { ...QUIET, stdout: "heard\n" });
+});
+
+test("where a thread watches the sockets, a silent peer holds an exit up only for closeTimeout", async (t) => {
+  const proxy = startProxy();
+  const code = `
+    console.log();
+    process.stdin.once("data", () => conn.send("lost").then(() => setTimeout(() => process.exit(), 20)));`;
+  const flags = ["--import", "data:text/javascript,Object.defineProperty(process.versions, 'bun', { value: '1' })"];
+  const settings = { flags, route: proxy.route, options: "closeTimeout: 200", server: { closeTimeout: 1 } };
+  const { child, line, done } = await clientScript(t, code, settings);
+  await line();
+  await proxy.ask("drop to-client");
+  child.stdin.write("\n");
+  const outcome = await Promise.race([done, sleep(10_000, { stderr: "it never exited" }, { ref: false })]);
+  assert.match(outcome.stderr, /1 message was not confirmed/);
+});
+
+test("the driver goes on if the program does, after an exit event that it emitted itself", async (t) => {
+  const code = `
+    await conn.send("first");
+    process.emit("exit", 0);
+    const listener = await listen("tcp://127.0.0.1:0", options);
+    await (await connect(listener.address, { ...options, connectTimeout: 20_000 })).close();
+    process.exit(0);`;
+  const { server, done } = await clientScript(t, code);
+  assert.deepEqual(await texts(server), ["first"]);
+  await server.close();
+  assert.deepEqual(await done, QUIET);
+});
