@@ -189,8 +189,9 @@ export abstract class Messages implements AsyncIterable<Buffer> {
       expectTurn();
       // The rest comes first: a message is confirmed as it is taken, so it must then go straight to the application.
       const after = rest();
-      const value = after || !this.#receivers.isEmpty ? undefined : step();
-      if (value === undefined) return endpoint.waiters.wait(step, limits, { line: this.#receivers, after });
+      const isTried = !after && this.#receivers.isEmpty;
+      const value = isTried ? step() : undefined;
+      if (value === undefined) return endpoint.waiters.wait(step, limits, { line: this.#receivers, after, isTried });
       if (this.#watchedReceives > 0) this.#watchHandOver();
       return Promise.resolve(value);
     } catch (error) {

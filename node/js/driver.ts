@@ -1,7 +1,9 @@
 // Turning Rust's driver on the event loop. Rust has the sockets and the timers, and says which calls may go on.
 
+import { performance } from "node:perf_hooks";
+import { nextTick } from "node:process";
 import { clearTimeout, setInterval, setTimeout } from "node:timers";
-import { addon, type Loop } from "./native.js";
+import { addon } from "./native.js";
 
 /** The calls that wait on one connection or listener, which the driver knows by its token. */
 export interface Watched {
@@ -24,13 +26,13 @@ const emptied: Watched[] = [];
 let lifeline: NodeJS.Timeout | undefined;
 let holds = 0;
 
-let loop: Loop;
+let loop = 0;
 let isTurnExpected = false;
 let timer: NodeJS.Timeout | undefined;
 let timerDue = Infinity;
 
-/** The driver, which is started for the first connection or listener. */
-export function driver(): Loop {
+/** The number of the driver, which is started for the first connection or listener. */
+export function driver(): number {
   if (lifeline) return loop;
   // Bun and Deno have no libuv of their own, and Bun aborts if its stand-ins are called.
   loop = addon.startLoop(() => turn(true), !("bun" in process.versions || "deno" in process.versions));
@@ -44,9 +46,8 @@ export function driver(): Loop {
  */
 export function expectTurn(): void {
   if (isTurnExpected) return;
-  isTurnExpected = true;
   addon.expectTurn(loop);
-  void RESOLVED.then(queueTick);
+  queueTurn();
 }
 
 /** Notes that a call has begun or stopped waiting. */
@@ -76,8 +77,13 @@ function addHolds(count: number): void {
   else lifeline?.unref();
 }
 
+function queueTurn(): void {
+  isTurnExpected = true;
+  void RESOLVED.then(queueTick);
+}
+
 function queueTick(): void {
-  process.nextTick(onTick);
+  nextTick(onTick);
 }
 
 function onTick(): void {
@@ -93,7 +99,8 @@ function onTimer(): void {
 function turn(hasEvents: boolean): void {
   const outcome = addon.turn(loop, hasEvents);
   if (typeof outcome !== "number") {
-    expectTurn();
+    // After tokens, Rust expects the next turn without being told.
+    if (!isTurnExpected) queueTurn();
     for (const token of outcome) watched.get(token)?.settle();
     return;
   }

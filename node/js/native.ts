@@ -229,9 +229,6 @@ export interface Listener {
   finished(): boolean;
 }
 
-/** Rust's driver for one event loop. Only the addon can look inside. */
-export type Loop = { readonly loop: unique symbol };
-
 interface Addon {
   setReporters(makeError: (failure: Failure) => Error, warn: (message: string) => void): void;
   timedOut(): Failure;
@@ -240,14 +237,14 @@ interface Addon {
   loadKey(path: string): Key;
   keyFromBytes(bytes: Bytes): Key;
   keyToBytes(text: string): Buffer;
-  startLoop(onEvents: () => void, hasLibuv: boolean): Loop;
-  expectTurn(loop: Loop): void;
+  startLoop(onEvents: () => void, hasLibuv: boolean): number;
+  expectTurn(loop: number): void;
   /** Gives the tokens whose calls may go on, or else the milliseconds to rest for. */
-  turn(loop: Loop, hasEvents: boolean): number[] | number;
-  turnWithoutLoop(loop: Loop, timeout: number): void;
-  dial(loop: Loop, target: string, ...settings: ClientSettings): Connection;
+  turn(loop: number, hasEvents: boolean): number[] | number;
+  turnWithoutLoop(loop: number, timeout: number): void;
+  dial(loop: number, target: string, ...settings: ClientSettings): Connection;
   listen(
-    loop: Loop,
+    loop: number,
     address: string,
     ...settings: [...ServerSettings, group?: number]
   ): Listener | Promise<Listener | Failure>;

@@ -47,6 +47,8 @@ export interface Manner {
   /** The wait, and its timeout, begin only after this. */
   after?: Promise<void> | undefined;
   timedOut?: () => Failure;
+  /** The caller has just tried the step in vain, so it needs no other try before the next change. */
+  isTried?: boolean;
 }
 
 /** All the calls that wait on one connection or listener. */
@@ -66,7 +68,7 @@ export class Waiters implements Watched {
   }
 
   wait<T>(step: Step<T>, { timeout, signal }: WaitOptions, manner: Manner = {}): Promise<T> {
-    const { line = new Line(), after, timedOut } = manner;
+    const { line = new Line(), after } = manner;
     return new Promise((resolve, reject) => {
       if (signal?.aborted) throw cancelled(signal);
       const waiter: Waiter = {
@@ -82,8 +84,8 @@ export class Waiters implements Watched {
       };
       if (line.isEmpty) this.#lines.add(line);
       line.waiters.add(waiter);
-      if (after === undefined) this.#begin(line, waiter, timeout, timedOut);
-      else void after.then(() => this.#begin(line, waiter, timeout, timedOut));
+      if (after === undefined) this.#begin(line, waiter, timeout, manner);
+      else void after.then(() => this.#begin(line, waiter, timeout, manner));
     });
   }
 
@@ -109,10 +111,11 @@ export class Waiters implements Watched {
     }
   }
 
-  #begin(line: Line, waiter: Waiter, timeout: number | undefined, timedOut = addon.timedOut): void {
+  #begin(line: Line, waiter: Waiter, timeout: number | undefined, manner: Manner): void {
+    const { timedOut = addon.timedOut, isTried } = manner;
     if (waiter.state === "gone") return;
     waiter.state = "waiting";
-    this.settleLine(line);
+    if (!isTried) this.settleLine(line);
     if (timeout !== undefined && waiter.state === "waiting") this.#expireIn(timeout, line, waiter, timedOut);
     noteWaiting(this);
   }

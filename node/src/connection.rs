@@ -8,7 +8,7 @@ use napi_derive::napi;
 
 use crate::{
     channel::Channel,
-    event_loop::Loop,
+    event_loop,
     keys::{Identity, Trust},
     options::Options,
     sealed::{Opener, Sealer},
@@ -21,14 +21,14 @@ pub struct Connection(pub(crate) hw::Connection);
 #[napi(catch_unwind)]
 pub fn dial(
     env: &Env,
-    event_loop: &Loop,
+    loop_number: u32,
     to: String,
     identity: Option<&Identity>,
     trust: &Trust,
     options: &Options,
 ) -> Result<Connection> {
     let identity = identity.map(|identity| &identity.0);
-    run(env, || event_loop.dial(&to, identity, &trust.0, &options.0)).map(Connection)
+    run(env, || event_loop::find(loop_number)?.dial(&to, identity, &trust.0, &options.0)).map(Connection)
 }
 
 #[napi]

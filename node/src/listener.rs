@@ -8,7 +8,7 @@ use napi_derive::napi;
 
 use crate::{
     connection::Connection,
-    event_loop::Loop,
+    event_loop,
     keys::{Identity, Trust},
     options::Options,
     values::{Counter, Event, Failure, Polled, counters, polled, run},
@@ -50,7 +50,7 @@ impl Task for Opening {
 #[napi(catch_unwind)]
 pub fn listen(
     env: &Env,
-    event_loop: &Loop,
+    loop_number: u32,
     address: String,
     identity: &Identity,
     trust: &Trust,
@@ -59,7 +59,7 @@ pub fn listen(
 ) -> Result<Either<Listener, AsyncTask<Opening>>> {
     run(env, || {
         let (settings, group) = ((identity.0.clone(), trust.0.clone(), options.0.clone()), group.map(|it| it as u64));
-        let opening = Opening { event_loop: Arc::clone(event_loop), address, settings, group };
+        let opening = Opening { event_loop: event_loop::find(loop_number)?, address, settings, group };
         match hw::EventLoop::needs_lookup(&opening.address) || group.is_some() {
             true => Ok(Either::B(AsyncTask::new(opening))),
             false => opening.open().map(Either::A),
