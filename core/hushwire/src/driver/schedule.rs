@@ -4,7 +4,10 @@
 //! and when its session's deadline passes, or at most `LOOK_PERIOD` later. So every path that holds the lock and may
 //! have changed either ends with [`Locked::schedule`], or with the promise of a turn that will.
 
-use std::time::{Duration, Instant};
+use std::{
+    sync::OnceLock,
+    time::{Duration, Instant},
+};
 
 use super::state::{Link, Locked};
 use crate::os::poller::{Interest, Repeat};
@@ -12,6 +15,9 @@ use crate::os::poller::{Interest, Repeat};
 /// How soon the reactor looks in on a connection that it has left to its caller: usually, and if bytes are held up.
 const LOOK_PERIOD: Duration = Duration::from_millis(10);
 const HELD_UP_PERIOD: Duration = Duration::from_micros(600);
+
+/// A deadline that is further off than this may wait to share its wake-up with other connections.
+const FAR_OFF: Duration = Duration::from_secs(1);
 
 enum Attendant {
     /// The connection has finished.
@@ -42,7 +48,8 @@ impl Locked<'_> {
             }
         };
         // A timer that is early is harmless, and cheaper than one that is always being moved.
-        let due = earliest(deadline, self.burst.due);
+        let due =
+            earliest(deadline, self.burst.due).map(|due| if due > now + FAR_OFF { round_up(due, now) } else { due });
         if due.is_some_and(|due| self.timer.is_none_or(|timer| due < timer)) {
             self.timer = due;
             self.slot.set_timer(due);
@@ -84,6 +91,14 @@ impl Locked<'_> {
         }
         Ok(())
     }
+}
+
+/// The next whole `LOOK_PERIOD`. Every idle connection has a timer, and would otherwise wake the reactor by itself.
+fn round_up(due: Instant, now: Instant) -> Instant {
+    static ORIGIN: OnceLock<Instant> = OnceLock::new();
+    let (origin, step) = (*ORIGIN.get_or_init(|| now), LOOK_PERIOD.subsec_nanos());
+    let past_step = due.saturating_duration_since(origin).subsec_nanos() % step;
+    due + Duration::new(0, step - past_step)
 }
 
 pub(super) fn earliest(one: Option<Instant>, other: Option<Instant>) -> Option<Instant> {
