@@ -1,5 +1,7 @@
 // Turning Rust's driver on the event loop. Rust has the sockets and the timers, and says which calls may go on.
 
+import { performance } from "node:perf_hooks";
+import { nextTick } from "node:process";
 import { clearTimeout, setInterval, setTimeout } from "node:timers";
 import { addon } from "./native.js";
 
@@ -24,16 +26,18 @@ const emptied: Watched[] = [];
 let lifeline: NodeJS.Timeout | undefined;
 let holds = 0;
 
+let loop = 0;
 let isTurnExpected = false;
 let timer: NodeJS.Timeout | undefined;
 let timerDue = Infinity;
 
-/** Comes before this thread's first connection or listener. */
-export function startDriver(): void {
-  if (lifeline) return;
+/** The number of the driver, which is started for the first connection or listener. */
+export function driver(): number {
+  if (lifeline) return loop;
   // Bun and Deno have no libuv of their own, and Bun aborts if its stand-ins are called.
-  addon.startLoop(() => turn(true), !("bun" in process.versions || "deno" in process.versions));
+  loop = addon.startLoop(() => turn(true), !("bun" in process.versions || "deno" in process.versions));
   lifeline = setInterval(() => {}, MAX_DELAY).unref();
+  return loop;
 }
 
 /**
@@ -42,9 +46,8 @@ export function startDriver(): void {
  */
 export function expectTurn(): void {
   if (isTurnExpected) return;
-  isTurnExpected = true;
-  addon.expectTurn();
-  void RESOLVED.then(queueTick);
+  addon.expectTurn(loop);
+  queueTurn();
 }
 
 /** Notes that a call has begun or stopped waiting. */
@@ -74,8 +77,13 @@ function addHolds(count: number): void {
   else lifeline?.unref();
 }
 
+function queueTurn(): void {
+  isTurnExpected = true;
+  void RESOLVED.then(queueTick);
+}
+
 function queueTick(): void {
-  process.nextTick(onTick);
+  nextTick(onTick);
 }
 
 function onTick(): void {
@@ -89,9 +97,10 @@ function onTimer(): void {
 }
 
 function turn(hasEvents: boolean): void {
-  const outcome = addon.turn(hasEvents);
+  const outcome = addon.turn(loop, hasEvents);
   if (typeof outcome !== "number") {
-    expectTurn();
+    // After tokens, Rust expects the next turn without being told.
+    if (!isTurnExpected) queueTurn();
     for (const token of outcome) watched.get(token)?.settle();
     return;
   }
