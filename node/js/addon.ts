@@ -52,21 +52,25 @@ export declare class Connection {
 }
 
 export declare function dial(
+  loopNumber: number,
   to: string,
   identity: Identity | undefined | null,
   trust: Trust,
   options: Options,
 ): Connection;
 
-/** Has `on_events` called whenever a turn is due: by libuv if `has_libuv`, and otherwise by way of a thread. */
-export declare function startLoop(onEvents: () => void, hasLibuv: boolean): void;
+/**
+ * Has `on_events` called whenever a turn is due: by libuv if `has_libuv`, and otherwise by way of a thread. Gives
+ * the driver's number.
+ */
+export declare function startLoop(onEvents: () => void, hasLibuv: boolean): number;
 
-export declare function expectTurn(): void;
+export declare function expectTurn(number: number): void;
 
 /** Gives a list of tokens, or else the milliseconds to rest for. */
-export declare function turn(hasEvents: boolean): Array<number> | number;
+export declare function turn(number: number, hasEvents: boolean): Array<number> | number;
 
-export declare function turnWithoutLoop(timeout: number): void;
+export declare function turnWithoutLoop(number: number, timeout: number): void;
 
 export declare function parseKey(text: string): Key;
 
@@ -110,8 +114,9 @@ export declare class Listener {
   finished(): boolean;
 }
 
-/** Gives the listener or, if its host has to be looked up, a promise of that or of the failure. */
+/** Gives the listener or, if that needs a look-up or an answer from its group, a promise of that or of the failure. */
 export declare function listen(
+  loopNumber: number,
   address: string,
   identity: Identity,
   trust: Trust,

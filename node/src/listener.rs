@@ -46,10 +46,11 @@ impl Task for Opening {
     }
 }
 
-/// Gives the listener or, if its host has to be looked up, a promise of that or of the failure.
+/// Gives the listener or, if that needs a look-up or an answer from its group, a promise of that or of the failure.
 #[napi(catch_unwind)]
 pub fn listen(
     env: &Env,
+    loop_number: u32,
     address: String,
     identity: &Identity,
     trust: &Trust,
@@ -58,8 +59,8 @@ pub fn listen(
 ) -> Result<Either<Listener, AsyncTask<Opening>>> {
     run(env, || {
         let (settings, group) = ((identity.0.clone(), trust.0.clone(), options.0.clone()), group.map(|it| it as u64));
-        let opening = Opening { event_loop: event_loop::current()?, address, settings, group };
-        match hw::EventLoop::needs_lookup(&opening.address) {
+        let opening = Opening { event_loop: event_loop::find(loop_number)?, address, settings, group };
+        match hw::EventLoop::needs_lookup(&opening.address) || group.is_some() {
             true => Ok(Either::B(AsyncTask::new(opening))),
             false => opening.open().map(Either::A),
         }

@@ -19,6 +19,8 @@ pub mod outbox;
 #[cfg(feature = "sockets")]
 pub mod poller;
 #[cfg(feature = "sockets")]
+pub mod shared_socket;
+#[cfg(feature = "sockets")]
 pub mod socket_file;
 #[cfg(feature = "sockets")]
 pub mod sockets;
