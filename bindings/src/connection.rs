@@ -120,6 +120,11 @@ impl Connection {
         self.endpoint.wait(Sending::Nothing, wait, |session| session.poll_rekey(mark))
     }
 
+    /// Whether its messages are kept on disk.
+    pub fn has_outbox(&self) -> bool {
+        self.look(|session| session.is_stored(ChannelId::MAIN)).unwrap_or(false)
+    }
+
     /// Starts to put everything sent on the outbox's disk, and gives the mark for [`saved`](Self::saved).
     pub fn start_save(&self) -> Result<u64> {
         self.endpoint.call(Sending::Control, Session::save)

@@ -1,6 +1,6 @@
-"""Sends this machine's load and memory readings.
+"""Sends this machine's load and memory, in readings that it numbers from FIRST to LAST.
 
-Usage: sensor.py ADDRESS KEY-FILE LOGGER-PUBLIC-KEY-FILE
+Usage: sensor.py ADDRESS KEY-FILE LOGGER-PUBLIC-KEY-FILE OUTBOX FIRST LAST
 """
 
 import json
@@ -22,12 +22,12 @@ def reading() -> dict[str, float]:
     return found
 
 
-address, key, logger = sys.argv[1:]
-try:
-    with hushwire.connect(address, identity=hushwire.Identity.load(key), trust=hushwire.Trust.file(logger)) as conn:
-        for _ in range(5):
-            conn.send(json.dumps(reading()))
-            time.sleep(0.3)
-except hushwire.Error as error:
-    sys.exit(f"{error.kind}: {error}")
-print("the logger has confirmed every reading")
+address, key, logger, outbox, first, last = sys.argv[1:]
+me, trust = hushwire.Identity.load(key), hushwire.Trust.file(logger)
+with hushwire.connect(address, identity=me, trust=trust, outbox=outbox) as conn:
+    for number in range(int(first), int(last) + 1):
+        conn.send(json.dumps({"number": number, **reading()}))
+        print("sent", number, flush=True)
+        time.sleep(0.3)
+    conn.flush()
+    print("the logger has confirmed every reading", flush=True)

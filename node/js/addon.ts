@@ -7,6 +7,7 @@ export declare class Channel {
   get slot(): number;
   label(): string;
   sendMany(messages: Array<Bytes>, regardless: boolean): boolean;
+  recvMany(max: number): Polled<Batch>;
   atEnd(): boolean;
   /** A channel that has been let go has none. */
   messageId(): string | null;
@@ -20,6 +21,15 @@ export declare class Channel {
   abort(code: number, reason: string): void;
   release(): void;
   releaseFailed(reason: string): void;
+}
+
+/** Several messages as three values, since each value that crosses to JavaScript costs more than a message does. */
+export interface Batch {
+  /** Each is followed by a space. */
+  ids: string;
+  /** The messages end to end, and their lengths. */
+  data: Buffer;
+  lengths: Uint32Array;
 }
 
 export declare class Connection {
@@ -38,6 +48,9 @@ export declare class Connection {
   recvDatagram(): Polled<Buffer | undefined | null>;
   startPing(): number;
   pinged(mark: number): Polled<number>;
+  hasOutbox(): boolean;
+  startSave(): number;
+  saved(mark: number): boolean;
   startRekey(): number;
   rekeyed(mark: number): boolean;
   exportKey(label: string, context: Bytes, length: number): Buffer;

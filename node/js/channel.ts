@@ -3,9 +3,9 @@ import * as check from "./arguments.js";
 import { expectTurn } from "./driver.js";
 import { ChannelStream, CLOSE_AFTER_FAILURE } from "./duplex.js";
 import { cancelled } from "./errors.js";
-import { Messenger } from "./messenger.js";
+import { BATCH, Messenger, type ReceivedMessage } from "./messenger.js";
 import type * as native from "./native.js";
-import { type WaitOptions, waitOptions } from "./options.js";
+import { WAIT_NAMES, type WaitOptions, waitOptions } from "./options.js";
 import { rest } from "./pace.js";
 import type { Lease } from "./unattended.js";
 import { iterationStep, iterator, Line } from "./waiting.js";
@@ -64,8 +64,8 @@ export abstract class Messages implements AsyncIterable<Buffer> {
   }
 
   /**
-   * Queues a message, which is copied before this returns. It waits only while `sendBuffer` is full. Messages keep
-   * the order of the calls, awaited or not.
+   * Queues a message, which is copied before this returns. It waits only while `sendBuffer` or the outbox is full.
+   * Messages keep the order of the calls, awaited or not.
    */
   send(message: check.Message, options?: WaitOptions): Promise<void> {
     try {
@@ -94,6 +94,23 @@ export abstract class Messages implements AsyncIterable<Buffer> {
   /** Waits for the next message. `null` is a clean end. */
   recv(options?: WaitOptions): Promise<Buffer | null> {
     return this.#receive(this.#take, options);
+  }
+
+  /** Waits for one message, and gives all that are ready, up to `max` (1,024), with their ids. None is a clean end. */
+  recvMany(max?: number, options?: WaitOptions): Promise<ReceivedMessage[]>;
+  recvMany(options: WaitOptions & { max?: number | undefined }): Promise<ReceivedMessage[]>;
+  recvMany(first?: unknown, second?: unknown): Promise<ReceivedMessage[]> {
+    try {
+      const { max = BATCH, ...options } =
+        typeof first === "object"
+          ? check.options(first, ["max", ...WAIT_NAMES])
+          : { ...waitOptions(second), max: first };
+      const most = check.uint32("max", max);
+      this.#watchedReceives = Infinity;
+      return this.#receive(() => this.#messenger.recvMany(most), options);
+    } catch (error) {
+      return Promise.reject(error);
+    }
   }
 
   /** The messages up to a clean end, or until this end closes. The options apply to the wait for each. */
@@ -211,7 +228,8 @@ export abstract class Messages implements AsyncIterable<Buffer> {
     );
     const step = (lastChance: boolean): true | undefined =>
       this.#messenger.handle.sendMany(copies, lastChance) || undefined;
-    await this.#lease.endpoint.waiters.wait(step, limits, { line: this.#senders });
+    const { endpoint } = this.#lease;
+    await endpoint.noteWaitingSend(endpoint.waiters.wait(step, limits, { line: this.#senders }));
   }
 }
 

@@ -24,7 +24,7 @@ import { iterationStep, iterator } from "./waiting.js";
 /**
  * Connects to `address`, such as `tcp://logger:7411`, `udp://logger:7411` or `unix:/run/logger.sock`, or to the member
  * of that name if the trust is a team. It succeeds only once each end has accepted the other's key. With `reconnect` it
- * waits for one attempt, and fails only if no other could help.
+ * waits for one attempt, and fails only if no other could help. With an `outbox` it doesn't wait.
  */
 export async function connect(address: string, options: ClientOptions & SignalOptions): Promise<Connection> {
   const [target, settings] = [check.text("address", address), clientSettings(options, "signal")];
@@ -92,6 +92,12 @@ export class Connection extends Messages {
       mark ??= this.#handle.startPing();
       return this.#handle.pinged(mark);
     }, options);
+  }
+
+  /** Waits until everything sent is on the disk of the `outbox`, and so outlasts a power cut. */
+  async save(options?: WaitOptions): Promise<void> {
+    const step = this.#lease.endpoint.savingStep();
+    await this.#wait(() => this.#handle && step(), options);
   }
 
   /** Replaces the traffic keys now, and waits until both directions use the new ones. */

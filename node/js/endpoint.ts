@@ -11,6 +11,8 @@ export class Endpoint {
   readonly waiters: Waiters;
   /** The one that accepted it, if any did. */
   readonly listener: object | undefined;
+  /** The sends that wait for room, on any channel. */
+  #waitingSends: Set<Promise<unknown>> | undefined;
 
   constructor(handle: native.Connection, listener?: object) {
     this.handle = handle;
@@ -38,6 +40,29 @@ export class Endpoint {
     } catch {
       return true;
     }
+  }
+
+  /** Waits for `send`, and meanwhile keeps it among those that `save` has to wait for. */
+  async noteWaitingSend(send: Promise<unknown>): Promise<void> {
+    this.#waitingSends ??= new Set();
+    this.#waitingSends.add(send);
+    try {
+      await send;
+    } finally {
+      this.#waitingSends.delete(send);
+      if (this.handle.hasOutbox()) this.waiters.settle();
+    }
+  }
+
+  /** A step that is done once all that has been sent so far, awaited or not, is on the outbox's disk. */
+  savingStep(): () => true | undefined {
+    const earlier = this.handle.hasOutbox() ? [...(this.#waitingSends ?? [])] : [];
+    let mark: number | undefined;
+    return () => {
+      if (earlier.some((send) => this.#waitingSends?.has(send))) return undefined;
+      mark ??= this.handle.startSave();
+      return this.handle.saved(mark) || undefined;
+    };
   }
 
   /** Starts to close, after the sends that are still waiting for room. */

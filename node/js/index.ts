@@ -7,6 +7,7 @@ export { HushwireError } from "./errors.js";
 export { Identity } from "./identity.js";
 export type { Access, ErrorKind, Role } from "./kinds.js";
 export { type Listener, listen, type ServeOptions } from "./listener.js";
+export type { ReceivedMessage } from "./messenger.js";
 export type {
   ChannelOptions,
   ClientOptions,

@@ -1,4 +1,4 @@
-// The two calls that are made for every message. Neither waits.
+// The calls that are made for every message. None waits.
 
 import { markAsUntransferable } from "node:worker_threads";
 import * as check from "./arguments.js";
@@ -20,6 +20,17 @@ const BufferView: new (memory: ArrayBuffer, start: number, length: number) => Bu
   Reflect.get(Buffer, Symbol.species) ?? Buffer;
 
 const NO_POOL = Buffer.alloc(0);
+
+/** How many messages `recvMany` gives at most, unless it is told. */
+export const BATCH = 1024;
+
+/** A message that `recvMany` has handed over. Later releases may add fields. */
+export interface ReceivedMessage {
+  /** Text that no other message has, and that is the same whenever this one is sent again. */
+  readonly id: string;
+  /** It shares its memory with the rest of its batch. */
+  readonly data: Buffer;
+}
 
 export class Messenger {
   readonly handle: native.Channel;
@@ -60,6 +71,18 @@ export class Messenger {
     const start = this.#used;
     this.#used = (start + length + 7) & ~7;
     return new BufferView(this.#memory, start, length);
+  }
+
+  /** Takes the messages that are ready. None is a clean end, and `undefined` nothing yet. */
+  recvMany(max: number): ReceivedMessage[] | undefined {
+    const batch = this.handle.recvMany(max);
+    if (batch === undefined) return undefined;
+    const ids = batch.ids.split(" ");
+    let end = 0;
+    return Array.from(batch.lengths, (length, index) => {
+      end += length;
+      return { id: ids[index] ?? "", data: batch.data.subarray(end - length, end) };
+    });
   }
 
   /** The pool grows with use, so that a quiet channel holds little. */

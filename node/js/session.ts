@@ -2,7 +2,7 @@
 
 import * as check from "./arguments.js";
 import { errorFrom } from "./errors.js";
-import { Messenger } from "./messenger.js";
+import { BATCH, Messenger, type ReceivedMessage } from "./messenger.js";
 import type * as native from "./native.js";
 import { addon } from "./native.js";
 import {
@@ -63,6 +63,11 @@ export abstract class SessionMessages implements Iterable<Buffer> {
   /** The next message, if there is one. `atEnd` tells "not yet" from "never". */
   recv(): Buffer | null {
     return this.#messenger.recv() ?? null;
+  }
+
+  /** The messages that are ready, up to `max`, with their ids. There may be none, as for `recv`. */
+  recvMany(max: number = BATCH): ReceivedMessage[] {
+    return this.#messenger.recvMany(check.uint32("max", max)) ?? [];
   }
 
   /** The messages that have come so far. */

@@ -90,7 +90,7 @@ function onExit(status: number): void {
   for (const endpoint of unanswered) endpoint.waiters.settle(true);
   for (const cleanUp of cleanUps) cleanUp();
   const endpoints = [...unanswered];
-  const present = endpoints.filter(({ handle }) => handle.state() !== "reconnecting");
+  const present = endpoints.filter(({ handle }) => handle.state() !== "reconnecting" || handle.hasOutbox());
   for (const endpoint of endpoints) sayFarewell(endpoint, status);
   for (let busy = present.filter(needsTime); busy.length > 0; busy = busy.filter(needsTime))
     addon.turnWithoutLoop(driver(), 50);
@@ -106,6 +106,8 @@ function onExit(status: number): void {
 
 /** An exit doesn't wait for a peer that is away. A close that can lose nothing is seen through while the peer answers. */
 function needsTime(endpoint: Endpoint): boolean {
+  // An outbox has to be synced, and bounds its own close.
+  if (endpoint.handle.hasOutbox()) return !endpoint.isFinished;
   const { messagesUnconfirmed, idleMs } = statsFrom(endpoint.handle.stats());
   return !endpoint.isFinished && endpoint.handle.hasLink() && (messagesUnconfirmed > 0 || idleMs < SILENCE_MS);
 }

@@ -6,11 +6,21 @@ use napi_derive::napi;
 
 use crate::{
     table::Slot,
-    values::{Failure, run},
+    values::{Failure, Polled, polled, run},
 };
 
 #[napi]
 pub struct Channel(Slot);
+
+/// Several messages as three values, since each value that crosses to JavaScript costs more than a message does.
+#[napi(object, object_from_js = false)]
+pub struct Batch {
+    /// Each is followed by a space.
+    pub ids: String,
+    /// The messages end to end, and their lengths.
+    pub data: Buffer,
+    pub lengths: Uint32Array,
+}
 
 impl From<hw::Channel> for Channel {
     fn from(channel: hw::Channel) -> Self {
@@ -37,6 +47,18 @@ impl Channel {
             true => self.0.send_regardless(&messages).map(|()| true),
             false => Ok(self.0.send_many(&messages, Wait::No)?.is_ready()),
         })
+    }
+
+    #[napi(catch_unwind)]
+    pub fn recv_many(&self, env: &Env, max: u32) -> Result<Polled<Batch>> {
+        let (mut ids, mut data) = (String::new(), Vec::new());
+        let add = |id: &str, message: &[u8]| {
+            ids.extend([id, " "]);
+            data.extend_from_slice(message);
+            message.len() as u32
+        };
+        let lengths = run(env, || self.0.recv_many(ReaderId::UNKNOWN, max as usize, Wait::No, add))?;
+        Ok(polled(lengths.map(|lengths| Batch { ids, data: data.into(), lengths: lengths.into() })))
     }
 
     #[napi(catch_unwind)]

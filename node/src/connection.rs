@@ -120,6 +120,21 @@ impl Connection {
     }
 
     #[napi(catch_unwind)]
+    pub fn has_outbox(&self) -> bool {
+        self.0.has_outbox()
+    }
+
+    #[napi(catch_unwind)]
+    pub fn start_save(&self, env: &Env) -> Result<f64> {
+        run(env, || Ok(self.0.start_save()? as f64))
+    }
+
+    #[napi(catch_unwind)]
+    pub fn saved(&self, env: &Env, mark: f64) -> Result<bool> {
+        run(env, || Ok(self.0.saved(mark as u64, Wait::No)?.is_ready()))
+    }
+
+    #[napi(catch_unwind)]
     pub fn start_rekey(&self, env: &Env) -> Result<f64> {
         run(env, || Ok(self.0.start_rekey()? as f64))
     }

@@ -44,6 +44,13 @@ const commands = {
   },
   connect: async (address, key, trust) => adopt(await connect(address, settings(key, trust))),
   reconnect: async (address, key, trust) => adopt(await connect(address, { ...settings(key, trust), reconnect: true })),
+  async outbox(address, key, trust, outbox) {
+    adopt(await connect(address, { ...settings(key, trust), outbox }));
+  },
+  save: () => connection.save(),
+  counter: (name) => String(connection.stats()[name.replace(/_(.)/g, (_, letter) => letter.toUpperCase())]),
+  "recv-many": async (max) =>
+    (await channel.recvMany(Number(max))).map(({ id, data }) => `${id}:${toHex(data)}`).join(" "),
   accept: async () => adopt(await listener.accept()),
   async event() {
     const { kind, error, peer } = (await listener.events().next()).value;
