@@ -129,6 +129,8 @@ impl EventLoop {
     pub fn turn_without_loop(&self, timeout: Duration) -> Result<()> {
         self.reactor.poller.process.check()?;
         let mut sockets = self.stop_watching();
+        // A loop that still runs on another thread must not look meanwhile. It could take the event that ends the wait.
+        let _watcher = lock(&self.watcher);
         // This also takes the interruption that the caller's own calls have left, which would end the wait at once.
         self.reactor.poller.look(&mut sockets);
         if let Turn::Rest(delay) = self.finish(&mem::take(&mut sockets)) {
