@@ -74,7 +74,8 @@ impl Driven {
     /// Makes a call that doesn't wait, and writes what that makes due.
     #[inline]
     pub fn call<T>(&self, sending: Sending, call: impl FnOnce(&mut Session) -> T) -> Result<T> {
-        let mut locked = self.enter()?;
+        self.slot.reactor.poller.process.check()?;
+        let mut locked = self.lock();
         let value = call(&mut locked.session);
         locked.after(sending);
         if let Some(keeper) =
@@ -150,7 +151,9 @@ impl Driven {
         waker: Option<&Waker>,
         mut step: impl FnMut(&mut Session) -> Poll<Result<T>>,
     ) -> Poll<Result<T>> {
-        let mut locked = self.enter()?;
+        // This is `enter`, without moving the guard through a `Result`, which shows in the cost of a small message.
+        self.slot.reactor.poller.process.check()?;
+        let mut locked = self.lock();
         let poll = locked.attempt(sending, &mut step);
         if poll.is_pending() {
             if let Some(waker) = waker.or(self.host_waker.as_ref()) {

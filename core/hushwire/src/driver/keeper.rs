@@ -66,11 +66,13 @@ impl Keeper {
 
     /// Starts the threads, which end with the connection.
     pub fn start(self: &Arc<Self>, connection: Arc<dyn Carrying>) -> Result<()> {
-        let jobs: [(_, fn(&Self, &dyn Carrying)); 2] =
-            [("hushwire-sync", Self::keep_syncing), ("hushwire-outbox", Self::keep_feeding)];
+        type Job = fn(&Keeper, &dyn Carrying);
+        let jobs: [(_, Job); 2] = [("hushwire-sync", Self::keep_syncing), ("hushwire-outbox", Self::keep_feeding)];
         for (name, job) in jobs {
             let (keeper, carrying) = (self.clone(), connection.clone());
+            let reactor = connection.lock().slot.reactor.clone();
             let started = spawn(name, move || {
+                reactor.take_warnings_of_this_thread();
                 if catch_unwind(AssertUnwindSafe(|| job(&keeper, &*carrying))).is_err() {
                     keeper.abandon(&*carrying, panicked());
                 }

@@ -13,7 +13,10 @@ use std::{
     time::Instant,
 };
 
-use crate::os::{clock::now, lock, poller::Poller};
+use crate::{
+    os::{clock::now, lock, poller::Poller},
+    warnings::{pass_warnings_on, warn},
+};
 
 /// A connection or a listener, as its reactor sees it.
 pub(super) trait Source: Any + Send + Sync {
@@ -53,6 +56,8 @@ struct Table {
     changed: Vec<usize>,
     /// Connections that finished with messages unconfirmed, which an exit must still report.
     losses: Vec<Weak<dyn Source>>,
+    /// What other threads have to say to a person, for the host's thread to say.
+    warnings: Vec<String>,
     runner: Runner,
 }
 
@@ -120,11 +125,12 @@ impl Reactor {
         }
         loop {
             let mut table = lock(&self.table);
-            if table.woken.is_empty() {
+            if table.woken.is_empty() && table.warnings.is_empty() {
                 return table.finish_turn();
             }
-            let woken = mem::take(&mut table.woken);
+            let (woken, warnings) = (mem::take(&mut table.woken), mem::take(&mut table.warnings));
             drop(table);
+            warnings.iter().for_each(|warning| warn(warning));
             woken.into_iter().for_each(|key| self.attend(key, Cause::Woken));
         }
     }
@@ -135,6 +141,17 @@ impl Reactor {
             && catch_unwind(AssertUnwindSafe(|| source.fail())).is_err()
         {
             self.remove(key);
+        }
+    }
+
+    /// If the reactor has a host, has the calling thread's warnings given in its turns.
+    pub fn take_warnings_of_this_thread(self: Arc<Self>) {
+        if self.is_hosted {
+            pass_warnings_on(move |warning| {
+                let mut table = lock(&self.table);
+                table.warnings.push(warning.to_owned());
+                self.rouse(table);
+            });
         }
     }
 

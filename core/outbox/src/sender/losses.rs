@@ -31,13 +31,19 @@ pub(super) struct AsideJob {
 
 /// What the session has yet to be told.
 pub(super) struct Reports {
-    /// Each with its count, its label and its error.
-    events: Vec<(EventKind, Option<u64>, Option<String>, Option<Error>)>,
+    events: Vec<Report>,
     /// For a channel's `flush`: how many, why, and whether the channel has failed.
     given_up: Vec<(ChannelId, u64, Error, bool)>,
     retry: Option<String>,
     warned: HashMap<Option<EventKind>, Instant>,
     warn: fn(&str),
+}
+
+struct Report {
+    kind: EventKind,
+    count: Option<u64>,
+    label: Option<String>,
+    error: Option<Error>,
 }
 
 impl Reports {
@@ -46,11 +52,11 @@ impl Reports {
     }
 
     pub fn add(&mut self, kind: EventKind, count: u64, error: Option<Error>) {
-        self.events.push((kind, (count > 0).then_some(count), None, error));
+        self.events.push(Report { kind, count: (count > 0).then_some(count), label: None, error });
     }
 
     fn add_for(&mut self, label: Option<String>, kind: EventKind, count: u64, error: Error) {
-        self.events.push((kind, Some(count), label, Some(error)));
+        self.events.push(Report { kind, count: Some(count), label, error: Some(error) });
     }
 
     pub fn warn_of_retry(&mut self, warning: String) {
@@ -74,7 +80,7 @@ impl Reports {
         if let Some(warning) = self.retry.take() {
             warn(None, &warning);
         }
-        for (kind, count, label, error) in self.events.drain(..) {
+        for Report { kind, count, label, error } in self.events.drain(..) {
             if let Some(error) = &error {
                 warn(Some(kind), &error.to_string());
             }

@@ -9,6 +9,9 @@ use crate::{
     scan::Scanner,
 };
 
+/// Takes a message, with its stream and its number.
+type Each<'a> = &'a mut dyn FnMut(Name<'_>, u64, &[u8]) -> io::Result<()>;
+
 #[derive(Default)]
 pub(super) struct Aside {
     sizes: BTreeMap<FileId, u64>,
@@ -71,7 +74,7 @@ impl Store {
     }
 
     /// Gives `each` every message that is set aside, with its number.
-    pub fn read_aside(&self, each: &mut dyn FnMut(Name<'_>, u64, &[u8]) -> io::Result<()>) -> io::Result<()> {
+    pub fn read_aside(&self, each: Each<'_>) -> io::Result<()> {
         self.aside.sizes.keys().try_for_each(|&id| self.read_aside_file(id, each))
     }
 
@@ -80,11 +83,7 @@ impl Store {
         self.used += more;
     }
 
-    fn read_aside_file(
-        &self,
-        id: FileId,
-        each: &mut dyn FnMut(Name<'_>, u64, &[u8]) -> io::Result<()>,
-    ) -> io::Result<()> {
+    fn read_aside_file(&self, id: FileId, each: Each<'_>) -> io::Result<()> {
         let mut scanner = Scanner::new(self.disk.open(&id.name(FileId::ASIDE))?, id, 0, self.aside.sizes[&id]);
         while let Some((_, body)) = scanner.next()? {
             if let Some(Record::Message(name, number, message)) = Record::read(body) {

@@ -22,8 +22,7 @@ const WORTH_REPLACING: u64 = 64 << 10;
 const MAX_UNSYNCED: usize = 16;
 
 pub(crate) struct Round {
-    /// Each with where its records ended, and then with how its sync went.
-    files: Vec<(FileId, Arc<dyn File>, u64, io::Result<()>)>,
+    files: Vec<Syncing>,
     folder: Option<Arc<dyn Disk>>,
     /// How the states were written, and how the folder was synced.
     stated: io::Result<()>,
@@ -33,9 +32,17 @@ pub(crate) struct Round {
     sparse: Vec<FileId>,
 }
 
+struct Syncing {
+    id: FileId,
+    file: Arc<dyn File>,
+    /// Where its records ended when the round began.
+    len: u64,
+    outcome: io::Result<()>,
+}
+
 impl Round {
     pub fn sync(&mut self) {
-        for (_, file, _, outcome) in &mut self.files {
+        for Syncing { file, outcome, .. } in &mut self.files {
             *outcome = file.sync();
         }
         if let Some(folder) = &self.folder {
@@ -86,7 +93,7 @@ impl Store {
 
         let unsynced = self.segments.iter().filter(|(id, _)| finished.binary_search(id).is_err());
         let files = unsynced.filter_map(|(&id, segment)| match &segment.health {
-            Health::Unsynced(file, len) => Some((id, file.clone(), *len, Ok(()))),
+            Health::Unsynced(file, len) => Some(Syncing { id, file: file.clone(), len: *len, outcome: Ok(()) }),
             _ => None,
         });
         let files = files.collect();
@@ -98,7 +105,7 @@ impl Store {
     pub fn finish_round(&mut self, round: Round) -> io::Result<()> {
         self.has_unsynced_names |= round.named.is_err();
         let mut outcome = round.named;
-        for (id, file, len, synced) in round.files {
+        for Syncing { id, file, len, outcome: synced } in round.files {
             self.note_synced(id, &*file, len, synced.is_ok());
             outcome = outcome.and(synced);
         }
