@@ -46,17 +46,16 @@ cross: command $(TOOLS)
 	$(VENV)/bin/pip install --quiet --disable-pip-version-check --requirement ci/packaging/requirements-cross.txt
 	ci/packaging/cross
 
-bench: $(LANGUAGES:%=%-build)
+bench: command $(LANGUAGES:%=%-build)
 	$(MAKE) -C swift bench
 	$(MAKE) -C ci/bench run
 
 fuzz:
 	ci/tests/fuzz/run
 
-# The tests of load and of reconnection, at full size.
-load: command programs node-build $(TOOLS)
-	ci/tools/apt haproxy
-	HUSHWIRE_FULL=1 $(PYTEST) -s ci/tests/command/test_reconnect.py
+# The tests of load, reconnection and the outbox, at full size.
+load: command programs node-build python-build packages
+	HUSHWIRE_FULL=1 $(PYTEST) -s ci/tests/command/test_reconnect.py ci/tests/command/test_into.py ci/tests/outbox
 	for listener in rust node; do for connections in 1000 10000; do \
 	  $(VENV)/bin/python ci/tests/load/measure.py $$listener tcp $$connections 60 1000; \
 	done; done
@@ -71,7 +70,7 @@ generate:
 
 packages:
 	$(STAGE) ci/tools/apt acl age clang-format g++ git haproxy iproute2 libssl-dev mosquitto nftables openssh-client \
-	  openssl pkg-config shellcheck strace unzip valgrind zip
+	  openssl pkg-config postgresql shellcheck strace unzip valgrind zip
 
 releases:
 	$(COMPILING) ci/tests/release/build 2617e7d

@@ -11,6 +11,7 @@ AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env env "PATH=$(PATH
 
 run: build
 	$(AS_ROOT) $(VENV)/bin/python run.py $(ROWS)
+	$(if $(filter-out Outbox,$(ROWS)),,$(AS_ROOT) $(VENV)/bin/python durable.py)
 
 build: rust $(OUT)/peers
 	$(COMPILE) -o $(OUT)/c -L$(CACHE)/c/lib -Wl,-rpath,$(CACHE)/c/lib -lhushwire -lssl -lcrypto
@@ -22,8 +23,8 @@ rust:
 	install -D $(TARGET)/release/hushwire-bench $(OUT)/rust
 
 $(OUT)/peers: Makefile $(TOOLS)
-	../tools/apt clang-format libssl-dev openssl openssh-client iproute2
-	$(VENV)/bin/pip install --quiet --disable-pip-version-check pyzmq==27.3.0
+	../tools/apt clang-format libssl-dev openssl openssh-client iproute2 mosquitto nats-server
+	$(VENV)/bin/pip install --quiet --disable-pip-version-check pyzmq==27.3.0 nats-py==2.17.0
 	npm install --no-audit --no-fund --loglevel=error --prefix $(OUT) @hyperswarm/secret-stream@6.9.2
 	touch $@
 

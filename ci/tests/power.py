@@ -10,10 +10,9 @@ from harness import LONG
 
 AS_ROOT = [] if os.geteuid() == 0 else ["sudo"]
 
-# ext4 is kept from saving anything of its own accord. The disk goes when the input ends, so a test that is killed
-# leaves no mount behind.
+# The disk goes when the input ends, so a test that is killed leaves no mount behind.
 HOLD = """
-mount -o loop,commit=600,noauto_da_alloc "$1" "$2"
+mount -o loop,commit="$3",noauto_da_alloc "$1" "$2"
 trap 'umount --lazy "$2"' EXIT
 findmnt --noheadings --output SOURCE "$2"
 read -r _ || true
@@ -23,7 +22,9 @@ read -r _ || true
 class Disk:
     """Inside `with`, the new folder `path` is an ext4 file system on a loop device. Its image lies beside it."""
 
-    def __init__(self, path, megabytes=64):
+    def __init__(self, path, megabytes=64, commit=600):
+        """By default ext4 is kept from saving anything of its own accord, which it does every `commit` seconds."""
+        self.commit = commit
         self.path = Path(path).resolve()
         self.image = self.path.with_name(f"{self.path.name}.image")
         self.megabytes = megabytes
@@ -79,7 +80,7 @@ class Disk:
         return 512 * int(Path("/sys/block", self._device, "stat").read_text().split()[6])
 
     def _mount(self):
-        command = [*AS_ROOT, "sh", "-euc", HOLD, "sh", self.image, self.path]
+        command = [*AS_ROOT, "sh", "-euc", HOLD, "sh", self.image, self.path, str(self.commit)]
         # Ctrl-C must not reach it before it has unmounted.
         self._holder = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
         self._device = Path(self._holder.stdout.readline().decode().strip()).name
