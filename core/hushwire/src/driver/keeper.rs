@@ -2,9 +2,10 @@
 //!
 //! `send` writes on its caller's thread, since it may not return sooner. One thread reads the backlog and notes what
 //! is confirmed, and another syncs, so that a slow sync holds up nothing. None of that happens under the connection's
-//! lock, which is taken after the outbox's.
+//! lock, which is taken after the outbox's. Waiters are woken with neither held.
 
 use std::{
+    mem,
     panic::{AssertUnwindSafe, catch_unwind},
     sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError},
     task::{Poll, Waker},
@@ -17,6 +18,7 @@ use super::{
     park::{park, thread_waker},
     pump::Sending,
     state::Locked,
+    waiters::Woken,
 };
 use crate::{
     ChannelId, Error, ErrorKind, Result, State,
@@ -92,6 +94,7 @@ impl Keeper {
         messages: &[impl AsRef<[u8]>],
         regardless: bool,
     ) -> Option<Poll<Result<()>>> {
+        let mut _woken = Woken::default();
         let (mut kept, now) = (lock(&self.kept), now());
         let Kept { open, feeder, .. } = &mut *kept;
         let mut locked = connection.lock();
@@ -111,6 +114,7 @@ impl Keeper {
             let mut locked = connection.lock();
             needs_feeder |= outbox.offer(&mut locked.session, channel, stored, messages, now);
             locked.after(Sending::Message);
+            _woken = mem::take(&mut locked.woken);
         });
         if outbox.sync_due() != due {
             self.sync_changed.notify_all();
@@ -137,23 +141,10 @@ impl Keeper {
         let waker = thread_waker();
         lock(&self.kept).feeder = Some(waker.clone());
         loop {
+            let Some(has_changed) = self.exchange(connection, &waker) else { return self.close(connection) };
             let mut kept = lock(&self.kept);
             let Some((outbox, _)) = &mut kept.open else { return };
             let due = outbox.sync_due();
-            let mut locked = connection.lock();
-            let has_ended = locked.session.state() == State::Ended || locked.is_finished();
-            let has_changed = outbox.exchange(&mut locked.session, now());
-            if has_changed {
-                locked.after(Sending::Control);
-            }
-            if has_ended {
-                drop(locked);
-                return self.close(kept, connection);
-            }
-            locked.waiters.add(&waker);
-            locked.schedule(now());
-            drop(locked);
-
             let has_more = outbox.work(now()) | has_changed;
             if outbox.sync_due() != due {
                 self.sync_changed.notify_all();
@@ -164,6 +155,26 @@ impl Keeper {
                 park(deadline);
             }
         }
+    }
+
+    /// Gives whether the session has changed, or `None` once it has ended. Its next change calls `waker`.
+    fn exchange(&self, connection: &dyn Carrying, waker: &Waker) -> Option<bool> {
+        let mut kept = lock(&self.kept);
+        let (outbox, _) = kept.open.as_mut()?;
+        let mut locked = connection.lock();
+        let has_ended = locked.session.state() == State::Ended || locked.is_finished();
+        let due = outbox.sync_due();
+        let has_changed = outbox.exchange(&mut locked.session, now());
+        if outbox.sync_due() != due {
+            self.sync_changed.notify_all();
+        }
+        drop(kept);
+        if has_changed {
+            locked.after(Sending::Control);
+        }
+        locked.waiters.add(waker);
+        locked.schedule(now());
+        (!has_ended).then_some(has_changed)
     }
 
     fn keep_syncing(&self, _: &dyn Carrying) {
@@ -197,8 +208,8 @@ impl Keeper {
         kept
     }
 
-    fn close(&self, kept: MutexGuard<'_, Kept>, connection: &dyn Carrying) {
-        let idle = self.sync_changed.wait_while(kept, |kept| kept.is_syncing && kept.open.is_some());
+    fn close(&self, connection: &dyn Carrying) {
+        let idle = self.sync_changed.wait_while(lock(&self.kept), |kept| kept.is_syncing && kept.open.is_some());
         let Some((mut outbox, folder_lock)) = idle.unwrap_or_else(PoisonError::into_inner).open.take() else { return };
         self.sync_changed.notify_all();
         let outcome = outbox.close(now());

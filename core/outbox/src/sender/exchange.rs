@@ -19,6 +19,9 @@ use crate::{
 /// How many channels are on the wire for streams that the application doesn't hold. The rest of the 64 are for its own.
 const MAX_FEEDS: usize = 32;
 
+/// How many of those one label takes, so that one which nobody reads leaves room for the others.
+const FEEDS_OF_A_LABEL: usize = 4;
+
 /// How long one conversation that gets nowhere holds up another, at a server that takes one at a time.
 const STALL: Duration = Duration::from_secs(10);
 
@@ -94,7 +97,8 @@ impl Outbox {
             }
             return;
         }
-        let is_spent = state.end != End::Open && state.done == state.last && state.last > 0;
+        let is_spent =
+            state.end != End::Open && state.done == state.last && (state.last > 0 || self.queue.was_turned_away(key));
         let is_in_use = || self.holder(key).is_some() || self.feeds[1..].iter().any(|feed| feed.key == key);
         if is_spent && !is_in_use() {
             self.retire(key);
@@ -117,34 +121,30 @@ impl Outbox {
         let is_own_denial = |error: &Error| is_denial(error) && !session.failure().is_some_and(is_denial);
         let failure = delivery.failure.filter(|error| link.is_up || is_own_denial(error));
         if index == 0 {
-            if let Some(error) = failure {
-                self.lose_main(&error);
+            // `fill` then asks for a new link, on which it learns whether the cause still holds.
+            if failure.is_some() {
+                self.remove_feed(0);
             }
             return false;
         }
         let is_over = self.store.state(key).end == End::Over;
-        let is_being_given_up = self.aside_jobs.iter().any(|job| job.key == key && job.is_final);
+        let is_being_given_up = self.aside_jobs.get(&key).is_some_and(|job| job.is_final);
         if !(delivery.is_complete || is_over || is_being_given_up || failure.is_some()) {
             return false;
         }
         let is_whole = self.store.stream(key).is_some_and(|stream| stream.is_whole());
         let has_advanced = self.feeds[index].confirmed.is_some() && !is_whole;
+        // A close may have ended the channel with more of its stream still on the disk.
+        let is_delivered = delivery.is_complete && self.feeds[index].stage == Stage::Finished;
         self.remove_feed(index);
         session.close_feed(channel);
         match failure {
             _ if is_over || is_being_given_up => {}
-            Some(error) if !delivery.is_complete => self.turn_away(key, &error, has_advanced, now),
-            _ => self.retire(key),
+            _ if is_delivered => self.retire(key),
+            Some(error) => self.turn_away(key, &error, has_advanced, now),
+            None => self.queue.put_back(key),
         }
         true
-    }
-
-    /// The main channel can carry nothing more on this link.
-    fn lose_main(&mut self, error: &Error) {
-        self.remove_feed(0);
-        if error.kind() == ErrorKind::Denied {
-            self.deny_main(error);
-        }
     }
 
     /// The listener has ended a stream's channel before it was complete.
@@ -178,32 +178,35 @@ impl Outbox {
     /// Gives the feed's stream. The main feed starts again instead of going.
     pub(super) fn remove_feed(&mut self, index: usize) -> Key {
         let mut feed = match index {
-            0 => std::mem::replace(&mut self.feeds[0], Feed::new(ChannelId::MAIN, Key::FIRST, 1)),
+            0 => std::mem::replace(&mut self.feeds[0], Feed::main()),
             _ => self.feeds.remove(index),
         };
         for span in feed.take_spans().into_iter().filter(|span| span.dropped > 0) {
             self.at_risk -= span.dropped;
             self.report_drop(span.key, span.dropped);
         }
-        if index == 0 { Key::FIRST } else { feed.key }
+        if index == 0 {
+            return Key::FIRST;
+        }
+        self.queue.unpark(&feed.label);
+        feed.key
     }
 
     /// Puts streams whose turn has come on the wire. The first that needs another conversation goes in `needs_switch`.
     fn open_feeds(&mut self, session: &mut Session, needs_switch: &mut Option<Key>) -> bool {
-        let unheld = self.feeds.iter().filter(|feed| !self.held.contains_key(&feed.channel)).count();
-        let mut keys: Vec<_> = self.queue.ready().take(MAX_FEEDS.saturating_sub(unheld)).collect();
+        let mut keys = self.next_unheld();
         keys.extend(self.held.values().filter(|&&key| self.queue.is_ready(key)));
         keys.sort();
         keys.dedup();
         let mut has_opened = false;
         for key in keys {
-            let is_free = self.aside_jobs.iter().all(|job| job.key != key);
+            let is_free = !self.aside_jobs.contains_key(&key);
             let Some(stream) = self.store.stream(key).filter(|_| is_free) else { continue };
             let first = self.store.next_waiting(key, 1);
             match session.open_feed(self.holder(key), &stream.label, stream.options, key.origin(first)) {
                 Ok(Some(channel)) => {
                     self.queue.take(key);
-                    self.feeds.push(Feed::new(channel, key, first));
+                    self.feeds.push(Feed::new(channel, stream.label.clone(), key, first));
                     has_opened = true;
                 }
                 Ok(None) => drop(needs_switch.get_or_insert(key)),
@@ -212,6 +215,30 @@ impl Outbox {
             }
         }
         has_opened
+    }
+
+    /// The ready streams that the application doesn't hold, and that there is a place for.
+    fn next_unheld(&mut self) -> Vec<Key> {
+        let unheld = self.feeds.iter().filter(|feed| !self.held.contains_key(&feed.channel));
+        let mut labels: Vec<_> = unheld.map(|feed| feed.label.clone()).collect();
+        let (mut keys, mut key) = (Vec::new(), Key::FIRST);
+        // Streams that are being set aside take places too, or a denied label's would pile up.
+        while labels.len() + self.aside_jobs.len().min(MAX_FEEDS - 1) < MAX_FEEDS
+            && let Some(next) = self.queue.ready_after(key)
+        {
+            key = next;
+            let Some(stream) = self.store.stream(key).filter(|_| self.holder(key).is_none()) else { continue };
+            if labels.iter().filter(|&label| *label == stream.label).count() < FEEDS_OF_A_LABEL {
+                labels.push(stream.label.clone());
+                keys.push(key);
+            } else if self.feeds[1..].iter().any(|feed| feed.label == stream.label) {
+                self.queue.park(key, &stream.label);
+            } else {
+                // Only a channel that goes brings a parked stream back, so this label needs one first.
+                break;
+            }
+        }
+        keys
     }
 
     /// Pushes what a feed has at hand, and notes what it needs next. Gives whether it pushed anything.
@@ -231,7 +258,7 @@ impl Outbox {
                     (feed.key, feed.next) = (next, 1);
                     continue;
                 }
-                if !link.is_up || matches!(state.end, End::Open | End::Over) {
+                if !link.is_up || delivery.failure.is_some() || matches!(state.end, End::Open | End::Over) {
                     break Stage::Idle;
                 }
                 session.finish_feed(channel, state.end == End::Complete);
@@ -241,7 +268,7 @@ impl Outbox {
             if index == 0 && link.is_up && delivery.failure.is_some() && self.aside_jobs.is_empty() {
                 break Stage::NeedsSwitch;
             }
-            if !has_room(&delivery, link) || self.aside_jobs.iter().any(|job| job.key == key) {
+            if !has_room(&delivery, link) || self.aside_jobs.contains_key(&key) {
                 break Stage::Blocked;
             }
             let Some(message) = feed.batch.get(key, feed.next) else { break Stage::Hungry };
@@ -302,6 +329,9 @@ impl Outbox {
             let state = self.store.state(key);
             let confirmed = self.feeds[1..].iter().find(|feed| feed.key == key).and_then(|feed| feed.confirmed);
             let settled = if state.end == End::Over { u64::MAX } else { state.done.max(confirmed.unwrap_or(0)) };
+            // A message that was dropped from the disk while a channel had it has yet to arrive, or to be lost.
+            let at_risk = self.feeds.iter().filter(|_| self.at_risk > 0).find_map(|feed| feed.first_unconfirmed(key));
+            let settled = at_risk.map_or(settled, |first| settled.min(first - 1));
             is_news |= session.note_settled(channel, settled, self.queue.is_behind(key, &self.store));
         }
         self.note_counts(session);

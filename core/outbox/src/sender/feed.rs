@@ -1,6 +1,6 @@
 //! One channel on the wire, and the stored messages that are in its queue.
 
-use std::collections::VecDeque;
+use std::{collections::VecDeque, sync::Arc};
 
 use hushwire_proto::{ChannelId, Delivery, LinkView};
 
@@ -11,6 +11,7 @@ pub(super) const AHEAD: usize = 512 << 10;
 
 pub(super) struct Feed {
     pub channel: ChannelId,
+    pub label: Arc<str>,
     /// The stream that it is at, and its next message. The main channel goes through one run's stream after another.
     pub key: Key,
     pub next: u64,
@@ -47,9 +48,14 @@ pub(super) struct Span {
 }
 
 impl Feed {
-    pub fn new(channel: ChannelId, key: Key, next: u64) -> Self {
+    /// For the main channel, before its first stream.
+    pub fn main() -> Self {
+        Self::new(ChannelId::MAIN, "".into(), Key::FIRST, 1)
+    }
+
+    pub fn new(channel: ChannelId, label: Arc<str>, key: Key, next: u64) -> Self {
         let (batch, spans) = Default::default();
-        Self { channel, key, next, batch, spans, unconfirmed: 0, confirmed: None, stage: Stage::Blocked }
+        Self { channel, label, key, next, batch, spans, unconfirmed: 0, confirmed: None, stage: Stage::Blocked }
     }
 
     pub fn is_busy(&self) -> bool {
@@ -83,6 +89,11 @@ impl Feed {
         self.unconfirmed -= count;
         self.confirmed = Some(taken.first + count - 1);
         Some(taken)
+    }
+
+    /// The stream's first message that the channel has and that is not confirmed.
+    pub fn first_unconfirmed(&self, key: Key) -> Option<u64> {
+        self.spans.iter().find(|span| span.key == key).map(|span| span.first)
     }
 
     /// Takes all that is unconfirmed, now that it never will be on this channel.

@@ -10,6 +10,7 @@ use hushwire_proto::{ChannelId, Error, ErrorKind, EventKind, Result, Session};
 
 use super::{Outbox, feed::AHEAD};
 use crate::{
+    disk::is_full,
     record::{End, Key},
     store::{Batch, Found},
 };
@@ -19,7 +20,6 @@ const WARNING_PERIOD: Duration = Duration::from_secs(60);
 
 /// Messages that are being copied out of the way, a batch at a time.
 pub(super) struct AsideJob {
-    pub key: Key,
     /// The stream ends with them.
     pub is_final: bool,
     next: u64,
@@ -184,7 +184,7 @@ impl Outbox {
     /// Sets aside all that waits in a stream. If that `is_final`, the stream takes no more.
     pub(super) fn give_up(&mut self, key: Key, cause: Error, is_final: bool) {
         let state = self.store.state(key);
-        let is_known = self.aside_jobs.iter().any(|job| job.key == key && (job.is_final || !is_final));
+        let is_known = self.aside_jobs.get(&key).is_some_and(|job| job.is_final);
         if is_known || (!is_final && state.done == state.last) {
             return;
         }
@@ -198,8 +198,8 @@ impl Outbox {
 
     /// Copies one batch. Gives whether there was a job.
     pub(super) fn set_aside_some(&mut self) -> io::Result<bool> {
-        let Some(job) = self.aside_jobs.front_mut() else { return Ok(false) };
-        let (key, first) = (job.key, self.store.next_waiting(job.key, job.next));
+        let Some((&key, job)) = self.aside_jobs.iter_mut().next() else { return Ok(false) };
+        let first = self.store.next_waiting(key, job.next);
         let last = job.last.min(self.store.state(key).last);
         if first <= last {
             let budget = if first == last { 1 } else { AHEAD };
@@ -207,7 +207,14 @@ impl Outbox {
                 self.note_damaged(key, first, missing);
                 return Ok(true);
             }
-            let count = self.store.set_aside(key, first, last, &mut job.batch)?;
+            let count = match self.store.set_aside(key, first, last, &mut job.batch) {
+                Err(error) if is_full(&error) => {
+                    let (count, cause) = ((last + 1 - first).min(job.batch.count_from(first)), job.cause.clone());
+                    self.drop_refused(key, first, count, cause);
+                    return Ok(true);
+                }
+                copied => copied?,
+            };
             (job.next, job.count) = (first + count, job.count + count);
             // A stream that fails has told its channel already, of all its messages.
             if let Some(cause) = (!job.is_final).then(|| job.cause.clone()) {
@@ -217,10 +224,10 @@ impl Outbox {
             self.store.add_untold(count);
             self.counts.set_aside += count;
         }
-        if self.aside_jobs.front().is_some_and(|job| self.store.next_waiting(key, job.next) > last)
-            && let Some(job) = self.aside_jobs.pop_front()
+        if self.aside_jobs.get(&key).is_some_and(|job| self.store.next_waiting(key, job.next) > last)
+            && let Some(job) = self.aside_jobs.remove(&key)
         {
-            self.finish_job(job);
+            self.finish_job(key, job);
         }
         Ok(true)
     }
@@ -237,10 +244,23 @@ impl Outbox {
     }
 
     fn add_job(&mut self, key: Key, next: u64, last: u64, cause: Error, is_final: bool) {
-        self.aside_jobs.push_back(AsideJob { key, is_final, next, last, batch: Batch::default(), count: 0, cause });
+        let count = self.aside_jobs.get(&key).map_or(0, |earlier| earlier.count);
+        self.aside_jobs.insert(key, AsideJob { is_final, next, last, batch: Batch::default(), count, cause });
     }
 
-    fn finish_job(&mut self, AsideJob { key, is_final, count, cause, .. }: AsideJob) {
+    /// There is no room to set these aside, and waiting for room would hold up the messages that could make it.
+    fn drop_refused(&mut self, key: Key, first: u64, count: u64, cause: Error) {
+        self.store.skip(key, first, first + count - 1);
+        self.store.add_untold(count);
+        let why = format!(
+            "the disk of the outbox {} is too full to set {} aside, so it has dropped that",
+            self.place,
+            messages(count)
+        );
+        self.report_loss(key, count, cause.at(why), false);
+    }
+
+    fn finish_job(&mut self, key: Key, AsideJob { is_final, count, cause, .. }: AsideJob) {
         if count > 0 {
             let (what, stream) = (messages(count), self.describe(key));
             let error = cause.at(format_args!("{what} on {stream} set aside in the outbox {}", self.place));

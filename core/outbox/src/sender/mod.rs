@@ -22,12 +22,7 @@ mod queue;
 mod saving;
 mod sending;
 
-use std::{
-    collections::{BTreeMap, VecDeque},
-    io,
-    sync::Arc,
-    time::Instant,
-};
+use std::{collections::BTreeMap, io, sync::Arc, time::Instant};
 
 use hushwire_proto::{
     Backlog, ChannelId, ChannelOptions, Error, ErrorKind, EventKind, OutboxSettings, Result, Session,
@@ -62,7 +57,8 @@ pub struct Outbox {
     queue: Queue,
     /// The channels that are being fed. The main one is first, and always there.
     feeds: Vec<Feed>,
-    aside_jobs: VecDeque<AsideJob>,
+    /// The streams that are not fed because messages of theirs are being set aside.
+    aside_jobs: BTreeMap<Key, AsideJob>,
     saving: Saving,
     closing: Option<Closing>,
     reports: Reports,
@@ -101,8 +97,8 @@ impl Outbox {
             next_channel: 1,
             held: BTreeMap::from([(ChannelId::MAIN, own)]),
             queue: Queue::default(),
-            feeds: vec![Feed::new(ChannelId::MAIN, Key::FIRST, 1)],
-            aside_jobs: VecDeque::new(),
+            feeds: vec![Feed::main()],
+            aside_jobs: BTreeMap::new(),
             saving: Saving::new(now + settings.sync.min(saving::TIDY_AFTER)),
             closing: None,
             reports: Reports::new(warn),
@@ -150,7 +146,7 @@ impl Outbox {
             self.wake_at(due);
             return false;
         }
-        let outcome = self.set_aside_some().and_then(|has_set_aside| Ok(self.read_for_feeds()? | has_set_aside));
+        let outcome = self.read_for_feeds().and_then(|has_read| Ok(self.set_aside_some()? | has_read));
         self.write_changes(now);
         self.plan_sync(now);
         outcome.unwrap_or_else(|error| {

@@ -22,8 +22,13 @@ pub(super) struct Queue {
     labelled: BTreeSet<(Arc<str>, Key)>,
     /// The labelled ones whose turn has come, and that have no channel on the wire.
     ready: BTreeSet<Key>,
+    /// Those that wait because their label has enough channels on the wire.
+    parked: BTreeSet<(Arc<str>, Key)>,
     /// Those that the listener has turned away: when they are ready again, and how long that wait was.
-    retries: BTreeMap<Key, (Option<Instant>, Duration)>,
+    retries: BTreeMap<Key, (Instant, Duration)>,
+    /// Of those, the ones whose time has yet to come, and the ones that then had nothing to send.
+    resting: BTreeSet<(Instant, Key)>,
+    idle: BTreeSet<Key>,
 }
 
 impl Queue {
@@ -44,8 +49,14 @@ impl Queue {
     pub fn remove(&mut self, key: Key, store: &Store) {
         self.main.remove(&key);
         self.ready.remove(&key);
-        self.retries.remove(&key);
+        self.idle.remove(&key);
+        if let Some((due, _)) = self.retries.remove(&key) {
+            self.resting.remove(&(due, key));
+        }
         let Some(label) = store.stream(key).map(|stream| &stream.label) else { return };
+        // It may have been the one that a channel's going had made ready, and never have had a channel itself.
+        self.parked.remove(&(label.clone(), key));
+        self.unpark(label);
         if !self.labelled.remove(&(label.clone(), key)) {
             return;
         }
@@ -72,8 +83,8 @@ impl Queue {
         self.main.iter().copied()
     }
 
-    pub fn ready(&self) -> impl Iterator<Item = Key> {
-        self.ready.iter().copied()
+    pub fn ready_after(&self, key: Key) -> Option<Key> {
+        self.ready.range(key..).find(|&&next| next != key).copied()
     }
 
     pub fn is_ready(&self, key: Key) -> bool {
@@ -86,12 +97,31 @@ impl Queue {
 
     /// Whether some labelled stream waits for one of the `fed` ones, or for a place.
     pub fn has_more_than(&self, fed: usize) -> bool {
-        self.labelled.len() > fed + self.retries.values().filter(|(due, _)| due.is_some()).count()
+        self.labelled.len() > fed + self.resting.len() + self.idle.len()
     }
 
     /// The stream has a channel now.
     pub fn take(&mut self, key: Key) {
         self.ready.remove(&key);
+    }
+
+    /// The stream waits until one of its label's channels goes.
+    pub fn park(&mut self, key: Key, label: &Arc<str>) {
+        self.ready.remove(&key);
+        self.parked.insert((label.clone(), key));
+    }
+
+    /// One of the label's channels has gone, so the oldest that waited for that is ready.
+    pub fn unpark(&mut self, label: &Arc<str>) {
+        let oldest = self.parked.range((label.clone(), Key::FIRST)..).next().filter(|(found, _)| found == label);
+        if let Some(oldest) = oldest.cloned() {
+            self.parked.remove(&oldest);
+            self.ready.insert(oldest.1);
+        }
+    }
+
+    pub fn was_turned_away(&self, key: Key) -> bool {
+        self.retries.contains_key(&key)
     }
 
     /// Its channel went with a link.
@@ -103,19 +133,22 @@ impl Queue {
     pub fn retry_later(&mut self, key: Key, has_advanced: bool, now: Instant) {
         let last = self.retries.get(&key).map_or(Duration::ZERO, |&(_, wait)| wait);
         let wait = if has_advanced { Duration::ZERO } else { (last * 2).clamp(FIRST_RETRY, LONGEST_RETRY) };
-        self.retries.insert(key, (Some(now + wait), wait));
+        self.retries.insert(key, (now + wait, wait));
+        self.resting.insert((now + wait, key));
     }
 
     /// Readies the streams that have waited long enough and have messages. Gives when to call again.
     pub fn release_retries(&mut self, store: &Store, now: Instant) -> Option<Instant> {
-        for (&key, (due, _)) in &mut self.retries {
+        while let Some(&(due, key)) = self.resting.first().filter(|(due, _)| *due <= now) {
+            self.resting.remove(&(due, key));
+            self.idle.insert(key);
+        }
+        self.idle.retain(|&key| {
             let state = store.state(key);
             let has_work = state.done < state.last || store.stream(key).is_some_and(|stream| stream.is_whole());
-            if due.take_if(|due| *due <= now && has_work).is_some() {
-                self.ready.insert(key);
-            }
-        }
-        self.retries.values().filter_map(|&(due, _)| due.filter(|&due| due > now)).min()
+            !(has_work && self.ready.insert(key))
+        });
+        self.resting.first().map(|&(due, _)| due)
     }
 
     fn under(&self, label: &Arc<str>) -> impl Iterator<Item = Key> {

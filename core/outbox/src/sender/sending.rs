@@ -8,6 +8,7 @@ use super::{Outbox, disk_error, feed::has_room};
 use crate::{
     disk::is_full,
     record::{End, Key, Name},
+    store::Stream,
 };
 
 /// Messages that the outbox has accepted.
@@ -109,13 +110,18 @@ impl Outbox {
     }
 
     fn check_size(&self, key: Key, cost: u64) -> Result<()> {
-        let whole = self.store.stream(key).filter(|stream| stream.is_whole());
-        if cost + whole.map_or(0, |stream| stream.bytes()) <= self.store.capacity() {
+        let is_open_whole = |stream: &&Stream| stream.is_whole() && stream.state.end == End::Open;
+        // These can't leave until they are finished, so they must never be what fills the outbox.
+        let wholes = || self.held.values().filter_map(|&key| self.store.stream(key).filter(is_open_whole));
+        let is_whole = self.store.stream(key).is_some_and(|stream| stream.is_whole());
+        let what = if is_whole && cost + wholes().map(Stream::bytes).sum::<u64>() > self.settings.limit / 2 {
+            "unfinished `whole` channels may take half of"
+        } else if cost > self.store.capacity() {
+            "this is too much for"
+        } else {
             return Ok(());
-        }
-        let what =
-            if whole.is_some() { "a `whole` channel is kept until all of it is confirmed, and it" } else { "this" };
-        let message = format!("{what} is more than an outbox_limit of {} can hold; raise that", self.settings.limit);
+        };
+        let message = format!("{what} an outbox_limit of {} bytes; raise that", self.settings.limit);
         Err(Error::new(ErrorKind::TooLarge, message))
     }
 

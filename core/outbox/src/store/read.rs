@@ -39,6 +39,11 @@ pub(crate) enum Found {
 }
 
 impl Batch {
+    /// How many messages it was read with, from this number on.
+    pub fn count_from(&self, number: u64) -> u64 {
+        self.bookmark.map_or(0, |bookmark| bookmark.number.saturating_sub(number))
+    }
+
     /// The message with this number, if it is here. Earlier ones are dropped.
     pub fn get(&mut self, key: Key, number: u64) -> Option<&[u8]> {
         if self.bookmark.is_some_and(|bookmark| bookmark.key == key) && self.next <= number {

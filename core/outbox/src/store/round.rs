@@ -7,7 +7,7 @@ use std::{io, sync::Arc};
 
 use hushwire_proto::wire::Put;
 
-use super::{Health, Segment, Store};
+use super::{Health, Segment, Store, Stream};
 use crate::{
     Disk, File,
     disk::is_full,
@@ -127,8 +127,10 @@ impl Store {
         if self.segments.values().any(|segment| segment.waiting > 0 && matches!(segment.health, Health::Suspect)) {
             outcome = outcome.and(Err(io::Error::other("an earlier sync failed, and has yet to be made up for")));
         }
-        // A state that is not written costs only a repeat, so a full disk is no failure here.
-        outcome.and(round.stated.or_else(|error| if is_full(&error) { Ok(()) } else { Err(error) }))
+        // On a full disk, a state that is not written costs only a repeat. But a `whole` stream is lost without its end.
+        let is_whole_and_complete = |stream: &Stream| stream.is_whole() && stream.state.end == End::Complete;
+        let is_vital = || self.changed.iter().filter_map(|&key| self.stream(key)).any(is_whole_and_complete);
+        outcome.and(round.stated.or_else(|error| if is_full(&error) && !is_vital() { Ok(()) } else { Err(error) }))
     }
 
     /// Writes the states that have changed, and those that would go with these segments.
@@ -240,9 +242,10 @@ impl Store {
     }
 
     /// The segments that a few messages keep alive, as those of a channel that nobody reads do. The newest are left
-    /// alone unless room is short, since they are likely to be finished soon.
+    /// alone, since they are likely to be finished soon. When room is short, any that would shrink by an eighth counts.
     fn sparse(&self, is_pressed: bool) -> impl Iterator<Item = FileId> {
-        let is_sparse = |segment: &Segment| (1..segment.size / 4).contains(&segment.waiting) && segment.size >= 2048;
+        let eighths = if is_pressed { 7 } else { 2 };
+        let is_sparse = move |it: &Segment| (1..it.size * eighths / 8).contains(&it.waiting) && it.size >= 2048;
         let candidates = self.older().rev().skip(if is_pressed { 0 } else { 3 });
         candidates.filter(move |(_, segment)| self.can_rewrite && is_sparse(segment)).map(|(id, _)| id)
     }

@@ -250,6 +250,81 @@ fn finishing_the_main_channel_follows_every_runs_messages() {
 }
 
 #[test]
+fn calls_on_a_channel_that_was_let_go_leave_its_backlog_alone() {
+    let mut site = site();
+    site.options = site.options.clone().send_buffer(1000);
+    site.start();
+    let heat = site.open("heat", ChannelOptions::new());
+    site.run_for(1.0);
+    send_all(&mut site, heat, 0..100, 100);
+    site.call(|session| session.release(heat));
+    site.call(|session| session.abandon(heat));
+    site.call(|session| session.finish(heat)).unwrap();
+    assert!(matches!(site.session().send(heat, b"stray"), Poll::Ready(Err(_))));
+    assert_eq!(site.flush(heat).unwrap_err().kind(), ErrorKind::Closed);
+    site.run_for(5.0);
+    assert_eq!((stored(&site, "heat"), &site.logger.ends[..]), (range(0..100), &[("heat".into(), Ok(()), false)][..]));
+}
+
+#[test]
+fn a_close_that_cuts_a_channel_short_keeps_its_rest() {
+    let mut site = site();
+    site.options = site.options.clone().send_buffer(1000);
+    site.start();
+    let heat = site.open("heat", ChannelOptions::new());
+    site.run_for(1.0);
+    send_all(&mut site, heat, 0..100, 100);
+    site.call(|session| session.stop_feeding());
+    site.run_for(1.0);
+    site.start();
+    site.run_for(5.0);
+    assert_eq!(stored(&site, "heat"), range(0..100));
+}
+
+#[test]
+fn many_channels_of_a_label_that_nobody_reads_hold_up_no_other() {
+    let mut site = site();
+    site.stop_logger();
+    site.start();
+    for (number, label) in (0..).zip(["debug"; 100].into_iter().chain(["heat"; 10])) {
+        let channel = site.open(label, ChannelOptions::new());
+        send_all(&mut site, channel, number..number + 1, 20);
+        site.call(|session| session.release(channel));
+    }
+    site.logger.ignored = "debug";
+    site.start_logger();
+    site.run_for(5.0);
+    assert_eq!(stored(&site, "heat"), range(100..110));
+    site.logger.ignored = "?";
+    site.start_logger();
+    site.run_for(5.0);
+    assert_eq!(stored(&site, "debug"), range(0..100));
+}
+
+#[test]
+fn a_whole_channel_among_other_messages_never_fills_the_outbox() {
+    let mut site = site();
+    site.options = site.options.clone().outbox_limit(256 << 10);
+    site.start();
+    let photo = site.open("photo", ChannelOptions::new().whole(true));
+    for number in 0..200 {
+        send_all(&mut site, photo, number..number + 1, 500);
+        send_all(&mut site, MAIN, number..number + 1, 1200);
+    }
+    site.close().unwrap();
+}
+
+#[test]
+fn aborting_the_main_channel_leaves_the_outbox_at_rest() {
+    let mut site = site();
+    site.start();
+    site.run_for(1.0);
+    site.call(|session| session.abort(MAIN, 3, "")).unwrap();
+    site.run_for(5.0);
+    assert_eq!(site.logger.connections, 1);
+}
+
+#[test]
 fn abort_drops_what_waits() {
     let mut site = site();
     site.stop_logger();

@@ -93,6 +93,49 @@ fn a_dropped_message_that_arrives_all_the_same_is_not_counted() {
 }
 
 #[test]
+fn flush_waits_for_a_dropped_message_that_may_yet_arrive() {
+    let mut site = site();
+    site.options = site.options.clone().outbox_full(OutboxFull::DropOldest).outbox_limit(64 << 10);
+    site.logger.confirms = false;
+    site.start();
+    let heat = site.open("heat", ChannelOptions::new());
+    site.run_for(1.0);
+    send_all(&mut site, heat, 0..1, 20);
+    send_all(&mut site, MAIN, 0..500, 500);
+    assert_eq!(site.flush(heat).unwrap_err().kind(), ErrorKind::Timeout);
+    site.start_logger();
+    assert_eq!(site.flush(heat).unwrap_err().unconfirmed(), 1);
+}
+
+#[test]
+fn a_message_that_a_full_disk_cannot_set_aside_is_dropped() {
+    let mut site = site();
+    site.stop_logger();
+    site.start();
+    (0..5).for_each(|number| site.send(MAIN, &numbered(number, if number == 0 { 2000 } else { 20 })).unwrap());
+    site.save().unwrap();
+    let used = site.disk.device().used();
+    site.disk.device().capacity = used;
+    site.logger.options = site.logger.options.clone().max_message(1000);
+    site.start_logger();
+    assert_eq!(site.flush(MAIN).unwrap_err().kind(), ErrorKind::TooLarge);
+    assert_eq!((stored(&site, ""), site.counted(EventKind::Dropped)), (range(1..5), 1));
+}
+
+#[test]
+fn save_fails_if_there_is_no_room_for_a_whole_channels_end() {
+    let mut site = site();
+    site.stop_logger();
+    site.start();
+    let photo = site.open("photo", ChannelOptions::new().whole(true));
+    send_all(&mut site, photo, 0..5, 20);
+    let used = site.disk.device().used();
+    site.disk.device().capacity = used;
+    site.call(|session| session.finish(photo)).unwrap();
+    assert_eq!(site.save().unwrap_err().kind(), ErrorKind::Io);
+}
+
+#[test]
 fn with_no_room_at_all_a_message_arrives_or_is_counted() {
     let mut site = site();
     site.options = site.options.clone().outbox_full(OutboxFull::DropOldest);

@@ -94,6 +94,11 @@ impl HeardOrigins {
         Ok(())
     }
 
+    /// The memory that they take.
+    pub fn held(&self) -> usize {
+        self.known.capacity() * size_of::<(u64, Origin)>()
+    }
+
     /// The origin of the channel's message at `place`, counted from 1. `None` if its id is the implied one.
     pub fn of(&self, place: u64) -> Result<Option<Origin>> {
         match self.known.iter().rfind(|&&(count, _)| count < place) {

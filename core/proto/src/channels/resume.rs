@@ -143,7 +143,7 @@ impl Channels {
 
     /// The bytes that the channels hold, both ways.
     pub fn held(&self) -> u64 {
-        self.sum(|channel| (channel.outbound.held() + channel.inbound.held()) as u64)
+        self.sum(|channel| (channel.outbound.held() + channel.inbound.held() + channel.heard_origins.held()) as u64)
     }
 }
 

@@ -378,15 +378,18 @@ impl<'a> Frame<'a> {
             CONTINUE => Self::Continue { channel: b.varint()?, count: b.varint()? },
             READY => Self::Ready { last_channel: b.varint()? },
             NOTE => Self::Note(b.0),
-            ORIGIN => Self::Origin {
-                channel: b.varint()?,
-                count: b.varint()?,
-                origin: Origin { conversation: *b.array()?, channel: b.varint()?, number: b.varint()? },
-            },
-            DROPPED => Self::Dropped { total: b.varint()? },
+            // They are optional, so they can't be an error where the first release skips them.
+            ORIGIN => Self::read_origin(b).unwrap_or(Self::Skipped),
+            DROPPED => b.varint().map_or(Self::Skipped, |total| Self::Dropped { total }),
             FIRST_OPTIONAL.. => Self::Skipped,
             _ => return None,
         })
+    }
+
+    fn read_origin(body: &mut Reader<'a>) -> Option<Self> {
+        let (channel, count) = (body.varint()?, body.varint()?);
+        let origin = Origin { conversation: *body.array()?, channel: body.varint()?, number: body.varint()? };
+        Some(Self::Origin { channel, count, origin })
     }
 
     /// Writes a `DATA` frame, all but its `len` bytes.

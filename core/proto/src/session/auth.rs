@@ -95,7 +95,7 @@ impl Session {
                 self.on_refusal(&ending);
                 Ok(())
             }
-            (Frame::Skipped, _) => Ok(()),
+            (Frame::Skipped | Frame::Origin { .. } | Frame::Dropped { .. }, _) => Ok(()),
             _ => Err(Error::protocol("a frame out of turn in the handshake")),
         }
     }

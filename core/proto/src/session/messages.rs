@@ -46,7 +46,12 @@ impl Session {
         {
             return Poll::Ready(Err(error));
         }
-        ready!(self.channels.get(channel)?.outbound.send(messages, buffer))?;
+        let found = self.channels.get(channel)?;
+        // A message that went round the outbox would take the id of one that is in it.
+        if found.custody.is_some() {
+            return Poll::Ready(Err(channel_closed()));
+        }
+        ready!(found.outbound.send(messages, buffer))?;
         self.counts.messages_sent += messages.len() as u64;
         Poll::Ready(Ok(()))
     }
@@ -222,6 +227,9 @@ impl Session {
         if self.is_stored(channel) {
             return self.poll_stored_flush(channel, mark);
         }
+        if self.channels.get(channel)?.custody.is_some() {
+            return Poll::Ready(Err(channel_closed()));
+        }
         self.channels.get(channel)?.outbound.poll_confirmed(mark)
     }
 
@@ -236,12 +244,19 @@ impl Session {
 
     /// Ends our direction of the channel after what is queued. The other direction goes on.
     pub fn finish(&mut self, channel: ChannelId) -> Result<()> {
-        if self.is_stored(channel) { self.finish_stored(channel) } else { self.channels.finish(channel) }
+        match () {
+            () if self.is_stored(channel) => self.finish_stored(channel),
+            () if self.is_left_to_outbox(channel) => Ok(()),
+            () => self.channels.finish(channel),
+        }
     }
 
     /// Ends both directions of the channel at once, dropping what is queued.
     pub fn abort(&mut self, channel: ChannelId, code: u32, reason: &str) -> Result<()> {
         let ending = Ending::by_application(code, reason)?;
+        if self.is_left_to_outbox(channel) {
+            return Err(channel_closed());
+        }
         self.channels.get(channel)?.abort(Error::new(ErrorKind::Closed, "the channel was aborted at this end"), ending);
         if self.is_stored(channel) {
             self.abort_stored(channel);
@@ -293,7 +308,7 @@ impl Session {
     }
 
     fn let_go(&mut self, channel: ChannelId, parting: Parting) {
-        if channel == ChannelId::MAIN {
+        if channel == ChannelId::MAIN || self.is_left_to_outbox(channel) {
             return;
         }
         if self.is_stored(channel) {
@@ -306,6 +321,10 @@ impl Session {
     pub(super) fn warn_of_unfinished(&self, label: &str) {
         (self.config.warn)(&format!("the `whole` channel {label:?} was closed without `finish`, so it has failed"));
     }
+}
+
+pub(super) fn channel_closed() -> Error {
+    Error::new(ErrorKind::Closed, "the channel is closed")
 }
 
 /// Fails if a message of `len` bytes is over our limit, or over the peer's if that is known.

@@ -12,7 +12,7 @@ use crate::{
     ChannelId, ChannelOptions, Error, ErrorKind, Event, EventKind, Flow, Origin, Result,
     channels::{Custody, Delivery},
     codec::frame::{Ending, Finish},
-    session::ending::closed,
+    session::{ending::closed, messages::channel_closed},
 };
 
 /// The outbox's own counters.
@@ -176,7 +176,9 @@ impl Session {
     pub fn delivery(&mut self, channel: ChannelId) -> Delivery {
         // A server that has confirmed everything and then closed in order can want no more of it.
         let has_parted = self.peer_close.as_ref().is_some_and(|ending| ending.code == 0);
-        let Ok(found) = self.channels.get(channel) else { return Delivery::default() };
+        let Ok(found) = self.channels.get(channel) else {
+            return Delivery { unconfirmed: u64::MAX, failure: Some(channel_closed()), ..Delivery::default() };
+        };
         let delivery = found.delivery(&self.liveness);
         let is_taken = has_parted && delivery.unconfirmed == 0 && found.finish_receipt.is_some();
         Delivery { is_complete: delivery.is_complete || is_taken, ..delivery }

@@ -134,6 +134,11 @@ impl Session {
         self.stored.as_deref_mut().filter(|_| cfg!(feature = "reconnect"))
     }
 
+    /// Whether the application has let go of a channel that the outbox still feeds. Its later calls must not end that.
+    pub(super) fn is_left_to_outbox(&mut self, channel: ChannelId) -> bool {
+        self.channels.get(channel).is_ok_and(|found| found.custody == Some(Custody::Outbox))
+    }
+
     fn held(&mut self, channel: ChannelId) -> Option<&mut Held> {
         self.stored()?.held.get_mut(&channel)
     }
