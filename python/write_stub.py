@@ -15,7 +15,7 @@ from typing_extensions import Never, Self
 from ._errors import Error
 from ._kinds import Access, Role, State
 from ._stats import ListenerStats, Stats
-from ._types import Bytes, Message, Path
+from ._types import Bytes, BytesOrText, Path
 """
 
 PENDING = """
@@ -27,12 +27,12 @@ REFINEMENTS = {
     r"(?=^VERSION)": PENDING,
     r"class (Channel|Connection|Listener)Handle:": r"class \1Handle(Generic[_Pending]):",
     r"channel: ChannelHandle,": "channel: ChannelHandle[Never],",
-    r"-> Messages:": "-> Self:",
+    r"-> Messages?:": "-> Self:",
     r": dict\b": ": Any",
     # Rust takes these as any object, so that it can word the error itself.
-    r"\b(message|context|datagram|text|passphrase): Any": r"\1: Message",
+    r"\b(message|context|datagram|text|passphrase): Any": r"\1: BytesOrText",
     r"\b(data|sealed|signature|seed|key): Any": r"\1: Bytes",
-    r"\b(code|priority|length|split): Any": r"\1: int",
+    r"\b(code|priority|length|split|max): Any": r"\1: int",
     r"\bpath: Any": "path: Path",
     r"SupportsFloat \| SupportsIndex": "float",
     # A getter can't have a signature.

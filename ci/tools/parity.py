@@ -32,6 +32,7 @@ HANDLES |= dict.fromkeys(SEALED, "core/hushwire/src/sealed/*.rs")
 PARTS = {
     "ping": "start_ping pinged",
     "rekey": "start_rekey rekeyed",
+    "save": "start_save saved",
     "flush": "start_flush flushed flush_timed_out",
     "close": "start_close start_leave start_let_go closed release release_failed",
     "shutdown": "start_shutdown finished",
@@ -198,6 +199,8 @@ def wanted() -> dict[str, set[str]]:
     api["Trust"].discard("parse")
     api["Session"] |= api["Connection"] | {"at_end", "send", "recv", "message_id", "confirm", "flush", "finish"}
     api["Session"].add("starts_midway")
+    # A session has no outbox.
+    api["Session"].discard("save")
     api["Channel"].discard("at_end")
     assert all(api.values())
     return api

@@ -14,7 +14,7 @@ from ._errors import Error
 from ._events import Event
 from ._keys import Identity, Trust, TrustedKey
 from ._kinds import ErrorKind, EventKind
-from ._native import LogEntry, Member, PublicKey, Record, Reply
+from ._native import LogEntry, Member, Message, PublicKey, Record, Reply
 from ._sealed import Envelope, Letter, Opener, Sealer, SecretBox
 from ._sealed_files import LogReader, SignedLog, seal_file, unseal_file
 from ._session import Session, SessionChannel
@@ -38,6 +38,7 @@ __all__ = [
     "LogEntry",
     "LogReader",
     "Member",
+    "Message",
     "Opener",
     "PublicKey",
     "Record",

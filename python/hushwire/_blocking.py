@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from types import TracebackType
 from typing import TYPE_CHECKING, final
 
-from . import _native, _unattended, _warnings
+from . import _native, _process, _unattended, _warnings
 from ._errors import Error
 from ._events import Event, to_event
 from ._handles import (
@@ -22,7 +22,8 @@ from ._handles import (
     trouble_of,
 )
 from ._keys import Identity, Trusted, identity_handle, optional_identity_handle, trust_handle
-from ._types import Message, Options, address_text, public
+from ._native import Message
+from ._types import BytesOrText, Options, address_text, native_options, public
 
 if TYPE_CHECKING:
     from typing_extensions import Never, Self, Unpack
@@ -37,27 +38,42 @@ def connect(
     It returns only once each end has accepted the other's key. A client with no identity gets a throwaway one.
     With `reconnect` the connection outlives its links, and this returns even if nobody is listening yet.
     With `keep_trying` it also outlives a refusal, a revocation, a wrong key and the listener's close.
+    With an `outbox` it returns at once, and what is sent waits in that folder until it is confirmed.
     """
-    settings = optional_identity_handle(identity), trust_handle(trust), _native.Options(options)
-    handle = _native.connect(address_text(address), *settings)
-    if options.get("reconnect") or options.get("keep_trying"):
+    connection = connect_with(address, identity, trust, native_options(options))
+    if options.get("reconnect") or options.get("keep_trying") or options.get("outbox"):
         _warnings.pass_on_from_now()
+    return connection
+
+
+def connect_with(address: str, identity: Identity | None, trust: Trusted, options: _native.Options) -> Connection:
+    settings = optional_identity_handle(identity), trust_handle(trust), options
+    if options.has_outbox:
+        for release in _process.outbox_releasers:
+            release()
+    handle = _native.connect(address_text(address), *settings)
     return Connection(handle.main(), handle)
 
 
 @public
 def listen(address: str, *, identity: Identity, trust: Trusted, **options: Unpack[Options]) -> Listener:
     """Listens at `tcp://HOST:PORT`, `udp://HOST:PORT` or `unix:PATH`. Port 0 takes any free port."""
-    settings = identity_handle(identity), trust_handle(trust), _native.Options(options)
+    settings = identity_handle(identity), trust_handle(trust), native_options(options)
     handle = _native.listen(address_text(address), *settings)
     _warnings.pass_on()
     return Listener(handle)
 
 
 class _Messages(_native.Messages, ChannelCalls):
-    def send_many(self, messages: Iterable[Message], timeout: float | None = None) -> None:
+    _channel: _native.ChannelHandle[Never]
+
+    def send_many(self, messages: Iterable[BytesOrText], timeout: float | None = None) -> None:
         """Sends all the messages or, if it fails, none of them."""
         self._channel.send_many(message_list(messages), timeout)
+
+    def recv_many(self, max: int = 1024, timeout: float | None = None) -> list[Message]:
+        """Waits for one message, and gives all that are ready, up to `max`. An empty list is a clean end."""
+        return self._channel.recv_many(max, timeout)
 
     def flush(self, timeout: float | None = None) -> None:
         """Waits until everything sent on this channel is confirmed. Otherwise the error says how much is not."""
@@ -107,12 +123,19 @@ class Connection(_Messages, ConnectionCalls):
         """Replaces the traffic keys now, and waits until both directions use the new ones."""
         self._connection.rekeyed(self._connection.start_rekey(), timeout)
 
+    def save(self, timeout: float | None = None) -> None:
+        """Waits until everything sent is on the outbox's disk, and so outlasts a power cut."""
+        self._connection.saved(self._connection.start_save(), timeout)
+
     def next_event(self, timeout: float | None = 0) -> Event | None:
         """The oldest unread event, or `None`. It waits only if given a timeout, and for ever if that is `None`."""
         return to_event(self._connection.next_event(timeout))
 
     def close(self, code: int = 0, reason: str = "") -> None:
-        """Delivers what was sent on every channel, and closes. It raises unless all is confirmed in `close_timeout`."""
+        """Delivers what was sent on every channel, and closes. It raises unless all is confirmed in `close_timeout`.
+
+        What an outbox keeps for the next connection is no loss.
+        """
         self._connection.start_close(code, reason)
         _warnings.pass_on()
         try:

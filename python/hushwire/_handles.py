@@ -14,7 +14,7 @@ from ._kinds import State
 from ._native import ChannelHandle, ConnectionHandle, ListenerHandle, PublicKey
 from ._sealed import Opener, Sealer
 from ._stats import ListenerStats, Stats
-from ._types import Handle, Message
+from ._types import BytesOrText, Handle
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -111,7 +111,7 @@ class ConnectionCalls(ChannelCalls):
         """The most bytes in a datagram."""
         return self._connection.max_datagram_size()
 
-    def send_datagram(self, datagram: Message) -> None:
+    def send_datagram(self, datagram: BytesOrText) -> None:
         """Sends a short message that may be dropped and is never confirmed. It never waits."""
         self._connection.send_datagram(datagram)
 
@@ -122,7 +122,7 @@ class ConnectionCalls(ChannelCalls):
         """
         self._connection.rebind()
 
-    def export_key(self, label: str, context: Message = b"", length: int = 32) -> bytes:
+    def export_key(self, label: str, context: BytesOrText = b"", length: int = 32) -> bytes:
         """Derives a secret of `length` bytes that only the two ends of this connection can."""
         return self._connection.export_key(label, context, length)
 
@@ -167,7 +167,7 @@ def trouble_of(error: BaseException | None) -> str | None:
     return None if error is None or (isinstance(error, SystemExit) and not error.code) else FAILED
 
 
-def message_list(messages: Iterable[Message]) -> list[Message]:
+def message_list(messages: Iterable[BytesOrText]) -> list[BytesOrText]:
     if isinstance(messages, (str, bytes, bytearray, memoryview)):
         raise TypeError("send_many takes several messages; use send for one")
     return list(messages)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Union, final
 
 from ._native import IdentityHandle, PublicKey, TeamHandle, TrustHandle
-from ._types import Bytes, Message, Path, Wrapper, public
+from ._types import Bytes, BytesOrText, Path, Wrapper, public
 
 Key = Union[PublicKey, str]
 
@@ -33,12 +33,12 @@ class Identity(Wrapper[IdentityHandle]):
         return Identity._of(IdentityHandle.from_seed(seed))
 
     @staticmethod
-    def load(path: Path, passphrase: Message | None = None) -> Identity:
+    def load(path: Path, passphrase: BytesOrText | None = None) -> Identity:
         """Reads an OpenSSH private key file."""
         return Identity._of(IdentityHandle.load(os.fsdecode(path), passphrase))
 
     @staticmethod
-    def parse(text: Message, passphrase: Message | None = None) -> Identity:
+    def parse(text: BytesOrText, passphrase: BytesOrText | None = None) -> Identity:
         """Reads the text of an OpenSSH private key."""
         return Identity._of(IdentityHandle.parse(text, passphrase))
 

@@ -17,6 +17,9 @@ from ._handles import FAILED, trouble_of
 # Each driver's way to close all that is left, given what went wrong. The last to be imported runs first.
 closers: list[Callable[[str | None], None]] = []
 
+# What runs before an outbox is opened: each lets go of the folders of connections that nothing can drive any more.
+outbox_releasers: list[Callable[[], None]] = []
+
 # `os.getpid()` without the system call.
 pid = os.getpid()
 

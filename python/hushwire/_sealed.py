@@ -16,7 +16,7 @@ from ._keys import (
     trust_handle,
 )
 from ._native import BoxHandle, EnvelopeHandle, LetterHandle, OpenerHandle, PublicKey, Reply, SealerHandle
-from ._types import Bytes, Message, Wrapper, public
+from ._types import Bytes, BytesOrText, Wrapper, public
 
 
 @public
@@ -35,19 +35,19 @@ class SecretBox(Wrapper[BoxHandle]):
         """A new random key."""
         return BoxHandle.generate_key()
 
-    def seal(self, message: Message, context: Message = b"") -> bytes:
+    def seal(self, message: BytesOrText, context: BytesOrText = b"") -> bytes:
         """Encrypts a message, which makes it 40 bytes longer."""
         return self._handle.seal(message, context)
 
-    def open(self, sealed: Bytes, context: Message = b"") -> bytes:
+    def open(self, sealed: Bytes, context: BytesOrText = b"") -> bytes:
         """The message that was sealed under this key and context."""
         return self._handle.open(sealed, context)
 
-    def sign(self, message: Message, context: Message = b"") -> bytes:
+    def sign(self, message: BytesOrText, context: BytesOrText = b"") -> bytes:
         """A signature for a message that must stay readable."""
         return self._handle.sign(message, context)
 
-    def verify(self, message: Message, signature: Bytes, context: Message = b"") -> None:
+    def verify(self, message: BytesOrText, signature: Bytes, context: BytesOrText = b"") -> None:
         """Raises unless `signature` is that of the message under this key and context."""
         self._handle.verify(message, signature, context)
 
@@ -65,7 +65,7 @@ class Sealer(Wrapper[SealerHandle]):
 
     _made_by = "a connection's sealer(label)"
 
-    def seal(self, message: Message) -> bytes:
+    def seal(self, message: BytesOrText) -> bytes:
         """Seals the next message."""
         return self._handle.seal(message)
 
@@ -104,14 +104,14 @@ class Envelope(Wrapper[EnvelopeHandle]):
 
     @staticmethod
     def seal(
-        message: Message, to: Key | Iterable[Key], sender: Identity | None = None, context: Message = b""
+        message: BytesOrText, to: Key | Iterable[Key], sender: Identity | None = None, context: BytesOrText = b""
     ) -> Envelope:
         """Seals a message to 1 to 256 keys, signed by `sender` if there is one. The `context` is not sent."""
         keys = [to_public_key(key) for key in key_list(to)]
         return Envelope._of(EnvelopeHandle.seal(message, keys, optional_identity_handle(sender, "sender"), context))
 
     @staticmethod
-    def open(data: Bytes, identity: Identity, trust: Trusted, context: Message = b"") -> Letter:
+    def open(data: Bytes, identity: Identity, trust: Trusted, context: BytesOrText = b"") -> Letter:
         """Opens an envelope, if `trust` has the key that signed it. Only `Trust.anyone()` takes an unsigned one."""
         return Letter._of(EnvelopeHandle.open(data, identity_handle(identity), trust_handle(trust), context))
 
@@ -147,7 +147,7 @@ class Letter(Wrapper[LetterHandle]):
         """The name that your trust has for the sender."""
         return self._handle.sender_name()
 
-    def reply(self, message: Message) -> bytes:
+    def reply(self, message: BytesOrText) -> bytes:
         """Seals an answer that only the `Envelope` that this came in can open."""
         return self._handle.reply(message)
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, final
 
 from ._keys import Identity, Key, Trusted, identity_handle, key_list, trust_handle
 from ._native import FileJobHandle, LogHandle, PublicKey, ReaderHandle, Record
-from ._types import Message, Path, Wrapper, public
+from ._types import BytesOrText, Path, Wrapper, public
 
 if TYPE_CHECKING:
     from typing_extensions import Self
@@ -58,7 +58,7 @@ class SignedLog(Wrapper[LogHandle]):
         """Opens a log, or starts one. What a crash left of a last write is moved to `PATH.torn`."""
         return SignedLog._of(LogHandle.open(os.fsdecode(path), identity_handle(identity)))
 
-    def append(self, message: Message) -> str:
+    def append(self, message: BytesOrText) -> str:
         """Signs a record of at most 1 MiB, and returns once it is on the disk. Gives its hash."""
         return self._handle.append(message)
 

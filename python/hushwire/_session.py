@@ -11,22 +11,25 @@ from ._errors import Error
 from ._events import Event, to_event
 from ._handles import ChannelCalls, ConnectionCalls, LabelledChannel, is_closed_here, message_list
 from ._keys import Identity, Trusted, identity_handle, optional_identity_handle, trust_handle
-from ._types import Bytes, Message, SessionOptions, public
+from ._native import Message
+from ._types import Bytes, BytesOrText, SessionOptions, native_options, public
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 
 class _Messages(ChannelCalls):
+    _channel: _native.ChannelHandle[Literal[False]]
+
     def __init__(self, channel: _native.ChannelHandle[Literal[False]]) -> None:
         self._channel, self._process = channel, os.getpid()
 
-    def send(self, message: Message) -> None:
+    def send(self, message: BytesOrText) -> None:
         """Queues a message, even during the handshake. It fails with `would_block` while `send_buffer` is full."""
         if not self._channel.send(message):
             raise _native.would_block()
 
-    def send_many(self, messages: Iterable[Message]) -> None:
+    def send_many(self, messages: Iterable[BytesOrText]) -> None:
         """Queues all the messages or, if it fails, none of them."""
         if not self._channel.send_many(message_list(messages)):
             raise _native.would_block()
@@ -35,6 +38,10 @@ class _Messages(ChannelCalls):
         """The next message, if there is one. `at_end` tells "not yet" from "never"."""
         message = self._channel.recv()
         return None if message is False else message
+
+    def recv_many(self, max: int = 1024) -> list[Message]:
+        """The messages that have come so far, up to `max`. `at_end` tells "not yet" from "never"."""
+        return self._channel.recv_many(max) or []
 
     @property
     def at_end(self) -> bool:
@@ -79,13 +86,13 @@ class Session(_Messages, ConnectionCalls):
     @staticmethod
     def client(*, identity: Identity | None = None, trust: Trusted, **options: Unpack[SessionOptions]) -> Session:
         """The end that speaks first. With no identity it gets a throwaway one."""
-        settings = optional_identity_handle(identity), trust_handle(trust), _native.Options(options)
+        settings = optional_identity_handle(identity), trust_handle(trust), native_options(options)
         return Session(_native.SessionHandle.client(*settings))
 
     @staticmethod
     def server(*, identity: Identity, trust: Trusted, **options: Unpack[SessionOptions]) -> Session:
         """The end that answers."""
-        settings = identity_handle(identity), trust_handle(trust), _native.Options(options)
+        settings = identity_handle(identity), trust_handle(trust), native_options(options)
         handle = _native.SessionHandle.server(*settings)
         _warnings.pass_on()
         return Session(handle)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from typing import TYPE_CHECKING, final
 
-from ._blocking import connect
+from ._blocking import connect_with
 from ._keys import (
     Identity,
     Key,
@@ -18,7 +18,7 @@ from ._keys import (
 )
 from ._kinds import Access, Role
 from ._native import LogEntry, Member, SyncHandle, TeamHandle
-from ._types import Options, Path, public
+from ._types import Options, Path, native_options, public
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -97,8 +97,7 @@ class Team(TeamBase):
         """
         syncing = self._handle.start_sync()
         identity, trust = sync_keys(syncing)
-        options["reconnect"] = False
-        connect(address, identity=identity, trust=trust, **options).close()
+        connect_with(address, identity, trust, native_options(options).for_one_link()).close()
         return syncing.finish()
 
     def members(self) -> list[Member]:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Callable, ClassVar, Generic, NoReturn, TypeVar, Union
 
+from . import _native
 from ._options import Options as Options
 from ._options import SessionOptions as SessionOptions
 
@@ -12,7 +14,7 @@ if TYPE_CHECKING:
     from typing_extensions import Self
 
 Bytes = Union[bytes, bytearray, memoryview]
-Message = Union[Bytes, str]
+BytesOrText = Union[Bytes, str]
 Path = Union[str, bytes, "os.PathLike[str]", "os.PathLike[bytes]"]
 
 _Named = TypeVar("_Named", bound=Callable[..., Any])
@@ -49,6 +51,14 @@ def public(named: _Named) -> _Named:
     """Makes tracebacks, `help` and pickles name the package rather than one of its private modules."""
     named.__module__ = named.__module__.rpartition(".")[0]
     return named
+
+
+def native_options(options: Mapping[str, object]) -> _native.Options:
+    """A path is converted here, since `__fspath__` is Python code."""
+    given = dict(options)
+    if isinstance(outbox := given.get("outbox"), (bytes, os.PathLike)):
+        given["outbox"] = os.fsdecode(outbox)
+    return _native.Options(given)
 
 
 def address_text(address: object) -> str:

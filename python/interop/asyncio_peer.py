@@ -41,6 +41,12 @@ class Peer(sealed.Peer):
             return self.adopt(
                 await aio.connect(args[0], identity=identity, trust=trust, reconnect=command == "reconnect")
             )
+        if command == "outbox":
+            identity, trust = hushwire.Identity.load(args[1]), hushwire.Trust.file(args[2])
+            self.adopt(await aio.connect(args[0], identity=identity, trust=trust, outbox=args[3]))
+            return None
+        if command == "counter":
+            return str(dict(self.connection.stats())[args[0]])
         if command == "accept":
             return self.adopt(await self.listener.accept())
         if command == "event":
@@ -53,6 +59,8 @@ class Peer(sealed.Peer):
             return self.channel.message_id or "-"
         if command == "recv":
             return words.received(await self.channel.recv())
+        if command == "recv-many":
+            return words.batch(await self.channel.recv_many(int(args[0])))
         if command == "recv-datagram":
             return words.received(await self.connection.recv_datagram())
         if command == "accept-channel":
@@ -72,6 +80,8 @@ class Peer(sealed.Peer):
             await self.channel.send(words.from_hex(args[0]).decode())
         elif command == "flush":
             await self.channel.flush()
+        elif command == "save":
+            await self.connection.save()
         elif command == "finish":
             self.channel.finish()
         elif command == "abort":

@@ -39,6 +39,12 @@ class Peer(sealed.Peer):
             return self.adopt(
                 hushwire.connect(args[0], identity=identity, trust=trust, reconnect=command == "reconnect")
             )
+        if command == "outbox":
+            identity, trust = hushwire.Identity.load(args[1]), hushwire.Trust.file(args[2])
+            self.adopt(hushwire.connect(args[0], identity=identity, trust=trust, outbox=args[3]))
+            return None
+        if command == "counter":
+            return str(dict(self.connection.stats())[args[0]])
         if command == "accept":
             return self.adopt(self.listener.accept())
         if command == "event":
@@ -51,6 +57,8 @@ class Peer(sealed.Peer):
             return self.channel.message_id or "-"
         if command == "recv":
             return words.received(self.channel.recv())
+        if command == "recv-many":
+            return words.batch(self.channel.recv_many(int(args[0])))
         if command == "recv-datagram":
             return words.received(self.connection.recv_datagram())
         if command == "accept-channel":
@@ -70,6 +78,8 @@ class Peer(sealed.Peer):
             self.channel.send(words.from_hex(args[0]).decode())
         elif command == "flush":
             self.channel.flush()
+        elif command == "save":
+            self.connection.save()
         elif command == "finish":
             self.channel.finish()
         elif command == "abort":

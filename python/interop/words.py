@@ -17,6 +17,10 @@ def received(message: bytes | None) -> str:
     return "end" if message is None else to_hex(message)
 
 
+def batch(messages: list[hushwire.Message]) -> str | None:
+    return " ".join(f"{message.id}:{to_hex(message.data)}" for message in messages) or None
+
+
 def fingerprint(key: hushwire.PublicKey | None) -> str:
     return "-" if key is None else key.fingerprint
 

@@ -11,8 +11,9 @@ use pyo3::{prelude::*, types::PyBytes};
 use crate::{
     arguments::{bytes_or_text, integer, wrong_type},
     errors::{Failure, Outcome, exception},
+    message::Message,
     results::{Object, polled},
-    waiting::{Mode, attempt, block, is_left_behind},
+    waiting::{Mode, attempt, block, is_left_behind, may_write},
 };
 
 /// Copying and sealing this many bytes takes long enough for other threads to be let in.
@@ -22,6 +23,7 @@ pub const LARGE: usize = 64 << 10;
 pub struct ChannelHandle {
     channel: Channel,
     mode: Mode,
+    has_outbox: bool,
     process: u32,
 }
 
@@ -47,6 +49,21 @@ impl ChannelHandle {
     #[pyo3(signature = (task=None) -> "bytes | Literal[False] | None")]
     fn recv<'py>(&self, py: Python<'py>, task: Option<&Object<'_>>) -> Outcome<Object<'py>> {
         polled(py, self.take(py, reader(task))?)
+    }
+
+    #[pyo3(signature = (max, timeout=None, task=None) -> "list[Message] | _Pending")]
+    fn recv_many<'py>(
+        &self,
+        max: &Object<'py>,
+        timeout: Option<f64>,
+        task: Option<&Object<'_>>,
+    ) -> Outcome<Object<'py>> {
+        let (py, max, reader) = (max.py(), integer("max", max)?, reader(task));
+        let take = || Ok(self.channel.recv_many(reader, max, Wait::No, |id, data| Message::copy_of(py, id, data))?);
+        match self.mode.wait(timeout)? {
+            Wait::No => polled(py, take()?),
+            wait => polled(py, Poll::Ready(self.wait_to_take(py, wait, take)?)),
+        }
     }
 
     fn note_overlap(&self) -> Outcome<()> {
@@ -89,16 +106,17 @@ impl ChannelHandle {
         exception(py, &self.channel.flush_timed_out())
     }
 
-    fn finish(&self) -> Outcome<()> {
-        Ok(self.channel.finish()?)
+    fn finish(&self, py: Python<'_>) -> Outcome<()> {
+        Ok(may_write(py, self.has_outbox, || self.channel.finish())?)
     }
 
     fn abort(&self, code: &Object<'_>, reason: String) -> Outcome<()> {
-        Ok(self.channel.abort(integer("code", code)?, &reason)?)
+        let (py, code) = (code.py(), integer("code", code)?);
+        Ok(may_write(py, self.has_outbox, || self.channel.abort(code, &reason))?)
     }
 
-    fn release(&self) {
-        self.channel.release();
+    fn release(&self, py: Python<'_>) {
+        may_write(py, self.has_outbox, || self.channel.release());
     }
 
     fn release_failed(&self, reason: String) -> Outcome<()> {
@@ -113,17 +131,20 @@ fn reader(task: Option<&Object<'_>>) -> ReaderId {
 }
 
 impl ChannelHandle {
-    pub fn new(channel: Channel, mode: Mode) -> Self {
-        Self { channel, mode, process: std::process::id() }
+    pub fn new(channel: Channel, mode: Mode, has_outbox: bool) -> Self {
+        Self { channel, mode, has_outbox, process: std::process::id() }
     }
 
     #[inline]
     fn queue(&self, py: Python<'_>, messages: &[&[u8]], timeout: Option<f64>) -> Outcome<bool> {
         let wait = self.mode.wait(timeout)?;
-        let poll = if wait != Wait::No && messages.iter().map(|message| message.len()).sum::<usize>() >= LARGE {
-            block(py, || self.channel.send_many(messages, wait))?
+        let send = |wait| self.channel.send_many(messages, wait);
+        let poll = if wait == Wait::No {
+            may_write(py, self.has_outbox, || send(wait))?
+        } else if self.has_outbox || messages.iter().map(|message| message.len()).sum::<usize>() >= LARGE {
+            block(py, || send(wait))?
         } else {
-            attempt(py, wait, |wait| self.channel.send_many(messages, wait))?
+            attempt(py, wait, send)?
         };
         Ok(poll.is_ready())
     }
@@ -134,12 +155,17 @@ impl ChannelHandle {
         Ok(self.channel.recv(reader, Wait::No, |message| PyBytes::new(py, message))?)
     }
 
+    #[inline]
+    fn wait_and_take<'py>(&self, py: Python<'py>, wait: Wait) -> Outcome<Option<Bound<'py, PyBytes>>> {
+        self.wait_to_take(py, wait, || self.take(py, this_thread()))
+    }
+
     /// Waits by peeking and takes with the GIL, so that a message is copied once. Another thread may get there first.
     #[inline]
-    fn wait_and_take<'py>(&self, py: Python<'py>, mut wait: Wait) -> Outcome<Option<Bound<'py, PyBytes>>> {
+    fn wait_to_take<T>(&self, py: Python<'_>, mut wait: Wait, take: impl Fn() -> Outcome<Poll<T>>) -> Outcome<T> {
         loop {
-            if let Poll::Ready(message) = self.take(py, this_thread())? {
-                return Ok(message);
+            if let Poll::Ready(taken) = take()? {
+                return Ok(taken);
             }
             let started = (wait != Wait::Forever).then(Instant::now);
             let _ = block(py, || self.channel.peek(wait))?;
@@ -163,7 +189,7 @@ impl Messages {
         Self(channel)
     }
 
-    /// Queues bytes, or text as UTF-8. It waits only while `send_buffer` is full.
+    /// Queues bytes, or text as UTF-8. It waits only while `send_buffer` or the outbox is full.
     #[pyo3(signature = (message, timeout=None))]
     fn send(&self, message: &Object<'_>, timeout: Option<f64>) -> Outcome<()> {
         self.0.get().send(message, timeout).map(drop)

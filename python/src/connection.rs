@@ -1,6 +1,6 @@
 //! Connections, whoever moves their bytes.
 
-use hushwire_bindings::{self as core, ChannelOptions, Connection};
+use hushwire_bindings::{self as core, Channel, ChannelOptions, Connection};
 use pyo3::{prelude::*, types::PyBytes};
 
 use crate::{
@@ -11,7 +11,7 @@ use crate::{
     options::Options,
     results::{Object, counters, event, polled},
     sealed::{OpenerHandle, SealerHandle},
-    waiting::{Mode, attempt, block},
+    waiting::{Mode, attempt, block, may_write},
 };
 
 #[pyfunction]
@@ -23,8 +23,9 @@ pub fn connect(
     trust: &TrustHandle,
     options: &Options,
 ) -> Outcome<ConnectionHandle> {
-    let connection = block(py, || core::connect(&address, identity.map(|identity| &identity.0), &trust.0, &options.0))?;
-    Ok(ConnectionHandle { connection, mode: Mode::Blocking, is_accepted: false })
+    let connection =
+        block(py, || core::connect(&address, identity.map(|identity| &identity.0), &trust.0, &options.core))?;
+    Ok(ConnectionHandle { connection, mode: Mode::Blocking, is_accepted: false, has_outbox: options.has_outbox })
 }
 
 /// Closes every blocking connection, waits, and gives the losses that nobody has been told of.
@@ -41,13 +42,15 @@ pub struct ConnectionHandle {
     pub mode: Mode,
     /// Whether it came from a listener.
     pub is_accepted: bool,
+    #[pyo3(get)]
+    pub has_outbox: bool,
 }
 
 #[pymethods]
 impl ConnectionHandle {
     #[pyo3(signature = () -> "ChannelHandle[_Pending]")]
     fn main(&self) -> ChannelHandle {
-        ChannelHandle::new(self.connection.main(), self.mode)
+        self.channel(self.connection.main())
     }
 
     fn token(&self) -> usize {
@@ -82,13 +85,13 @@ impl ConnectionHandle {
         let py = priority.py();
         let options = ChannelOptions::new().one_way(one_way).priority(integer("priority", priority)?).whole(whole);
         let open = |wait| self.connection.open_channel(&label, options, wait);
-        polled(py, attempt(py, self.mode.wait(None)?, open)?.map(|channel| ChannelHandle::new(channel, self.mode)))
+        polled(py, attempt(py, self.mode.wait(None)?, open)?.map(|channel| self.channel(channel)))
     }
 
     #[pyo3(signature = (timeout=None) -> "ChannelHandle[_Pending] | _Pending | None")]
     fn accept_channel<'py>(&self, py: Python<'py>, timeout: Option<f64>) -> Outcome<Object<'py>> {
         let poll = attempt(py, self.mode.wait(timeout)?, |wait| self.connection.accept_channel(wait))?;
-        polled(py, poll.map(|channel| channel.map(|channel| ChannelHandle::new(channel, self.mode))))
+        polled(py, poll.map(|channel| channel.map(|channel| self.channel(channel))))
     }
 
     fn max_datagram_size(&self) -> Outcome<usize> {
@@ -123,6 +126,15 @@ impl ConnectionHandle {
         Ok(attempt(py, self.mode.wait(timeout)?, |wait| self.connection.rekeyed(mark, wait))?.is_ready())
     }
 
+    fn start_save(&self, py: Python<'_>) -> Outcome<u64> {
+        Ok(may_write(py, self.has_outbox, || self.connection.start_save())?)
+    }
+
+    #[pyo3(signature = (mark, timeout=None))]
+    fn saved(&self, py: Python<'_>, mark: u64, timeout: Option<f64>) -> Outcome<bool> {
+        Ok(attempt(py, self.mode.wait(timeout)?, |wait| self.connection.saved(mark, wait))?.is_ready())
+    }
+
     fn rebind(&self) -> Outcome<()> {
         Ok(self.connection.rebind()?)
     }
@@ -153,7 +165,8 @@ impl ConnectionHandle {
     }
 
     fn start_close(&self, code: &Object<'_>, reason: String) -> Outcome<()> {
-        Ok(self.connection.start_close(integer("code", code)?, &reason)?)
+        let (py, code) = (code.py(), integer("code", code)?);
+        Ok(may_write(py, self.has_outbox, || self.connection.start_close(code, &reason))?)
     }
 
     /// Starts a clean close for a program that is stopping, after which a reconnecting client comes back.
@@ -172,5 +185,11 @@ impl ConnectionHandle {
 
     fn closed(&self, py: Python<'_>) -> Outcome<bool> {
         Ok(attempt(py, self.mode.wait(None)?, |wait| self.connection.closed(wait))?.is_ready())
+    }
+}
+
+impl ConnectionHandle {
+    fn channel(&self, channel: Channel) -> ChannelHandle {
+        ChannelHandle::new(channel, self.mode, self.has_outbox)
     }
 }

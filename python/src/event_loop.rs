@@ -12,7 +12,7 @@ use crate::{
     listener::ListenerHandle,
     options::Options,
     results::Object,
-    waiting::Mode,
+    waiting::{Mode, may_write},
 };
 
 #[pyclass(frozen, module = "hushwire._native")]
@@ -33,13 +33,15 @@ impl LoopHandle {
     #[pyo3(signature = (address, identity, trust, options) -> "ConnectionHandle[Literal[False]]")]
     fn dial(
         &self,
+        py: Python<'_>,
         address: String,
         identity: Option<&IdentityHandle>,
         trust: &TrustHandle,
         options: &Options,
     ) -> Outcome<ConnectionHandle> {
-        let connection = self.0.dial(&address, identity.map(|identity| &identity.0), &trust.0, &options.0)?;
-        Ok(ConnectionHandle { connection, mode: Mode::Polling, is_accepted: false })
+        let (identity, has_outbox) = (identity.map(|identity| &identity.0), options.has_outbox);
+        let connection = may_write(py, has_outbox, || self.0.dial(&address, identity, &trust.0, &options.core))?;
+        Ok(ConnectionHandle { connection, mode: Mode::Polling, is_accepted: false, has_outbox })
     }
 
     #[pyo3(signature = (address, identity, trust, options) -> "ListenerHandle[Literal[False]]")]
@@ -51,7 +53,7 @@ impl LoopHandle {
         trust: &TrustHandle,
         options: &Options,
     ) -> Outcome<ListenerHandle> {
-        let listener = py.detach(|| self.0.listen(&address, &identity.0, &trust.0, &options.0, None))?;
+        let listener = py.detach(|| self.0.listen(&address, &identity.0, &trust.0, &options.core, None))?;
         Ok(ListenerHandle { listener, mode: Mode::Polling })
     }
 

@@ -14,6 +14,7 @@ mod errors;
 mod event_loop;
 mod keys;
 mod listener;
+mod message;
 mod options;
 mod records;
 mod results;
@@ -34,6 +35,7 @@ mod _native {
         event_loop::LoopHandle,
         keys::{IdentityHandle, PublicKey, TrustHandle},
         listener::{ListenerHandle, listen},
+        message::Message,
         options::Options,
         records::{LogEntry, Member, Record, Reply},
         sealed::{BoxHandle, EnvelopeHandle, LetterHandle, OpenerHandle, SealerHandle},

@@ -21,7 +21,7 @@ pub fn listen(
     trust: &TrustHandle,
     options: &Options,
 ) -> Outcome<ListenerHandle> {
-    let (identity, trust, options) = (identity.0.clone(), trust.0.clone(), options.0.clone());
+    let (identity, trust, options) = (identity.0.clone(), trust.0.clone(), options.core.clone());
     slow(py, move || core::listen(&address, &identity, &trust, &options))
         .map(|listener| ListenerHandle { listener, mode: Mode::Blocking })
 }
@@ -41,7 +41,15 @@ impl ListenerHandle {
     #[pyo3(signature = (timeout=None) -> "ConnectionHandle[_Pending] | _Pending")]
     fn accept<'py>(&self, py: Python<'py>, timeout: Option<f64>) -> Outcome<Object<'py>> {
         let poll = attempt(py, self.mode.wait(timeout)?, |wait| self.listener.accept(wait))?;
-        polled(py, poll.map(|connection| ConnectionHandle { connection, mode: self.mode, is_accepted: true }))
+        polled(
+            py,
+            poll.map(|connection| ConnectionHandle {
+                connection,
+                mode: self.mode,
+                is_accepted: true,
+                has_outbox: false,
+            }),
+        )
     }
 
     #[pyo3(signature = (timeout=None) -> "tuple[Any, ...] | Literal[False] | None")]

@@ -14,14 +14,18 @@ use crate::{
 };
 
 #[pyclass(frozen, module = "hushwire._native")]
-pub struct Options(pub core::Options);
+pub struct Options {
+    pub core: core::Options,
+    #[pyo3(get)]
+    pub has_outbox: bool,
+}
 
 #[pymethods]
 impl Options {
     /// `None` leaves an option at its default.
     #[new]
     fn new(given: &Bound<'_, PyDict>) -> Outcome<Self> {
-        let mut options = core::Options::default();
+        let (mut options, mut has_outbox) = (core::Options::default(), false);
         for (name, value) in given.copy()? {
             let name: String = name.extract()?;
             let row = Row::named(&name).ok_or_else(|| {
@@ -30,9 +34,17 @@ impl Options {
             })?;
             if !value.is_none() {
                 set(&mut options, row, &value)?;
+                has_outbox |= name == "outbox";
             }
         }
-        Ok(Self(options))
+        Ok(Self { core: options, has_outbox })
+    }
+
+    /// The same, without all that makes a connection outlive its link.
+    fn for_one_link(&self) -> Self {
+        let mut core = self.core.clone();
+        core.limit_to_one_link();
+        Self { core, has_outbox: false }
     }
 }
 

@@ -20,17 +20,17 @@ pub struct SessionHandle(Session);
 impl SessionHandle {
     #[staticmethod]
     fn client(identity: Option<&IdentityHandle>, trust: &TrustHandle, options: &Options) -> Outcome<Self> {
-        Ok(Self(Session::client(identity.map(|identity| &identity.0), &trust.0, &options.0)?))
+        Ok(Self(Session::client(identity.map(|identity| &identity.0), &trust.0, &options.core)?))
     }
 
     #[staticmethod]
     fn server(identity: &IdentityHandle, trust: &TrustHandle, options: &Options) -> Outcome<Self> {
-        Ok(Self(Session::server(&identity.0, &trust.0, &options.0)?))
+        Ok(Self(Session::server(&identity.0, &trust.0, &options.core)?))
     }
 
     #[pyo3(signature = () -> "ConnectionHandle[Literal[False]]")]
     fn connection(&self) -> ConnectionHandle {
-        ConnectionHandle { connection: self.0.connection(), mode: Mode::Polling, is_accepted: false }
+        ConnectionHandle { connection: self.0.connection(), mode: Mode::Polling, is_accepted: false, has_outbox: false }
     }
 
     fn receive(&self, data: &Object<'_>) -> Outcome<()> {

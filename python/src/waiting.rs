@@ -39,6 +39,12 @@ pub fn attempt<T: Send>(py: Python<'_>, wait: Wait, call: impl Fn(Wait) -> Resul
     }
 }
 
+/// Makes a call that never waits for the peer, but that writes to the disk if the connection has an outbox.
+#[inline]
+pub fn may_write<T: Send>(py: Python<'_>, has_outbox: bool, call: impl FnOnce() -> T + Send) -> T {
+    if has_outbox { py.detach(call) } else { call() }
+}
+
 /// Runs work that can't itself be interrupted: hashing a passphrase, looking up a name, reading or locking a file.
 pub fn slow<T: Send + 'static>(py: Python<'_>, work: impl FnOnce() -> Result<T> + Send + 'static) -> Outcome<T> {
     block(py, || off_thread(work))

@@ -277,11 +277,13 @@ def test_a_long_history_is_caught_up_with(api, local, site, sync, far_apart, how
     assert len(ours.labels()) == 503 and ours.log() == theirs.log()
 
 
-def test_sync_takes_options_but_never_reconnects(api, local, site, sync):
+def test_sync_takes_options_but_never_reconnects(api, local, site, sync, tmp_path):
+    lasting = {"reconnect": True, "keep_trying": True, "outbox": tmp_path / "box"}
     with site.listen(api, local, psk=b"k" * 32) as listener:
-        assert sync(site.owner, listener.address, psk=b"k" * 32, reconnect=True) == []
+        assert sync(site.owner, listener.address, psk=b"k" * 32, **lasting) == []
     with silent(local) as (_, address), fails("timeout"):
-        sync(site.owner, address, connect_timeout=0.05, reconnect=True)
+        sync(site.owner, address, connect_timeout=0.05, **lasting)
+    assert not (tmp_path / "box").exists()
 
 
 def test_a_cancelled_sync_hangs_up(local, site):

@@ -1,4 +1,4 @@
-"""`connect`, `listen` and a team's `sync` for asyncio. They run on the event loop, with no thread of their own.
+"""`connect`, `listen` and a team's `sync` for asyncio. They run on the event loop, and only an outbox has threads.
 
 A call that may wait is a coroutine, and cancelling it loses nothing. The others are plain methods.
 `seal_file` and `unseal_file` do their work in the loop's executor.

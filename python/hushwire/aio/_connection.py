@@ -14,7 +14,8 @@ from .. import _native, _warnings
 from .._errors import Error
 from .._events import Event, to_event
 from .._handles import ChannelCalls, ConnectionCalls, LabelledChannel, is_closed_here, message_list, trouble_of
-from .._types import Message, public
+from .._native import Message
+from .._types import BytesOrText, public
 from ._driver import Driver
 from ._unattended import OpenHandles
 
@@ -25,13 +26,18 @@ _T = TypeVar("_T")
 
 
 class _Messages(ChannelCalls):
+    _channel: _native.ChannelHandle[Literal[False]]
+
     def __init__(self, driver: Driver, token: int, channel: _native.ChannelHandle[Literal[False]]) -> None:
         self._driver, self._token, self._channel = driver, token, channel
-        # How many tasks wait in `recv`.
+        # How many tasks wait in `recv` or `recv_many`.
         self._receivers = 0
 
-    async def send(self, message: Message, timeout: float | None = None) -> None:
-        """Queues bytes, or text as UTF-8. It waits only while `send_buffer` is full. If cancelled, it sent nothing."""
+    async def send(self, message: BytesOrText, timeout: float | None = None) -> None:
+        """Queues bytes, or text as UTF-8. It waits only while `send_buffer` or the outbox is full.
+
+        If cancelled, it sent nothing.
+        """
         driver = self._driver
         if monotonic() > driver.turn_due:
             await asyncio.sleep(0)
@@ -39,7 +45,7 @@ class _Messages(ChannelCalls):
         if not self._channel.send(message, timeout):
             await self._wait(functools.partial(self._channel.send, message), timeout)
 
-    async def send_many(self, messages: Iterable[Message], timeout: float | None = None) -> None:
+    async def send_many(self, messages: Iterable[BytesOrText], timeout: float | None = None) -> None:
         """Sends all the messages or, if it fails, none of them."""
         await self._wait(functools.partial(self._channel.send_many, message_list(messages)), timeout)
 
@@ -57,6 +63,20 @@ class _Messages(ChannelCalls):
         try:
             take = functools.partial(self._channel.recv, task)
             return await driver.wait(self._token, take, timeout, self._channel.is_readable)
+        finally:
+            self._receivers -= 1
+
+    async def recv_many(self, max: int = 1024, timeout: float | None = None) -> list[Message]:
+        """Waits for one message, and gives all that are ready, up to `max`. An empty list is a clean end.
+
+        If cancelled, it took nothing.
+        """
+        take = functools.partial(self._channel.recv_many, max, None, asyncio.current_task(self._driver.loop))
+        if self._receivers:
+            self._channel.note_overlap()
+        self._receivers += 1
+        try:
+            return await self._driver.wait(self._token, take, timeout, self._channel.is_readable)
         finally:
             self._receivers -= 1
 
@@ -143,12 +163,19 @@ class Connection(_Messages, ConnectionCalls):
         """Replaces the traffic keys now, and waits until both directions use the new ones."""
         await self._wait(functools.partial(self._connection.rekeyed, self._connection.start_rekey()), timeout)
 
+    async def save(self, timeout: float | None = None) -> None:
+        """Waits until everything sent is on the outbox's disk, and so outlasts a power cut."""
+        await self._wait(functools.partial(self._connection.saved, self._connection.start_save()), timeout)
+
     async def next_event(self, timeout: float | None = 0) -> Event | None:
         """The oldest unread event, or `None`. It waits only if given a timeout, and for ever if that is `None`."""
         return to_event(await self._driver.poll(self._token, self._connection.next_event, timeout))
 
     async def close(self, code: int = 0, reason: str = "") -> None:
-        """Delivers what was sent on every channel, and closes. It raises unless all is confirmed in `close_timeout`."""
+        """Delivers what was sent on every channel, and closes. It raises unless all is confirmed in `close_timeout`.
+
+        What an outbox keeps for the next connection is no loss.
+        """
         self._connection.start_close(code, reason)
         _warnings.pass_on()
         try:

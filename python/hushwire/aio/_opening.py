@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from .. import _native, _warnings
 from .._keys import Identity, Trusted, identity_handle, optional_identity_handle, trust_handle
-from .._types import Options, address_text, public
+from .._types import Options, address_text, native_options, public
 from ._connection import Connection
 from ._listener import Listener
-from ._unattended import open_handles
+from ._unattended import open_handles, release_outboxes, stranded_outboxes
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -30,22 +30,31 @@ def connect(
     It completes only once each end has accepted the other's key. A client with no identity gets a throwaway one.
     With `reconnect` the connection outlives its links, and this completes even if nobody is listening yet.
     With `keep_trying` it also outlives a refusal, a revocation, a wrong key and the listener's close.
+    With an `outbox` it completes at once, and what is sent waits in that folder until it is confirmed.
     Use it with `await` or `async with`.
     """
 
     async def connect() -> Connection:
-        settings = optional_identity_handle(identity), trust_handle(trust), _native.Options(options)
-        opened = open_handles()
-        handle = opened.driver.handle.dial(address_text(address), *settings)
+        return await connect_with(address, identity, trust, native_options(options))
+
+    return Opening(connect())
+
+
+async def connect_with(address: str, identity: Identity | None, trust: Trusted, options: _native.Options) -> Connection:
+    settings = optional_identity_handle(identity), trust_handle(trust), options
+    if options.has_outbox and stranded_outboxes():
+        await asyncio.to_thread(release_outboxes)
+    opened = open_handles()
+    handle = opened.driver.handle.dial(address_text(address), *settings)
+    # An outbox waits for nobody. With no suspension here, a cancellation can't leave its folder locked.
+    if not options.has_outbox:
         try:
             await opened.driver.wait(handle.token(), handle.connected)
         except BaseException:
             handle.let_go("the connect was cancelled")
             raise
-        _warnings.pass_on()
-        return Connection(opened, handle)
-
-    return Opening(connect())
+    _warnings.pass_on()
+    return Connection(opened, handle)
 
 
 @public
@@ -56,7 +65,7 @@ def listen(address: str, *, identity: Identity, trust: Trusted, **options: Unpac
     """
 
     async def listen() -> Listener:
-        settings = identity_handle(identity), trust_handle(trust), _native.Options(options)
+        settings = identity_handle(identity), trust_handle(trust), native_options(options)
         opened = open_handles()
         bind = functools.partial(opened.driver.handle.listen, address_text(address), *settings)
         handle = await asyncio.to_thread(bind) if _native.LoopHandle.needs_lookup(address) else bind()

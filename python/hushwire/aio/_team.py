@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from .._native import LogEntry
 from .._team import Team, sync_keys, team_handle
-from .._types import Options, public
-from ._opening import connect
+from .._types import Options, native_options, public
+from ._opening import connect_with
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
@@ -24,7 +24,6 @@ async def sync(team: Team, address: str, **options: Unpack[Options]) -> list[Log
     # The first step and the last may wait for another writer of the file, which must not stop the loop.
     syncing = await asyncio.to_thread(team_handle(team).start_sync)
     identity, trust = sync_keys(syncing)
-    options["reconnect"] = options["keep_trying"] = False
-    connection = await connect(address, identity=identity, trust=trust, **options)
+    connection = await connect_with(address, identity, trust, native_options(options).for_one_link())
     await connection.close()
     return await asyncio.to_thread(syncing.finish)

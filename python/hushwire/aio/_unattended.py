@@ -101,6 +101,20 @@ def open_handles() -> OpenHandles:
     return _by_loop[loop]
 
 
+def stranded_outboxes() -> list[tuple[OpenHandles, _native.ConnectionHandle[Literal[False]]]]:
+    """The connections that still hold an outbox, of loops that were closed without `shutdown_asyncgens`."""
+    closed = [left for loop, left in list(_by_loop.items()) if loop.is_closed()]
+    return [(left, connection) for left in closed for connection in left.connections.copy() if connection.has_outbox]
+
+
+def release_outboxes() -> None:
+    """Closes the stranded connections, by turning their drivers on this thread."""
+    for left, connection in stranded_outboxes():
+        connection.let_go(None)
+        while not left.settle(connection):
+            left.driver.handle.turn_without_loop(EXIT_SLICE)
+
+
 def _close_all(trouble: str | None) -> None:
     """The loops have stopped, or may be stuck on daemon threads, so this thread turns their drivers."""
     everything = list(_by_loop.values())
@@ -119,5 +133,6 @@ def _after_fork() -> None:
 
 
 _process.closers.append(_close_all)
+_process.outbox_releasers.append(release_outboxes)
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_after_fork)
