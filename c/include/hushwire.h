@@ -187,6 +187,9 @@ typedef struct hushwire_members hushwire_members;
 // A message that was received, sealed or opened.
 typedef struct hushwire_message hushwire_message;
 
+// Messages that were received together, oldest first, each with its id.
+typedef struct hushwire_messages hushwire_messages;
+
 // Notices about a trust's file.
 typedef struct hushwire_notices hushwire_notices;
 
@@ -658,6 +661,7 @@ void hushwire_listener_free(hushwire_listener *listener);
 // accepted each other. `identity` may be NULL, for a throwaway one, and so may `options`.
 // If the trust is a team, `address` can also be a member's name.
 // With the option reconnect it waits for one attempt, and succeeds even if nobody is there yet.
+// With the option outbox it needs an identity, and waits for nobody.
 hushwire_result hushwire_connect(const char *address,
                                  const hushwire_identity *identity,
                                  const hushwire_trust *trust,
@@ -716,6 +720,10 @@ hushwire_result hushwire_connection_ping(hushwire_connection *connection, int64_
 // Replaces the traffic keys, and waits until both directions use the new ones.
 hushwire_result hushwire_connection_rekey(hushwire_connection *connection, int64_t timeout_ms);
 
+// Waits until everything sent is on the outbox's disk, and so outlasts a power cut. Each call starts a new save, so
+// with a poller use hushwire_connection_start_save(). Without the option outbox it is HUSHWIRE_ERROR_INVALID_ARGUMENT.
+hushwire_result hushwire_connection_save(hushwire_connection *connection, int64_t timeout_ms);
+
 // After a change of network: moves a UDP client to a new socket, and ends a reconnecting client's back-off.
 hushwire_result hushwire_connection_rebind(hushwire_connection *connection);
 
@@ -737,7 +745,7 @@ hushwire_result hushwire_connection_stats(const hushwire_connection *connection,
 
 // Closes, which ends other threads' waits, and succeeds exactly when all that was sent is confirmed. It takes at most
 // close_timeout, and ignores a hushwire_cancel. Code 0 is a clean end, and `reason` may be NULL.
-// The handle stays valid.
+// What an outbox keeps is no loss, and its folder is free once this returns. The handle stays valid.
 hushwire_result hushwire_connection_close(hushwire_connection *connection, uint32_t code, const char *reason);
 
 // Frees a connection, without waiting. If it was not closed, then once its channels are freed too it closes in the
@@ -763,6 +771,12 @@ hushwire_result hushwire_connection_send_many(hushwire_connection *connection,
 hushwire_result hushwire_connection_recv(hushwire_connection *connection,
                                          int64_t timeout_ms,
                                          hushwire_message **message);
+
+// hushwire_channel_recv_many() on the main channel.
+hushwire_result hushwire_connection_recv_many(hushwire_connection *connection,
+                                              size_t max,
+                                              int64_t timeout_ms,
+                                              hushwire_messages **messages);
 
 // hushwire_channel_recv_into() on the main channel.
 hushwire_result hushwire_connection_recv_into(hushwire_connection *connection,
@@ -799,8 +813,9 @@ hushwire_result hushwire_connection_abort(hushwire_connection *connection, uint3
 // The label that the channel was opened with. Never NULL.
 const char *hushwire_channel_label(const hushwire_channel *channel);
 
-// Copies a message into the queue. It waits only while send_buffer is full; a session's channel fails then with
-// HUSHWIRE_ERROR_WOULD_BLOCK. Success doesn't mean delivery: a flush or the close tells you that.
+// Copies a message into the queue, or writes it to the outbox. It waits only while send_buffer or the outbox is full;
+// a session's channel fails then with HUSHWIRE_ERROR_WOULD_BLOCK. Success doesn't mean delivery: a flush tells you
+// that, and without an outbox so does the close.
 hushwire_result hushwire_channel_send(hushwire_channel *channel, const void *data, size_t len, int64_t timeout_ms);
 
 // Sends UTF-8 text, without its NUL.
@@ -814,6 +829,13 @@ hushwire_result hushwire_channel_send_many(hushwire_channel *channel,
 
 // Takes the next message. A clean end is HUSHWIRE_END. A session's channel gives HUSHWIRE_AGAIN instead of waiting.
 hushwire_result hushwire_channel_recv(hushwire_channel *channel, int64_t timeout_ms, hushwire_message **message);
+
+// Waits like a receive for one message, and takes all that are ready, up to `max`, which must be at least 1.
+// A clean end is HUSHWIRE_END.
+hushwire_result hushwire_channel_recv_many(hushwire_channel *channel,
+                                           size_t max,
+                                           int64_t timeout_ms,
+                                           hushwire_messages **messages);
 
 // Takes the next message into your buffer. One that doesn't fit is HUSHWIRE_ERROR_TOO_LARGE, and stays where it is.
 hushwire_result hushwire_channel_recv_into(hushwire_channel *channel,
@@ -892,6 +914,12 @@ hushwire_result hushwire_start_connect(const char *address,
 // What hushwire_connect() would have given, or HUSHWIRE_AGAIN while it would still be waiting.
 hushwire_result hushwire_connection_poll_connected(hushwire_connection *connection);
 
+// hushwire_connection_save(), without waiting. It gives the mark for hushwire_connection_poll_saved().
+hushwire_result hushwire_connection_start_save(hushwire_connection *connection, uint64_t *mark);
+
+// The outcome of the save that gave `mark`, or HUSHWIRE_AGAIN while it goes on. Several can be under way at once.
+hushwire_result hushwire_connection_poll_saved(hushwire_connection *connection, uint64_t mark);
+
 // hushwire_connection_close(), without waiting. hushwire_connection_poll_closed() gives the outcome.
 // `reason` may be NULL.
 hushwire_result hushwire_connection_start_close(hushwire_connection *connection, uint32_t code, const char *reason);
@@ -959,6 +987,9 @@ hushwire_result hushwire_session_send_many(hushwire_session *session, const hush
 
 // hushwire_channel_recv() on the main channel.
 hushwire_result hushwire_session_recv(hushwire_session *session, hushwire_message **message);
+
+// hushwire_channel_recv_many() on the main channel.
+hushwire_result hushwire_session_recv_many(hushwire_session *session, size_t max, hushwire_messages **messages);
 
 // hushwire_channel_recv_into() on the main channel.
 hushwire_result hushwire_session_recv_into(hushwire_session *session, void *buffer, size_t capacity, size_t *len);
@@ -1046,6 +1077,21 @@ size_t hushwire_message_len(const hushwire_message *message);
 
 // Frees a message.
 void hushwire_message_free(hushwire_message *message);
+
+// How many messages the list has, which is at least one.
+size_t hushwire_messages_count(const hushwire_messages *messages);
+
+// The id of the message at `index`, as hushwire_channel_message_id() would give it, or NULL past the end.
+const char *hushwire_messages_id(const hushwire_messages *messages, size_t index);
+
+// The bytes of the message at `index`, and after them a NUL that is not counted, or NULL past the end.
+const char *hushwire_messages_data(const hushwire_messages *messages, size_t index);
+
+// The length of the message at `index`, which may be 0, as it is past the end.
+size_t hushwire_messages_len(const hushwire_messages *messages, size_t index);
+
+// Frees the messages.
+void hushwire_messages_free(hushwire_messages *messages);
 
 // One of the HUSHWIRE_EVENT_ values.
 int hushwire_event_kind(const hushwire_event *event);

@@ -81,9 +81,11 @@ static void adopt(hushwire_connection *next) {
     hushwire_connection_free(connection);
     channel = NULL;
     connection = next;
-    if (!next) return;
-    put_text(hushwire_public_key_fingerprint(hushwire_connection_peer(next)));
-    put_text(hushwire_connection_peer_name(next));
+}
+
+static void put_peer(void) {
+    put_text(hushwire_public_key_fingerprint(hushwire_connection_peer(connection)));
+    put_text(hushwire_connection_peer_name(connection));
 }
 
 static void adopt_channel(hushwire_channel *next) {
@@ -91,7 +93,9 @@ static void adopt_channel(hushwire_channel *next) {
     channel = channels[channel_count++] = next;
 }
 
-static void start(bool listening, bool reconnect) {
+#define IS(name) (strcmp(command, name) == 0)
+
+static void start(const char *command) {
     const char *address = word(), *key_file = word(), *trust_file = word();
     hushwire_identity *identity = NULL;
     hushwire_trust *trust = NULL;
@@ -100,16 +104,18 @@ static void start(bool listening, bool reconnect) {
     hushwire_result result = hushwire_identity_load(key_file, NULL, &identity);
     if (!result) result = hushwire_trust_file(trust_file, &trust);
     if (!result) result = hushwire_options_new(&options);
-    if (!result) result = hushwire_options_set_reconnect(options, reconnect);
+    if (!result) result = hushwire_options_set_reconnect(options, IS("reconnect"));
+    if (!result && IS("outbox")) result = hushwire_options_set_outbox(options, word());
     if (result) {
         answer(result);
-    } else if (listening) {
+    } else if (IS("listen")) {
         hushwire_listener_free(listener);
         listener = NULL;
         if (answer(hushwire_listen(address, identity, trust, options, &listener)))
             put_text(hushwire_listener_address(listener));
     } else if (answer(hushwire_connect(address, identity, trust, options, &next))) {
         adopt(next);
+        if (!IS("outbox")) put_peer();
     }
     hushwire_options_free(options);
     hushwire_trust_free(trust);
@@ -138,19 +144,18 @@ static void await_event(const char *name) {
     hushwire_event_free(event);
 }
 
-static void rekey(void) {
+// Answers with a counter, unless `result` is a failure.
+static void answer_counter(hushwire_result result, const char *name) {
     hushwire_stats *stats = NULL;
-    uint64_t epoch;
-    hushwire_result result = hushwire_connection_rekey(connection, HUSHWIRE_FOREVER);
+    uint64_t value;
     if (!result) result = hushwire_connection_stats(connection, &stats);
-    if (!result) result = hushwire_stats_get(stats, "key_epoch", &epoch);
-    if (answer(result)) printf(" %" PRIu64, epoch);
+    if (!result) result = hushwire_stats_get(stats, name, &value);
+    if (answer(result)) printf(" %" PRIu64, value);
     hushwire_stats_free(stats);
 }
 
 #define ON_CURRENT(call, ...)                                                                                          \
     (channel ? hushwire_channel_##call(channel, __VA_ARGS__) : hushwire_connection_##call(connection, __VA_ARGS__))
-#define IS(name) (strcmp(command, name) == 0)
 
 static const char *optional_word(void) {
     const char *text = word();
@@ -159,6 +164,17 @@ static const char *optional_word(void) {
 
 static void put_message(const hushwire_message *message) {
     put_hex(hushwire_message_data(message), hushwire_message_len(message));
+}
+
+static void recv_many(size_t max) {
+    hushwire_messages *batch = NULL;
+    hushwire_result result = ON_CURRENT(recv_many, max, HUSHWIRE_FOREVER, &batch);
+    answer(result == HUSHWIRE_END ? HUSHWIRE_OK : result);
+    for (size_t i = 0; i < hushwire_messages_count(batch); i++) {
+        printf(" %s:", hushwire_messages_id(batch, i));
+        put_digits(hushwire_messages_data(batch, i), hushwire_messages_len(batch, i));
+    }
+    hushwire_messages_free(batch);
 }
 
 static void detach(void) {
@@ -357,11 +373,11 @@ static void run(const char *command) {
     static unsigned char buffer[1 << 16];
     size_t len;
     hushwire_channel *opened;
-    if (IS("listen") || IS("connect") || IS("reconnect")) {
-        start(IS("listen"), IS("reconnect"));
+    if (IS("listen") || IS("connect") || IS("reconnect") || IS("outbox")) {
+        start(command);
     } else if (IS("accept")) {
         hushwire_connection *next;
-        if (answer(hushwire_listener_accept(listener, HUSHWIRE_FOREVER, &next))) adopt(next);
+        if (answer(hushwire_listener_accept(listener, HUSHWIRE_FOREVER, &next))) adopt(next), put_peer();
     } else if (IS("event")) {
         next_event();
     } else if (IS("shutdown")) {
@@ -385,6 +401,8 @@ static void run(const char *command) {
         if (answer(ON_CURRENT(recv, HUSHWIRE_FOREVER, &message)))
             put_hex(hushwire_message_data(message), hushwire_message_len(message));
         hushwire_message_free(message);
+    } else if (IS("recv-many")) {
+        recv_many(number_word());
     } else if (IS("flush")) {
         answer(ON_CURRENT(flush, HUSHWIRE_FOREVER));
     } else if (IS("finish")) {
@@ -417,7 +435,11 @@ static void run(const char *command) {
     } else if (IS("rebind")) {
         answer(hushwire_connection_rebind(connection));
     } else if (IS("rekey")) {
-        rekey();
+        answer_counter(hushwire_connection_rekey(connection, HUSHWIRE_FOREVER), "key_epoch");
+    } else if (IS("counter")) {
+        answer_counter(HUSHWIRE_OK, word());
+    } else if (IS("save")) {
+        answer(hushwire_connection_save(connection, HUSHWIRE_FOREVER));
     } else if (IS("export")) {
         const char *label = word(), *context = hex_word(&len);
         size_t key_len = number_word();

@@ -9,6 +9,7 @@ use crate::{
     call::{Outcome, answer, call, make, next, queued, ready},
     error::Stop,
     message::{hushwire_bytes, hushwire_message, slices},
+    messages::{Received, hushwire_messages},
     pointer::{self, bytes, free, get, handle, optional_text},
     result::hushwire_result,
     text::{EMPTY, c_string},
@@ -37,8 +38,9 @@ pub unsafe extern "C" fn hushwire_channel_label(channel: *const hushwire_channel
     get(channel, EMPTY, |channel| channel.label.as_ptr())
 }
 
-/// Copies a message into the queue. It waits only while send_buffer is full; a session's channel fails then with
-/// HUSHWIRE_ERROR_WOULD_BLOCK. Success doesn't mean delivery: a flush or the close tells you that.
+/// Copies a message into the queue, or writes it to the outbox. It waits only while send_buffer or the outbox is full;
+/// a session's channel fails then with HUSHWIRE_ERROR_WOULD_BLOCK. Success doesn't mean delivery: a flush tells you
+/// that, and without an outbox so does the close.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_channel_send(
     channel: *mut hushwire_channel,
@@ -78,6 +80,18 @@ pub unsafe extern "C" fn hushwire_channel_recv(
     message: *mut *mut hushwire_message,
 ) -> hushwire_result {
     make(message, || handle(channel)?.recv(timeout_ms))
+}
+
+/// Waits like a receive for one message, and takes all that are ready, up to `max`, which must be at least 1.
+/// A clean end is HUSHWIRE_END.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_channel_recv_many(
+    channel: *mut hushwire_channel,
+    max: usize,
+    timeout_ms: i64,
+    messages: *mut *mut hushwire_messages,
+) -> hushwire_result {
+    make(messages, || handle(channel)?.recv_many(max, timeout_ms))
 }
 
 /// Takes the next message into your buffer. One that doesn't fit is HUSHWIRE_ERROR_TOO_LARGE, and stays where it is.
@@ -201,6 +215,12 @@ impl hushwire_channel {
 
     pub(crate) fn recv(&self, timeout_ms: i64) -> Outcome<hushwire_message> {
         next(self.waiting.run(timeout_ms, |wait| self.channel.recv(this_thread(), wait, hushwire_message::new))?)
+    }
+
+    pub(crate) fn recv_many(&self, max: usize, timeout_ms: i64) -> Outcome<hushwire_messages> {
+        let take = |wait| self.channel.recv_many(this_thread(), max, wait, Received::new);
+        let messages = ready(self.waiting.run(timeout_ms, take)?)?;
+        if messages.is_empty() { Err(Stop::End) } else { Ok(hushwire_messages(messages)) }
     }
 
     pub(crate) fn recv_into(&self, mut buffer: Buffer<'_>, timeout_ms: i64) -> Outcome<usize> {

@@ -16,6 +16,7 @@ use crate::{
     event::hushwire_event,
     identity::hushwire_identity,
     message::{hushwire_bytes, hushwire_message, slices},
+    messages::hushwire_messages,
     options::{Settings, hushwire_options, settings},
     pointer::{self, bytes, free, get, handle, offer, optional, optional_text},
     public_key::hushwire_public_key,
@@ -32,6 +33,7 @@ pub struct hushwire_connection(pub(crate) Endpoint);
 /// accepted each other. `identity` may be NULL, for a throwaway one, and so may `options`.
 /// If the trust is a team, `address` can also be a member's name.
 /// With the option reconnect it waits for one attempt, and succeeds even if nobody is there yet.
+/// With the option outbox it needs an identity, and waits for nobody.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_connect(
     address: *const c_char,
@@ -164,6 +166,19 @@ pub unsafe extern "C" fn hushwire_connection_rekey(
     })
 }
 
+/// Waits until everything sent is on the outbox's disk, and so outlasts a power cut. Each call starts a new save, so
+/// with a poller use hushwire_connection_start_save(). Without the option outbox it is HUSHWIRE_ERROR_INVALID_ARGUMENT.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_save(
+    connection: *mut hushwire_connection,
+    timeout_ms: i64,
+) -> hushwire_result {
+    call(|| {
+        let Endpoint { connection, main, .. } = &handle(connection)?.0;
+        ready(main.waiting.run(timeout_ms, |wait| connection.saved(connection.start_save()?, wait))?)
+    })
+}
+
 /// After a change of network: moves a UDP client to a new socket, and ends a reconnecting client's back-off.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_connection_rebind(connection: *mut hushwire_connection) -> hushwire_result {
@@ -207,7 +222,7 @@ pub unsafe extern "C" fn hushwire_connection_stats(
 
 /// Closes, which ends other threads' waits, and succeeds exactly when all that was sent is confirmed. It takes at most
 /// close_timeout, and ignores a hushwire_cancel. Code 0 is a clean end, and `reason` may be NULL.
-/// The handle stays valid.
+/// What an outbox keeps is no loss, and its folder is free once this returns. The handle stays valid.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_connection_close(
     connection: *mut hushwire_connection,

@@ -38,6 +38,8 @@ mod session;
 
 mod message;
 
+mod messages;
+
 mod event;
 
 mod stats;

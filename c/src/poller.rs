@@ -105,6 +105,24 @@ pub unsafe extern "C" fn hushwire_connection_poll_connected(connection: *mut hus
     call(|| ready(handle(connection)?.0.connection.connected(Wait::No)?))
 }
 
+/// hushwire_connection_save(), without waiting. It gives the mark for hushwire_connection_poll_saved().
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_start_save(
+    connection: *mut hushwire_connection,
+    mark: *mut u64,
+) -> hushwire_result {
+    answer(mark, || Ok(handle(connection)?.0.connection.start_save()?))
+}
+
+/// The outcome of the save that gave `mark`, or HUSHWIRE_AGAIN while it goes on. Several can be under way at once.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_poll_saved(
+    connection: *mut hushwire_connection,
+    mark: u64,
+) -> hushwire_result {
+    call(|| ready(handle(connection)?.0.connection.saved(mark, Wait::No)?))
+}
+
 /// hushwire_connection_close(), without waiting. hushwire_connection_poll_closed() gives the outcome.
 /// `reason` may be NULL.
 #[unsafe(no_mangle)]

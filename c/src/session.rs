@@ -16,6 +16,7 @@ use crate::{
     event::hushwire_event,
     identity::hushwire_identity,
     message::{hushwire_bytes, hushwire_message, slices},
+    messages::hushwire_messages,
     options::{hushwire_options, settings},
     pointer::{self, bytes, free, get, handle, optional, optional_text},
     public_key::hushwire_public_key,

@@ -71,6 +71,44 @@ static void a_connect_that_does_not_wait_still_gives_its_refusal(void) {
     FREE(poller, poller);
 }
 
+static void saves_batches_and_room_in_an_outbox_are_reported(void) {
+    static const char block[8000];
+    hushwire_messages *batch;
+    hushwire_result result;
+    uint64_t mark;
+    size_t waiting = 0;
+    OK(hushwire_poller_new(&poller));
+    start_listener();
+    OK(hushwire_options_set_outbox(options, "polled"));
+    OK(hushwire_options_set_outbox_limit(options, 64 << 10));
+    OK(hushwire_start_connect(hushwire_listener_address(listener), client_id, trusts_server, options, &client));
+    OK(hushwire_poller_add_connection(poller, client, NULL));
+    OK(hushwire_connection_poll_connected(client));
+    OK(hushwire_listener_accept(listener, PATIENCE, &server));
+    OK(hushwire_poller_add_connection(poller, server, NULL));
+    GIVES(HUSHWIRE_AGAIN, hushwire_connection_recv_many(server, 8, 0, &batch));
+
+    while (!(result = hushwire_connection_send(client, block, sizeof block, 0)))
+        waiting++;
+    FAILS(WOULD_BLOCK, result);
+    OK(hushwire_connection_start_save(client, &mark));
+    WHEN_READY(HUSHWIRE_OK, NULL, hushwire_connection_poll_saved(client, mark));
+    while (waiting) {
+        WHEN_READY(HUSHWIRE_OK, NULL, hushwire_connection_recv_many(server, 8, 0, &batch));
+        waiting -= hushwire_messages_count(batch);
+        hushwire_messages_free(batch);
+    }
+    while ((result = hushwire_connection_send(client, block, sizeof block, 0)) == HUSHWIRE_ERROR_WOULD_BLOCK)
+        await_tag(NULL);
+    OK(result);
+    WHEN_READY(HUSHWIRE_OK, NULL, hushwire_connection_recv_many(server, 8, 0, &batch));
+    hushwire_messages_free(batch);
+    OK(hushwire_connection_start_close(client, 0, NULL));
+    WHEN_READY(HUSHWIRE_END, NULL, hushwire_connection_recv_many(server, 8, 0, &batch));
+    WHEN_READY(HUSHWIRE_OK, NULL, hushwire_connection_poll_closed(client));
+    FREE(poller, poller);
+}
+
 static void a_freed_handle_is_never_reported(void) {
     void *tag;
     OK(hushwire_poller_new(&poller));
@@ -87,6 +125,7 @@ static void a_freed_handle_is_never_reported(void) {
 const test polling_tests[] = {
     OVER_BOTH(one_thread_connects_talks_and_closes_with_no_call_that_waits),
     OVER_BOTH(a_connect_that_does_not_wait_still_gives_its_refusal),
+    TEST(saves_batches_and_room_in_an_outbox_are_reported),
     TEST(a_freed_handle_is_never_reported),
     {0},
 };

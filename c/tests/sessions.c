@@ -296,7 +296,23 @@ static void timers_end_a_silent_connection(void) {
     expect_timeout(a);
 }
 
+static void a_batch_never_waits(void) {
+    const hushwire_bytes two[] = {{"one", 3}, {"two", 3}};
+    hushwire_messages *batch;
+    start_sessions();
+    GIVES(HUSHWIRE_AGAIN, hushwire_session_recv_many(b, 8, &batch));
+    OK(hushwire_session_send_many(a, two, 2));
+    OK(hushwire_session_finish(a));
+    pump();
+    OK(hushwire_session_recv_many(b, 8, &batch));
+    CHECK(hushwire_messages_count(batch) == 2);
+    SAME(hushwire_messages_data(batch, 1), "two");
+    hushwire_messages_free(batch);
+    GIVES(HUSHWIRE_END, hushwire_session_recv_many(b, 8, &batch));
+}
+
 const test session_tests[] = {
+    TEST(a_batch_never_waits),
     TEST(the_handshake_survives_one_byte_at_a_time),
     TEST(nothing_yet_an_empty_message_and_the_end_all_differ),
     TEST(a_message_that_does_not_fit_stays),

@@ -238,6 +238,8 @@ static void a_silent_listener_times_out_or_is_cancelled(void) {
     snprintf(address, sizeof address, "%.3s://127.0.0.1:%d", listen_at, ntohs(at.sin_port));
     create_team(NULL);
     OK(hushwire_options_set_reconnect(options, true));
+    OK(hushwire_options_set_keep_trying(options, true));
+    OK(hushwire_options_set_outbox(options, "ignored"));
     OK(hushwire_options_set_connect_timeout(options, 50));
     FAILS(TIMEOUT, hushwire_team_sync(owner, address, options, NULL));
     OK(hushwire_options_set_connect_timeout(options, HUSHWIRE_FOREVER));

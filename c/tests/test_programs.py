@@ -30,6 +30,23 @@ int main(int argc, char **argv) {
 }
 """
 
+SENDS_AND_EXITS = """
+#include <hushwire.h>
+int main(int argc, char **argv) {
+    const char *key = argv[2];
+    hushwire_identity *me;
+    hushwire_trust *trust;
+    hushwire_options *options;
+    hushwire_connection *connection;
+    if (hushwire_identity_load("client.key", NULL, &me) || hushwire_trust_keys(&key, 1, &trust)) return 1;
+    if (hushwire_options_new(&options) || hushwire_options_set_outbox(options, "box")) return 1;
+    if (hushwire_options_set_close_timeout(options, HUSHWIRE_FOREVER)) return 1;
+    if (hushwire_connect(argv[1], me, trust, options, &connection)) return 1;
+    if (hushwire_connection_send_text(connection, argv[3], HUSHWIRE_FOREVER)) return 1;
+    if (argc > 4) hushwire_connection_free(connection);
+}
+"""
+
 FAILS_AT_EXIT = """
 #include <hushwire.h>
 #include <stdio.h>
@@ -129,6 +146,20 @@ def test_a_program_that_never_closes_still_delivers(server, compile_c, library, 
     run(compile_c(NEVER_CLOSES, [f"-l:{library}", "-lpthread", "-ldl", "-lm"]), server.url, server.key, *freed)
     assert "code 1" in server.errors.readline()
     assert server.stop() == ["sensor: unclosed"] * 500
+
+
+def test_an_exit_keeps_an_outbox_while_the_server_is_away_and_delivers_it_when_it_is_there(keys, compile_c):
+    address = "unix:logger.sock"
+    command = [compile_c(SENDS_AND_EXITS), address, keys]
+    for arguments in ["first"], ["second", "freed"]:
+        done = subprocess.run([*command, *arguments], capture_output=True, text=True, timeout=60)
+        assert done.returncode == 0
+        assert all("still trying" in line for line in done.stderr.splitlines())
+    with serving(address) as server:
+        # An exit gives up on a server that is silent for long, as one under valgrind may be.
+        while "third" not in Path("out").read_text():
+            run(*command, "third")
+        assert list(dict.fromkeys(server.stop())) == ["sensor: first", "sensor: second", "sensor: third"]
 
 
 def test_errors_have_details_in_an_exit_handler(compile_c):

@@ -44,6 +44,17 @@ pub unsafe extern "C" fn hushwire_connection_recv(
     make(message, || handle(connection)?.0.main.recv(timeout_ms))
 }
 
+/// hushwire_channel_recv_many() on the main channel.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_connection_recv_many(
+    connection: *mut hushwire_connection,
+    max: usize,
+    timeout_ms: i64,
+    messages: *mut *mut hushwire_messages,
+) -> hushwire_result {
+    make(messages, || handle(connection)?.0.main.recv_many(max, timeout_ms))
+}
+
 /// hushwire_channel_recv_into() on the main channel.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_connection_recv_into(

@@ -41,6 +41,17 @@ pub unsafe extern "C" fn hushwire_session_recv(
     make(message, || handle(session)?.endpoint.main.recv(0))
 }
 
+/// hushwire_channel_recv_many() on the main channel.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn hushwire_session_recv_many(
+    session: *mut hushwire_session,
+    max: usize,
+
+    messages: *mut *mut hushwire_messages,
+) -> hushwire_result {
+    make(messages, || handle(session)?.endpoint.main.recv_many(max, 0))
+}
+
 /// hushwire_channel_recv_into() on the main channel.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn hushwire_session_recv_into(

@@ -8,8 +8,8 @@ use std::io;
 use crate::text::{read, wrap};
 
 /// The functions of `c/src/channel.rs` that the main channel has too.
-const OF_A_CHANNEL: &str = "send send_text send_many recv recv_into peek message_id confirm confirm_through \
-    starts_midway flush finish abort";
+const OF_A_CHANNEL: &str = "send send_text send_many recv recv_many recv_into peek message_id confirm \
+    confirm_through starts_midway flush finish abort";
 
 /// The functions of `c/src/connection.rs` that a session has too, each with the session's comment.
 const OF_A_CONNECTION: &[(&str, &str)] = &[
