@@ -56,7 +56,7 @@ class Options(_CommonOptions, total=False):
     max_connections: int | None
     #: A folder in which messages wait until they are confirmed, so that they outlast this program and a power cut. It
     #: is made if it is missing, and one connection has it at a time. It turns `keep_trying` on. Default: none.
-    outbox: str | PathLike[str] | None
+    outbox: str | bytes | PathLike[str] | PathLike[bytes] | None
     #: The most that the outbox's files take, from 64 KiB up. Default: 1024 MiB, given in bytes.
     outbox_limit: int | None
     #: What `send` does when the outbox or its disk is full: "wait" for room, or "drop_oldest". Default: wait.

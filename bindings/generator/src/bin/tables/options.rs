@@ -148,7 +148,7 @@ pub fn python() -> String {
             Kind::Size(_) | Kind::Count(_) => "int",
             Kind::Secret(_) => "bytes | bytearray | memoryview",
             Kind::OutboxFull(_) => r#"Literal["wait", "drop_oldest"]"#,
-            Kind::Path(_) => "str | PathLike[str]",
+            Kind::Path(_) => "str | bytes | PathLike[str] | PathLike[bytes]",
             Kind::Confirm(_) => r#"Literal["automatic", "manual"]"#,
             Kind::Flag(_) => "bool",
         };
