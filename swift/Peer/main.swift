@@ -48,6 +48,7 @@ protocol Messages: Sendable {
     func send(_ message: Data) async throws
     func send(_ text: String) async throws
     func recv(timeout: Duration?) async throws -> Data?
+    func recvMany(max: Int, timeout: Duration?) async throws -> [Channel.Message]
     func flush(timeout: Duration?) async throws
     func finish() throws
     func abort(code: UInt32, reason: String) throws
@@ -76,6 +77,13 @@ final class Peer {
             let options = Options(reconnect: words[0] == "reconnect")
             return adopt(
                 try await connect(words[1], identity: .load(words[2]), trust: .file(words[3]), options: options))
+        case "outbox":
+            let options = Options(outbox: words[4])
+            _ = adopt(try await connect(words[1], identity: .load(words[2]), trust: .file(words[3]), options: options))
+        case "save":
+            try await need(connection).save()
+        case "counter":
+            return String(try need(connection?.stats()[words[1]]))
         case "accept":
             return adopt(try await need(listener).accept())
         case "event":
@@ -95,6 +103,9 @@ final class Peer {
             try await need(current).send(text(words[1]))
         case "recv":
             return try await need(current).recv(timeout: nil).map(hex) ?? "end"
+        case "recv-many":
+            let batch = try await need(current).recvMany(max: need(Int(words[1])), timeout: nil)
+            return batch.isEmpty ? nil : batch.map { "\($0.id):\(hex($0.data))" }.joined(separator: " ")
         case "flush":
             try await need(current).flush(timeout: nil)
         case "finish":

@@ -27,6 +27,19 @@ final class SessionTests: XCTestCase {
         }
     }
 
+    func testABatchNeverWaits() throws {
+        let (client, server) = try sessions()
+        expect(try server.recvMany(), [])
+        try client.sendMany(["a", "b", "c"])
+        try client.finish()
+        try pump(client, server)
+        expect(try server.recvMany(max: 2).texts, ["a", "b"])
+        expect(server.atEnd, false)
+        expect(try server.recvMany().map(\.id), [try need(server.messageId)])
+        expect(try server.recvMany(), [])
+        expect(server.atEnd, true)
+    }
+
     func testAConversationInOneBytePieces() throws {
         let (client, server) = try sessions(server: options { $0.confirm = .manual })
         expect(client.state, .handshaking)

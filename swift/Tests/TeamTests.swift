@@ -123,8 +123,12 @@ final class TeamFileTests: XCTestCase {
 
     func testSyncTimesOutAndNeverReconnects() async throws {
         let (team, silent) = (try Site(in: folder()).owner, try PlainSocket())
-        let hasty = Options(connectTimeout: .milliseconds(50), reconnect: true)
-        try await fails(.timeout) { try await team.sync(silent.address, options: hasty) }
+        let outbox = try folder() + "outbox"
+        for var hasty in [Options(reconnect: true), Options(keepTrying: true), Options(outbox: outbox)] {
+            hasty.connectTimeout = .milliseconds(50)
+            try await fails(.timeout) { try await team.sync(silent.address, options: hasty) }
+        }
+        expect(FileManager.default.fileExists(atPath: outbox), false)
         try silent.close()
     }
 }

@@ -7,7 +7,7 @@ use hushwire_bindings::{self as core, ChannelOptions, ReaderId, Wait};
 use crate::{
     keys::{RawIdentity, RawPublicKey, RawTrust},
     options::RawOptions,
-    values::{RawFailure, RawNextEvent, RawNextMessage, Result, counters, ready},
+    values::{RawFailure, RawMessage, RawNextEvent, RawNextMessage, Result, counters, ready},
 };
 
 #[derive(uniffi::Object)]
@@ -22,6 +22,7 @@ pub enum RawNextChannel {
 
 #[uniffi::export]
 impl RawConnection {
+    /// With an outbox it blocks while it opens the folder.
     #[uniffi::constructor]
     fn dial(address: &str, identity: Option<Arc<RawIdentity>>, trust: &RawTrust, options: RawOptions) -> Result<Self> {
         Ok(Self(core::dial(address, identity.as_ref().map(|identity| &identity.0), &trust.0, &options.convert()?)?))
@@ -94,6 +95,14 @@ impl RawConnection {
 
     fn try_rekeyed(&self, mark: u64) -> Result<bool> {
         Ok(self.0.rekeyed(mark, Wait::No)?.is_ready())
+    }
+
+    fn start_save(&self) -> Result<u64> {
+        Ok(self.0.start_save()?)
+    }
+
+    fn try_saved(&self, mark: u64) -> Result<bool> {
+        Ok(self.0.saved(mark, Wait::No)?.is_ready())
     }
 
     fn rebind(&self) -> Result<()> {
@@ -182,6 +191,14 @@ impl RawChannel {
     /// Gives the next message's length, and takes the message only if it fits. -1 is pending and -2 a clean end.
     fn try_recv_into(&self, buffer: &mut [u8]) -> Result<i64> {
         Ok(self.take_into(buffer.len(), |message| buffer[..message.len()].copy_from_slice(message))?)
+    }
+
+    /// The messages that are ready, up to `max`. No list is pending, and an empty one is a clean end.
+    fn try_recv_many(&self, max: i64) -> Result<Option<Vec<RawMessage>>> {
+        // The core refuses zero, and so a negative number too.
+        let max = usize::try_from(max.max(0)).unwrap_or(usize::MAX);
+        let convert = |id: &str, data: &[u8]| RawMessage { id: id.to_owned(), data: data.to_vec() };
+        Ok(ready(self.0.recv_many(ANY_TASK, max, Wait::No, convert)?))
     }
 
     fn at_end(&self) -> bool {

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use hushwire_bindings as core;
 
 use crate::{
+    connection::RawConnection,
     keys::{RawIdentity, RawPublicKey, RawTrust},
+    options::RawOptions,
     records::{RawLogEntry, RawMember},
     values::Result,
 };
@@ -97,19 +99,18 @@ impl RawTeam {
     }
 }
 
-/// A package connects with this identity and trust, closes, and calls `finish`. That and `start_sync` may wait for the
-/// file's lock.
+/// A package dials, waits for the handshake, closes, and calls `finish`. That and `start_sync` may wait for the file's
+/// lock.
 #[derive(uniffi::Object)]
 pub struct RawSyncing(core::Syncing);
 
 #[uniffi::export]
 impl RawSyncing {
-    fn identity(&self) -> RawIdentity {
-        RawIdentity(self.0.identity.clone())
-    }
-
-    fn trust(&self) -> RawTrust {
-        RawTrust(self.0.trust.clone())
+    /// Ignores the options that would make the connection outlive its link.
+    fn dial(&self, address: &str, options: RawOptions) -> Result<RawConnection> {
+        let mut options = options.convert()?;
+        options.limit_to_one_link();
+        Ok(RawConnection(core::dial(address, Some(&self.0.identity), &self.0.trust, &options)?))
     }
 
     fn finish(&self) -> Result<Vec<RawLogEntry>> {

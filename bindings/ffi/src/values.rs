@@ -43,6 +43,12 @@ pub enum RawNextMessage {
     Ready { bytes: Vec<u8> },
 }
 
+#[derive(uniffi::Record)]
+pub struct RawMessage {
+    pub id: String,
+    pub data: Vec<u8>,
+}
+
 pub fn counters(fields: impl Iterator<Item = (&'static str, u64)>) -> HashMap<String, u64> {
     fields.map(|(name, value)| (name.to_owned(), value)).collect()
 }

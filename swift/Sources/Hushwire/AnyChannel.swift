@@ -12,7 +12,7 @@ public class AnyChannel: @unchecked Sendable {
     /// The label that the channel was opened with. The main channel's is empty.
     public final var label: String { rawChannel.label() }
 
-    /// The id of the message that `recv` gave last. No other message has it, and it is the same after a resend.
+    /// The id of the message that was received last. No other message has it, and it is the same after a resend.
     ///
     /// Once two tasks have received at the same time it can't tell which is asking, and gives `nil` and a warning.
     public final var messageId: String? {
@@ -60,7 +60,9 @@ public class WaitingChannel: AnyChannel, @unchecked Sendable {
         super.init(channel: channel)
     }
 
-    /// Queues a message. It waits only while `sendBuffer` is full, and a cancelled call has sent nothing.
+    /// Queues a message, or writes it to the outbox if there is one.
+    ///
+    /// It waits only while `sendBuffer` or the outbox is full, and a cancelled call has sent nothing.
     public final func send(_ message: Data) async throws {
         if case .ready = try atOnce({ try rawChannel.send(message) }) { return }
         try await connection.wait { try rawChannel.send(message) }
@@ -88,6 +90,15 @@ public class WaitingChannel: AnyChannel, @unchecked Sendable {
         defer { _ = receivers.add(-1) }
         if timeout == nil, case .ready(let message) = try atOnce(rawChannel.recv) { return message }
         return try await connection.wait(timeout: timeout) { try rawChannel.recv() }
+    }
+
+    /// Waits for one message, and gives all that are ready, up to `max`. It is empty at a clean end.
+    ///
+    /// A call that times out or is cancelled has taken nothing.
+    public final func recvMany(max: Int = 1024, timeout: Duration? = nil) async throws -> [Message] {
+        if receivers.add(1) > 1 { rawChannel.noteOverlap() }
+        defer { _ = receivers.add(-1) }
+        return try await connection.wait(timeout: timeout) { Attempt(try rawChannel.recvMany(max: max)) }
     }
 
     /// Waits until everything sent so far is confirmed. Its errors, a timeout too, count the messages that are not.
@@ -128,6 +139,11 @@ public class ImmediateChannel: AnyChannel, @unchecked Sendable {
         try call(rawChannel.recv).orNil()
     }
 
+    /// The messages that are here now, up to `max`. If there are none, ``atEnd`` tells a clean end from "not yet".
+    public final func recvMany(max: Int = 1024) throws -> [Message] {
+        try call { try rawChannel.recvMany(max: max) } ?? []
+    }
+
     /// Whether the peer has ended the channel cleanly and every message has been taken.
     public final var atEnd: Bool { rawChannel.atEnd() }
 
@@ -158,6 +174,11 @@ extension RawChannel {
 
     func send(_ messages: [Data]) throws -> Attempt<Void> {
         Attempt(done: try trySendMany(messages: bounded(messages)))
+    }
+
+    /// `nil` if nothing has come yet, and empty at a clean end.
+    func recvMany(max: Int) throws -> [AnyChannel.Message]? {
+        try tryRecvMany(max: Int64(max))?.map(AnyChannel.Message.init)
     }
 
     /// Learns the next message's length, and has Rust copy it straight into a `Data` of that size.

@@ -5,17 +5,38 @@ import Foundation
 /// `address` is `tcp://host:port`, `udp://host:port`, `host:port` or `unix:path`. Cancelling abandons the attempt.
 /// With `reconnect`, an attempt that will be made again gives a connection too, in the state `reconnecting`.
 /// When the trust is a team, `address` may be a member's name.
+///
+/// With an `outbox` it opens the folder and doesn't wait for the listener. If it is cancelled meanwhile, it throws once
+/// the folder is free again.
 public func connect(
     _ address: String, identity: Identity? = nil, trust: some TrustConvertible, options: Options = Options()
 ) async throws -> Connection {
     try Task.checkCancellation()
     let trust = try trust.hushwireTrust()
-    let raw = try call {
-        try RawConnection.dial(
-            address: bounded(address), identity: identity?.raw, trust: trust.raw, options: options.raw())
+    let dial: @Sendable () throws -> RawConnection = {
+        try .dial(address: bounded(address), identity: identity?.raw, trust: trust.raw, options: options.raw())
     }
-    try await raw.wait { Attempt(done: try raw.tryConnected()) }
-    return Connection(raw)
+    if options.outbox == nil { return try await call(dial).connected() }
+
+    // Opening an outbox reads files. A cancellation waits for that, or it would leave the folder locked behind it.
+    let raw = try await withCheckedThrowingContinuation { continuation in
+        DispatchQueue.global().async { continuation.resume(with: Result { try call(dial) }) }
+    }
+    do {
+        return try await raw.connected()
+    } catch {
+        // A new task isn't cancelled with this one, so it can wait for the close that frees the folder.
+        _ = await Task { try await Connection(raw).leave() }.result
+        throw error
+    }
+}
+
+extension RawConnection {
+    /// Waits for the outcome of a dial.
+    func connected() async throws -> Connection {
+        try await wait { Attempt(done: try tryConnected()) }
+        return Connection(self)
+    }
 }
 
 /// One end of an authenticated connection. Iterating gives the main channel's messages until a clean end.
@@ -31,7 +52,7 @@ public final class Connection: WaitingChannel, @unchecked Sendable {
 
     /// The key that the peer proved.
     ///
-    /// Only a client with `reconnect` has none, until its first link. It changes if another trusted listener answers.
+    /// Only a client that reconnects has none, until its first link. It changes if another trusted listener answers.
     public var peer: PublicKey? { (try? raw.peer()).map(PublicKey.init) }
 
     /// The name that the trust has for the peer.
@@ -89,6 +110,14 @@ public final class Connection: WaitingChannel, @unchecked Sendable {
         try await raw.wait { Attempt(done: try raw.tryRekeyed(mark: mark)) }
     }
 
+    /// Waits until everything sent so far, on any channel, would outlast a power cut. It needs an `outbox`.
+    ///
+    /// After a timeout or a cancellation, the saving goes on in the background.
+    public func save(timeout: Duration? = nil) async throws {
+        let mark = try call(raw.startSave)
+        try await raw.wait(timeout: timeout) { Attempt(done: try raw.trySaved(mark: mark)) }
+    }
+
     /// After a change of network: moves a UDP client to a new socket, and ends a reconnecting client's back-off.
     public func rebind() throws {
         try call(raw.rebind)
@@ -128,6 +157,9 @@ public final class Connection: WaitingChannel, @unchecked Sendable {
     }
 
     /// Closes, and waits at most `closeTimeout`. It succeeds exactly when everything sent is confirmed.
+    ///
+    /// With an `outbox` it saves, waits only while the listener keeps answering, and succeeds with messages still in
+    /// the folder, which is then free.
     ///
     /// In a cancelled task it starts the close, which goes on in the background, and throws `CancellationError`.
     /// Calling it again gives the outcome.

@@ -1,6 +1,6 @@
 // A `defer` can't wait or throw, so these do its job. Each body runs on its caller's actor.
 
-/// Connects, runs `body`, and closes. It returns only once the peer has everything that was sent.
+/// Connects, runs `body`, and closes. It returns only once the peer, or the outbox, has everything that was sent.
 ///
 /// If `body` throws, it closes with code 1, which lets a reconnecting peer come back, and throws the same error.
 /// Any loss then goes to standard error.
@@ -16,7 +16,7 @@ public func withConnection<Result: Sendable>(
     return try await withConnection(connection, isolation: isolation, body)
 }
 
-/// Runs `body`, and closes the connection. It returns only once the peer has everything that was sent.
+/// Runs `body`, and closes the connection. It returns only once the peer, or the outbox, has everything that was sent.
 ///
 /// If `body` throws, it closes with code 1, which lets a reconnecting peer come back, and throws the same error.
 /// Any loss then goes to standard error.

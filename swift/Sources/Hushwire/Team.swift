@@ -78,15 +78,13 @@ public final class Team: Sendable {
     /// Exchanges commands with the listener at `address`, or with the member of that name, and returns once both have
     /// stored them all. Gives the commands that lose by that.
     ///
-    /// It takes the options of `connect`, and never reconnects. Cancelling hangs up, and keeps the commands that had
-    /// come.
+    /// It takes the options of `connect`, but ignores `reconnect`, `keepTrying` and `outbox`. Cancelling hangs up, and
+    /// keeps the commands that had come.
     @discardableResult
     public func sync(_ address: String, options: Options = Options()) async throws -> [LogEntry] {
-        var options = options
-        options.reconnect = false
         let syncing = try await offThread { [raw] in try raw.startSync() }
-        let identity = Identity(raw: syncing.identity())
-        try await connect(address, identity: identity, trust: Trust(syncing.trust()), options: options).close()
+        let dialled = try atOnce { try syncing.dial(address: bounded(address), options: options.raw()) }
+        try await dialled.connected().close()
         return try await offThread { try syncing.finish().map(LogEntry.init) }
     }
 

@@ -694,6 +694,11 @@ protocol RawChannelProtocol: AnyObject, Sendable {
      */
     func tryRecvInto(buffer: inout Data) throws  -> Int64
 
+    /**
+     * The messages that are ready, up to `max`. No list is pending, and an empty one is a clean end.
+     */
+    func tryRecvMany(max: Int64) throws  -> [RawMessage]?
+
     func trySendBorrowed(message: Data) throws  -> Bool
 
     func trySendMany(messages: [Data]) throws  -> Bool
@@ -893,6 +898,19 @@ func tryRecvInto(buffer: inout Data)throws  -> Int64  {
 })
 }
 
+    /**
+     * The messages that are ready, up to `max`. No list is pending, and an empty one is a clean end.
+     */
+func tryRecvMany(max: Int64)throws  -> [RawMessage]?  {
+    return try  FfiConverterOptionSequenceTypeRawMessage.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawchannel_try_recv_many(
+            self.uniffiCloneHandle(),
+        FfiConverterInt64.lower(max),uniffiCallStatus
+    )
+})
+}
+
 func trySendBorrowed(message: Data)throws  -> Bool  {
     return try  FfiConverterBool.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
         uniffiCallStatus in
@@ -1006,6 +1024,8 @@ protocol RawConnectionProtocol: AnyObject, Sendable {
 
     func startRekey() throws  -> UInt64
 
+    func startSave() throws  -> UInt64
+
     /**
      * The state's name, such as `handshaking`.
      */
@@ -1031,6 +1051,8 @@ protocol RawConnectionProtocol: AnyObject, Sendable {
     func tryRecvDatagram() throws  -> RawNextMessage
 
     func tryRekeyed(mark: UInt64) throws  -> Bool
+
+    func trySaved(mark: UInt64) throws  -> Bool
 
     func version()  -> UInt64
 
@@ -1094,6 +1116,9 @@ class RawConnection: RawConnectionProtocol, @unchecked Sendable {
     }
 
 
+    /**
+     * With an outbox it blocks while it opens the folder.
+     */
 static func dial(address: String, identity: RawIdentity?, trust: RawTrust, options: RawOptions)throws  -> RawConnection  {
     return try  FfiConverterTypeRawConnection_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
         uniffiCallStatus in
@@ -1230,6 +1255,15 @@ func startRekey()throws  -> UInt64  {
 })
 }
 
+func startSave()throws  -> UInt64  {
+    return try  FfiConverterUInt64.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawconnection_start_save(
+            self.uniffiCloneHandle(),uniffiCallStatus
+    )
+})
+}
+
     /**
      * The state's name, such as `handshaking`.
      */
@@ -1326,6 +1360,16 @@ func tryRekeyed(mark: UInt64)throws  -> Bool  {
     return try  FfiConverterBool.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
         uniffiCallStatus in
     uniffi_hushwire_ffi_fn_method_rawconnection_try_rekeyed(
+            self.uniffiCloneHandle(),
+        FfiConverterUInt64.lower(mark),uniffiCallStatus
+    )
+})
+}
+
+func trySaved(mark: UInt64)throws  -> Bool  {
+    return try  FfiConverterBool.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawconnection_try_saved(
             self.uniffiCloneHandle(),
         FfiConverterUInt64.lower(mark),uniffiCallStatus
     )
@@ -3508,21 +3552,22 @@ func FfiConverterTypeRawSignedLog_lift(_ handle: UInt64) throws -> RawSignedLog 
 
 
 /**
- * A package connects with this identity and trust, closes, and calls `finish`. That and `start_sync` may wait for the
- * file's lock.
+ * A package dials, waits for the handshake, closes, and calls `finish`. That and `start_sync` may wait for the file's
+ * lock.
  */
 protocol RawSyncingProtocol: AnyObject, Sendable {
 
+    /**
+     * Ignores the options that would make the connection outlive its link.
+     */
+    func dial(address: String, options: RawOptions) throws  -> RawConnection
+
     func finish() throws  -> [RawLogEntry]
-
-    func identity()  -> RawIdentity
-
-    func trust()  -> RawTrust
 
 }
 /**
- * A package connects with this identity and trust, closes, and calls `finish`. That and `start_sync` may wait for the
- * file's lock.
+ * A package dials, waits for the handshake, closes, and calls `finish`. That and `start_sync` may wait for the file's
+ * lock.
  */
 class RawSyncing: RawSyncingProtocol, @unchecked Sendable {
     fileprivate let handle: UInt64
@@ -3577,28 +3622,24 @@ class RawSyncing: RawSyncingProtocol, @unchecked Sendable {
 
 
 
+    /**
+     * Ignores the options that would make the connection outlive its link.
+     */
+func dial(address: String, options: RawOptions)throws  -> RawConnection  {
+    return try  FfiConverterTypeRawConnection_lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
+        uniffiCallStatus in
+    uniffi_hushwire_ffi_fn_method_rawsyncing_dial(
+            self.uniffiCloneHandle(),
+        FfiConverterString.lower(address),
+        FfiConverterTypeRawOptions_lower(options),uniffiCallStatus
+    )
+})
+}
+
 func finish()throws  -> [RawLogEntry]  {
     return try  FfiConverterSequenceTypeRawLogEntry.lift(try rustCallWithError(FfiConverterTypeRawError_lift) {
         uniffiCallStatus in
     uniffi_hushwire_ffi_fn_method_rawsyncing_finish(
-            self.uniffiCloneHandle(),uniffiCallStatus
-    )
-})
-}
-
-func identity() -> RawIdentity  {
-    return try!  FfiConverterTypeRawIdentity_lift(try! rustCall() {
-        uniffiCallStatus in
-    uniffi_hushwire_ffi_fn_method_rawsyncing_identity(
-            self.uniffiCloneHandle(),uniffiCallStatus
-    )
-})
-}
-
-func trust() -> RawTrust  {
-    return try!  FfiConverterTypeRawTrust_lift(try! rustCall() {
-        uniffiCallStatus in
-    uniffi_hushwire_ffi_fn_method_rawsyncing_trust(
             self.uniffiCloneHandle(),uniffiCallStatus
     )
 })
@@ -4557,6 +4598,60 @@ func FfiConverterTypeRawMember_lift(_ buf: RustBuffer) throws -> RawMember {
 #endif
 @Sendable func FfiConverterTypeRawMember_lower(_ value: RawMember) -> RustBuffer {
     return FfiConverterTypeRawMember.lower(value)
+}
+
+
+struct RawMessage: Equatable, Hashable {
+    let id: String
+    let data: Data
+
+    // Default memberwise initializers are never public by default, so we
+    // declare one manually.
+    init(id: String, data: Data) {
+        self.id = id
+        self.data = data
+    }
+
+
+
+
+}
+
+#if compiler(>=6)
+extension RawMessage: Sendable {}
+#endif
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+struct FfiConverterTypeRawMessage: FfiConverterRustBuffer {
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> RawMessage {
+        return
+            try RawMessage(
+                id: FfiConverterString.read(from: &buf),
+                data: FfiConverterData.read(from: &buf)
+        )
+    }
+
+    static func write(_ value: RawMessage, into buf: inout [UInt8]) {
+        FfiConverterString.write(value.id, into: &buf)
+        FfiConverterData.write(value.data, into: &buf)
+    }
+}
+
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+func FfiConverterTypeRawMessage_lift(_ buf: RustBuffer) throws -> RawMessage {
+    return try FfiConverterTypeRawMessage.lift(buf)
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+@Sendable func FfiConverterTypeRawMessage_lower(_ value: RawMessage) -> RustBuffer {
+    return FfiConverterTypeRawMessage.lower(value)
 }
 
 
@@ -5520,6 +5615,30 @@ fileprivate struct FfiConverterOptionTypeRawRecord: FfiConverterRustBuffer {
 #if swift(>=5.8)
 @_documentation(visibility: private)
 #endif
+fileprivate struct FfiConverterOptionSequenceTypeRawMessage: FfiConverterRustBuffer {
+    typealias SwiftType = [RawMessage]?
+
+    static func write(_ value: SwiftType, into buf: inout [UInt8]) {
+        guard let value = value else {
+            writeInt(&buf, Int8(0))
+            return
+        }
+        writeInt(&buf, Int8(1))
+        FfiConverterSequenceTypeRawMessage.write(value, into: &buf)
+    }
+
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> SwiftType {
+        switch try readInt(&buf) as Int8 {
+        case 0: return nil
+        case 1: return try FfiConverterSequenceTypeRawMessage.read(from: &buf)
+        default: throw UniffiInternalError.unexpectedOptionalTag
+        }
+    }
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
 fileprivate struct FfiConverterSequenceString: FfiConverterRustBuffer {
     typealias SwiftType = [String]
 
@@ -5612,6 +5731,31 @@ fileprivate struct FfiConverterSequenceTypeRawMember: FfiConverterRustBuffer {
         seq.reserveCapacity(Int(len))
         for _ in 0 ..< len {
             seq.append(try FfiConverterTypeRawMember.read(from: &buf))
+        }
+        return seq
+    }
+}
+
+#if swift(>=5.8)
+@_documentation(visibility: private)
+#endif
+fileprivate struct FfiConverterSequenceTypeRawMessage: FfiConverterRustBuffer {
+    typealias SwiftType = [RawMessage]
+
+    static func write(_ value: [RawMessage], into buf: inout [UInt8]) {
+        let len = Int32(value.count)
+        writeInt(&buf, len)
+        for item in value {
+            FfiConverterTypeRawMessage.write(item, into: &buf)
+        }
+    }
+
+    static func read(from buf: inout (data: Data, offset: Data.Index)) throws -> [RawMessage] {
+        let len: Int32 = try readInt(&buf)
+        var seq = [RawMessage]()
+        seq.reserveCapacity(Int(len))
+        for _ in 0 ..< len {
+            seq.append(try FfiConverterTypeRawMessage.read(from: &buf))
         }
         return seq
     }
@@ -5901,6 +6045,9 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawchannel_try_recv_into() != 61941) {
         return InitializationResult.apiChecksumMismatch
     }
+    if (uniffi_hushwire_ffi_checksum_method_rawchannel_try_recv_many() != 55999) {
+        return InitializationResult.apiChecksumMismatch
+    }
     if (uniffi_hushwire_ffi_checksum_method_rawchannel_try_send_borrowed() != 995) {
         return InitializationResult.apiChecksumMismatch
     }
@@ -5946,6 +6093,9 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawconnection_start_rekey() != 59942) {
         return InitializationResult.apiChecksumMismatch
     }
+    if (uniffi_hushwire_ffi_checksum_method_rawconnection_start_save() != 27237) {
+        return InitializationResult.apiChecksumMismatch
+    }
     if (uniffi_hushwire_ffi_checksum_method_rawconnection_state() != 54660) {
         return InitializationResult.apiChecksumMismatch
     }
@@ -5974,6 +6124,9 @@ private let initializationResult: InitializationResult = {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawconnection_try_rekeyed() != 56107) {
+        return InitializationResult.apiChecksumMismatch
+    }
+    if (uniffi_hushwire_ffi_checksum_method_rawconnection_try_saved() != 32929) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawconnection_version() != 56116) {
@@ -6150,13 +6303,10 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawsignedlog_let_go() != 49847) {
         return InitializationResult.apiChecksumMismatch
     }
+    if (uniffi_hushwire_ffi_checksum_method_rawsyncing_dial() != 11864) {
+        return InitializationResult.apiChecksumMismatch
+    }
     if (uniffi_hushwire_ffi_checksum_method_rawsyncing_finish() != 10096) {
-        return InitializationResult.apiChecksumMismatch
-    }
-    if (uniffi_hushwire_ffi_checksum_method_rawsyncing_identity() != 43137) {
-        return InitializationResult.apiChecksumMismatch
-    }
-    if (uniffi_hushwire_ffi_checksum_method_rawsyncing_trust() != 41626) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_method_rawteam_add() != 10420) {
@@ -6210,7 +6360,7 @@ private let initializationResult: InitializationResult = {
     if (uniffi_hushwire_ffi_checksum_method_rawteam_undefine() != 54273) {
         return InitializationResult.apiChecksumMismatch
     }
-    if (uniffi_hushwire_ffi_checksum_constructor_rawconnection_dial() != 43416) {
+    if (uniffi_hushwire_ffi_checksum_constructor_rawconnection_dial() != 2647) {
         return InitializationResult.apiChecksumMismatch
     }
     if (uniffi_hushwire_ffi_checksum_constructor_rawsession_client() != 14876) {

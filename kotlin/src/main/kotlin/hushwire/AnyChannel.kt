@@ -13,9 +13,6 @@ import kotlin.time.Duration
 public abstract class AnyChannel internal constructor(internal val rawChannel: RawChannel) {
     internal val lane = Lane(rawChannel)
 
-    /** Whether a message has been taken from the core but has not reached the application. */
-    internal open val isKeepingMessage: Boolean get() = false
-
     /** The label that the channel was opened with. The main channel's is empty. */
     public val label: String = native { rawChannel.label() }
 
@@ -23,22 +20,23 @@ public abstract class AnyChannel internal constructor(internal val rawChannel: R
      * The id of the message that was taken last. No other message has it, and it is the same after a resend. It throws
      * once two coroutines have received at the same time, since it can't tell which of them is asking.
      */
-    public val messageId: String? get() = native { rawChannel.messageId() }
+    public val messageId: String? get() = lastId()
 
     /** Whether a reconnecting client gave this channel's first messages to an earlier listener or connection. */
     public val startsMidway: Boolean get() = native { rawChannel.startsMidway() }
 
     /** Confirms every message taken so far. It is needed only with [Confirm.MANUAL]. */
-    public fun confirm() {
-        // A kept message must not be confirmed yet. The confirmation that follows it covers the earlier ones.
-        if (!isKeepingMessage) native { rawChannel.confirm(null) }
-    }
+    public fun confirm(): Unit = confirmHandedOver()
 
     /** Confirms the message with this [id] and those before it. */
     public fun confirm(id: String): Unit = native { rawChannel.confirm(id) }
 
     /** Ends our direction after what has been sent. The other direction goes on. */
     public fun finish(): Unit = native { rawChannel.finish() }
+
+    internal open fun lastId(): String? = native { rawChannel.messageId() }
+
+    internal open fun confirmHandedOver(): Unit = native { rawChannel.confirm(null) }
 
     internal fun abortChannel(code: Long, reason: String): Unit = native { rawChannel.abort(code, reason) }
 }
@@ -49,11 +47,13 @@ public abstract class WaitingChannel internal constructor(
     internal val changes: Changes,
     internal val keptMessages: AtomicInteger,
 ) : AnyChannel(raw) {
-    internal val incoming = Taker(changes, keptMessages, raw::noteOverlap, lane::poll)
+    internal val incoming = MessageTaker(raw, lane, changes, keptMessages)
 
-    override val isKeepingMessage: Boolean get() = incoming.isKeeping
+    override fun lastId(): String? = incoming.lastId()
 
-    /** Queues a copy of [message]. It suspends only while the send buffer is full. */
+    override fun confirmHandedOver(): Unit = incoming.confirmHandedOver()
+
+    /** Queues a copy of [message], or writes it to the outbox if there is one. It suspends only while that is full. */
     public suspend fun send(message: ByteArray) {
         if (atOnce { lane.offer(message) }) return
         return changes.until { lane.offer(message) }
@@ -66,7 +66,7 @@ public abstract class WaitingChannel internal constructor(
     public suspend fun sendMany(messages: List<ByteArray>): Unit = changes.until { rawChannel.trySendMany(messages) }
 
     /** The messages, until a clean end or a close at this end. Each is taken only when the collector is ready. */
-    public fun messages(): Flow<ByteArray> = incoming.asFlow()
+    public fun messages(): Flow<ByteArray> = flowOfEach { incoming.next(Duration.INFINITE) }
 
     internal suspend fun awaitFlushed(timeout: Duration) {
         val mark = native { rawChannel.startFlush() }
@@ -101,4 +101,6 @@ public abstract class ImmediateChannel internal constructor(raw: RawChannel) : A
 
     /** Asks the peer to confirm what was sent, and gives whether it has. Fails if it never can. */
     public fun flush(): Boolean = native { rawChannel.tryFlushed(rawChannel.startFlush()) }
+
+    internal fun takeMany(max: Int): List<Message> = native { rawChannel.pollMany(max) }.orEmpty()
 }

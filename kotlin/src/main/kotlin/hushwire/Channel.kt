@@ -11,6 +11,13 @@ public class Channel internal constructor(raw: RawChannel, changes: Changes, kep
     /** The next message, or null at a clean end. After [timeout] it fails, having taken nothing. */
     public suspend fun recv(timeout: Duration = Duration.INFINITE): ByteArray? = incoming.next(timeout)
 
+    /**
+     * Waits for one message, and gives all that are ready, up to [max]. It is empty at a clean end. After [timeout] it
+     * fails, having taken nothing.
+     */
+    public suspend fun recvMany(max: Int = 1024, timeout: Duration = Duration.INFINITE): List<Message> =
+        incoming.nextMany(max, timeout)
+
     /** Waits until everything sent so far is confirmed. Its errors count the messages that are not. */
     public suspend fun flush(timeout: Duration = Duration.INFINITE): Unit = awaitFlushed(timeout)
 

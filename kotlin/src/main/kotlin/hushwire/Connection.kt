@@ -1,6 +1,7 @@
 package hushwire
 
 import hushwire.glue.RawConnection
+import hushwire.glue.timedOut
 import kotlinx.coroutines.flow.Flow
 import kotlinx.coroutines.runBlocking
 import java.util.concurrent.atomic.AtomicInteger
@@ -18,8 +19,8 @@ public class Connection internal constructor(private val raw: RawConnection) :
     }
 
     /**
-     * The peer's key, which it has proved and we trust. Only a client with [Options.reconnect] has none, until its
-     * first link. It changes if another trusted listener answers.
+     * The peer's key, which it has proved and we trust. Only a client that reconnects has none, until its first
+     * link. It changes if another trusted listener answers.
      */
     public val peer: PublicKey? get() = native { raw.peer() }?.let(::PublicKey)
 
@@ -34,6 +35,10 @@ public class Connection internal constructor(private val raw: RawConnection) :
 
     /** [Channel.recv] on the main channel. */
     public suspend fun recv(timeout: Duration = Duration.INFINITE): ByteArray? = incoming.next(timeout)
+
+    /** [Channel.recvMany] on the main channel. */
+    public suspend fun recvMany(max: Int = 1024, timeout: Duration = Duration.INFINITE): List<Message> =
+        incoming.nextMany(max, timeout)
 
     /** [Channel.flush] on the main channel. */
     public suspend fun flush(timeout: Duration = Duration.INFINITE): Unit = awaitFlushed(timeout)
@@ -79,6 +84,15 @@ public class Connection internal constructor(private val raw: RawConnection) :
         changes.until { raw.tryRekeyed(mark) }
     }
 
+    /**
+     * Waits until everything sent so far, on any channel, would outlast a power cut. It needs [Options.outbox]. After
+     * [timeout] it fails, and the saving goes on.
+     */
+    public suspend fun save(timeout: Duration = Duration.INFINITE) {
+        val mark = native { raw.startSave() }
+        changes.await(timeout) { Unit.takeIf { raw.trySaved(mark) } } ?: throw HushwireException(timedOut())
+    }
+
     /** After a change of network: moves a UDP client to a new socket, and ends a reconnecting client's back-off. */
     public fun rebind(): Unit = native { raw.rebind() }
 
@@ -107,6 +121,9 @@ public class Connection internal constructor(private val raw: RawConnection) :
     /**
      * Closes, and returns once everything sent is confirmed. Otherwise it fails within [Options.closeTimeout], and says
      * how many messages were not. If the caller is cancelled the close goes on, and another call gives its outcome.
+     *
+     * With [Options.outbox] it saves, waits only while the listener keeps answering, and succeeds with messages still
+     * in the folder, which is then free.
      */
     public suspend fun close(code: Long = 0, reason: String = "") {
         native { raw.startClose(code, reason) }

@@ -43,6 +43,9 @@ public class Session private constructor(
     /** Does whatever time has made due. Calling it early is harmless. */
     public fun tick(): Unit = native { raw.tick() }
 
+    /** [SessionChannel.recvMany] on the main channel. */
+    public fun recvMany(max: Int = 1024): List<Message> = takeMany(max)
+
     /** [SessionChannel.abort] on the main channel. */
     public fun abort(code: Long, reason: String = ""): Unit = abortChannel(code, reason)
 

@@ -6,6 +6,9 @@ import hushwire.glue.RawChannel
 public class SessionChannel internal constructor(raw: RawChannel) :
     ImmediateChannel(raw),
     AutoCloseable {
+    /** The messages that are here now, up to [max]. If there are none, [atEnd] tells whether more can come. */
+    public fun recvMany(max: Int = 1024): List<Message> = takeMany(max)
+
     /** Ends both directions of this channel alone, at once, dropping what is queued. */
     public fun abort(code: Long, reason: String = ""): Unit = abortChannel(code, reason)
 

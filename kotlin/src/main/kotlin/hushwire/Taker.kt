@@ -10,8 +10,6 @@ import kotlinx.coroutines.ensureActive
 import kotlinx.coroutines.flow.Flow
 import kotlinx.coroutines.flow.FlowCollector
 import java.util.concurrent.ConcurrentLinkedDeque
-import java.util.concurrent.atomic.AtomicInteger
-import kotlin.coroutines.CoroutineContext
 import kotlin.time.Duration
 
 /** The next item, or with none the clean end. Where there is no `Next`, nothing has come yet. */
@@ -42,23 +40,37 @@ internal inline fun <T> unlessClosed(take: () -> T?): T? = try {
     if (error.kind == ErrorKind.CLOSED) null else throw error
 }
 
-/**
- * Takes messages, channels, datagrams, connections or events one at a time, waiting until [take] gives one.
- *
- * `withTimeout` discards the result of a block that suspended and then finished late. An item that was being taken at
- * that moment is therefore kept for the next call, and counted in [keptCount]. [onOverlap] is called when a call begins
- * while another is under way.
- */
-internal class Taker<T : Any>(
-    private val changes: Changes,
-    private val keptCount: AtomicInteger = AtomicInteger(),
-    private val onOverlap: () -> Unit = {},
-    private val take: () -> Next<T>?,
-) {
-    private val kept = ConcurrentLinkedDeque<T>()
-    private val callers = AtomicInteger()
+/** Not the `flow` builder, whose `emit` drops an item that was taken just before a cancellation. */
+internal fun <T : Any> flowOfEach(next: suspend () -> T?): Flow<T> = object : Flow<T> {
+    override suspend fun collect(collector: FlowCollector<T>) {
+        while (true) collector.emit(unlessClosed { next() } ?: return)
+    }
+}
 
-    val isKeeping: Boolean get() = !kept.isEmpty()
+/** Gives the exception of a `withTimeout` that is going to discard the caller's result, if there is one. */
+internal typealias Expiry = () -> TimeoutCancellationException?
+
+/**
+ * [Changes.await], for an attempt that takes something.
+ *
+ * `withTimeout` discards the result of a block that suspended and then finished late. So once [take] has an item it
+ * asks the [Expiry], and if that gives an exception it keeps the item for the next call and throws. After any other
+ * cancellation there may be no next call, so the item is better off with this one.
+ */
+internal suspend fun <T : Any> Changes.awaitTaking(timeout: Duration, take: (Expiry) -> T?): T? {
+    val context = currentCoroutineContext()
+    var hasSuspended = false
+    val expiry = {
+        val cancellation = runCatching { context.ensureActive() }.exceptionOrNull()
+        (cancellation as? TimeoutCancellationException).takeIf { hasSuspended }
+    }
+    return await(timeout) { take(expiry).also { hasSuspended = true } }
+}
+
+/** Takes channels, datagrams, connections or events one at a time, waiting until [take] gives one. */
+internal class Taker<T : Any>(private val changes: Changes, private val take: () -> Next<T>?) {
+    /** Items that were being taken as a `withTimeout` expired. */
+    private val kept = ConcurrentLinkedDeque<T>()
 
     /** Null if there is nothing now. */
     fun poll(): T? = native(::attempt)?.item
@@ -67,44 +79,18 @@ internal class Taker<T : Any>(
     suspend fun next(timeout: Duration): T? = (await(timeout) ?: throw HushwireException(timedOut())).item
 
     /** Null if [timeout] passes. */
-    suspend fun await(timeout: Duration): Next<T>? = try {
-        if (callers.incrementAndGet() > 1) native(onOverlap)
-        atOnce(::attempt) ?: awaitLater(timeout)
-    } finally {
-        callers.decrementAndGet()
+    suspend fun await(timeout: Duration): Next<T>? = atOnce(::attempt) ?: changes.awaitTaking(timeout) { expiry ->
+        attempt().also { next -> next?.item?.let { keepIfExpired(it, expiry) } }
     }
 
-    private suspend fun awaitLater(timeout: Duration): Next<T>? {
-        val context = currentCoroutineContext()
-        var attempts = 0
-        val next = changes.await(timeout) {
-            attempts++
-            attempt()
-        }
-        if (attempts > 1 && next?.item != null) keepIfTimedOut(context, next.item)
-        return next
-    }
+    fun asFlow(): Flow<T> = flowOfEach { next(Duration.INFINITE) }
 
-    /** Not the `flow` builder, whose `emit` drops an item that was taken just before a cancellation. */
-    fun asFlow(): Flow<T> = object : Flow<T> {
-        override suspend fun collect(collector: FlowCollector<T>) {
-            while (true) collector.emit(unlessClosed { next(Duration.INFINITE) } ?: return)
-        }
-    }
+    private fun attempt(): Next<T>? = kept.pollFirst()?.let(::Next) ?: take()
 
-    private fun attempt(): Next<T>? {
-        val item = kept.pollFirst() ?: return take()
-        keptCount.decrementAndGet()
-        return Next(item)
-    }
-
-    /** After any other cancellation there may be no next call, so the item is better off with this one. */
-    private fun keepIfTimedOut(context: CoroutineContext, item: T) {
-        val cancellation = runCatching { context.ensureActive() }.exceptionOrNull()
-        if (cancellation !is TimeoutCancellationException) return
-        keptCount.incrementAndGet()
+    private fun keepIfExpired(item: T, expiry: Expiry) {
+        val expired = expiry() ?: return
         kept.addFirst(item)
         native(changes.wakeAll)
-        throw cancellation
+        throw expired
     }
 }

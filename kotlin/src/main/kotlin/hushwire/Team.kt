@@ -55,15 +55,12 @@ public class Team private constructor(internal val raw: RawTeam) {
 
     /**
      * Exchanges commands with the listener at [address], or with the member of that name, and returns once both have
-     * stored them all. Gives the commands that lose by that. It takes the options of [connect], and never reconnects.
-     * Cancelling hangs up, and keeps the commands that had come.
+     * stored them all. Gives the commands that lose by that. It takes the options of [connect], but ignores
+     * `reconnect`, `keepTrying` and `outbox`. Cancelling hangs up, and keeps the commands that had come.
      */
     public suspend fun sync(address: String, options: Options.() -> Unit = {}): List<LogEntry> {
         val syncing = offThread(raw::startSync)
-        connect(address, Identity(native(syncing::identity)), Trust(native(syncing::trust))) {
-            options()
-            reconnect = false
-        }.close()
+        native { syncing.dial(address, rawOptions(options)) }.connected().close()
         return offThread(syncing::finish).map(::LogEntry)
     }
 

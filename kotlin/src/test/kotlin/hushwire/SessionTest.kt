@@ -23,6 +23,19 @@ class SessionTest {
     }
 
     @Test
+    fun `a batch never waits`() {
+        assertEquals(emptyList(), server.recvMany())
+        client.sendMany(listOf("a", "b", "c").map { it.utf8() })
+        client.finish()
+        client.openChannel("logs").use { it.send("line") }
+        carry()
+        assertEquals(listOf("a", "b") to false, server.recvMany(2).texts() to server.atEnd)
+        assertEquals(server.recvMany().single().id, server.messageId)
+        assertEquals(emptyList<Message>() to true, server.recvMany() to server.atEnd)
+        assertEquals(listOf("line"), server.acceptChannel()?.recvMany()?.texts())
+    }
+
+    @Test
     fun `a whole conversation survives one-byte reads`() {
         assertEquals(State.HANDSHAKING to null, client.state to client.peer)
         client.send("early")

@@ -166,12 +166,19 @@ class TeamFileTest {
     @Test
     fun `sync times out, and never reconnects`() = bounded {
         plainServer().use { server ->
-            fails(ErrorKind.TIMEOUT) {
-                Site(folder).owner.sync(server.address) {
-                    connectTimeout = 50.milliseconds
-                    reconnect = true
+            val team = Site(folder).owner
+            val unused = File(folder, "outbox")
+            val ignored =
+                listOf<Options.() -> Unit>({ reconnect = true }, { keepTrying = true }, { outbox = "$unused" })
+            for (option in ignored) {
+                fails(ErrorKind.TIMEOUT) {
+                    team.sync(server.address) {
+                        connectTimeout = 50.milliseconds
+                        option()
+                    }
                 }
             }
+            assertEquals(false, unused.exists())
         }
     }
 }

@@ -48,6 +48,12 @@ private class Peer {
 
         "reconnect" -> adopt(connect(args[0], Identity.load(args[1]), Trust.file(args[2])) { reconnect = true })
 
+        "outbox" -> adopt(connect(args[0], Identity.load(args[1]), Trust.file(args[2])) { outbox = args[3] }).let { }
+
+        "save" -> connection.save()
+
+        "counter" -> connection.stats().getValue(args[0])
+
         "accept" -> adopt(checkNotNull(listener).accept())
 
         "event" -> checkNotNull(listener).events().first().run { listOf(kind, error?.kind, peer?.fingerprint) }
@@ -63,6 +69,11 @@ private class Peer {
         "text" -> channel?.send(text(args[0])) ?: connection.send(text(args[0]))
 
         "recv" -> channel.let { if (it == null) connection.recv() else it.recv() }?.let(::hex) ?: "end"
+
+        "recv-many" -> {
+            val batch = channel?.recvMany(args[0].toInt()) ?: connection.recvMany(args[0].toInt())
+            batch.map { "${it.id}:${hex(it.data).ifEmpty { "-" }}" }
+        }
 
         "flush" -> channel?.flush() ?: connection.flush()
 
