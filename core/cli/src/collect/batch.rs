@@ -41,7 +41,7 @@ struct Entry {
 }
 
 impl Batch {
-    pub fn add_message(&mut self, source: &Arc<Source>, id: &str, data: &[u8]) {
+    pub fn add_message(&mut self, source: &Arc<Source>, time: Time, id: &str, data: &[u8]) {
         let last_source = self.runs.last().and_then(|run| run.source.as_ref());
         // A sender's outbox brings one earlier conversation after another on the same channel.
         let stream_of = |id| str::rsplit_once(id, '-').map(|(stream, _)| stream);
@@ -49,12 +49,12 @@ impl Batch {
         if !last_source.is_some_and(|last| Arc::ptr_eq(last, source)) || last_stream != stream_of(id) {
             self.begin_run(Origin::of_channel(source), Some(source.clone()));
         }
-        self.add(id, data);
+        self.add(time, id, data);
     }
 
     pub fn add_datagram(&mut self, connection: &Connection, data: &[u8]) {
         self.begin_run(Origin::of_datagram(connection), None);
-        self.add("", data);
+        self.add(Time::now(), "", data);
     }
 
     pub fn len(&self) -> usize {
@@ -100,11 +100,11 @@ impl Batch {
         self.runs.push(Run { origin, source, entries: self.entries.len()..self.entries.len() });
     }
 
-    fn add(&mut self, id: &str, data: &[u8]) {
+    fn add(&mut self, time: Time, id: &str, data: &[u8]) {
         let (id_start, data_start) = (self.ids.len(), self.data.len());
         self.ids.push_str(id);
         self.data.extend_from_slice(data);
-        self.entries.push(Entry { time: Time::now(), id: id_start..self.ids.len(), data: data_start..self.data.len() });
+        self.entries.push(Entry { time, id: id_start..self.ids.len(), data: data_start..self.data.len() });
         if let Some(run) = self.runs.last_mut() {
             run.entries.end = self.entries.len();
         }

@@ -75,11 +75,15 @@ impl Printer {
 }
 
 impl Sink for Printer {
-    fn take_message(&self, source: &Arc<Source>, message: &[u8]) {
-        self.print(&Origin::of_channel(source), source.channel().message_id().as_deref(), message);
-        if !self.output.needs_sync() {
-            let _ = source.channel().confirm();
-        } else if !source.is_listed.swap(true, Ordering::Relaxed) {
+    fn take_messages(&self, source: &Arc<Source>, messages: &[hushwire::Message]) {
+        let (origin, needs_sync) = (Origin::of_channel(source), self.output.needs_sync());
+        for message in messages {
+            self.print(&origin, Some(&message.id), &message.data);
+            if !needs_sync {
+                let _ = source.channel().confirm_through(&message.id);
+            }
+        }
+        if needs_sync && !source.is_listed.swap(true, Ordering::Relaxed) {
             self.unsynced().push(source.clone());
             self.batch_began.notify_one();
         }

@@ -14,6 +14,9 @@ use tokio::sync::oneshot;
 use super::sink::{Sink, Source};
 use crate::{report, setup};
 
+/// How many messages are taken from one channel before the others get a turn.
+const AT_ONCE: usize = 256;
+
 /// A peer decides how often it reports dropped messages, so they are added up for this long.
 const REPORT_PERIOD: Duration = Duration::from_secs(10);
 
@@ -65,15 +68,20 @@ async fn read_messages(source: Arc<Source>, sink: Arc<dyn Sink>) {
     let (connection, channel) = (source.connection(), source.channel());
     // A peer that waits for replies learns that there will be none.
     let _ = channel.finish();
+    let recv = || async { channel.recv_many(AT_ONCE).await.map(|batch| (!batch.is_empty()).then_some(batch)) };
     loop {
         let next = match channel.label() {
-            "" => despite_bars(connection, || channel.recv()).await,
-            _ => channel.recv().await.inspect_err(|error| report_denial(connection, error)).ok().flatten(),
+            "" => despite_bars(connection, recv).await,
+            _ => recv().await.inspect_err(|error| report_denial(connection, error)).ok().flatten(),
         };
-        let Some(message) = next else { return };
-        sink.take_message(&source, &message);
+        let Some(messages) = next else { return };
+        sink.take_messages(&source, &messages);
         // One busy peer must not keep the others waiting.
-        tokio::task::coop::consume_budget().await;
+        if messages.len() == AT_ONCE {
+            tokio::task::yield_now().await;
+        } else {
+            tokio::task::coop::consume_budget().await;
+        }
     }
 }
 

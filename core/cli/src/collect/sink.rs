@@ -13,8 +13,8 @@ use hushwire::{
 /// Keeps messages, and confirms each once it is safe. A call may block while the sink is full. A sink that fails ends
 /// the program, with the rest unconfirmed.
 pub trait Sink: Send + Sync {
-    /// Takes the message that was received last from `source`.
-    fn take_message(&self, source: &Arc<Source>, message: &[u8]);
+    /// Takes the messages that were received last from `source`.
+    fn take_messages(&self, source: &Arc<Source>, messages: &[hushwire::Message]);
 
     fn take_datagram(&self, connection: &Connection, datagram: &[u8]);
 

@@ -19,6 +19,7 @@ use hushwire::{
 
 use super::{
     batch::Batch,
+    message::Time,
     sink::{Sink, Source},
 };
 use crate::exit::exit;
@@ -26,6 +27,10 @@ use crate::exit::exit;
 /// The least time from one batch to the next while messages come in crowds. Without it a fast disk would be synced
 /// thousands of times a second.
 const BUSY_PERIOD: Duration = Duration::from_millis(5);
+
+/// The same after a batch of this many messages, whose senders are not waiting for each confirmation.
+const FLOOD: usize = 512;
+const FLOOD_PERIOD: Duration = Duration::from_millis(15);
 
 /// A file that has each id once.
 pub trait Store: Send + 'static {
@@ -87,6 +92,7 @@ impl Writer {
             self.has_progressed.notify_all();
 
             let (began, is_busy) = (Instant::now(), batch.len() > 1 && !batch.is_full());
+            let period = if batch.len() >= FLOOD { FLOOD_PERIOD } else { BUSY_PERIOD };
             if must_reopen {
                 store.reopen()?;
             }
@@ -98,7 +104,7 @@ impl Writer {
                 break;
             }
             if is_busy {
-                thread::sleep(BUSY_PERIOD.saturating_sub(began.elapsed()));
+                thread::sleep(period.saturating_sub(began.elapsed()));
             }
         }
         store.close()?;
@@ -110,8 +116,8 @@ impl Writer {
     /// Waits until the batch has room. Only its first message wakes the writing thread.
     fn gather(&self, add: impl FnOnce(&mut Batch)) {
         let mut queue = self.wait_while(|queue| queue.gathering.is_full());
+        let is_first = queue.gathering.is_empty();
         add(&mut queue.gathering);
-        let is_first = queue.gathering.len() == 1;
         drop(queue);
         if is_first {
             self.has_work.notify_one();
@@ -128,11 +134,9 @@ impl Writer {
 }
 
 impl Sink for Writer {
-    fn take_message(&self, source: &Arc<Source>, message: &[u8]) {
-        // Only a channel that no longer exists gives no id, and its message can't be confirmed.
-        if let Some(id) = source.channel().message_id() {
-            self.gather(|batch| batch.add_message(source, &id, message));
-        }
+    fn take_messages(&self, source: &Arc<Source>, messages: &[hushwire::Message]) {
+        let time = Time::now();
+        self.gather(|batch| messages.iter().for_each(|it| batch.add_message(source, time, &it.id, &it.data)));
     }
 
     fn take_datagram(&self, connection: &Connection, datagram: &[u8]) {

@@ -111,6 +111,9 @@ impl Driven {
         timeout: Option<Duration>,
     ) -> Result<Option<()>> {
         if self.keeper.is_some() {
+            if let Poll::Ready(outcome) = self.poll_send(channel, messages, None) {
+                return outcome.map(Some);
+            }
             return park_until(timeout, |waker| self.poll_send(channel, messages, Some(waker)))?.transpose();
         }
         self.block(Sending::Message, timeout, |session| session.send_many(channel, messages))
@@ -132,14 +135,17 @@ impl Driven {
         messages: &[impl AsRef<[u8]>],
         waker: Option<&Waker>,
     ) -> Option<Poll<Result<()>>> {
+        // In a forked child the ordinary way gives the error.
+        self.slot.reactor.poller.process.check().ok()?;
+        let (waker, mut version) = (waker.or(self.host_waker.as_ref()), None);
         loop {
-            // In a forked child the ordinary way gives the error.
-            let version = self.version().ok()?;
             let outcome = keeper.send(self, channel, messages, false)?;
-            let waker = waker.or(self.host_waker.as_ref());
-            if outcome.is_ready() || waker.is_none_or(|waker| self.poll_changed(version, waker).is_pending()) {
+            let Some(waker) = waker.filter(|_| outcome.is_pending()) else { return Some(outcome) };
+            // Room may have been made since the attempt, unless nothing has changed from before it.
+            if version.is_some_and(|version| self.poll_changed(version, waker).is_pending()) {
                 return Some(outcome);
             }
+            version = self.version().ok();
         }
     }
 

@@ -9,6 +9,7 @@ use std::{
     panic::{AssertUnwindSafe, catch_unwind},
     sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError},
     task::{Poll, Waker},
+    time::Duration,
 };
 
 use hushwire_outbox::Outbox;
@@ -17,6 +18,7 @@ use hushwire_proto::{Config, Session};
 use super::{
     park::{park, thread_waker},
     pump::Sending,
+    schedule::earliest,
     state::Locked,
     waiters::Woken,
 };
@@ -31,6 +33,11 @@ use crate::{
     },
     warnings::warn,
 };
+
+/// With this many sends since its last look, the feeder looks again after a pause, and not at every change. Waking it
+/// for each write would cost the sender a fifth of its speed.
+const BUSY_SENDS: u32 = 32;
+const BUSY_PAUSE: Duration = Duration::from_millis(4);
 
 /// The connection, as its outbox needs it.
 pub(super) trait Carrying: Send + Sync + 'static {
@@ -48,6 +55,8 @@ struct Kept {
     open: Option<(Outbox, FolderLock)>,
     is_syncing: bool,
     feeder: Option<Waker>,
+    /// Since the feeder's last look: how many sends have gone straight to the session.
+    direct_sends: u32,
 }
 
 impl Keeper {
@@ -62,7 +71,7 @@ impl Keeper {
         let seed = u32::from_be_bytes(*config.entropy.secret()?);
         let outbox =
             Outbox::open(Arc::new(folder), path.display().to_string(), settings, session, (seed, warn), now())?;
-        let kept = Kept { open: Some((outbox, lock)), is_syncing: false, feeder: None };
+        let kept = Kept { open: Some((outbox, lock)), is_syncing: false, feeder: None, direct_sends: 0 };
         Ok(Some(Arc::new(Self { kept: Mutex::new(kept), sync_changed: Condvar::new() })))
     }
 
@@ -96,7 +105,7 @@ impl Keeper {
     ) -> Option<Poll<Result<()>>> {
         let mut _woken = Woken::default();
         let (mut kept, now) = (lock(&self.kept), now());
-        let Kept { open, feeder, .. } = &mut *kept;
+        let Kept { open, feeder, direct_sends, .. } = &mut *kept;
         let mut locked = connection.lock();
         if !locked.session.is_stored(channel) {
             return None;
@@ -113,12 +122,13 @@ impl Keeper {
         let outcome = outbox.store(channel, messages, regardless, now).map_ok(|stored| {
             let mut locked = connection.lock();
             needs_feeder |= outbox.offer(&mut locked.session, channel, stored, messages, now);
-            locked.after(Sending::Message);
+            locked.after_stored(now);
             _woken = mem::take(&mut locked.woken);
         });
         if outbox.sync_due() != due {
             self.sync_changed.notify_all();
         }
+        *direct_sends = direct_sends.saturating_add(u32::from(outcome.is_ready() && outbox.is_level()));
         if let Some(feeder) = feeder.as_ref().filter(|_| needs_feeder || outbox.has_news()) {
             feeder.wake_by_ref();
         }
@@ -141,15 +151,18 @@ impl Keeper {
         let waker = thread_waker();
         lock(&self.kept).feeder = Some(waker.clone());
         loop {
-            let Some(has_changed) = self.exchange(connection, &waker) else { return self.close(connection) };
+            let is_busy = mem::take(&mut lock(&self.kept).direct_sends) >= BUSY_SENDS;
+            let Some(has_changed) = self.exchange(connection, Some(&waker).filter(|_| !is_busy)) else {
+                return self.close(connection);
+            };
             let mut kept = lock(&self.kept);
             let Some((outbox, _)) = &mut kept.open else { return };
             let due = outbox.sync_due();
-            let has_more = outbox.work(now()) | has_changed;
+            let has_more = outbox.work(now()) || (has_changed && !is_busy);
             if outbox.sync_due() != due {
                 self.sync_changed.notify_all();
             }
-            let deadline = outbox.deadline();
+            let deadline = earliest(outbox.deadline(), is_busy.then(|| now() + BUSY_PAUSE));
             drop(kept);
             if !has_more {
                 park(deadline);
@@ -158,7 +171,7 @@ impl Keeper {
     }
 
     /// Gives whether the session has changed, or `None` once it has ended. Its next change calls `waker`.
-    fn exchange(&self, connection: &dyn Carrying, waker: &Waker) -> Option<bool> {
+    fn exchange(&self, connection: &dyn Carrying, waker: Option<&Waker>) -> Option<bool> {
         let mut kept = lock(&self.kept);
         let (outbox, _) = kept.open.as_mut()?;
         let mut locked = connection.lock();
@@ -172,8 +185,10 @@ impl Keeper {
         if has_changed {
             locked.after(Sending::Control);
         }
-        locked.waiters.add(waker);
-        locked.schedule(now());
+        if let Some(waker) = waker {
+            locked.waiters.add(waker);
+            locked.schedule(now());
+        }
         (!has_ended).then_some(has_changed)
     }
 

@@ -25,6 +25,9 @@ const BURST_GAP: Duration = Duration::from_micros(200);
 const BURST_WAIT: Duration = Duration::from_micros(600);
 const BURST_BYTES: u64 = 32 << 10;
 
+/// Writing to an outbox slows a burst, so that it would seldom fill a record in that time. Its messages are safe already.
+const STORED_BURST_WAIT: Duration = Duration::from_millis(4);
+
 /// On an event loop a burst ends with its turn, so it can be longer at no cost in delay.
 const TURN_BYTES: u64 = 128 << 10;
 
@@ -71,19 +74,29 @@ impl Locked<'_> {
                 self.pump(now());
             }
             _ if self.slot.reactor.is_hosted => self.after_call_on_loop(sending),
-            Sending::Message => self.after_message(now()),
+            Sending::Message => self.after_message(now(), BURST_WAIT),
             Sending::Nothing if self.burst.due.is_some() => self.schedule(now()),
             Sending::Nothing => self.pump(now()),
         }
     }
 
+    /// [`after`](Self::after), for a message that has been written to an outbox since `now`.
     #[inline]
-    fn after_message(&mut self, now: Instant) {
+    pub fn after_stored(&mut self, now: Instant) {
+        match self.burst.due {
+            _ if self.slot.reactor.is_hosted => self.after_call_on_loop(Sending::Message),
+            Some(due) if now < due && self.session.queued() < self.left_over + BURST_BYTES => {}
+            _ => self.after_message(self::now(), STORED_BURST_WAIT),
+        }
+    }
+
+    #[inline]
+    fn after_message(&mut self, now: Instant, longest_wait: Duration) {
         let is_in_burst = self.left_over > 0 || self.burst.last_write.is_some_and(|at| now < at + BURST_GAP);
         if !is_in_burst || self.session.queued() >= self.left_over + BURST_BYTES {
             self.push_on(now);
         } else if self.burst.due.is_none() {
-            self.burst.due = Some(now + BURST_WAIT);
+            self.burst.due = Some(now + longest_wait);
             self.schedule(now);
         }
     }

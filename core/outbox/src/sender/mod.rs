@@ -140,6 +140,12 @@ impl Outbox {
         self.reports.has_any() || self.saving.has_outcome()
     }
 
+    /// Whether every channel on the wire had been given all that there was, at the last `exchange`.
+    #[inline]
+    pub fn is_level(&self) -> bool {
+        self.was_up && self.feeds.iter().all(Feed::has_fed_all)
+    }
+
     /// Does what `exchange` has left for the disk. Gives whether there is now more to exchange.
     pub fn work(&mut self, now: Instant) -> bool {
         if let Some(due) = self.saving.resting_until(now) {

@@ -48,7 +48,7 @@ impl Outbox {
         self.check_size(key, cost)?;
         loop {
             if regardless || (self.store.has_room(key, cost) && !self.saving.is_disk_full) {
-                match self.store.append(key, messages) {
+                match self.store.append(key, messages, cost) {
                     Ok(()) => break,
                     Err(error) if is_full(&error) && !regardless => self.saving.note_disk_full(now),
                     Err(error) => return Poll::Ready(Err(disk_error("write to", &self.place, &error))),

@@ -30,11 +30,11 @@ impl Store {
         self.used - zeros + cost + self.reserve() <= self.limit && !(self.streams.len() > MAX_STREAMS && is_new())
     }
 
-    /// Writes all the messages, or none.
-    pub fn append(&mut self, key: Key, messages: &[impl AsRef<[u8]>]) -> io::Result<()> {
+    /// Writes all the messages, or none. `cost` is theirs.
+    pub fn append(&mut self, key: Key, messages: &[impl AsRef<[u8]>], cost: u64) -> io::Result<()> {
         let (id, offset) = self.ready_head()?;
         let mut buffer = mem::take(&mut self.buffer);
-        buffer.try_reserve(usize::try_from(self.cost(key, messages)).unwrap_or(usize::MAX))?;
+        buffer.try_reserve(usize::try_from(cost).unwrap_or(usize::MAX))?;
         let Some(stream) = self.stream(key) else { return Err(io::Error::other("the stream has ended")) };
         let (first, last) = (stream.state.last + 1, stream.state.last + messages.len() as u64);
         for (number, message) in (first..).zip(messages) {
