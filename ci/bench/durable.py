@@ -49,7 +49,7 @@ def free_port() -> int:
 
 def client(*words: object) -> list[float]:
     program = [ROOT / ".cache/python/bin/python", "-W", "ignore", HERE / "durable_clients.py", *words]
-    output = subprocess.run([*map(str, program)], stdout=subprocess.PIPE, check=True, timeout=900).stdout
+    output = subprocess.run([*map(str, program)], capture_output=True, check=True, timeout=900).stdout
     return [*map(float, output.split())]
 
 
@@ -93,7 +93,7 @@ def speed(rounds: int) -> None:
 
 def wear(_: int) -> None:
     """The card has ext4's own interval between commits of its journal, so that those count too."""
-    readings = 60
+    readings = 120
     with Disk("card", commit=5) as card, server("hushwire") as port:
         before = card.bytes_written()
         client("slowly", port, readings, card.path / "outbox")

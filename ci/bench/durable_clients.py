@@ -83,7 +83,7 @@ def paho() -> None:
     sensor = connected("sensor")
     sensor.loop_start()
     start = time.perf_counter()
-    # paho searches all that is unacknowledged at each acknowledgement, so the messages go in lots.
+    # MQTT has only 65,535 packet ids, so the messages go in lots.
     for _ in range(count // IN_FLIGHT):
         [sensor.publish("readings", MESSAGE, qos=1) for _ in range(IN_FLIGHT)][-1].wait_for_publish()
     print(time.perf_counter() - start)

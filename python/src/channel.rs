@@ -139,9 +139,12 @@ impl ChannelHandle {
     fn queue(&self, py: Python<'_>, messages: &[&[u8]], timeout: Option<f64>) -> Outcome<bool> {
         let wait = self.mode.wait(timeout)?;
         let send = |wait| self.channel.send_many(messages, wait);
-        let poll = if wait == Wait::No {
-            may_write(py, self.has_outbox, || send(wait))?
-        } else if self.has_outbox || messages.iter().map(|message| message.len()).sum::<usize>() >= LARGE {
+        let poll = if wait == Wait::No || self.has_outbox {
+            match may_write(py, self.has_outbox, || send(Wait::No))? {
+                Poll::Pending if wait != Wait::No => block(py, || send(wait))?,
+                poll => poll,
+            }
+        } else if messages.iter().map(|message| message.len()).sum::<usize>() >= LARGE {
             block(py, || send(wait))?
         } else {
             attempt(py, wait, send)?
