@@ -5,7 +5,9 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import functools
+from asyncio import current_task
 from collections.abc import Awaitable, Iterable
+from math import inf
 from time import monotonic
 from types import TracebackType
 from typing import TYPE_CHECKING, Callable, Literal, TypeVar, final
@@ -39,9 +41,11 @@ class _Messages(ChannelCalls):
         If cancelled, it sent nothing.
         """
         driver = self._driver
-        if monotonic() > driver.turn_due:
-            await asyncio.sleep(0)
-        driver.expect_turn()
+        # A call costs a tenth of a small message, so `expect_turn` is skipped where a turn is known to be scheduled.
+        if not monotonic() <= driver.turn_due < inf:
+            if driver.turn_due < inf:
+                await asyncio.sleep(0)
+            driver.expect_turn()
         if not self._channel.send(message, timeout):
             await self._wait(functools.partial(self._channel.send, message), timeout)
 
@@ -53,11 +57,12 @@ class _Messages(ChannelCalls):
         """Waits for the next message. `None` is a clean end. If cancelled, it took nothing."""
         driver = self._driver
         # Without the loop, older Pythons make a system call here.
-        task = asyncio.current_task(driver.loop)
+        task = current_task(driver.loop)
         if self._receivers:
             self._channel.note_overlap()
         if timeout is None and monotonic() <= driver.turn_due and (message := self._channel.recv(task)) is not False:
-            driver.expect_turn()
+            if driver.turn_due == inf:
+                driver.expect_turn()
             return message
         self._receivers += 1
         try:
@@ -71,7 +76,7 @@ class _Messages(ChannelCalls):
 
         If cancelled, it took nothing.
         """
-        take = functools.partial(self._channel.recv_many, max, None, asyncio.current_task(self._driver.loop))
+        take = functools.partial(self._channel.recv_many, max, None, current_task(self._driver.loop))
         if self._receivers:
             self._channel.note_overlap()
         self._receivers += 1
@@ -102,7 +107,7 @@ class _Messages(ChannelCalls):
 
     def _task(self) -> object:
         try:
-            return asyncio.current_task()
+            return current_task()
         except RuntimeError:
             return None
 
