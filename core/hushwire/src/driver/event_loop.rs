@@ -35,6 +35,7 @@ use crate::{
 /// The connections and listeners of one event loop.
 pub struct EventLoop {
     reactor: Arc<Reactor>,
+    favourite: Mutex<Favourite>,
     watcher: Mutex<Watcher>,
     watcher_has_moved: Condvar,
 }
@@ -52,6 +53,30 @@ enum Watcher {
     Stopped,
 }
 
+/// A socket that has lately been the only one ready. Reading it at once saves the system call that asks which is. If
+/// another is ready too, the descriptor stays readable, and that one waits for at most a few guesses.
+#[derive(Default)]
+struct Favourite {
+    key: Option<usize>,
+    guesses_left: u8,
+}
+
+impl Favourite {
+    const GUESSES: u8 = 8;
+
+    fn guess(&mut self) -> Option<usize> {
+        self.guesses_left = self.guesses_left.checked_sub(1)?;
+        self.key
+    }
+
+    /// Notes the sockets that were found ready.
+    fn note(&mut self, sockets: &[usize]) {
+        let only = if let [key] = *sockets { Some(key) } else { None };
+        self.guesses_left = if only.is_some() && only == self.key { Self::GUESSES } else { 0 };
+        self.key = only;
+    }
+}
+
 /// What a turn ends with.
 pub enum Turn {
     /// The calls that wait on the connections and listeners with these tokens may now go on.
@@ -64,7 +89,12 @@ impl EventLoop {
     /// It has no thread, and does nothing but in a turn or a call.
     pub fn new() -> Result<Self> {
         let reactor = Reactor::new(true).map_err(|error| io_error("can't watch sockets", &error))?;
-        Ok(Self { reactor, watcher: Mutex::new(Watcher::None), watcher_has_moved: Condvar::new() })
+        Ok(Self {
+            reactor,
+            favourite: Mutex::default(),
+            watcher: Mutex::new(Watcher::None),
+            watcher_has_moved: Condvar::new(),
+        })
     }
 
     /// Starts to connect. The session's `poll_connected` gives the outcome.
@@ -114,7 +144,14 @@ impl EventLoop {
         let mut watcher = has_events.then(|| lock(&self.watcher));
         match watcher.as_deref_mut() {
             Some(Watcher::Found(found)) => sockets = mem::take(found),
-            Some(Watcher::None | Watcher::Stopped) => self.reactor.poller.look(&mut sockets),
+            Some(Watcher::None | Watcher::Stopped) => {
+                let guess = lock(&self.favourite).guess();
+                if let Some(turn @ Turn::Changed(_)) = guess.map(|key| self.finish(&[key])) {
+                    return Ok(turn);
+                }
+                self.reactor.poller.look(&mut sockets);
+                lock(&self.favourite).note(&sockets);
+            }
             _ => {}
         }
         let turn = self.finish(&sockets);

@@ -43,23 +43,29 @@ pub enum Sending {
 }
 
 impl Locked<'_> {
-    /// Tries `step`, and again for as long as writing changes anything. If it is pending, the caller must `schedule`.
+    /// Tries `step`, and again for as long as moving bytes changes anything. If it is pending, the caller must `schedule`.
     #[inline(always)]
     pub fn attempt<T>(&mut self, sending: Sending, step: &mut impl FnMut(&mut Session) -> Poll<T>) -> Poll<T> {
+        // One read at most, or a peer that floods could keep the call from returning.
+        let mut may_read = true;
         loop {
             if let Poll::Ready(value) = step(&mut self.session) {
                 self.after(sending);
                 return Poll::Ready(value);
             }
-            if !self.write_changes_anything() {
+            if !self.io_changes_anything(mem::take(&mut may_read)) {
                 return Poll::Pending;
             }
         }
     }
 
-    fn write_changes_anything(&mut self) -> bool {
-        let version = self.waiters.version;
-        self.write(now());
+    fn io_changes_anything(&mut self, may_read: bool) -> bool {
+        let (version, now) = (self.waiters.version, now());
+        self.write(now);
+        // Going round an event loop for bytes that are known to be there would cost more than reading them.
+        if may_read && self.more_to_read && self.slot.reactor.is_hosted {
+            self.read(now);
+        }
         self.wind_up();
         self.waiters.version != version
     }
