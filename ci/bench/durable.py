@@ -98,7 +98,9 @@ def wear(_: int) -> None:
         before = card.bytes_written()
         client("slowly", port, readings, card.path / "outbox")
         os.sync()
-        print(f"One reading a second costs {(card.bytes_written() - before) / readings / 1024:.1f} KiB each", flush=True)
+        print(
+            f"One reading a second costs {(card.bytes_written() - before) / readings / 1024:.1f} KiB each", flush=True
+        )
 
 
 def backlog(_: int) -> None:

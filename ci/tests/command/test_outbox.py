@@ -131,4 +131,6 @@ def test_version_1_still_opens(address, serve):
     run("connect", address, *CLIENT).check_returncode()
     lines = collected(collector)
     assert [line["text"] for line in lines if line["label"] == ""] == [f"{number:0100d}" for number in range(60)]
-    assert [(line["id"], line["text"]) for line in lines if line["label"] == "heat"] == [("de5dce3f1e1e2967effeaaf228316fd3-1-1", "21.5")]
+    assert [(line["id"], line["text"]) for line in lines if line["label"] == "heat"] == [
+        ("de5dce3f1e1e2967effeaaf228316fd3-1-1", "21.5")
+    ]

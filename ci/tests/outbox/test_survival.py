@@ -142,7 +142,9 @@ def postgres(start):
     port, folder = free_port(), tempfile.mkdtemp()
     shutil.chown(folder, user)
     as_user = {"user": user, "cwd": folder} if os.geteuid() == 0 else {}
-    subprocess.run([programs / "initdb", "--no-sync", "-A", "trust", folder], check=True, stdout=subprocess.DEVNULL, **as_user)
+    subprocess.run(
+        [programs / "initdb", "--no-sync", "-A", "trust", folder], check=True, stdout=subprocess.DEVNULL, **as_user
+    )
     settings = ["-D", folder, "-p", port, "-h", "127.0.0.1", "-k", folder]
     server = start(*settings, command=[programs / "postgres"], **as_user)
     read_until(server.stderr, "ready to accept connections")
