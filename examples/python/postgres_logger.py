@@ -7,9 +7,8 @@ import os
 import sys
 import threading
 
-import psycopg
-
 import hushwire
+import psycopg
 
 address, key, trusted, url = sys.argv[1:]
 

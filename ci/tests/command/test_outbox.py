@@ -41,7 +41,7 @@ def test_a_job_that_runs_often_catches_up(address, serve):
     modes = {stat.S_IMODE(path.stat().st_mode) for path in Path("outbox").iterdir()}
     assert (modes, stat.S_IMODE(os.stat("outbox").st_mode)) == ({0o600}, 0o700)
 
-    collector, _ = serve("collect", address, "--into", "readings.jsonl")
+    serve("collect", address, "--into", "readings.jsonl")
     job = run("connect", address, *CLIENT, "--lines", input=b"5\n")
     assert (job.returncode, job.stderr) == (0, b"")
     lines = [json.loads(line) for line in Path("readings.jsonl").read_text().splitlines()]
