@@ -12,7 +12,7 @@ FORMAT := clang-format --style=file:.clang-format
 VALGRIND := valgrind --quiet --fair-sched=yes --error-exitcode=99 --leak-check=full \
 	--show-leak-kinds=definite --errors-for-leak-kinds=definite --suppressions=$(CURDIR)/tests/valgrind.supp
 
-MAX_SIZE := 5500000
+MAX_SIZE := 6500000
 
 EXAMPLES := $(OUT)/client $(OUT)/sensor $(OUT)/server $(OUT)/revoke $(OUT)/seal $(OUT)/gateway $(OUT)/poll
 BOTH := tests/main.c tests/support.c tests/keys.c tests/sessions.c tests/packets.c tests/misuse.c

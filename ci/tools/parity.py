@@ -53,7 +53,7 @@ PARTS = {
 # What only a driver calls.
 FOR_DRIVERS = """
     main connected version changed wake connection outgoing_into outgoing_to
-    resume new note_overlap queued token wake_always has_link
+    resume new note_overlap queued token wake_always has_link has_outbox
 """
 
 

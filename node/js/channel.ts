@@ -3,7 +3,7 @@ import * as check from "./arguments.js";
 import { expectTurn } from "./driver.js";
 import { ChannelStream, CLOSE_AFTER_FAILURE } from "./duplex.js";
 import { cancelled } from "./errors.js";
-import { BATCH, Messenger, type ReceivedMessage } from "./messenger.js";
+import { Messenger, type ReceivedMessage } from "./messenger.js";
 import type * as native from "./native.js";
 import { WAIT_NAMES, type WaitOptions, waitOptions } from "./options.js";
 import { rest } from "./pace.js";
@@ -101,7 +101,7 @@ export abstract class Messages implements AsyncIterable<Buffer> {
   recvMany(options: WaitOptions & { max?: number | undefined }): Promise<ReceivedMessage[]>;
   recvMany(first?: unknown, second?: unknown): Promise<ReceivedMessage[]> {
     try {
-      const { max = BATCH, ...options } =
+      const { max = 1024, ...options } =
         typeof first === "object"
           ? check.options(first, ["max", ...WAIT_NAMES])
           : { ...waitOptions(second), max: first };

@@ -21,9 +21,6 @@ const BufferView: new (memory: ArrayBuffer, start: number, length: number) => Bu
 
 const NO_POOL = Buffer.alloc(0);
 
-/** How many messages `recvMany` gives at most, unless it is told. */
-export const BATCH = 1024;
-
 /** A message that `recvMany` has handed over. Later releases may add fields. */
 export interface ReceivedMessage {
   /** Text that no other message has, and that is the same whenever this one is sent again. */

@@ -2,7 +2,7 @@
 
 import * as check from "./arguments.js";
 import { errorFrom } from "./errors.js";
-import { BATCH, Messenger, type ReceivedMessage } from "./messenger.js";
+import { Messenger, type ReceivedMessage } from "./messenger.js";
 import type * as native from "./native.js";
 import { addon } from "./native.js";
 import {
@@ -66,7 +66,7 @@ export abstract class SessionMessages implements Iterable<Buffer> {
   }
 
   /** The messages that are ready, up to `max`, with their ids. There may be none, as for `recv`. */
-  recvMany(max: number = BATCH): ReceivedMessage[] {
+  recvMany(max = 1024): ReceivedMessage[] {
     return this.#messenger.recvMany(check.uint32("max", max)) ?? [];
   }
 

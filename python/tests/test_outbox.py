@@ -224,6 +224,8 @@ def test_a_full_outbox_waits_and_a_timeout_or_a_cancellation_loses_nothing(away)
 
 def test_ctrl_c_ends_a_wait_for_room_and_loses_nothing(away):
     source = """
+    import signal
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     conn = asyncio.run(fill(hushwire))
     threading.Timer(0.1, os.kill, [os.getpid(), 2]).start()
     conn.send(bytes(1000))

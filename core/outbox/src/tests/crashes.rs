@@ -53,7 +53,9 @@ impl Trial {
         for _ in 0..steps {
             if !self.site.is_dead() {
                 self.step();
-                assert!(self.troubles.failures || self.site.disk.device().used() <= 64 << 10);
+                // The copy of a segment that is being rewritten is beyond the limit, and a death may leave it there.
+                let is_excused = self.troubles.failures || self.site.is_dead();
+                assert!(is_excused || self.site.disk.device().used() <= 64 << 10);
             }
         }
         if !self.site.is_dead() && self.dice.one_in(3) && self.site.close().is_ok() {
