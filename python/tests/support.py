@@ -29,9 +29,11 @@ AS_SERVER = {"identity": SERVER, "trust": f"{CLIENT.public_key} client", "connec
 AS_CLIENT = {"identity": CLIENT, "trust": f"{SERVER.public_key} server", "connect_timeout": PATIENCE}
 
 PRELUDE = f"""
-import asyncio, inspect, os, sys, threading, time
+import asyncio, inspect, logging, os, sys, threading, time
 import hushwire
 from hushwire import aio
+# asyncio's notice of a slow callback depends only on how busy the machine is.
+logging.getLogger("asyncio").addFilter(lambda record: not str(record.msg).startswith("Executing "))
 SERVER, CLIENT = hushwire.Identity.from_seed(b"s" * 32), hushwire.Identity.from_seed(b"c" * 32)
 AS_SERVER = dict(identity=SERVER, trust=CLIENT.public_key, connect_timeout={PATIENCE})
 AS_CLIENT = dict(identity=CLIENT, trust=SERVER.public_key, connect_timeout={PATIENCE})
